@@ -14,7 +14,7 @@ from django.utils import timezone
 from benchmarks.population import RATES
 from benchmarks.site import Site
 from customers.models.events import EventKey
-from waterline.keys import create_key
+from waterline.access.keys import create_key
 from waterline.site.servers.application import Web
 
 BATCH, BATCHES, ROUNDS = 1000, 20, 5

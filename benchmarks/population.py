@@ -10,7 +10,7 @@ from django.utils import timezone
 from billing.models import Contract, Schedule
 from billing.price_lists import create_price_list
 from billing.run import bill_customers, due_chunks
-from customers.bulk import insert_all, reserve_ids
+from customers.common.bulk import insert_all, reserve_ids
 from customers.days import DAY
 from customers.models import Customer, RevenueReport
 from customers.register import create_resource

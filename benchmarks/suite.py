@@ -17,7 +17,7 @@ from benchmarks.population import add_history, populate
 from benchmarks.site import Site
 from billing.audit.run import audit
 from billing.documents.pdf import render_pdf
-from billing.invoices.issue import parties
+from billing.invoices.issue import printed_details
 from billing.models import Charge, Invoice, InvoiceLine, Payment, Schedule, Seller
 from customers.models import EventBatch, EventKey, UsageDay
 
@@ -108,7 +108,7 @@ def growth(site: Site) -> Figures:
     assert not found.differences
     stored = sum(map(_bytes, (UsageDay, Schedule, Charge, Invoice, InvoiceLine, Payment)))
     invoice = Invoice.objects.latest("id")
-    invoice.seller, invoice.buyer = parties(Seller.current(), invoice.customer)
+    invoice.seller, invoice.buyer = printed_details(Seller.current(), invoice.customer)
     return {
         "audit_charges_a_second": found.charges / seconds,
         "pdf_ms": median(repeat(lambda: render_pdf(invoice), number=1, repeat=15)) * 1000,

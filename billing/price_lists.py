@@ -9,9 +9,9 @@ from django.db import transaction
 from django.db.models import F, Max, Q
 
 from billing.models import Contract, PriceList, PriceListVersion
-from customers.audit_record import record
-from customers.errors import Conflict, blaming, check
-from customers.locks import locked
+from customers.common.audit_record import record
+from customers.common.errors import Conflict, blaming, check
+from customers.common.locks import locked
 from customers.register import save_new
 from customers.usage import resource_ids
 from pricing.list_price import ListPrice

@@ -9,8 +9,8 @@ from billing.contracts.holds import billable, run_or_hold
 from billing.invoices.gather import INVOICING_DUE, invoice_customers
 from billing.models import Sweep
 from billing.schedules.propose import recompute_customers, recompute_due
-from customers.bulk import among
-from customers.options import options
+from customers.common.bulk import among
+from customers.common.options import options
 
 
 @dataclass

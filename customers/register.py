@@ -5,8 +5,8 @@ from typing import Any
 
 from django.db import IntegrityError, models, transaction
 
-from customers.audit_record import record
-from customers.errors import Conflict, assign
+from customers.common.audit_record import record
+from customers.common.errors import Conflict, assign
 from customers.models import Customer, Resource, UsageDay
 
 DETAILS = ("name", "currency", "time_zone", "email", "mail", "address", "tax_id", "tax_rate", "tax_note")

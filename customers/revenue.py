@@ -7,11 +7,11 @@ from typing import Any
 from django.db import connection
 
 import pricing.revenue
-from customers.audit_record import record
+from customers.common.audit_record import record
+from customers.common.errors import Refused, blaming, check
+from customers.common.locks import locked
 from customers.days import DAY
-from customers.errors import Refused, blaming, check
 from customers.history import read_history
-from customers.locks import locked
 from customers.models import Customer, RevenueReport
 from customers.usage import Number, check_day, exact_number, resource_ids
 from pricing.history import History

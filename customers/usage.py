@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from django.db import connection, transaction
 
-from customers.bulk import array_literal, copy_rows
+from customers.common.bulk import array_literal, copy_rows
+from customers.common.errors import Refused
 from customers.days import DAY, FIRST_DAY
-from customers.errors import Refused
 from customers.models import Customer, Resource
 from pricing.exact import amount
 

@@ -2,21 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
+from waterline.installed import APPS, check_package_names
+
 if TYPE_CHECKING:
     from waterline.embed import Charge, Refused, balance, charges, record_usage, set_usage
 
 __all__ = ["APPS", "BEAT_SCHEDULE", "Charge", "Refused", "balance", "charges", "record_usage", "set_usage"]
 
-# "waterline" stays first: see drop_repeats in apps.py.
-APPS = [
-    "waterline",
-    "billing",
-    "customers",
-    "pgtrigger",
-    "django.contrib.postgres",
-    "waterline.console",
-    "rest_framework",
-]
+check_package_names()
 
 
 def _every(seconds: int, task: str) -> dict[str, dict[str, object]]:

@@ -3,7 +3,7 @@ from types import ModuleType
 from django.apps import AppConfig
 from django.conf import settings
 
-import waterline
+from waterline.installed import check_package_names, drop_repeats
 
 
 class WaterlineConfig(AppConfig):
@@ -14,28 +14,10 @@ class WaterlineConfig(AppConfig):
 
     def __init__(self, app_name: str, app_module: ModuleType | None) -> None:
         super().__init__(app_name, app_module)
+        # Again, since settings may have added to sys.path after they imported us.
+        check_package_names()
         if isinstance(settings.INSTALLED_APPS, list):
             drop_repeats(settings.INSTALLED_APPS)
 
     def ready(self) -> None:
-        from waterline import checks  # noqa: F401
-
-
-def drop_repeats(installed: list[str]) -> None:
-    """Where a host lists an app that waterline.APPS holds too, such as rest_framework, keep the host's entry.
-
-    Django refuses an app that is listed twice. It is walking this very list and has come as far as
-    "waterline", so only later entries are removed.
-    """
-    if "waterline" not in installed:
-        return
-    start = installed.index("waterline") + 1
-    for ours in waterline.APPS:
-        listed = [entry for entry in installed if app_of(entry) == app_of(ours)]
-        if len(listed) > 1 and ours in installed[start:]:
-            del installed[installed.index(ours, start)]
-
-
-def app_of(entry: str) -> str:
-    """The app's name, from an entry that may be the path of its AppConfig."""
-    return entry.partition(".apps.")[0]
+        from waterline import checks, tasks  # noqa: F401

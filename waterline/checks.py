@@ -15,11 +15,10 @@ from django.template import TemplateDoesNotExist, loader
 from django.urls import NoReverseMatch, reverse
 from django.utils.module_loading import import_string
 
-import waterline
 from billing.connectors.load import load_connector
 from billing.models import Charge
-from customers.options import Options, options
-from waterline.apps import app_of
+from customers.common.options import Options, options
+from waterline.installed import APPS, app_of
 
 DJANGO_APPS = ("auth", "contenttypes", "messages", "sessions", "staticfiles")
 MIDDLEWARE = (
@@ -67,7 +66,7 @@ def _database() -> Iterator[checks.CheckMessage]:
 
 
 def _apps() -> Iterator[checks.CheckMessage]:
-    if missing := [entry for entry in waterline.APPS if not apps.is_installed(app_of(entry))]:
+    if missing := [entry for entry in APPS if not apps.is_installed(app_of(entry))]:
         yield _error(5, f"INSTALLED_APPS lacks {', '.join(missing)}.", "Start it with *waterline.APPS.")
     if missing := [app for name in DJANGO_APPS if not apps.is_installed(app := f"django.contrib.{name}")]:
         yield _error(6, f"INSTALLED_APPS lacks {', '.join(missing)}.", "The console and portal need them.")

@@ -13,7 +13,7 @@ from billing.invoices.numbers import format_number
 from billing.models import Charge, Contract, Invoice, NumberSeries
 from billing.models.contract import WATERLINE
 from billing.models.outbox import Delivery
-from customers.money import round_money
+from customers.common.money import round_money
 
 Stage = Invoice.Stage
 

@@ -11,8 +11,8 @@ from billing.charges.ledger import Ledger, schedule_on
 from billing.contracts.holds import billable, held_customers
 from billing.models import Charge, Contract, Schedule
 from billing.price_lists import PriceBook
-from billing.schedules.succession import retire_schedules
-from customers.bulk import among, insert_all, reserve_ids, update_all
+from billing.schedules.activate import retire_schedules
+from customers.common.bulk import among, insert_all, reserve_ids, update_all
 from customers.days import DAY, days_between
 from customers.models import UsageChange
 from customers.usage import Span, read_usage

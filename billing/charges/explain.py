@@ -5,8 +5,8 @@ from decimal import Decimal
 from functools import partial
 
 from billing.models import Charge
+from customers.common.money import format_money, round_money
 from customers.models import Resource
-from customers.money import format_money, round_money
 from pricing.exact import text
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from billing.models import Charge, Contract, Schedule
 from billing.price_lists import PriceBook
+from customers.common.errors import Refused
+from customers.common.money import round_money
 from customers.days import DAY
-from customers.errors import Refused
-from customers.money import round_money
 from customers.usage import DayUsage
 from pricing.charge import Posting, charge, post
 from pricing.errors import PricingError
@@ -23,7 +23,7 @@ def schedule_on(day: date, schedules: Sequence[Schedule]) -> Schedule | None:
 
 
 class Ledger:
-    """Use it under `customers.locks.locked`, or another exact decimal context."""
+    """Use it under `customers.common.locks.locked`, or another exact decimal context."""
 
     def __init__(self, contract: Contract, *, book: PriceBook, now: datetime) -> None:
         self.contract = contract

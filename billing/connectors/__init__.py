@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
-from customers.money import decimals, format_money
+from customers.common.money import decimals, format_money
 
 __all__ = ["Connector", "Item", "NeedsStaff", "TryLater"]
 

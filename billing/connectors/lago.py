@@ -8,7 +8,7 @@ from urllib.parse import quote
 import requests
 
 from billing.connectors import Connector, Item, NeedsStaff, TryLater
-from customers.money import decimals
+from customers.common.money import decimals
 from pricing.exact import text
 
 _DUPLICATE = {"transaction_id": ["value_already_exist"]}

@@ -6,7 +6,7 @@ from django.utils.module_loading import import_string
 from billing.connectors import Connector
 from billing.models.contract import WATERLINE
 from billing.models.outbox import WEBHOOK
-from customers.options import options
+from customers.common.options import options
 
 BUILT_IN = {
     "stripe": "billing.connectors.stripe.StripeConnector",

@@ -4,7 +4,7 @@ from datetime import timedelta
 from decimal import Decimal
 
 from billing.connectors import Connector, Item, NeedsStaff, TryLater
-from customers.money import decimals
+from customers.common.money import decimals
 
 try:
     import stripe

@@ -5,9 +5,9 @@ from datetime import date, datetime
 from billing.contracts.terms import editing
 from billing.models import Contract
 from billing.run import bill_customers
-from customers.audit_record import record
+from customers.common.audit_record import record
+from customers.common.errors import Conflict, check
 from customers.days import DAY
-from customers.errors import Conflict, check
 
 
 def end_contract(*, contract: Contract, ends_on: date | None = None, actor: str, now: datetime) -> Contract:

@@ -10,9 +10,9 @@ from django.db.models import QuerySet
 from billing.announce import announce
 from billing.contracts.terms import editing
 from billing.models import Contract
-from customers.audit_record import SYSTEM, record
-from customers.errors import Conflict
-from customers.locks import locked
+from customers.common.audit_record import SYSTEM, record
+from customers.common.errors import Conflict
+from customers.common.locks import locked
 
 logger = logging.getLogger("waterline.billing")
 

@@ -10,12 +10,12 @@ from django.db.models import Q
 from billing.invoices.periods import end_of_period
 from billing.models import Contract, PriceList
 from billing.models.contract import PRICING_TERMS, WATERLINE
-from customers.audit_record import record
+from customers.common.audit_record import record
+from customers.common.errors import Conflict, Refused, assign, blaming
+from customers.common.locks import locked
+from customers.common.options import options
 from customers.days import DAY
-from customers.errors import Conflict, Refused, assign, blaming
-from customers.locks import locked
 from customers.models import Customer
-from customers.options import options
 
 BILLING_TERMS = (
     "review_threshold",

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from billing.models import Charge, Invoice
+from customers.common.money import format_quantity
 from customers.models import Resource
-from customers.money import format_quantity
 
 
 def charges_of(invoice: Invoice) -> list[Charge]:

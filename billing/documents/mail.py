@@ -14,9 +14,9 @@ from billing.documents.mail_queue import wants_mail
 from billing.documents.pdf import file_name, long_date, period_of, render_pdf, title_of
 from billing.models import Invoice, Sweep
 from billing.models.mail import InvoiceMail
+from customers.common.money import format_money
+from customers.common.options import options
 from customers.models import Customer
-from customers.money import format_money
-from customers.options import options
 
 logger = logging.getLogger("waterline.billing")
 FIRST_RETRY, LONGEST_RETRY = timedelta(minutes=10), timedelta(hours=12)

@@ -6,7 +6,7 @@ from datetime import datetime
 from billing.invoices.periods import end_of_period
 from billing.models import Invoice
 from billing.models.mail import InvoiceMail
-from customers.bulk import insert_all
+from customers.common.bulk import insert_all
 from customers.days import DAY
 from customers.models import Customer
 

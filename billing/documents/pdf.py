@@ -12,11 +12,11 @@ import typst
 from django.apps import apps
 
 from billing.documents.lines import charges_of, describe_usage
-from billing.invoices.issue import parties
+from billing.invoices.issue import printed_details
 from billing.models import Charge, Invoice, Seller
+from customers.common.money import format_money
+from customers.common.options import options
 from customers.models import Resource
-from customers.money import format_money
-from customers.options import options
 from pricing.exact import text
 
 logger = logging.getLogger("waterline.billing")
@@ -80,7 +80,7 @@ def _content(invoice: Invoice) -> dict[str, Any]:
     money = partial(format_money, currency=invoice.currency)
     seller, buyer = invoice.seller, invoice.buyer
     if invoice.stage == Stage.DRAFT:
-        seller, buyer = parties(Seller.current(), invoice.customer)
+        seller, buyer = printed_details(Seller.current(), invoice.customer)
     charges = charges_of(invoice)
     resources = Resource.objects.in_bulk(
         {code for charge in charges for code in charge.usage}, field_name="code"

@@ -9,8 +9,8 @@ from django.utils import timezone
 
 from billing.documents.lines import describe_usage
 from billing.models import Invoice, InvoiceLine
+from customers.common.money import money_text
 from customers.models import Resource
-from customers.money import money_text
 from pricing.exact import text
 
 _INVOICE_SUMS = ("list_total", "subtotal", "tax", "total", "paid", "credited", "amount_due")

@@ -14,10 +14,10 @@ from billing.announce import announce
 from billing.invoices.issue import add_tax, handling, publish, stamp
 from billing.invoices.pay import whole_amount
 from billing.models import Invoice, InvoiceLine
-from customers.audit_record import record
-from customers.bulk import reserve_ids
-from customers.errors import Conflict, Refused, reason_given
-from customers.money import format_money, money_text, round_money
+from customers.common.audit_record import record
+from customers.common.bulk import reserve_ids
+from customers.common.errors import Conflict, Refused, reason_given
+from customers.common.money import format_money, money_text, round_money
 from customers.usage import Number
 
 Stage = Invoice.Stage

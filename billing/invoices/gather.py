@@ -14,9 +14,9 @@ from billing.contracts.holds import billable
 from billing.invoices.issue import add_tax, publish, stamp
 from billing.invoices.periods import end_of_period
 from billing.models import Charge, Contract, Invoice, InvoiceLine
-from customers.bulk import among, copy_rows, insert_all, reserve_ids, update_all
+from customers.common.bulk import among, copy_rows, insert_all, reserve_ids, update_all
+from customers.common.money import round_money
 from customers.days import DAY
-from customers.money import round_money
 from pricing.exact import CONTEXT
 
 INVOICING_DUE = Q(next_invoice_on__lte=F("next_day"))

@@ -14,13 +14,13 @@ from billing.invoices.tax import TaxEngine, flat_rate
 from billing.models import Invoice, Seller
 from billing.models.contract import WATERLINE
 from billing.outbox.queue import forward
-from customers.audit_record import record
+from customers.common.audit_record import record
+from customers.common.errors import Conflict
+from customers.common.locks import locked
+from customers.common.money import round_money
+from customers.common.options import options
 from customers.days import DAY
-from customers.errors import Conflict
-from customers.locks import locked
 from customers.models import Customer
-from customers.money import round_money
-from customers.options import options
 
 Stage = Invoice.Stage
 _PRINTED = ("name", "address", "tax_id", "email")
@@ -79,7 +79,7 @@ def add_tax(invoices: Sequence[Invoice], *, now: datetime) -> None:
         invoice.total = invoice.subtotal + invoice.tax
 
 
-def parties(seller: Seller, customer: Customer) -> tuple[dict[str, str], dict[str, str]]:
+def printed_details(seller: Seller, customer: Customer) -> tuple[dict[str, str], dict[str, str]]:
     """What an invoice prints of the seller and of the buyer."""
     return (
         {name: getattr(seller, name) for name in (*_PRINTED, "payment_instructions")},
@@ -88,11 +88,11 @@ def parties(seller: Seller, customer: Customer) -> tuple[dict[str, str], dict[st
 
 
 def stamp(invoices: Sequence[Invoice], *, now: datetime) -> None:
-    """Give drafts their stage, dates, parties and numbers, in memory. Save them in the same transaction."""
+    """Give drafts their stage, dates, details and numbers, in memory. Save them in the same transaction."""
     seller = Seller.current()
     for invoice in invoices:
         customer = invoice.customer
-        invoice.seller, invoice.buyer = parties(seller, customer)
+        invoice.seller, invoice.buyer = printed_details(seller, customer)
         invoice.issued_at, invoice.issued_on = now, customer.calendar.day_of(now)
         if not invoice.total:
             invoice.stage = Stage.NOTHING_DUE

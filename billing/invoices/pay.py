@@ -6,9 +6,9 @@ from decimal import Decimal
 from billing.announce import announce
 from billing.invoices.issue import handling
 from billing.models import Invoice, Payment
-from customers.audit_record import record
-from customers.errors import Conflict, Refused, check
-from customers.money import decimals, format_money, money_text, round_money
+from customers.common.audit_record import record
+from customers.common.errors import Conflict, Refused, check
+from customers.common.money import decimals, format_money, money_text, round_money
 from customers.usage import Number, check_day, exact_number
 
 

@@ -1,9 +1,9 @@
 from django.db import models
 
+from customers.common.money import validate_currency
 from customers.days import validate_day
 from customers.models.rules import append_only
 from customers.models.usage import validate_code
-from customers.money import validate_currency
 
 
 class PriceList(models.Model):

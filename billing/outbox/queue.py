@@ -11,8 +11,8 @@ from django.db.models import OuterRef, Subquery
 from billing.connectors.load import load_connector
 from billing.models import Charge, Invoice, InvoiceLine
 from billing.models.outbox import Delivery
-from customers.bulk import among, insert_all
-from customers.errors import Conflict
+from customers.common.bulk import among, insert_all
+from customers.common.errors import Conflict
 from customers.models import Customer
 
 

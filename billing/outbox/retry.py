@@ -5,8 +5,8 @@ from datetime import datetime
 from django.db import transaction
 
 from billing.models.outbox import Delivery
-from customers.audit_record import record
-from customers.errors import Conflict, reason_given
+from customers.common.audit_record import record
+from customers.common.errors import Conflict, reason_given
 
 Status = Delivery.Status
 

@@ -8,10 +8,10 @@ from billing.announce import announce
 from billing.models import Schedule
 from billing.models.contract import PRICING_TERMS
 from billing.price_lists import PriceBook
-from billing.schedules.succession import put_in_force
-from customers.audit_record import record
-from customers.errors import Conflict, reason_given
-from customers.locks import locked
+from billing.schedules.activate import put_in_force
+from customers.common.audit_record import record
+from customers.common.errors import Conflict, reason_given
+from customers.common.locks import locked
 
 Status = Schedule.Status
 

@@ -16,8 +16,8 @@ from billing.announce import announce
 from billing.contracts.holds import billable
 from billing.models import Contract, Schedule
 from billing.price_lists import PriceBook
-from billing.schedules.succession import plan_next_recompute, put_in_force
-from customers.bulk import among, insert_all, reserve_ids, update_all
+from billing.schedules.activate import plan_next_recompute, put_in_force
+from customers.common.bulk import among, insert_all, reserve_ids, update_all
 from customers.days import DAY
 from customers.history import Records, read_records
 from customers.models import RevenueReport

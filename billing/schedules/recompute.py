@@ -5,8 +5,8 @@ from datetime import datetime
 from billing.contracts.terms import editing
 from billing.models import Contract, Schedule
 from billing.run import bill_customers
-from customers.audit_record import record
-from customers.errors import Conflict
+from customers.common.audit_record import record
+from customers.common.errors import Conflict
 
 
 def recompute(*, contract: Contract, actor: str, now: datetime) -> Schedule:

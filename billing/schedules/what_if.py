@@ -7,8 +7,8 @@ from typing import Any
 
 from billing.models import PriceList, Schedule
 from billing.price_lists import PriceBook, list_price_on
+from customers.common.errors import Conflict, blaming
 from customers.days import DAY
-from customers.errors import Conflict, blaming
 from customers.history import read_history
 from customers.models import Customer
 from pricing.backtest import Backtest, backtest

@@ -13,9 +13,9 @@ from django.db import transaction
 from billing.models.outbox import WebhookEndpoint
 from billing.webhooks.events import EVENTS
 from billing.webhooks.targets import is_public, parse_target
-from customers.audit_record import record
-from customers.errors import Refused, assign
-from customers.options import options
+from customers.common.audit_record import record
+from customers.common.errors import Refused, assign
+from customers.common.options import options
 
 
 @transaction.atomic

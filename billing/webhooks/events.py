@@ -8,8 +8,8 @@ from django.db import connection
 
 from billing.models import Contract, Invoice, Schedule
 from billing.models.outbox import WEBHOOK, Delivery
-from customers.bulk import insert_all
-from customers.money import money_text
+from customers.common.bulk import insert_all
+from customers.common.money import money_text
 
 EVENTS = (
     "schedule.proposed",

@@ -15,7 +15,7 @@ from standardwebhooks import Webhook
 from billing.connectors import NeedsStaff, TryLater
 from billing.models.outbox import WebhookEndpoint
 from billing.webhooks.targets import addresses_of, parse_target
-from customers.errors import Refused
+from customers.common.errors import Refused
 
 TIMEOUT_SECONDS = 10.0
 

@@ -4,8 +4,8 @@ import socket
 from ipaddress import IPv6Address, ip_address, ip_network
 from urllib.parse import SplitResult, urlsplit
 
-from customers.errors import Refused
-from customers.options import options
+from customers.common.errors import Refused
+from customers.common.options import options
 
 # IPv6 is public only here. Outside lie the mapped, translated and site-local forms of private addresses.
 _PUBLIC_V6 = ip_network("2000::/3")

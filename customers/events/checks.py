@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from django.db import connection
 from msgspec import Struct
 
+from customers.common.errors import Conflict, Refused, storable
 from customers.days import Calendar
-from customers.errors import Conflict, Refused, storable
 from customers.usage import EVENT_LEAD, exact_number
 
 MAX_ID_LENGTH = 500

@@ -8,8 +8,8 @@ from decimal import Decimal
 
 from django.db import DataError, IntegrityError, connection, transaction
 
-from customers.bulk import array_literal
-from customers.errors import Refused
+from customers.common.bulk import array_literal
+from customers.common.errors import Refused
 from customers.events.checks import Cell, Checked, Checker, Event, EventsConflict, Fault, id_reused
 from customers.models import EventBatch, EventKey, UsageDay
 from pricing.exact import CONTEXT

@@ -2,8 +2,8 @@
 
 from datetime import datetime, timedelta
 
+from customers.common.options import options
 from customers.models.events import EventBatch
-from customers.options import options
 
 # Each slice is a transaction of its own, so pruning never holds back vacuum or a backup for long.
 SLICE = 1_000

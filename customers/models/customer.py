@@ -4,8 +4,8 @@ from django.conf import settings
 from django.core.validators import MaxValueValidator, MinValueValidator, RegexValidator
 from django.db import models
 
+from customers.common.money import validate_currency
 from customers.days import Calendar, validate_time_zone
-from customers.money import validate_currency
 
 # Such an id can stand in a URL as one segment.
 validate_external_id = RegexValidator(

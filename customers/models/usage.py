@@ -64,6 +64,8 @@ class UsageChange(models.Model):
 
     customer = models.ForeignKey(Customer, models.CASCADE, related_name="+", db_constraint=False)
     day = models.DateField()
+    # It was the day's revenue that was written, and not its usage.
+    revenue = models.BooleanField(db_default=False)
 
     def __str__(self) -> str:
         return f"Change to {self.day}"

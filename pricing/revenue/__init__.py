@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from pricing import parse
+from pricing.revenue.checks import warnings
 from pricing.revenue.curves import Curves
-from pricing.revenue.doubts import warnings
 from pricing.revenue.fitting import MIN_FIT_DAYS, fit, refit
 from pricing.revenue.function import RevenueFunction
 from pricing.revenue.rates import Fit, Rates

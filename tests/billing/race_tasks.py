@@ -51,6 +51,6 @@ def race(customer_ids, now, folder, over, guarded):
         else:
             stack.enter_context(patch.object(close, "read_usage", read_then_meet))
             if not guarded:
-                stack.enter_context(patch("customers.locks._lock"))
+                stack.enter_context(patch("customers.common.locks._lock"))
                 stack.enter_context(suppress(IntegrityError))
         bill_customers(customer_ids=customer_ids, now=datetime.fromisoformat(now))

@@ -12,17 +12,17 @@ from billing.charges.explain import explain
 from billing.charges.preview import price_day, running_charge
 from billing.contracts.end import end_contract
 from billing.contracts.terms import change_terms, open_contract
+from billing.details import update_customer
 from billing.invoices.correct import credit_invoice, void_invoice
 from billing.invoices.gather import preview_invoice
 from billing.invoices.issue import discard_draft, issue_invoice
 from billing.invoices.pay import record_payment
 from billing.models import Charge, Contract, Invoice, Schedule
-from billing.parties import update_customer
 from billing.price_lists import publish_prices
 from billing.run import due_chunks, run_billing
 from billing.schedules.decide import accept_schedule, approve_schedule, reject_schedule
 from billing.schedules.recompute import recompute
-from customers.errors import Refused
+from customers.common.errors import Refused
 from customers.usage import UsageRow, set_usage
 from tests.factories import (
     DAY,

@@ -10,11 +10,11 @@ from billing.charges.preview import price_day, running_charge
 from billing.contracts.end import end_contract
 from billing.contracts.holds import release_hold
 from billing.contracts.terms import change_terms
+from billing.details import update_customer
 from billing.models import Charge, Invoice
-from billing.parties import update_customer
 from billing.price_lists import publish_prices
 from billing.run import run_billing
-from customers.errors import Conflict, Refused
+from customers.common.errors import Conflict, Refused
 from customers.usage import UsageRow, set_usage
 from tests.factories import (
     DAY,

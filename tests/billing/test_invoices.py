@@ -6,14 +6,14 @@ import pytest
 from billing import signals
 from billing.contracts.end import end_contract
 from billing.contracts.terms import change_terms
+from billing.details import update_customer, update_seller
 from billing.invoices.correct import credit_invoice, void_invoice
 from billing.invoices.gather import preview_invoice
 from billing.invoices.issue import discard_draft, issue_invoice
 from billing.invoices.pay import record_payment
 from billing.invoices.tax import Tax
 from billing.models import Invoice
-from billing.parties import update_customer, update_seller
-from customers.errors import Conflict, Refused
+from customers.common.errors import Conflict, Refused
 from tests.factories import (
     DAY,
     START,

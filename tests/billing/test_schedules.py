@@ -10,7 +10,7 @@ from billing.run import run_billing
 from billing.schedules.decide import accept_schedule, approve_schedule, reject_schedule
 from billing.schedules.recompute import recompute
 from billing.schedules.what_if import backtest_customer
-from customers.errors import Conflict, Refused
+from customers.common.errors import Conflict, Refused
 from customers.models import AuditEntry
 from customers.revenue import set_daily_revenue
 from tests.factories import (

@@ -21,7 +21,7 @@ from tests.chaos.faults import FAULTS
 from tests.chaos.meter import Meter
 from tests.commands import wait_for
 from tests.factories import DAY
-from waterline.keys import create_key
+from waterline.access.keys import create_key
 
 DAYS, DAILY_FEE, RATE, BROKEN = 30, 1, 2, "sample-broken"
 

@@ -7,7 +7,7 @@ import pytest
 from django.db import connection
 
 from billing.audit.run import audit
-from billing.parties import update_customer
+from billing.details import update_customer
 from customers.events.checks import Event, EventsConflict, EventsRefused
 from customers.events.intake import Taken, record_events
 from customers.events.prune import prune_events

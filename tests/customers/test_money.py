@@ -2,7 +2,7 @@ from decimal import Decimal, localcontext
 
 import pytest
 
-from customers.money import format_money, money_text
+from customers.common.money import format_money, money_text
 
 
 @pytest.mark.parametrize(

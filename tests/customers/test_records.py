@@ -3,8 +3,8 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from billing.parties import update_customer
-from customers.errors import Conflict, Refused
+from billing.details import update_customer
+from customers.common.errors import Conflict, Refused
 from customers.history import read_history
 from customers.models import UsageDay
 from customers.register import update_resource

@@ -13,7 +13,7 @@ from tests.commands import wait_for
 from tests.factories import DAY, START, agree, make_customer, make_invoice, proposed_coin
 from tests.host.celery import app
 from tests.host.shop.models import Person, Product
-from waterline.keys import create_key
+from waterline.access.keys import create_key
 from waterline.site.servers.application import Worker
 
 pytestmark = pytest.mark.django_db

@@ -3,7 +3,7 @@ from django.core import checks
 from django.db import connection
 
 import waterline
-from waterline.apps import drop_repeats
+from waterline.installed import drop_repeats
 
 urlpatterns = []
 

@@ -10,11 +10,11 @@ from typing import Any
 from django.db.models import Model
 from rest_framework import serializers
 
+from customers.common.money import money_text
 from customers.days import FIRST_DAY, LAST_DAY
-from customers.money import money_text
 from customers.usage import TOO_LARGE
 from pricing.exact import text
-from waterline.api.visible import NAMED_BY, find
+from waterline.api.lookup import NAMED_BY, find
 
 Field = serializers.Field
 

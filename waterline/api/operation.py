@@ -8,8 +8,8 @@ from typing import Any, get_type_hints
 from django.db.models import Model, QuerySet
 from django.http import HttpRequest
 
-from waterline.api.shapes import Shape
-from waterline.api.visible import visible
+from waterline.api.lookup import visible
+from waterline.api.serializers import StrictSerializer
 from waterline.models.keys import ApiKey
 
 Scope = ApiKey.Scope
@@ -21,7 +21,7 @@ class Call:
     key: ApiKey
     now: datetime
     body: bytes = b""
-    # The body and the query, as their shapes have checked them.
+    # The body and the query, as their serializers have checked them.
     data: dict[str, Any] = field(default_factory=dict)
     query: dict[str, Any] = field(default_factory=dict)
 
@@ -51,14 +51,14 @@ class Operation:
     ingest: bool = False
     # A POST that changes nothing.
     safe: bool = False
-    query: type[Shape] = Shape
-    body: type[Shape] = Shape
+    query: type[StrictSerializer] = StrictSerializer
+    body: type[StrictSerializer] = StrictSerializer
     upload: bool = False
     partial: bool = False
     # JSON schemas by media type, for a function that reads `call.body` itself.
     raw_body: Mapping[str, Any] | None = None
     status: int = 200
-    reply: type[Shape] | None = None
+    reply: type[StrictSerializer] | None = None
     # OpenAPI responses by status, for a function that makes its own.
     responses: Mapping[str, Any] | None = None
     order: Sequence[str] = ()
@@ -83,7 +83,7 @@ class Operation:
 
 
 class Routes:
-    """A group of operations: `@routes.add("GET", "invoices/{invoice}", reply=InvoiceShape)`."""
+    """A group of operations: `@routes.add("GET", "invoices/{invoice}", reply=InvoiceSerializer)`."""
 
     def __init__(self, tag: str) -> None:
         self.tag = tag

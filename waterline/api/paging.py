@@ -12,10 +12,10 @@ from rest_framework import serializers
 from customers.models import Customer
 from waterline.api.fields import Day, Reference, Text
 from waterline.api.problems import Problem
-from waterline.api.shapes import Shape
+from waterline.api.serializers import StrictSerializer
 
 
-class Page(Shape):
+class Page(StrictSerializer):
     """Subclasses add filters. Each one's `source` is its lookup, such as `day__gte`."""
 
     cursor = Text(required=False, help_text="Follow a reply's `next`, which holds this.")

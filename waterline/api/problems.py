@@ -10,10 +10,10 @@ from django.http.multipartparser import MultiPartParserError
 from rest_framework.exceptions import ValidationError
 from rest_framework.settings import api_settings
 
-from customers.errors import Conflict, Refused
+from customers.common.errors import Conflict, Refused
 from pricing.errors import PricingError
+from waterline.access.throttle import Throttled
 from waterline.files.errors import FileError
-from waterline.throttle import Throttled
 
 MEDIA_TYPE = "application/problem+json"
 MAX_ERRORS = 100

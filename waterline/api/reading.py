@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 from django.http import HttpRequest
 from django.utils.datastructures import MultiValueDict
 
-from customers.errors import storable
+from customers.common.errors import storable
 from waterline.api.problems import Problem
 from waterline.files.limits import FILE_BYTES, MIB
 

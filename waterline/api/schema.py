@@ -13,7 +13,7 @@ from waterline.api import idempotency, problems
 from waterline.api.fields import Text, name_schema
 from waterline.api.operation import Operation
 from waterline.api.routes import GROUPS, OPERATIONS
-from waterline.api.shapes import Shape
+from waterline.api.serializers import StrictSerializer
 
 Json = dict[str, Any]
 _ABOUT = (
@@ -35,12 +35,12 @@ _IDEMPOTENCY_KEY = {
 }
 
 
-class FieldProblem(Shape):
+class FieldProblem(StrictSerializer):
     field = Text(allow_null=True)
     detail = Text()
 
 
-class ProblemShape(Shape):
+class ProblemSerializer(StrictSerializer):
     type = Text()
     title = Text()
     status = serializers.IntegerField()
@@ -57,7 +57,7 @@ def openapi(server: str) -> Json:
         paths.setdefault(f"/{operation.path}", {})[operation.method.lower()] = _operation(
             operation, components
         )
-    problem = {problems.MEDIA_TYPE: {"schema": components.of(ProblemShape(), reply=True)}}
+    problem = {problems.MEDIA_TYPE: {"schema": components.of(ProblemSerializer(), reply=True)}}
     return {
         "openapi": "3.1.0",
         "info": {"title": "Waterline", "version": "1", "description": _ABOUT},
@@ -95,8 +95,8 @@ class _Components:
         return schema
 
     def _type(self, field: Any, reply: bool, partial: bool) -> Json:
-        if isinstance(field, Shape):
-            return self._shape(field, reply, partial)
+        if isinstance(field, StrictSerializer):
+            return self._object(field, reply, partial)
         if isinstance(field, serializers.ListSerializer | serializers.ListField):
             return {"type": "array", "items": self.of(field.child, reply=reply)}
         if isinstance(field, serializers.DictField):
@@ -107,10 +107,10 @@ class _Components:
             return field.json_schema  # type: ignore[no-any-return]
         return next(schema for kind, schema in _TYPES.items() if isinstance(field, kind))
 
-    def _shape(self, shape: Shape, reply: bool, partial: bool) -> Json:
-        fields: dict[str, Any] = dict(shape.fields)
+    def _object(self, serializer: StrictSerializer, reply: bool, partial: bool) -> Json:
+        fields: dict[str, Any] = dict(serializer.fields)
         if reply:
-            required = [name for name in fields if name not in shape.staff_only]
+            required = [name for name in fields if name not in serializer.staff_only]
         else:
             required = [name for name, field in fields.items() if field.required and not partial]
         schema = {
@@ -119,9 +119,9 @@ class _Components:
             **({"required": required} if required else {}),
             **({} if reply else {"additionalProperties": False}),
         }
-        name = type(shape).__name__
-        name = name.removesuffix("Shape") if reply else name.replace("Shape", "Input")
-        assert self.schemas.setdefault(name, schema) == schema, f"Two shapes are called {name}."
+        name = type(serializer).__name__
+        name = name.removesuffix("Serializer") if reply else name.replace("Serializer", "Input")
+        assert self.schemas.setdefault(name, schema) == schema, f"Two serializers are called {name}."
         return {"$ref": f"#/components/schemas/{name}"}
 
 
@@ -156,7 +156,7 @@ def _request_body(operation: Operation, components: _Components) -> Json:
     if operation.raw_body is not None:
         content = {media_type: {"schema": schema} for media_type, schema in operation.raw_body.items()}
         return {"requestBody": {"required": True, "content": content}}
-    if operation.body is Shape:
+    if operation.body is StrictSerializer:
         return {}
     body = operation.body()
     media_type = "multipart/form-data" if operation.upload else "application/json"

@@ -15,15 +15,15 @@ from django.urls import reverse
 from django.utils import timezone
 from rest_framework.views import APIView
 
-from customers.options import options
+from customers.common.options import options
+from waterline.access.keys import use_key
 from waterline.api import idempotency, reading
 from waterline.api.fields import Reference
+from waterline.api.lookup import find
 from waterline.api.operation import Call, Operation
 from waterline.api.paging import page_of
 from waterline.api.problems import Problem, as_problem
-from waterline.api.shapes import Shape
-from waterline.api.visible import find
-from waterline.keys import use_key
+from waterline.api.serializers import StrictSerializer
 from waterline.models.keys import ApiKey
 
 log = logging.getLogger("waterline.api")
@@ -88,10 +88,10 @@ def _find_all_named(operation: Operation, call: Call, names: Mapping[str, str]) 
     """Another customer's object is a 404 even on a route that is closed to the key."""
     _find_in_path(operation, call, names)
     given = [(operation.query, reading.single_values(call.request.GET))]
-    if operation.body is not Shape and not operation.upload:
+    if operation.body is not StrictSerializer and not operation.upload:
         given.append((operation.body, reading.parse_json(call.request, reading.read_body(call.request))))
-    for shape, values in given:
-        for name, field in shape(context={"key": call.key}).fields.items():
+    for serializer, values in given:
+        for name, field in serializer(context={"key": call.key}).fields.items():
             if isinstance(field, Reference) and name in values:
                 field.to_internal_value(values[name])
 
@@ -102,7 +102,7 @@ def _find_in_path(operation: Operation, call: Call, names: Mapping[str, str]) ->
 
 def _run(operation: Operation, call: Call, names: Mapping[str, str], form: dict[str, Any] | None) -> Any:
     objects = _find_in_path(operation, call, names)
-    if call.request.GET or operation.query is not Shape:
+    if call.request.GET or operation.query is not StrictSerializer:
         call.query = _checked(operation.query, reading.single_values(call.request.GET), call)
     if operation.raw_body is None:
         given = reading.parse_json(call.request, call.body) if form is None else form
@@ -111,8 +111,10 @@ def _run(operation: Operation, call: Call, names: Mapping[str, str], form: dict[
     return result if isinstance(result, HttpResponseBase) else _reply(operation, call, result)
 
 
-def _checked(shape: type[Shape], given: Any, call: Call, *, partial: bool = False) -> dict[str, Any]:
-    serializer = shape(data=given, partial=partial, context={"key": call.key})
+def _checked(
+    kind: type[StrictSerializer], given: Any, call: Call, *, partial: bool = False
+) -> dict[str, Any]:
+    serializer = kind(data=given, partial=partial, context={"key": call.key})
     serializer.is_valid(raise_exception=True)
     return dict(serializer.validated_data)
 

@@ -74,7 +74,7 @@ def _explain(error: Exception) -> str | None:
     from django.core.exceptions import ImproperlyConfigured
     from django.core.management import CommandError
 
-    from customers.errors import Refused
+    from customers.common.errors import Refused
     from pricing.errors import PricingError
     from waterline.site.servers.process import ServerError
 

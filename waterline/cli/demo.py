@@ -75,7 +75,7 @@ def _show_totals() -> None:
     from django.db.models import Count, Q
 
     from billing.models import Contract
-    from customers.money import money_text
+    from customers.common.money import money_text
 
     figures = (
         Column(name, justify="right") for name in ("List total", "Charged total", "Balance", "Invoices")

@@ -19,9 +19,9 @@ def create(
 ) -> None:
     """Print a new key's secret. It is shown only this once."""
     with database():
-        from customers.errors import Refused
+        from customers.common.errors import Refused
         from customers.models import Customer
-        from waterline.keys import create_key
+        from waterline.access.keys import create_key
 
         owner = Customer.objects.filter(external_id=customer).first()
         if owner is None and customer is not None:
@@ -54,8 +54,8 @@ def list_keys() -> None:
 def revoke(prefix: Annotated[str, typer.Argument(help="As `waterline keys list` shows it.")]) -> None:
     """Revoke a key, at once and for good."""
     with database():
-        from customers.errors import Refused
-        from waterline.keys import revoke_key
+        from customers.common.errors import Refused
+        from waterline.access.keys import revoke_key
         from waterline.models.keys import ApiKey
 
         key = ApiKey.objects.filter(prefix=prefix).first()

@@ -6,9 +6,9 @@ from typing import Any
 
 from billing.models import Contract
 from billing.schedules.what_if import backtest_customer
-from customers.errors import Refused
+from customers.common.errors import Refused
+from customers.common.money import format_money
 from customers.models import Customer
-from customers.money import format_money
 from pricing.backtest.measures import Measures
 from waterline.console.pictures import backtest_chart
 from waterline.console.tables import Table

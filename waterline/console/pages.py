@@ -21,7 +21,7 @@ from django.views.decorators.clickjacking import xframe_options_deny
 from django.views.decorators.csrf import csrf_protect
 from django.views.decorators.http import require_http_methods
 
-from customers.errors import Refused
+from customers.common.errors import Refused
 from waterline.console import roles, theme
 
 READ, FORM, ACTION = ["GET", "HEAD"], ["GET", "HEAD", "POST"], ["POST"]

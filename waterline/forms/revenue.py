@@ -8,8 +8,8 @@ from typing import Any
 from django import forms
 
 from billing.price_lists import list_price_on
+from customers.common.errors import Refused
 from customers.days import DAY
-from customers.errors import Refused
 from customers.models import Customer, Resource, RevenueReport
 from customers.revenue import RECENT_DAYS, draft_report
 from waterline.files import FileError, ReadOptions, read_revenue_table

@@ -8,7 +8,7 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_safe
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from customers.options import options
+from customers.common.options import options
 from waterline.health.metrics import exposition
 
 

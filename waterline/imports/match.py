@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from babel.numbers import get_currency_symbol
 
-from customers.errors import Refused
+from customers.common.errors import Refused
 from customers.models import Customer, Resource
 from customers.register import create_customer, create_resource
 from waterline.files.errors import FileError, quoted

@@ -8,7 +8,7 @@ from typing import Any
 
 from django.db import connection, transaction
 
-from customers.audit_record import record
+from customers.common.audit_record import record
 from customers.models import Customer
 from customers.revenue import set_daily_revenue
 from customers.usage import UsageRow, set_usage

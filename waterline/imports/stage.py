@@ -6,8 +6,8 @@ from itertools import islice
 
 from django.db import connection
 
-from customers.bulk import copy_rows
-from customers.errors import Refused
+from customers.common.bulk import copy_rows
+from customers.common.errors import Refused
 from customers.usage import check_day
 from waterline.files import focus
 from waterline.files.errors import FileError

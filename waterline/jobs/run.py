@@ -18,7 +18,7 @@ from django.db import Error, InterfaceError, OperationalError, connection, trans
 from billing.models import Contract, Sweep
 from billing.run import run_billing
 from billing.schedules.recompute import recompute
-from customers.errors import Refused
+from customers.common.errors import Refused
 from waterline.files.errors import FileError
 from waterline.imports.options import ImportOptions
 from waterline.imports.run import import_file

@@ -7,13 +7,13 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
+from celery import current_app
 from django.db import transaction
 from kombu import Producer
 
 from billing.models import Contract
-from customers.errors import Conflict, Refused
+from customers.common.errors import Conflict, Refused
 from customers.models import Customer
-from waterline import tasks
 from waterline.files.errors import FileError
 from waterline.files.source import Readable
 from waterline.imports.options import ImportOptions
@@ -99,14 +99,14 @@ def _create(kind: str, params: dict[str, Any], actor: str, now: datetime, **link
 
 def _send(job: Job) -> None:
     """Try once, briefly. If there is no broker, or it is down, the sweep finds the job."""
-    app = tasks.run_job.app
+    app = current_app
     if not (app.conf.broker_write_url or app.conf.broker_url or app.conf.task_always_eager):
         return
     impatient = {"max_retries": 0, "socket_connect_timeout": 2, "socket_timeout": 2}
     try:
         with app.connection_for_write(connect_timeout=2, transport_options=impatient) as broker:
-            tasks.run_job.apply_async(
-                (str(job.pk),), producer=Producer(broker, auto_declare=False), retry=False
+            app.signature("waterline.run_job", (str(job.pk),)).apply_async(
+                producer=Producer(broker, auto_declare=False), retry=False, ignore_result=True
             )
     except Exception as error:  # each transport raises its own kinds
         log.warning("Job %s waits for the sweep: the broker gave %s", job.pk, type(error).__name__)

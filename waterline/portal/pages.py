@@ -24,10 +24,10 @@ from django.views.decorators.http import require_http_methods
 
 from billing.contracts.terms import current_contract
 from billing.models import Contract, Seller
-from customers.errors import Refused
+from customers.common.errors import Refused
 from customers.models import Customer, Member
-from waterline import accounts
-from waterline.members import actor_of
+from waterline.access import accounts
+from waterline.access.members import actor_of
 from waterline.portal.session import Visitor, visitor_of
 
 View = Callable[..., HttpResponseBase]

@@ -11,9 +11,9 @@ from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.http import urlsafe_base64_decode, urlsafe_base64_encode
 
-from customers.errors import Refused, storable
-from waterline import accounts, throttle
-from waterline.members import mail_link
+from customers.common.errors import Refused, storable
+from waterline.access import accounts, throttle
+from waterline.access.members import mail_link
 
 log = logging.getLogger(__name__)
 

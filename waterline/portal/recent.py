@@ -9,9 +9,9 @@ import numpy as np
 
 from billing.models import Charge
 from billing.schedules.what_if import reported_revenue
+from customers.common.money import round_money
 from customers.days import DAY
 from customers.models import Customer
-from customers.money import round_money
 from pricing.exact import CONTEXT
 from pricing.summary import Figures
 

@@ -13,7 +13,7 @@ from django.middleware.csrf import rotate_token
 from django.utils.crypto import constant_time_compare
 
 from customers.models import Member
-from waterline import accounts
+from waterline.access import accounts
 
 KEY = "waterline_portal"
 LINK_SESSION_LIFE = timedelta(hours=12)

@@ -5,8 +5,8 @@ from decimal import Decimal
 from functools import partial
 
 from billing.models import Contract, Schedule
+from customers.common.money import format_money, format_quantity, round_money
 from customers.models import Resource, RevenueReport
-from customers.money import format_money, format_quantity, round_money
 
 
 def balance_meaning(contract: Contract) -> list[str]:

@@ -6,15 +6,15 @@ from django.db import transaction
 from django.db.models import Max
 
 from billing.contracts.terms import change_terms, open_contract
+from billing.details import update_seller
 from billing.invoices.pay import record_payment
 from billing.models import Contract, Invoice
-from billing.parties import update_seller
 from billing.price_lists import create_price_list
 from billing.run import bill_customers
 from billing.schedules.decide import accept_schedule, approve_schedule
 from billing.schedules.recompute import recompute
+from customers.common.errors import Conflict
 from customers.days import DAY, Calendar, days_between
-from customers.errors import Conflict
 from customers.events.checks import Event
 from customers.events.intake import record_events
 from customers.models import Customer, Resource

@@ -5,7 +5,7 @@ from datetime import datetime
 from django.contrib.auth.models import User
 
 from customers.models import Customer, Member
-from waterline.keys import create_key, use_key
+from waterline.access.keys import create_key, use_key
 from waterline.sample.load import ACTOR
 from waterline.site.home import Home
 

@@ -9,7 +9,7 @@ import psycopg
 from django.core.exceptions import ImproperlyConfigured
 from psycopg.conninfo import conninfo_to_dict
 
-from customers.options import Options
+from customers.common.options import Options
 
 
 def required(name: str) -> str:

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from django import template
 
-from customers.money import format_money, format_quantity
+from customers.common.money import format_money, format_quantity
 
 register = template.Library()
 

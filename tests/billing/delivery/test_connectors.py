@@ -22,7 +22,7 @@ from billing.models import Invoice
 from billing.models.outbox import Delivery
 from billing.outbox.deliver import deliver_due
 from billing.outbox.retry import resolve_delivery, retry_delivery
-from customers.errors import Conflict, Refused
+from customers.common.errors import Conflict, Refused
 from tests.billing.delivery.fakes import Lago, Stripe
 from tests.factories import (
     DAY,

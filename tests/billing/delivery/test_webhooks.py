@@ -17,7 +17,7 @@ from billing.schedules.decide import reject_schedule
 from billing.webhooks.endpoints import create_endpoint, delete_endpoint, rotate_secret
 from billing.webhooks.events import EVENTS
 from billing.webhooks.targets import is_public
-from customers.errors import Refused
+from customers.common.errors import Refused
 from tests.billing.delivery.fakes import Receiver
 from tests.factories import (
     DAY,

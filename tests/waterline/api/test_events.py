@@ -13,7 +13,7 @@ from lago_python_client.models import BatchEvent, Event
 
 from customers.models import UsageDay
 from tests.factories import by_staff, make_customer, make_resource
-from waterline.keys import create_key
+from waterline.access.keys import create_key
 
 NOON = 1740830400  # 2025-03-01T12:00Z
 CLOUD = {

@@ -38,8 +38,8 @@ CHANGE_NOTHING = {"quote", "backtest", "price_day", "read_table"}
 
 def check_against_schema(reply, operation):
     documented = operation["responses"][str(reply.status_code)]
-    if shape := documented.get("content", {}).get("application/json"):
-        validator = Draft202012Validator({**shape["schema"], "components": schema()["components"]})
+    if serializer := documented.get("content", {}).get("application/json"):
+        validator = Draft202012Validator({**serializer["schema"], "components": schema()["components"]})
         validator.validate(reply.json())
 
 

@@ -2,11 +2,11 @@ from datetime import timedelta
 
 import pytest
 
-from customers.errors import Refused
+from customers.common.errors import Refused
 from tests.factories import by_staff, make_customer
 from tests.waterline.api.world import NOW, Api, problem
+from waterline.access.keys import create_key, revoke_key, use_key
 from waterline.cli import main
-from waterline.keys import create_key, revoke_key, use_key
 from waterline.models.keys import ApiKey
 
 

@@ -27,11 +27,11 @@ from tests.factories import (
     per_unit,
     use,
 )
-from waterline import members
+from waterline.access import members
+from waterline.access.keys import create_key
 from waterline.imports.options import ImportOptions
 from waterline.jobs.run import run_jobs
 from waterline.jobs.start import start_import
-from waterline.keys import create_key
 
 TODAY = START + DAY * 4
 NOW = noon(TODAY)

@@ -9,12 +9,12 @@ from django.utils import timezone
 from billing.models.outbox import Delivery, WebhookEndpoint
 from billing.run import run_billing
 from tests.factories import DAY, make_contract, make_customer, proposed_coin, use
+from waterline.access.keys import create_key
+from waterline.access.members import add_member, invite
 from waterline.console.roles import GROUPS
 from waterline.console.urls import urlpatterns
 from waterline.jobs.run import run_jobs
 from waterline.jobs.start import start_import
-from waterline.keys import create_key
-from waterline.members import add_member, invite
 
 PASSWORD = "correct horse battery"
 MARKUP = "Sample <i>Acme</i>"

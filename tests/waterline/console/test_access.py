@@ -4,7 +4,7 @@ from django.test import Client
 
 from customers.models import AuditEntry
 from tests.waterline.console.site import MARKUP, PASSWORD, every_path, make_staff, url
-from waterline import throttle
+from waterline.access import throttle
 from waterline.console.roles import GROUPS, create_groups
 from waterline.models.jobs import Job
 

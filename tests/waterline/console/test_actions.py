@@ -20,8 +20,8 @@ from tests.factories import (
     use,
 )
 from tests.waterline.console.site import billed, by, days_ago, failed_delivery, url
+from waterline.access.keys import use_key
 from waterline.jobs.run import run_jobs
-from waterline.keys import use_key
 
 
 def beside(reply, field):

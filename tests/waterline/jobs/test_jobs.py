@@ -7,7 +7,7 @@ import psycopg
 import pytest
 from django.db import OperationalError, connection
 
-from customers.errors import Conflict, Refused
+from customers.common.errors import Conflict, Refused
 from customers.models import UsageDay
 from tests.factories import START, by_staff, coin, make_contract, make_customer, make_resource, noon, use
 from waterline import tasks

@@ -7,16 +7,16 @@ from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
-from billing.parties import update_customer
+from billing.details import update_customer
 from billing.run import run_billing
 from customers.models import AuditEntry
 from tests.factories import DAY, START, make_contract, make_customer, noon, report, use
 from tests.waterline.portal.accounts import by, client_of, join, make_account, make_user, url
-from waterline import members
+from waterline.access import members
+from waterline.access.keys import create_key
 from waterline.imports.options import ImportOptions
 from waterline.jobs.run import run_jobs
 from waterline.jobs.start import start_import
-from waterline.keys import create_key
 from waterline.portal.urls import customer_pages, urlpatterns
 
 OWNERS_ONLY = {"new_report", "upload_preview", "keys"}

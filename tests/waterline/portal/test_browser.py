@@ -6,7 +6,7 @@ from billing.schedules.decide import approve_schedule
 from tests.factories import make_customer, proposed_coin
 from tests.waterline.portal.accounts import PASSWORD, by, join, mailed_path, make_account, url
 from tests.waterline.portal.test_access import arguments_of, routes
-from waterline import members
+from waterline.access import members
 
 PHONE = {"width": 360, "height": 740}
 FILES = {"invoices_csv", "lines_csv", "invoice_pdf", "invoice_csv"}

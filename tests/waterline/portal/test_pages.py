@@ -15,7 +15,7 @@ from billing.schedules.decide import approve_schedule, reject_schedule
 from customers.revenue import set_daily_revenue
 from tests.factories import DAY, START, make_contract, make_invoice, proposed_coin, report, use
 from tests.waterline.portal.accounts import by, client_of, join, text, url
-from waterline.keys import create_key
+from waterline.access.keys import create_key
 from waterline.models.keys import ApiKey
 
 pytestmark = pytest.mark.django_db

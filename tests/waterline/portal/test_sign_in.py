@@ -9,10 +9,10 @@ from django.db import connection
 from django.test import Client, RequestFactory
 from django.utils import timezone
 
-from customers.errors import Conflict, Refused
+from customers.common.errors import Conflict, Refused
 from tests.factories import make_customer
 from tests.waterline.portal.accounts import PASSWORD, by, client_of, join, mailed_path, make_user, text, url
-from waterline import members, throttle
+from waterline.access import members, throttle
 from waterline.models.sign_in import Invitation, SignInLink
 
 pytestmark = pytest.mark.django_db

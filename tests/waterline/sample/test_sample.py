@@ -9,7 +9,7 @@ from billing.audit.run import audit
 from billing.documents.mail import send_due_mail
 from billing.models import Charge, Contract, Invoice, Schedule
 from billing.run import run_billing
-from customers.errors import Conflict
+from customers.common.errors import Conflict
 from customers.models import Customer
 from tests.factories import DAY, make_customer
 from waterline.sample.catalogue import SAMPLES

@@ -11,7 +11,7 @@ from urllib.parse import unquote
 import msgspec
 from msgspec import Struct
 
-from customers.errors import Refused
+from customers.common.errors import Refused
 from customers.events.checks import Event, Fault
 
 MAX_EVENTS = 10_000

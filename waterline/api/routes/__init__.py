@@ -1,4 +1,4 @@
-"""One file for each group of routes, with the shapes of its bodies and replies."""
+"""One file for each group of routes, with the serializers of its bodies and replies."""
 
 from waterline.api.events import routes as events
 from waterline.api.routes import (

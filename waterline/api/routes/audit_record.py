@@ -4,12 +4,12 @@ from customers.models import AuditEntry
 from waterline.api.fields import Document, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import CustomerPage
-from waterline.api.shapes import ModelShape
+from waterline.api.serializers import StrictModelSerializer
 
 routes = Routes("Audit record")
 
 
-class AuditEntryShape(ModelShape):
+class AuditEntrySerializer(StrictModelSerializer):
     details = Document()
 
     class Meta:
@@ -34,7 +34,7 @@ class AuditFilters(CustomerPage):
     subject_id = Text(required=False)
 
 
-@routes.add("GET", "audit-record", query=AuditFilters, reply=AuditEntryShape, order=["-id"])
+@routes.add("GET", "audit-record", query=AuditFilters, reply=AuditEntrySerializer, order=["-id"])
 def list_audit_entries(call: Call) -> object:
     """List who did what."""
     return call.visible(AuditEntry).select_related("customer")

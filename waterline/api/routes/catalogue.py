@@ -9,14 +9,14 @@ from customers.models import Resource
 from waterline.api.fields import Day, Document, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import Page
-from waterline.api.shapes import ModelShape, Shape
+from waterline.api.serializers import StrictModelSerializer, StrictSerializer
 
 routes = Routes("Resources and price lists")
 PRICES = {"daily_fee": "0", "rates": {"cpu": {"model": "per_unit", "rate": "0.05"}}}
 _VERSIONS = Prefetch("versions", PriceListVersion.objects.order_by("version"))
 
 
-class ResourceShape(ModelShape):
+class ResourceSerializer(StrictModelSerializer):
     name = Text(max_length=200, required=False, help_text="By default, the code.")
 
     class Meta:
@@ -24,13 +24,13 @@ class ResourceShape(ModelShape):
         fields = ("code", *register.RESOURCE_DETAILS)
 
 
-class ResourceChange(ModelShape):
+class ResourceChange(StrictModelSerializer):
     class Meta:
         model = Resource
         fields = register.RESOURCE_DETAILS
 
 
-class PriceListVersionShape(ModelShape):
+class PriceListVersionSerializer(StrictModelSerializer):
     prices = Document(PRICES)
 
     class Meta:
@@ -38,15 +38,15 @@ class PriceListVersionShape(ModelShape):
         fields = ("id", "version", "starts_on", "prices", "created_at")
 
 
-class PriceListShape(ModelShape):
-    versions = PriceListVersionShape(many=True, help_text="Oldest first.")
+class PriceListSerializer(StrictModelSerializer):
+    versions = PriceListVersionSerializer(many=True, help_text="Oldest first.")
 
     class Meta:
         model = PriceList
         fields = ("code", "name", "currency", "versions")
 
 
-class NewPriceList(ModelShape):
+class NewPriceList(StrictModelSerializer):
     name = Text(max_length=200, required=False, help_text="By default, the code.")
     prices = Document(PRICES)
 
@@ -55,7 +55,7 @@ class NewPriceList(ModelShape):
         fields = ("code", "name", "currency", "prices")
 
 
-class NewPrices(Shape):
+class NewPrices(StrictSerializer):
     prices = Document(PRICES)
     starts_on = Day(required=False, help_text="By default today, or the first day that is not charged.")
 
@@ -64,50 +64,52 @@ class PriceListFilters(Page):
     currency = Text(required=False)
 
 
-@routes.add("GET", "resources", query=Page, reply=ResourceShape, order=["code"], customer=True)
+@routes.add("GET", "resources", query=Page, reply=ResourceSerializer, order=["code"], customer=True)
 def list_resources(call: Call) -> object:
     """List resources."""
     return call.visible(Resource)
 
 
-@routes.add("POST", "resources", body=ResourceShape, reply=ResourceShape, status=201)
+@routes.add("POST", "resources", body=ResourceSerializer, reply=ResourceSerializer, status=201)
 def create_resource(call: Call) -> Resource:
     """Add a resource."""
     return register.create_resource(**call.data, **call.by)
 
 
-@routes.add("GET", "resources/{resource}", reply=ResourceShape, customer=True)
+@routes.add("GET", "resources/{resource}", reply=ResourceSerializer, customer=True)
 def get_resource(call: Call, resource: Resource) -> Resource:
     """Get a resource."""
     return resource
 
 
-@routes.add("PATCH", "resources/{resource}", body=ResourceChange, reply=ResourceShape)
+@routes.add("PATCH", "resources/{resource}", body=ResourceChange, reply=ResourceSerializer)
 def change_resource(call: Call, resource: Resource) -> Resource:
     """Change a resource."""
     return register.update_resource(resource=resource, **call.data, **call.by)
 
 
-@routes.add("GET", "price-lists", query=PriceListFilters, reply=PriceListShape, order=["code"], customer=True)
+@routes.add(
+    "GET", "price-lists", query=PriceListFilters, reply=PriceListSerializer, order=["code"], customer=True
+)
 def list_price_lists(call: Call) -> object:
     """List price lists."""
     return call.visible(PriceList).prefetch_related(_VERSIONS)
 
 
-@routes.add("POST", "price-lists", body=NewPriceList, reply=PriceListShape, status=201)
+@routes.add("POST", "price-lists", body=NewPriceList, reply=PriceListSerializer, status=201)
 def create_price_list(call: Call) -> PriceList:
     """Add a price list."""
     return price_lists.create_price_list(**call.data, **call.by)
 
 
-@routes.add("GET", "price-lists/{price_list}", reply=PriceListShape, customer=True)
+@routes.add("GET", "price-lists/{price_list}", reply=PriceListSerializer, customer=True)
 def get_price_list(call: Call, price_list: PriceList) -> PriceList:
     """Get a price list, with all its versions."""
     return PriceList.objects.prefetch_related(_VERSIONS).get(pk=price_list.pk)
 
 
 @routes.add(
-    "POST", "price-lists/{price_list}/versions", body=NewPrices, reply=PriceListVersionShape, status=201
+    "POST", "price-lists/{price_list}/versions", body=NewPrices, reply=PriceListVersionSerializer, status=201
 )
 def publish_prices(call: Call, price_list: PriceList) -> PriceListVersion:
     """Publish new prices."""

@@ -5,17 +5,17 @@ from rest_framework import serializers
 from billing.charges import preview
 from billing.charges.explain import Explanation, explain
 from billing.models import Charge, Contract, Schedule
-from customers.errors import Conflict, Refused, blaming
+from customers.common.errors import Conflict, Refused, blaming
 from customers.models import Resource
 from waterline.api.fields import Exact, Reference, Text, quantities, texts
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import CustomerPage, DayPage, choice
-from waterline.api.shapes import ModelShape, Shape
+from waterline.api.serializers import StrictModelSerializer, StrictSerializer
 
 routes = Routes("Charges")
 
 
-class ChargeShape(ModelShape):
+class ChargeSerializer(StrictModelSerializer):
     id = serializers.IntegerField(allow_null=True, help_text="Null on a charge that is not made yet.")
     currency = Text(source="customer.currency")
     usage = quantities()
@@ -32,16 +32,16 @@ class ChargeShape(ModelShape):
         )
 
 
-class UsedShape(Shape):
+class UsedSerializer(StrictSerializer):
     resource = Reference(Resource)
     quantity = Exact()
     quantity_before = Exact(allow_null=True, help_text="On an adjustment.")
     rate = Exact(allow_null=True, help_text="Under a linear schedule.")
 
 
-class ExplanationShape(Shape):
-    charge = ChargeShape()
-    usage = UsedShape(many=True)
+class ExplanationSerializer(StrictSerializer):
+    charge = ChargeSerializer()
+    usage = UsedSerializer(many=True)
     scheme = Text(allow_null=True, help_text="Null at list price.")
     reported_revenue = Exact(allow_null=True)
     level = Exact(allow_null=True, help_text="The water level.")
@@ -49,7 +49,7 @@ class ExplanationShape(Shape):
     steps = texts(help_text="In plain words.")
 
 
-class HypotheticalDay(Shape):
+class HypotheticalDay(StrictSerializer):
     usage = quantities()
     schedule = Reference(Schedule, required=False, help_text="By default, the one in force.")
 
@@ -59,25 +59,25 @@ class ChargeFilters(DayPage, CustomerPage):
     kind = choice(Charge.Kind.values)
 
 
-@routes.add("GET", "charges", query=ChargeFilters, reply=ChargeShape, order=["-id"], customer=True)
+@routes.add("GET", "charges", query=ChargeFilters, reply=ChargeSerializer, order=["-id"], customer=True)
 def list_charges(call: Call) -> object:
     """List charges."""
     return call.visible(Charge).select_related("customer")
 
 
-@routes.add("GET", "charges/{charge}", reply=ChargeShape, customer=True)
+@routes.add("GET", "charges/{charge}", reply=ChargeSerializer, customer=True)
 def get_charge(call: Call, charge: Charge) -> Charge:
     """Get a charge."""
     return charge
 
 
-@routes.add("GET", "charges/{charge}/explanation", reply=ExplanationShape, customer=True)
+@routes.add("GET", "charges/{charge}/explanation", reply=ExplanationSerializer, customer=True)
 def explain_charge(call: Call, charge: Charge) -> Explanation:
     """Explain a charge."""
     return explain(charge)
 
 
-@routes.add("GET", "contracts/{contract}/running-charge", reply=ExplanationShape, customer=True)
+@routes.add("GET", "contracts/{contract}/running-charge", reply=ExplanationSerializer, customer=True)
 def get_running_charge(call: Call, contract: Contract) -> Explanation:
     """Get today's charge on its usage so far."""
     charge = preview.running_charge(contract=contract, now=call.now)
@@ -90,7 +90,7 @@ def get_running_charge(call: Call, contract: Contract) -> Explanation:
     "POST",
     "contracts/{contract}/price",
     body=HypotheticalDay,
-    reply=ExplanationShape,
+    reply=ExplanationSerializer,
     safe=True,
     customer=True,
 )

@@ -7,12 +7,12 @@ from billing.models import Contract, PriceList
 from waterline.api.fields import Day, Exact, Reference, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import CustomerPage
-from waterline.api.shapes import ModelShape, Shape
+from waterline.api.serializers import StrictModelSerializer, StrictSerializer
 
 routes = Routes("Contracts")
 
 
-class ContractShape(ModelShape):
+class ContractSerializer(StrictModelSerializer):
     ended = serializers.BooleanField(help_text="The last day is charged, and the balance settled.")
     staff_only = (
         "review_threshold",
@@ -32,7 +32,7 @@ class ContractShape(ModelShape):
         )
 
 
-class NewContract(ModelShape):
+class NewContract(StrictModelSerializer):
     starts_on = Day(required=False, help_text="By default today. Past days are charged too.")
 
     class Meta:
@@ -40,17 +40,17 @@ class NewContract(ModelShape):
         fields = ("customer", "price_list", "starts_on", *terms.TERMS)
 
 
-class ContractChange(ModelShape):
+class ContractChange(StrictModelSerializer):
     class Meta:
         model = Contract
         fields = ("price_list", *terms.TERMS)
 
 
-class ContractEnd(Shape):
+class ContractEnd(StrictSerializer):
     ends_on = Day(required=False, help_text="The first day that is not billed. By default tomorrow.")
 
 
-class BalanceShape(Shape):
+class BalanceSerializer(StrictSerializer):
     currency = Text(source="customer.currency")
     balance = Exact(help_text="Above 0 where the customer has paid less than list price so far.")
     limit = Exact(allow_null=True, help_text="How far the balance may go, either way.")
@@ -67,26 +67,26 @@ class ContractFilters(CustomerPage):
     staff_only = ("held",)
 
 
-@routes.add("GET", "contracts", query=ContractFilters, reply=ContractShape, order=["-id"], customer=True)
+@routes.add("GET", "contracts", query=ContractFilters, reply=ContractSerializer, order=["-id"], customer=True)
 def list_contracts(call: Call) -> object:
     """List contracts."""
     contracts = call.visible(Contract).select_related("customer", "price_list")
     return contracts.filter(held_at__isnull=not call.query.pop("held")) if "held" in call.query else contracts
 
 
-@routes.add("POST", "contracts", body=NewContract, reply=ContractShape, status=201)
+@routes.add("POST", "contracts", body=NewContract, reply=ContractSerializer, status=201)
 def open_contract(call: Call) -> Contract:
     """Open a contract."""
     return terms.open_contract(**call.data, **call.by)
 
 
-@routes.add("GET", "contracts/{contract}", reply=ContractShape, customer=True)
+@routes.add("GET", "contracts/{contract}", reply=ContractSerializer, customer=True)
 def get_contract(call: Call, contract: Contract) -> Contract:
     """Get a contract."""
     return contract
 
 
-@routes.add("PATCH", "contracts/{contract}", body=ContractChange, reply=ContractShape)
+@routes.add("PATCH", "contracts/{contract}", body=ContractChange, reply=ContractSerializer)
 def change_contract(call: Call, contract: Contract) -> Contract:
     """Change a contract's terms.
 
@@ -95,19 +95,19 @@ def change_contract(call: Call, contract: Contract) -> Contract:
     return terms.change_terms(contract=contract, **call.data, **call.by)
 
 
-@routes.add("GET", "contracts/{contract}/balance", reply=BalanceShape, customer=True)
+@routes.add("GET", "contracts/{contract}/balance", reply=BalanceSerializer, customer=True)
 def get_balance(call: Call, contract: Contract) -> Contract:
     """Get the balance against list price."""
     return contract
 
 
-@routes.add("POST", "contracts/{contract}/end", body=ContractEnd, reply=ContractShape)
+@routes.add("POST", "contracts/{contract}/end", body=ContractEnd, reply=ContractSerializer)
 def end_contract(call: Call, contract: Contract) -> Contract:
     """End a contract."""
     return end.end_contract(contract=contract, **call.data, **call.by)
 
 
-@routes.add("POST", "contracts/{contract}/release", reply=ContractShape)
+@routes.add("POST", "contracts/{contract}/release", reply=ContractSerializer)
 def release_hold(call: Call, contract: Contract) -> Contract:
     """Release a held account.
 

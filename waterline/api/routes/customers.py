@@ -1,27 +1,27 @@
 """Customers, and the seller."""
 
+from billing.details import SELLER_DETAILS, update_customer, update_seller
 from billing.models import Seller
-from billing.parties import SELLER_DETAILS, update_customer, update_seller
 from customers import register
 from customers.models import Customer
 from waterline.api.fields import Day, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import Page
 from waterline.api.problems import Problem
-from waterline.api.shapes import ModelShape
+from waterline.api.serializers import StrictModelSerializer
 
 routes = Routes("Customers")
 # What a customer may change, here as in the portal.
 OWN_DETAILS = ("name", "address", "tax_id", "email", "mail")
 
 
-class CustomerShape(ModelShape):
+class CustomerSerializer(StrictModelSerializer):
     class Meta:
         model = Customer
         fields = ("external_id", *register.DETAILS, "is_sample", "created_at")
 
 
-class NewCustomer(ModelShape):
+class NewCustomer(StrictModelSerializer):
     name = Text(max_length=200, required=False, help_text="By default, the external id.")
 
     class Meta:
@@ -29,7 +29,7 @@ class NewCustomer(ModelShape):
         fields = ("external_id", *register.DETAILS)
 
 
-class CustomerChange(ModelShape):
+class CustomerChange(StrictModelSerializer):
     time_zone_from = Day(help_text="The new zone's first day. By default, the first begun in neither zone.")
 
     class Meta:
@@ -41,33 +41,33 @@ class CustomerFilters(Page):
     name = Text(source="name__icontains", required=False, help_text="Any part of the name.")
 
 
-class SellerShape(ModelShape):
+class SellerSerializer(StrictModelSerializer):
     class Meta:
         model = Seller
         fields = SELLER_DETAILS
 
 
 @routes.add(
-    "GET", "customers", query=CustomerFilters, reply=CustomerShape, order=["external_id"], customer=True
+    "GET", "customers", query=CustomerFilters, reply=CustomerSerializer, order=["external_id"], customer=True
 )
 def list_customers(call: Call) -> object:
     """List customers."""
     return call.visible(Customer)
 
 
-@routes.add("POST", "customers", body=NewCustomer, reply=CustomerShape, status=201)
+@routes.add("POST", "customers", body=NewCustomer, reply=CustomerSerializer, status=201)
 def create_customer(call: Call) -> Customer:
     """Add a customer."""
     return register.create_customer(**call.data, **call.by)
 
 
-@routes.add("GET", "customers/{customer}", reply=CustomerShape, customer=True)
+@routes.add("GET", "customers/{customer}", reply=CustomerSerializer, customer=True)
 def get_customer(call: Call, customer: Customer) -> Customer:
     """Get a customer."""
     return customer
 
 
-@routes.add("PATCH", "customers/{customer}", body=CustomerChange, reply=CustomerShape, customer=True)
+@routes.add("PATCH", "customers/{customer}", body=CustomerChange, reply=CustomerSerializer, customer=True)
 def change_customer(call: Call, customer: Customer) -> Customer:
     """Change a customer's details.
 
@@ -79,13 +79,13 @@ def change_customer(call: Call, customer: Customer) -> Customer:
     return update_customer(customer=customer, **call.data, **call.by)
 
 
-@routes.add("GET", "seller", reply=SellerShape)
+@routes.add("GET", "seller", reply=SellerSerializer)
 def get_seller(call: Call) -> Seller:
     """Get your own details, as invoices print them."""
     return Seller.current()
 
 
-@routes.add("PATCH", "seller", body=SellerShape, reply=SellerShape)
+@routes.add("PATCH", "seller", body=SellerSerializer, reply=SellerSerializer)
 def change_seller(call: Call) -> Seller:
     """Change your own details."""
     return update_seller(**call.data, **call.by)

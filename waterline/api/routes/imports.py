@@ -9,7 +9,7 @@ from waterline.api.fields import Reference, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.problems import Problem
 from waterline.api.routes.jobs import STARTS_JOB
-from waterline.api.shapes import Shape
+from waterline.api.serializers import StrictSerializer
 from waterline.files import ReadOptions
 from waterline.imports.options import SWITCHES, ImportOptions
 from waterline.jobs import start
@@ -18,7 +18,7 @@ from waterline.models.jobs import Job
 routes = Routes("Imports")
 
 
-class FileOptions(Shape):
+class FileOptions(StrictSerializer):
     def get_fields(self) -> dict[str, serializers.Field]:
         found = super().get_fields()
         for option in fields(ReadOptions):

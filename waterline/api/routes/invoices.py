@@ -11,14 +11,14 @@ from rest_framework import serializers
 from billing.documents import pdf, spreadsheet
 from billing.invoices import correct, gather, issue, pay
 from billing.models import Charge, Contract, Invoice, Payment
+from customers.common.errors import Conflict
 from customers.days import DAY, Calendar
-from customers.errors import Conflict
 from customers.models import Customer
 from waterline.api.fields import Day, Document, Exact, Money, Reference, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import Page, choice
-from waterline.api.routes.charges import ChargeShape
-from waterline.api.shapes import ModelShape, Reason, Shape
+from waterline.api.routes.charges import ChargeSerializer
+from waterline.api.serializers import Reason, StrictModelSerializer, StrictSerializer
 
 routes = Routes("Invoices")
 
@@ -28,7 +28,7 @@ class StatusToday(serializers.ChoiceField):
         return instance.status_on(instance.customer.calendar.day_of(self.context["now"])).value
 
 
-class InvoiceShape(ModelShape):
+class InvoiceSerializer(StrictModelSerializer):
     id = serializers.IntegerField(allow_null=True, help_text="Null in a preview.")
     status = StatusToday(Invoice.Status.values)
     period_end = Day(help_text="The first day after the period.")
@@ -49,12 +49,12 @@ class InvoiceShape(ModelShape):
         )
 
 
-class InvoicePreviewShape(Shape):
-    invoice = InvoiceShape()
-    lines = ChargeShape(many=True, source="charges")
+class InvoicePreviewSerializer(StrictSerializer):
+    invoice = InvoiceSerializer()
+    lines = ChargeSerializer(many=True, source="charges")
 
 
-class PaymentShape(ModelShape):
+class PaymentSerializer(StrictModelSerializer):
     staff_only = ("created_by",)
 
     class Meta:
@@ -63,7 +63,7 @@ class PaymentShape(ModelShape):
         fields = ("id", "invoice", "amount", "paid_on", "reference", "created_by", "created_at")
 
 
-class NewPayment(Shape):
+class NewPayment(StrictSerializer):
     amount = Exact(required=False, help_text="By default, all that is due. Negative for a refund.")
     paid_on = Day(required=False, help_text="By default today.")
     reference = Text(max_length=200, required=False, help_text="An invoice takes each reference once.")
@@ -77,7 +77,7 @@ class Credit(Reason):
     amount = Exact(required=False, help_text="Tax included. By default, all that is not credited yet.")
 
 
-class ExportFilters(Shape):
+class ExportFilters(StrictSerializer):
     customer = Reference(Customer, required=False)
     contract = Reference(Contract, required=False)
     kind = choice(Invoice.Kind.values)
@@ -98,13 +98,13 @@ def _file(media_type: str) -> dict[str, Any]:
     return {"200": {"description": "The file.", "content": content}}
 
 
-@routes.add("GET", "invoices", query=InvoiceFilters, reply=InvoiceShape, order=["-id"], customer=True)
+@routes.add("GET", "invoices", query=InvoiceFilters, reply=InvoiceSerializer, order=["-id"], customer=True)
 def list_invoices(call: Call) -> object:
     """List invoices and credit notes."""
     return _with_status(call).select_related("customer")
 
 
-@routes.add("GET", "contracts/{contract}/invoice-preview", reply=InvoicePreviewShape)
+@routes.add("GET", "contracts/{contract}/invoice-preview", reply=InvoicePreviewSerializer)
 def preview_invoice(call: Call, contract: Contract) -> gather.InvoicePreview:
     """Preview the next invoice, as it stands."""
     preview = gather.preview_invoice(contract=contract, now=call.now)
@@ -115,7 +115,7 @@ def preview_invoice(call: Call, contract: Contract) -> gather.InvoicePreview:
     return preview
 
 
-@routes.add("GET", "invoices/{invoice}", reply=InvoiceShape, customer=True)
+@routes.add("GET", "invoices/{invoice}", reply=InvoiceSerializer, customer=True)
 def get_invoice(call: Call, invoice: Invoice) -> Invoice:
     """Get an invoice."""
     return invoice
@@ -128,7 +128,7 @@ def discard_draft(call: Call, invoice: Invoice) -> None:
 
 
 @routes.add(
-    "GET", "invoices/{invoice}/lines", query=Page, reply=ChargeShape, order=["sequence"], customer=True
+    "GET", "invoices/{invoice}/lines", query=Page, reply=ChargeSerializer, order=["sequence"], customer=True
 )
 def list_lines(call: Call, invoice: Invoice) -> object:
     """List the charges on an invoice."""
@@ -141,27 +141,27 @@ def get_pdf(call: Call, invoice: Invoice) -> HttpResponse:
     return HttpResponse(pdf.render_pdf(invoice), "application/pdf", headers=_saved_as(pdf.file_name(invoice)))
 
 
-@routes.add("POST", "invoices/{invoice}/issue", reply=InvoiceShape)
+@routes.add("POST", "invoices/{invoice}/issue", reply=InvoiceSerializer)
 def issue_invoice(call: Call, invoice: Invoice) -> Invoice:
     """Issue a draft."""
     return issue.issue_invoice(invoice=invoice, **call.by)
 
 
 @routes.add(
-    "GET", "invoices/{invoice}/payments", query=Page, reply=PaymentShape, order=["-id"], customer=True
+    "GET", "invoices/{invoice}/payments", query=Page, reply=PaymentSerializer, order=["-id"], customer=True
 )
 def list_payments(call: Call, invoice: Invoice) -> object:
     """List an invoice's payments."""
     return invoice.payments.all()
 
 
-@routes.add("POST", "invoices/{invoice}/payments", body=NewPayment, reply=PaymentShape, status=201)
+@routes.add("POST", "invoices/{invoice}/payments", body=NewPayment, reply=PaymentSerializer, status=201)
 def record_payment(call: Call, invoice: Invoice) -> Payment:
     """Record a payment, or a refund."""
     return pay.record_payment(invoice=invoice, **call.data, **call.by)
 
 
-@routes.add("POST", "invoices/{invoice}/void", body=Void, reply=InvoiceShape)
+@routes.add("POST", "invoices/{invoice}/void", body=Void, reply=InvoiceSerializer)
 def void_invoice(call: Call, invoice: Invoice) -> Invoice:
     """Void an unpaid invoice.
 
@@ -170,7 +170,7 @@ def void_invoice(call: Call, invoice: Invoice) -> Invoice:
     return correct.void_invoice(invoice=invoice, **call.data, **call.by)
 
 
-@routes.add("POST", "invoices/{invoice}/credit", body=Credit, reply=InvoiceShape, status=201)
+@routes.add("POST", "invoices/{invoice}/credit", body=Credit, reply=InvoiceSerializer, status=201)
 def credit_invoice(call: Call, invoice: Invoice) -> Invoice:
     """Issue a credit note against an invoice.
 

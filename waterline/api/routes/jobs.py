@@ -5,14 +5,14 @@ from typing import Any
 from waterline.api.fields import Document
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import CustomerPage, choice
-from waterline.api.shapes import ModelShape
+from waterline.api.serializers import StrictModelSerializer
 from waterline.jobs import start
 from waterline.models.jobs import Job
 
 routes = Routes("Jobs")
 
 
-class JobShape(ModelShape):
+class JobSerializer(StrictModelSerializer):
     result = Document(allow_null=True, help_text="Set once it has succeeded.")
     error = Document(allow_null=True, help_text="Set once it has failed: message, field, row and column.")
 
@@ -37,16 +37,16 @@ class JobFilters(CustomerPage):
 
 
 # The options of a route that starts a job.
-STARTS_JOB: dict[str, Any] = {"reply": JobShape, "status": 202, "location": "get_job"}
+STARTS_JOB: dict[str, Any] = {"reply": JobSerializer, "status": 202, "location": "get_job"}
 
 
-@routes.add("GET", "jobs", query=JobFilters, reply=JobShape, order=["-created_at", "id"], customer=True)
+@routes.add("GET", "jobs", query=JobFilters, reply=JobSerializer, order=["-created_at", "id"], customer=True)
 def list_jobs(call: Call) -> object:
     """List jobs."""
     return call.visible(Job).select_related("customer")
 
 
-@routes.add("GET", "jobs/{job}", reply=JobShape, customer=True)
+@routes.add("GET", "jobs/{job}", reply=JobSerializer, customer=True)
 def get_job(call: Call, job: Job) -> Job:
     """Poll a job, until its status is succeeded or failed."""
     return job

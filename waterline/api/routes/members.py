@@ -2,13 +2,13 @@
 
 from rest_framework import serializers
 
+from customers.common.options import options
 from customers.models import Customer, Member
-from customers.options import options
-from waterline import accounts, members
+from waterline.access import accounts, members
 from waterline.api.fields import Moment, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import CustomerPage
-from waterline.api.shapes import ModelShape, Shape
+from waterline.api.serializers import StrictModelSerializer, StrictSerializer
 from waterline.models.sign_in import Invitation
 
 routes = Routes("Members")
@@ -19,7 +19,7 @@ class EmailOfUser(Text):
         return accounts.email_of(value)
 
 
-class MemberShape(ModelShape):
+class MemberSerializer(StrictModelSerializer):
     email = EmailOfUser(source="user", allow_blank=True)
 
     class Meta:
@@ -27,33 +27,33 @@ class MemberShape(ModelShape):
         fields = ("id", "customer", "email", "role")
 
 
-class InvitationShape(ModelShape):
+class InvitationSerializer(StrictModelSerializer):
     class Meta:
         model = Invitation
         fields = ("id", "customer", "email", "role", "expires_at")
 
 
-class NewMember(Shape):
+class NewMember(StrictSerializer):
     email = Text(max_length=254)
     role = serializers.ChoiceField(Member.Role.values, default="viewer")
 
 
-class MemberChange(Shape):
+class MemberChange(StrictSerializer):
     role = serializers.ChoiceField(Member.Role.values)
 
 
-class SignInLinkShape(Shape):
+class SignInLinkSerializer(StrictSerializer):
     url = Text(allow_null=True, help_text="Null in a replay: it is not stored.")
     expires_at = Moment()
 
 
-@routes.add("GET", "members", query=CustomerPage, reply=MemberShape, order=["-id"], customer=True)
+@routes.add("GET", "members", query=CustomerPage, reply=MemberSerializer, order=["-id"], customer=True)
 def list_members(call: Call) -> object:
     """List members."""
     return call.visible(Member).select_related("customer", "user")
 
 
-@routes.add("POST", "customers/{customer}/members", body=NewMember, reply=MemberShape, status=201)
+@routes.add("POST", "customers/{customer}/members", body=NewMember, reply=MemberSerializer, status=201)
 def add_member(call: Call, customer: Customer) -> Member:
     """Add a member, with no mail.
 
@@ -62,7 +62,7 @@ def add_member(call: Call, customer: Customer) -> Member:
     return members.add_member(customer=customer, **call.data, **call.by)
 
 
-@routes.add("PATCH", "members/{member}", body=MemberChange, partial=False, reply=MemberShape)
+@routes.add("PATCH", "members/{member}", body=MemberChange, partial=False, reply=MemberSerializer)
 def change_member(call: Call, member: Member) -> Member:
     """Change a member's role."""
     return members.change_role(member=member, **call.data, **call.by)
@@ -74,20 +74,22 @@ def remove_member(call: Call, member: Member) -> None:
     members.remove_member(member=member, **call.by)
 
 
-@routes.add("POST", "members/{member}/sign-in-link", reply=SignInLinkShape, status=201, secrets=["url"])
+@routes.add("POST", "members/{member}/sign-in-link", reply=SignInLinkSerializer, status=201, secrets=["url"])
 def create_sign_in_link(call: Call, member: Member) -> object:
     """Make a link that signs a member in to the portal, once."""
     path, expires_at = members.sign_in_link(member=member, **call.by)
     return {"url": _site(call) + path, "expires_at": expires_at}
 
 
-@routes.add("GET", "invitations", query=CustomerPage, reply=InvitationShape, order=["-id"])
+@routes.add("GET", "invitations", query=CustomerPage, reply=InvitationSerializer, order=["-id"])
 def list_invitations(call: Call) -> object:
     """List invitations that are not accepted yet."""
     return call.visible(Invitation).select_related("customer")
 
 
-@routes.add("POST", "customers/{customer}/invitations", body=NewMember, reply=InvitationShape, status=201)
+@routes.add(
+    "POST", "customers/{customer}/invitations", body=NewMember, reply=InvitationSerializer, status=201
+)
 def invite(call: Call, customer: Customer) -> Invitation:
     """Mail an invitation to the portal."""
     return members.invite(customer=customer, base_url=_site(call), **call.data, **call.by)

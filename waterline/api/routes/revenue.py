@@ -6,14 +6,14 @@ from waterline.api.fields import Document, Text, texts
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import CustomerPage, DayPage
 from waterline.api.routes.imports import Upload
-from waterline.api.shapes import MAX_DAYS, Changed, ModelShape, Shape, check_days
+from waterline.api.serializers import MAX_DAYS, Changed, StrictModelSerializer, StrictSerializer, check_days
 from waterline.files import ReadOptions, read_revenue_table
 
 routes = Routes("Revenue")
 FUNCTION = {"form": "rates", "base": "0", "rates": {"cpu": "3"}}
 
 
-class RevenueReportShape(ModelShape):
+class RevenueReportSerializer(StrictModelSerializer):
     function = Document(FUNCTION, source="parameters")
     warnings = texts()
     staff_only = ("created_by",)
@@ -23,36 +23,36 @@ class RevenueReportShape(ModelShape):
         fields = ("id", "customer", "version", "function", "warnings", "note", "created_by", "created_at")
 
 
-class NewRevenueReport(Shape):
+class NewRevenueReport(StrictSerializer):
     function = Document(FUNCTION, help_text="Its form is rates, curves, table or fit.")
     note = Text(max_length=1000, required=False, allow_blank=True)
 
 
-class RevenueTableShape(Shape):
+class RevenueTableSerializer(StrictSerializer):
     function = Document(help_text="Submit this as a revenue report.")
     notes = texts(help_text="How the file was read.")
     warnings = texts()
 
 
-class DailyRevenueShape(ModelShape):
+class DailyRevenueSerializer(StrictModelSerializer):
     class Meta:
         model = DailyRevenue
         fields = ("day", "amount")
 
 
-class NewDailyRevenue(Shape):
-    days = DailyRevenueShape(many=True, max_length=MAX_DAYS)  # type: ignore[call-arg]
+class NewDailyRevenue(StrictSerializer):
+    days = DailyRevenueSerializer(many=True, max_length=MAX_DAYS)  # type: ignore[call-arg]
 
 
 @routes.add(
-    "GET", "revenue-reports", query=CustomerPage, reply=RevenueReportShape, order=["-id"], customer=True
+    "GET", "revenue-reports", query=CustomerPage, reply=RevenueReportSerializer, order=["-id"], customer=True
 )
 def list_revenue_reports(call: Call) -> object:
     """List revenue reports."""
     return call.visible(RevenueReport).select_related("customer")
 
 
-@routes.add("GET", "revenue-reports/{report}", reply=RevenueReportShape, customer=True)
+@routes.add("GET", "revenue-reports/{report}", reply=RevenueReportSerializer, customer=True)
 def get_revenue_report(call: Call, report: RevenueReport) -> RevenueReport:
     """Get a revenue report."""
     return report
@@ -62,7 +62,7 @@ def get_revenue_report(call: Call, report: RevenueReport) -> RevenueReport:
     "POST",
     "customers/{customer}/revenue-reports",
     body=NewRevenueReport,
-    reply=RevenueReportShape,
+    reply=RevenueReportSerializer,
     status=201,
     customer=True,
 )
@@ -79,7 +79,7 @@ def report_revenue(call: Call, customer: Customer) -> RevenueReport:
     "customers/{customer}/revenue-tables",
     body=Upload,
     upload=True,
-    reply=RevenueTableShape,
+    reply=RevenueTableSerializer,
     safe=True,
     customer=True,
 )
@@ -98,7 +98,7 @@ def read_table(call: Call, customer: Customer) -> object:
     "GET",
     "customers/{customer}/daily-revenue",
     query=DayPage,
-    reply=DailyRevenueShape,
+    reply=DailyRevenueSerializer,
     order=["-day"],
     customer=True,
 )

@@ -8,7 +8,7 @@ from waterline.api.fields import Document, Exact, Reference, texts
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import CustomerPage, choice
 from waterline.api.routes.jobs import STARTS_JOB
-from waterline.api.shapes import ModelShape, Reason, Shape
+from waterline.api.serializers import Reason, StrictModelSerializer, StrictSerializer
 from waterline.jobs.start import start_recompute
 from waterline.models.jobs import Job
 
@@ -16,24 +16,24 @@ routes = Routes("Schedules")
 _FOR_STAFF = ("price_move", "review_reasons", "approved_by", "accepted_by", "rejected_by", "rejection_reason")
 
 
-class FiguresShape(Shape):
+class FiguresSerializer(StrictSerializer):
     expected_price = Exact()
     profit_mean = Exact()
     profit_deviation = Exact()
     profit_minimum = Exact()
 
 
-class SummaryShape(Shape):
+class SummarySerializer(StrictSerializer):
     target = Exact(help_text="The mean daily price that the schedule aims at.")
-    list = FiguresShape()
-    scheduled = FiguresShape()
+    list = FiguresSerializer()
+    scheduled = FiguresSerializer()
     risk_free = serializers.BooleanField(help_text="No day of the history makes a loss.")
 
 
-class ScheduleShape(ModelShape):
+class ScheduleSerializer(StrictModelSerializer):
     parameters = Document(help_text="All that is needed to price any usage.")
     terms = Document(source="stored_terms")
-    summary = SummaryShape()
+    summary = SummarySerializer()
     review_reasons = texts()
     staff_only = _FOR_STAFF
 
@@ -61,19 +61,19 @@ def recompute(call: Call, contract: Contract) -> Job:
     return start_recompute(contract=contract, **call.by)
 
 
-@routes.add("GET", "schedules", query=ScheduleFilters, reply=ScheduleShape, order=["-id"], customer=True)
+@routes.add("GET", "schedules", query=ScheduleFilters, reply=ScheduleSerializer, order=["-id"], customer=True)
 def list_schedules(call: Call) -> object:
     """List schedules."""
     return call.visible(Schedule).select_related("customer")
 
 
-@routes.add("GET", "schedules/{schedule}", reply=ScheduleShape, customer=True)
+@routes.add("GET", "schedules/{schedule}", reply=ScheduleSerializer, customer=True)
 def get_schedule(call: Call, schedule: Schedule) -> Schedule:
     """Get a schedule."""
     return schedule
 
 
-@routes.add("POST", "schedules/{schedule}/approve", reply=ScheduleShape)
+@routes.add("POST", "schedules/{schedule}/approve", reply=ScheduleSerializer)
 def approve_schedule(call: Call, schedule: Schedule) -> Schedule:
     """Approve a proposal.
 
@@ -82,13 +82,13 @@ def approve_schedule(call: Call, schedule: Schedule) -> Schedule:
     return decide.approve_schedule(schedule=schedule, **call.by)
 
 
-@routes.add("POST", "schedules/{schedule}/accept", reply=ScheduleShape, customer=True)
+@routes.add("POST", "schedules/{schedule}/accept", reply=ScheduleSerializer, customer=True)
 def accept_schedule(call: Call, schedule: Schedule) -> Schedule:
     """Accept a proposal, as the customer or on their behalf."""
     return decide.accept_schedule(schedule=schedule, **call.by)
 
 
-@routes.add("POST", "schedules/{schedule}/reject", body=Reason, reply=ScheduleShape, customer=True)
+@routes.add("POST", "schedules/{schedule}/reject", body=Reason, reply=ScheduleSerializer, customer=True)
 def reject_schedule(call: Call, schedule: Schedule) -> Schedule:
     """Reject a proposal or, as the customer, decline it."""
     return decide.reject_schedule(schedule=schedule, **call.data, **call.by)

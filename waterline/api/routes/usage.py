@@ -1,28 +1,28 @@
 """Daily totals of usage."""
 
 from customers import usage
-from customers.errors import Refused
+from customers.common.errors import Refused
 from customers.models import Customer, Resource, UsageDay
 from waterline.api.fields import Day, Reference, quantities
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import DayPage
-from waterline.api.shapes import MAX_DAYS, Changed, ModelShape, Shape, check_days
+from waterline.api.serializers import MAX_DAYS, Changed, StrictModelSerializer, StrictSerializer, check_days
 
 routes = Routes("Usage")
 
 
-class UsageDayShape(ModelShape):
+class UsageDaySerializer(StrictModelSerializer):
     class Meta:
         model = UsageDay
         fields = ("day", "resource", "quantity", "list_cost")
 
 
-class DayTotals(Shape):
+class DayTotals(StrictSerializer):
     day = Day()
     usage = quantities()
 
 
-class NewUsage(Shape):
+class NewUsage(StrictSerializer):
     days = DayTotals(many=True, max_length=MAX_DAYS)  # type: ignore[call-arg]
 
 
@@ -34,7 +34,7 @@ class UsageFilters(DayPage):
     "GET",
     "customers/{customer}/usage",
     query=UsageFilters,
-    reply=UsageDayShape,
+    reply=UsageDaySerializer,
     order=["-day", "resource_id"],
     customer=True,
 )

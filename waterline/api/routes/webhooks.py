@@ -9,12 +9,12 @@ from billing.webhooks.events import EVENTS
 from waterline.api.fields import Document, Reference, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import CustomerPage, Page, choice
-from waterline.api.shapes import ModelShape, Reason, Shape
+from waterline.api.serializers import Reason, StrictModelSerializer, StrictSerializer
 
 routes = Routes("Webhooks and deliveries")
 
 
-class NewEndpoint(Shape):
+class NewEndpoint(StrictSerializer):
     url = Text(max_length=2000)
     events = serializers.ListField(
         child=serializers.ChoiceField(EVENTS), max_length=100, required=False, help_text="With none, all."
@@ -25,15 +25,15 @@ class EndpointChange(NewEndpoint):
     enabled = serializers.BooleanField()
 
 
-class EndpointShape(EndpointChange):
+class EndpointSerializer(EndpointChange):
     id = serializers.IntegerField()
 
 
-class EndpointWithSecret(EndpointShape):
+class EndpointWithSecret(EndpointSerializer):
     secret = Text(allow_null=True, help_text="Signs each delivery. Shown only here, and null in a replay.")
 
 
-class DeliveryShape(ModelShape):
+class DeliverySerializer(StrictModelSerializer):
     payload = Document()
 
     class Meta:
@@ -51,7 +51,7 @@ class DeliveryFilters(CustomerPage):
     status = choice(Delivery.Status.values)
 
 
-@routes.add("GET", "webhook-endpoints", query=Page, reply=EndpointShape, order=["-id"])
+@routes.add("GET", "webhook-endpoints", query=Page, reply=EndpointSerializer, order=["-id"])
 def list_endpoints(call: Call) -> object:
     """List webhook endpoints."""
     return call.visible(WebhookEndpoint)
@@ -65,13 +65,13 @@ def create_endpoint(call: Call) -> WebhookEndpoint:
     return endpoints.create_endpoint(**call.data, **call.by)
 
 
-@routes.add("GET", "webhook-endpoints/{endpoint}", reply=EndpointShape)
+@routes.add("GET", "webhook-endpoints/{endpoint}", reply=EndpointSerializer)
 def get_endpoint(call: Call, endpoint: WebhookEndpoint) -> WebhookEndpoint:
     """Get a webhook endpoint."""
     return endpoint
 
 
-@routes.add("PATCH", "webhook-endpoints/{endpoint}", body=EndpointChange, reply=EndpointShape)
+@routes.add("PATCH", "webhook-endpoints/{endpoint}", body=EndpointChange, reply=EndpointSerializer)
 def change_endpoint(call: Call, endpoint: WebhookEndpoint) -> WebhookEndpoint:
     """Change a webhook endpoint."""
     return endpoints.update_endpoint(endpoint=endpoint, **call.data, **call.by)
@@ -91,25 +91,25 @@ def rotate_secret(call: Call, endpoint: WebhookEndpoint) -> WebhookEndpoint:
     return endpoints.rotate_secret(endpoint=endpoint, **call.by)
 
 
-@routes.add("GET", "deliveries", query=DeliveryFilters, reply=DeliveryShape, order=["-id"])
+@routes.add("GET", "deliveries", query=DeliveryFilters, reply=DeliverySerializer, order=["-id"])
 def list_deliveries(call: Call) -> object:
     """List deliveries."""
     return call.visible(Delivery).select_related("customer")
 
 
-@routes.add("GET", "deliveries/{delivery}", reply=DeliveryShape)
+@routes.add("GET", "deliveries/{delivery}", reply=DeliverySerializer)
 def get_delivery(call: Call, delivery: Delivery) -> Delivery:
     """Get a delivery."""
     return delivery
 
 
-@routes.add("POST", "deliveries/{delivery}/retry", reply=DeliveryShape)
+@routes.add("POST", "deliveries/{delivery}/retry", reply=DeliverySerializer)
 def retry_delivery(call: Call, delivery: Delivery) -> Delivery:
     """Try a failed delivery again."""
     return retry.retry_delivery(delivery=delivery, **call.by)
 
 
-@routes.add("POST", "deliveries/{delivery}/resolve", body=Reason, reply=DeliveryShape)
+@routes.add("POST", "deliveries/{delivery}/resolve", body=Reason, reply=DeliverySerializer)
 def resolve_delivery(call: Call, delivery: Delivery) -> Delivery:
     """Mark a failed delivery as handled by hand."""
     return retry.resolve_delivery(delivery=delivery, **call.data, **call.by)

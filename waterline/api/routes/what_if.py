@@ -10,26 +10,26 @@ from billing.contracts.terms import current_contract
 from billing.models import Contract, PriceList
 from billing.models.contract import PRICING_TERMS
 from billing.schedules.what_if import backtest_customer, quote_customer
-from customers.errors import Refused, blaming
+from customers.common.errors import Refused, blaming
 from customers.models import Customer
 from customers.usage import resource_ids
 from pricing.terms import SCHEMES, Terms
 from waterline.api.fields import Document, Exact, Reference
 from waterline.api.operation import Call, Routes
 from waterline.api.routes.revenue import FUNCTION
-from waterline.api.routes.schedules import SummaryShape
-from waterline.api.shapes import ModelShape, Shape
+from waterline.api.routes.schedules import SummarySerializer
+from waterline.api.serializers import StrictModelSerializer, StrictSerializer
 
 routes = Routes("Quotes and backtests")
 
 
-class PricingTerms(ModelShape):
+class PricingTerms(StrictModelSerializer):
     class Meta:
         model = Contract
         fields = PRICING_TERMS
 
 
-class Supposing(Shape):
+class Supposing(StrictSerializer):
     price_list = Reference(PriceList, required=False, help_text="By default, the contract's.")
     terms = PricingTerms(required=False)
     revenue = Document(FUNCTION, required=False, help_text="By default the latest report, or else a fit.")
@@ -46,18 +46,20 @@ class NewBacktest(Supposing):
     seed = serializers.IntegerField(min_value=0, max_value=2**31 - 1, required=False)
 
 
-class QuoteShape(Shape):
+class QuoteSerializer(StrictSerializer):
     parameters = Document(help_text="The schedule: all that is needed to price any usage.")
     terms = Document()
-    summary = SummaryShape()
+    summary = SummarySerializer()
 
 
-class BacktestShape(Shape):
+class BacktestSerializer(StrictSerializer):
     summary = Document()
     days = serializers.ListField(child=Document(), help_text="date, list, charge, revenue and balance.")
 
 
-@routes.add("POST", "customers/{customer}/quote", body=NewQuote, reply=QuoteShape, safe=True, customer=True)
+@routes.add(
+    "POST", "customers/{customer}/quote", body=NewQuote, reply=QuoteSerializer, safe=True, customer=True
+)
 def quote(call: Call, customer: Customer) -> object:
     """Work out the schedule that some terms would give today.
 
@@ -69,7 +71,12 @@ def quote(call: Call, customer: Customer) -> object:
 
 
 @routes.add(
-    "POST", "customers/{customer}/backtest", body=NewBacktest, reply=BacktestShape, safe=True, customer=True
+    "POST",
+    "customers/{customer}/backtest",
+    body=NewBacktest,
+    reply=BacktestSerializer,
+    safe=True,
+    customer=True,
 )
 def backtest(call: Call, customer: Customer) -> object:
     """Replay up to two years of the customer's history, day by day.

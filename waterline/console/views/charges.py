@@ -5,8 +5,8 @@ from django.shortcuts import get_object_or_404
 
 from billing.charges.explain import explain
 from billing.models import Charge
+from customers.common.money import format_money
 from customers.models import Customer
-from customers.money import format_money
 from waterline.console.pages import Visit, staff_page, url
 from waterline.console.tables import day, link, paged
 

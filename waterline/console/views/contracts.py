@@ -12,10 +12,10 @@ from billing.contracts.holds import release_hold
 from billing.contracts.terms import TERMS, change_terms, open_contract
 from billing.models import Contract, PriceList
 from billing.models.contract import WATERLINE
-from customers.errors import Conflict
+from customers.common.errors import Conflict
+from customers.common.money import format_money
+from customers.common.options import options
 from customers.models import Customer
-from customers.money import format_money
-from customers.options import options
 from pricing.terms import Terms
 from waterline.console.forms import Form, details_form, form_of
 from waterline.console.pages import ACTION, FORM, Visit, staff_page, url

@@ -10,11 +10,11 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
 from billing.contracts.terms import current_contract
+from billing.details import update_customer
 from billing.models import Contract
-from billing.parties import update_customer
+from customers.common.money import format_money
 from customers.days import DAY
 from customers.models import Customer, Resource, UsageDay
-from customers.money import format_money
 from customers.register import DETAILS
 from waterline.console import summary
 from waterline.console.forms import details_form

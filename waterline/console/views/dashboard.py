@@ -11,8 +11,8 @@ from django.utils.timesince import timesince
 from billing.models import Contract, Invoice, Seller, Sweep
 from billing.models.audit_run import AuditRun
 from billing.models.outbox import Delivery
+from customers.common.money import format_money
 from customers.models import Customer
-from customers.money import format_money
 from waterline.console import summary
 from waterline.console.pages import ACTION, Visit, staff_page, url
 from waterline.console.pictures import charged_chart

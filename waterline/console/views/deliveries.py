@@ -9,7 +9,7 @@ from django.utils.html import format_html
 
 from billing.models.outbox import Delivery
 from billing.outbox.retry import resolve_delivery, retry_delivery
-from customers.errors import Conflict
+from customers.common.errors import Conflict
 from waterline.console.forms import form_of, reason_field
 from waterline.console.pages import FORM, Visit, staff_page, url
 from waterline.console.summary import failing_mail

@@ -8,7 +8,7 @@ from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
-from customers.errors import Refused
+from customers.common.errors import Refused
 from customers.models import Customer
 from waterline.console.forms import Form, form_of
 from waterline.console.pages import ACTION, FORM, Visit, staff_page, url

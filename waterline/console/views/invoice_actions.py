@@ -11,7 +11,7 @@ from billing.invoices.correct import credit_invoice, void_invoice
 from billing.invoices.issue import discard_draft, issue_invoice
 from billing.invoices.pay import record_payment
 from billing.models import Invoice
-from customers.money import format_money
+from customers.common.money import format_money
 from waterline.console.forms import form_of, reason_field
 from waterline.console.pages import FORM, Visit, staff_page, url
 from waterline.console.views.invoices import name_of

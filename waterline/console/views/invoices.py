@@ -12,7 +12,7 @@ from billing.documents.pdf import file_name, render_pdf
 from billing.documents.spreadsheet import invoices_csv, lines_csv
 from billing.models import Invoice
 from billing.models.mail import InvoiceMail
-from customers.money import format_money
+from customers.common.money import format_money
 from waterline.console.pages import Visit, staff_page, url
 from waterline.console.tables import (
     Table,

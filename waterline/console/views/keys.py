@@ -7,10 +7,10 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
 
+from waterline.access.keys import create_key, revoke_key
 from waterline.console.forms import customer_field, form_of
 from waterline.console.pages import FORM, Visit, staff_page, url
 from waterline.console.tables import badge, customer_link, link, moment, paged
-from waterline.keys import create_key, revoke_key
 from waterline.models.keys import ApiKey
 
 

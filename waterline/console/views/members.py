@@ -7,11 +7,11 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
 from customers.models import Customer, Member
-from waterline.accounts import email_of
+from waterline.access.accounts import email_of
+from waterline.access.members import invite, remove_member, withdraw_invitation
 from waterline.console.forms import form_of
 from waterline.console.pages import FORM, Visit, staff_page, url
 from waterline.console.tables import Table, badge, day, link
-from waterline.members import invite, remove_member, withdraw_invitation
 from waterline.models.sign_in import Invitation
 
 

@@ -10,8 +10,8 @@ from django.shortcuts import get_object_or_404
 
 from billing.models import PriceList
 from billing.price_lists import PriceBook, create_price_list, publish_prices
+from customers.common.money import format_money, format_quantity
 from customers.models import Resource
-from customers.money import format_money, format_quantity
 from waterline.console.forms import details_form, form_of
 from waterline.console.pages import FORM, Visit, staff_page, url
 from waterline.console.price_form import HELP, add_prices, with_prices

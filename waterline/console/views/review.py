@@ -11,9 +11,9 @@ from django.shortcuts import get_object_or_404
 from billing.models import Schedule
 from billing.schedules.decide import accept_schedule, approve_schedule, reject_schedule
 from billing.schedules.what_if import basis_of
-from customers.errors import Refused
+from customers.common.errors import Refused
+from customers.common.money import format_money
 from customers.models import Resource
-from customers.money import format_money
 from pricing.errors import PricingError
 from waterline.console.backtests import backtest_context
 from waterline.console.forms import form_of, reason_field

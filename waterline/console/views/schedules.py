@@ -7,8 +7,8 @@ from django.utils.html import format_html
 
 from billing.models import Schedule
 from billing.schedules.decide import approve_schedule, reject_schedule
-from customers.errors import Refused
-from customers.money import format_money
+from customers.common.errors import Refused
+from customers.common.money import format_money
 from waterline.console.forms import Form, form_of, reason_field
 from waterline.console.pages import ACTION, Visit, staff_page
 from waterline.console.tables import badge, customer_link, day, link, of_customer, paged, whole_number

@@ -4,8 +4,8 @@ from typing import Any
 
 from django.http import HttpResponse
 
+from billing.details import SELLER_DETAILS, update_seller
 from billing.models import Seller
-from billing.parties import SELLER_DETAILS, update_seller
 from waterline.console.forms import details_form
 from waterline.console.pages import FORM, Visit, staff_page
 

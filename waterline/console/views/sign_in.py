@@ -10,8 +10,8 @@ from django.utils import timezone
 from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.debug import sensitive_post_parameters
 
-from waterline import throttle
-from waterline.accounts import User
+from waterline.access import throttle
+from waterline.access.accounts import User
 from waterline.console import roles, theme
 from waterline.console.pages import ACTION, FORM, guarded, url
 

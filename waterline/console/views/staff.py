@@ -9,7 +9,7 @@ from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
 from django.http import Http404, HttpResponse
 
-from waterline.accounts import User
+from waterline.access.accounts import User
 from waterline.console.forms import form_of
 from waterline.console.pages import FORM, Visit, staff_page, url
 from waterline.console.roles import GROUPS, add_staff, set_roles

@@ -7,10 +7,11 @@ from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils import timezone
 
 from billing.charges.preview import running_charge
-from customers.errors import Refused
-from customers.money import round_money
+from customers.common.errors import Refused
+from customers.common.money import round_money
 from pricing.errors import PricingError
-from waterline.portal import recent, visible
+from waterline.access.visible import waiting_proposal
+from waterline.portal import recent
 from waterline.portal.pages import Visit, member_page, open_page, show, sign_in_url
 from waterline.portal.pictures import recent_charts
 from waterline.portal.session import visitor_of
@@ -54,7 +55,7 @@ def _overview(visit: Visit) -> HttpResponse:
         estimated_days=sum(row.estimated for row in days),
         profit=recent.profit_figures(days),
         charts=recent_charts(days, customer.currency),
-        proposal=visible.proposal(customer),
+        proposal=waiting_proposal(customer),
         unpaid=customer.invoices.unpaid().aggregate(
             count=Count("pk"), due=Sum(F("total") - F("paid") - F("credited")), first=Min("due_on")
         ),

@@ -12,7 +12,7 @@ from billing.documents.pdf import file_name, render_pdf
 from billing.documents.spreadsheet import invoices_csv, lines_csv
 from billing.models import Charge, Invoice
 from customers.models import Resource
-from waterline.portal import visible
+from waterline.access.visible import visible
 from waterline.portal.pages import Visit, member_page
 
 # What the staff's words for a status are to the customer.
@@ -35,45 +35,45 @@ def _with_usage(charges: list[Charge]) -> list[tuple[Charge, list[str]]]:
 
 @member_page()
 def invoices(visit: Visit) -> HttpResponse:
-    page = visit.page_of(visible.invoices(visit.customer).order_by("-pk"))
+    page = visit.page_of(visible(Invoice, visit.customer).order_by("-pk"))
     return visit.show("invoices", page=page, rows=[(invoice, *_status(invoice, visit)) for invoice in page])
 
 
 @member_page()
 def invoice(visit: Visit, pk: int) -> HttpResponse:
-    invoice = get_object_or_404(visible.invoices(visit.customer), pk=pk)
+    invoice = get_object_or_404(visible(Invoice, visit.customer), pk=pk)
     return visit.show(
         "invoice",
         invoice=invoice,
         badge=_status(invoice, visit),
         lines=_with_usage(charges_of(invoice)),
         payments=invoice.payments.order_by("paid_on", "pk"),
-        credit_notes=visible.invoices(visit.customer).filter(corrects=invoice).order_by("pk"),
-        replacement=visible.invoices(visit.customer).filter(replaces=invoice).first(),
+        credit_notes=visible(Invoice, visit.customer).filter(corrects=invoice).order_by("pk"),
+        replacement=visible(Invoice, visit.customer).filter(replaces=invoice).first(),
     )
 
 
 @member_page()
 def invoice_pdf(visit: Visit, pk: int) -> HttpResponse:
-    invoice = get_object_or_404(visible.invoices(visit.customer), pk=pk)
+    invoice = get_object_or_404(visible(Invoice, visit.customer), pk=pk)
     return HttpResponse(render_pdf(invoice), "application/pdf", headers=_download(file_name(invoice)))
 
 
 @member_page()
 def invoice_csv(visit: Visit, pk: int) -> StreamingHttpResponse:
-    invoice = get_object_or_404(visible.invoices(visit.customer), pk=pk)
+    invoice = get_object_or_404(visible(Invoice, visit.customer), pk=pk)
     name = file_name(invoice).removesuffix(".pdf")
-    return _csv(lines_csv(visible.invoices(visit.customer).filter(pk=pk)), f"{name}.csv")
+    return _csv(lines_csv(visible(Invoice, visit.customer).filter(pk=pk)), f"{name}.csv")
 
 
 @member_page()
 def all_invoices_csv(visit: Visit) -> StreamingHttpResponse:
-    return _csv(invoices_csv(visible.invoices(visit.customer)), "invoices.csv")
+    return _csv(invoices_csv(visible(Invoice, visit.customer)), "invoices.csv")
 
 
 @member_page()
 def all_lines_csv(visit: Visit) -> StreamingHttpResponse:
-    return _csv(lines_csv(visible.invoices(visit.customer)), "invoice-lines.csv")
+    return _csv(lines_csv(visible(Invoice, visit.customer)), "invoice-lines.csv")
 
 
 @member_page()
@@ -89,7 +89,7 @@ def charge(visit: Visit, pk: int) -> HttpResponse:
         "charge",
         charge=charge,
         explanation=explain(charge),
-        invoice=visible.invoices(visit.customer).filter(lines__charge=charge).order_by("pk").last(),
+        invoice=visible(Invoice, visit.customer).filter(lines__charge=charge).order_by("pk").last(),
     )
 
 

@@ -7,7 +7,7 @@ from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404
 
 from billing.schedules.what_if import quote_customer
-from customers.errors import Conflict, Refused
+from customers.common.errors import Conflict, Refused
 from customers.models import Customer, RevenueReport
 from customers.revenue import report_revenue
 from waterline.forms.revenue import FORMS, FileForm, FitForm

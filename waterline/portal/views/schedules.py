@@ -12,11 +12,12 @@ from billing.models import Schedule
 from billing.price_lists import list_price_on
 from billing.schedules.decide import accept_schedule, reject_schedule
 from billing.schedules.what_if import backtest_customer, basis_of
-from customers.errors import Refused, blaming
+from customers.common.errors import Refused, blaming
 from customers.models import Resource
 from pricing.backtest.advice import LEAST_DAYS
 from pricing.errors import PricingError
-from waterline.portal import visible, wording
+from waterline.access.visible import visible, waiting_proposal
+from waterline.portal import wording
 from waterline.portal.forms import AcceptForm, CalculatorForm, DeclineForm
 from waterline.portal.pages import ACTION, Visit, member_page, refusal_on
 from waterline.portal.pictures import schedule_chart, usage_charts
@@ -24,12 +25,12 @@ from waterline.portal.pictures import schedule_chart, usage_charts
 
 @member_page()
 def schedules(visit: Visit) -> HttpResponse:
-    page = visit.page_of(visible.schedules(visit.customer).order_by("-pk"))
+    page = visit.page_of(visible(Schedule, visit.customer).order_by("-pk"))
     active = visit.contract and visit.contract.schedules.filter(status=Schedule.Status.ACTIVE).first()
     return visit.show(
         "schedules",
         page=page,
-        proposal=visible.proposal(visit.customer),
+        proposal=waiting_proposal(visit.customer),
         active=active,
         rule=active and wording.how_it_prices(active),
         terms=active and wording.terms_of(active),
@@ -38,7 +39,7 @@ def schedules(visit: Visit) -> HttpResponse:
 
 @member_page()
 def schedule(visit: Visit, pk: int) -> HttpResponse:
-    schedule = get_object_or_404(visible.schedules(visit.customer), pk=pk)
+    schedule = get_object_or_404(visible(Schedule, visit.customer), pk=pk)
     proposed = schedule.status == Schedule.Status.PROPOSED
     rates = schedule.pricing.rates
     return visit.show(
@@ -98,7 +99,7 @@ def _backtest(visit: Visit, schedule: Schedule) -> dict[str, Any]:
 
 @member_page(ACTION)
 def accept(visit: Visit, pk: int) -> HttpResponse:
-    schedule = get_object_or_404(visible.schedules(visit.customer), pk=pk)
+    schedule = get_object_or_404(visible(Schedule, visit.customer), pk=pk)
     try:
         if not AcceptForm(visit.request.POST).is_valid():
             raise Refused("Tick the box to say that you agree to the terms.")
@@ -111,7 +112,7 @@ def accept(visit: Visit, pk: int) -> HttpResponse:
 
 @member_page(ACTION)
 def decline(visit: Visit, pk: int) -> HttpResponse:
-    schedule = get_object_or_404(visible.schedules(visit.customer), pk=pk)
+    schedule = get_object_or_404(visible(Schedule, visit.customer), pk=pk)
     form = DeclineForm(visit.request.POST)
     try:
         if not form.is_valid():
@@ -132,7 +133,7 @@ def calculator(visit: Visit) -> HttpResponse:
         return visit.show("calculator")
     sold = list_price_on(contract.price_list, visit.today).resources
     resources = list(Resource.objects.filter(code__in=sold).order_by("code"))
-    proposal = visible.proposal(visit.customer)
+    proposal = waiting_proposal(visit.customer)
     last = contract.charges.filter(kind="day").order_by("sequence").last()
     given = {f"use_{code}": quantity for code, quantity in last.usage.items()} if last else {}
     asked = visit.request.GET.dict()

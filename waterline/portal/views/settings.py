@@ -3,10 +3,10 @@
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
-from billing.parties import update_customer
-from customers.errors import Refused
-from waterline import accounts, members
-from waterline.keys import create_key, revoke_key
+from billing.details import update_customer
+from customers.common.errors import Refused
+from waterline.access import accounts, members
+from waterline.access.keys import create_key, revoke_key
 from waterline.models.keys import ApiKey
 from waterline.portal import wording
 from waterline.portal.forms import DetailsForm, InviteForm, KeyForm

@@ -5,12 +5,12 @@ from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils import timezone
 from django.utils.http import url_has_allowed_host_and_scheme
 
-from customers.errors import Refused
-from waterline import accounts, members
+from customers.common.errors import Refused
+from waterline.access import accounts, members
+from waterline.access.throttle import Throttled
 from waterline.portal import passwords, session
 from waterline.portal.forms import NewPasswordForm, ResetForm, SignInForm
 from waterline.portal.pages import ACTION, FORM, open_page, posted, redirect, refusal_on, show, sign_in_url
-from waterline.throttle import Throttled
 
 
 @open_page(FORM)

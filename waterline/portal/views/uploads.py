@@ -3,17 +3,18 @@
 from uuid import UUID
 
 from django.db import transaction
+from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
-from customers.errors import Refused
+from customers.common.errors import Refused
+from waterline.access.visible import uploads
 from waterline.files import FileError, ReadOptions
 from waterline.forms.file_options import without_option_hint
 from waterline.imports.options import ImportOptions
 from waterline.jobs.run import run_job
 from waterline.jobs.start import confirm_import, preview_again, start_import
 from waterline.models.jobs import Job
-from waterline.portal import visible
 from waterline.portal.forms import DailyRevenueForm, FileOptionsForm
 from waterline.portal.pages import ACTION, FORM, Visit, member_page, posted, refusal_on
 
@@ -39,8 +40,8 @@ def upload(visit: Visit) -> HttpResponse:
 @member_page(FORM, owners_only=True)
 def preview(visit: Visit, pk: UUID) -> HttpResponse:
     """A POST reads the same file again, with other options."""
-    job = get_object_or_404(visible.uploads(visit.customer), pk=pk)
-    if later := visible.uploads(visit.customer).filter(follows=job).first():
+    job = get_object_or_404(_uploads(visit), pk=pk)
+    if later := _uploads(visit).filter(follows=job).first():
         return visit.redirect("upload_preview", later.pk)
     form = FileOptionsForm(*posted(visit.request), initial=job.params["options"])
     if form.is_valid():
@@ -64,11 +65,15 @@ def preview(visit: Visit, pk: UUID) -> HttpResponse:
 @transaction.non_atomic_requests
 @member_page(ACTION)
 def confirm(visit: Visit, pk: UUID) -> HttpResponse:
-    job = get_object_or_404(visible.uploads(visit.customer), pk=pk)
+    job = get_object_or_404(_uploads(visit), pk=pk)
     try:
         return _run(visit, confirm_import(preview=job, **visit.by))
     except Refused as error:
         return visit.refused(error, "upload_preview", pk)
+
+
+def _uploads(visit: Visit) -> QuerySet[Job]:
+    return uploads(visit.customer, actor_prefix="customer:")
 
 
 def _read_options(form: FileOptionsForm) -> ReadOptions:

@@ -7,18 +7,18 @@ from typing import Any
 from django.db import models
 from rest_framework import serializers
 
-from customers.errors import Refused
+from customers.common.errors import Refused
 from customers.models.rules import money_field
 from customers.usage import check_day
 from waterline.api.fields import Day, Exact, Moment, Money, Reference, Text
-from waterline.api.visible import NAMED_BY
+from waterline.api.lookup import NAMED_BY
 
 MAX_DAYS = 3660
 _LIMITS = ("max_length", "min_value", "max_value")
 _KEPT = ("help_text", "required", "allow_null", "allow_blank", "choices", *_LIMITS)
 
 
-class Shape(serializers.Serializer):
+class StrictSerializer(serializers.Serializer):
     """Refuses a field that it does not know. A customer's key is not shown those in `staff_only`."""
 
     staff_only: tuple[str, ...] = ()
@@ -36,7 +36,7 @@ class Shape(serializers.Serializer):
         return super().to_internal_value(data)
 
 
-class ModelShape(Shape, serializers.ModelSerializer):
+class StrictModelSerializer(StrictSerializer, serializers.ModelSerializer):
     """Takes types and help from a model. Rules such as uniqueness are left to the action."""
 
     serializer_field_mapping = {
@@ -75,11 +75,11 @@ class ModelShape(Shape, serializers.ModelSerializer):
         return extra_kwargs, {}
 
 
-class Reason(Shape):
+class Reason(StrictSerializer):
     reason = Text(max_length=2000)
 
 
-class Changed(Shape):
+class Changed(StrictSerializer):
     changed = serializers.IntegerField(help_text="How many values differ from what was stored.")
 
 

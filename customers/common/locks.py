@@ -6,7 +6,7 @@ from decimal import localcontext
 
 from django.db import connection, transaction
 
-from customers.bulk import array_literal
+from customers.common.bulk import array_literal
 from pricing.exact import CONTEXT
 
 

@@ -6,10 +6,10 @@ from typing import Any
 from django.db import transaction
 
 from billing.models import Seller
-from customers.audit_record import record
+from customers.common.audit_record import record
+from customers.common.errors import Conflict, Refused, assign
+from customers.common.locks import locked
 from customers.days import DAY, LAST_DAY, Calendar
-from customers.errors import Conflict, Refused, assign
-from customers.locks import locked
 from customers.models import Customer
 from customers.register import DETAILS
 from customers.usage import EVENT_LEAD

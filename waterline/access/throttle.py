@@ -10,7 +10,7 @@ from django.db import connection
 from django.db.models import F
 from django.http import HttpRequest
 
-from customers.errors import Refused
+from customers.common.errors import Refused
 from waterline.models.sign_in import Attempts
 
 WINDOW = timedelta(minutes=15)

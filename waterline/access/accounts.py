@@ -8,7 +8,7 @@ from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
 from django.db import DatabaseError, connection, models, transaction
 
-from customers.errors import Conflict, Refused, storable
+from customers.common.errors import Conflict, Refused, storable
 
 # The host's own model, of which only AbstractBaseUser's part is known.
 User = Any

@@ -1,0 +1,54 @@
+"""Currencies, and the one place where money is rounded."""
+
+from decimal import ROUND_HALF_UP, Decimal, localcontext
+
+from babel.numbers import format_currency, is_currency
+from django.core.exceptions import ValidationError
+
+from pricing.exact import CONTEXT, text
+
+# ISO 4217's minor units where they are not 2. Babel's follow everyday use, and change between its releases.
+_CODES_BY_DECIMALS = {
+    0: "BIF CLP DJF GNF ISK JPY KMF KRW PYG RWF UGX UYI VND VUV XAF XOF XPF",
+    3: "BHD IQD JOD KWD LYD OMR TND",
+    4: "CLF UYW",
+}
+_DECIMALS = {code: places for places, codes in _CODES_BY_DECIMALS.items() for code in codes.split()}
+
+
+def validate_currency(code: str) -> None:
+    if code in ("XXX", "XTS") or not is_currency(code):
+        raise ValidationError(f"{code!r} is not an ISO 4217 currency code, such as USD.")
+
+
+def decimals(currency: str) -> int:
+    return _DECIMALS.get(currency, 2)
+
+
+def round_money(amount: Decimal, currency: str) -> Decimal:
+    """Half up, to the currency's minor unit."""
+    rounded = amount.quantize(Decimal(1).scaleb(-decimals(currency)), ROUND_HALF_UP, CONTEXT)
+    return rounded or rounded.copy_abs()
+
+
+def money_text(amount: Decimal, currency: str) -> str:
+    """For machines: `1234.50`."""
+    return f"{round_money(amount, currency):f}"
+
+
+def format_money(amount: Decimal | float, currency: str, *, precise: bool = False) -> str:
+    """For people: `$1,234.50`. With `precise`, fractions of the minor unit are shown too."""
+    places = decimals(currency)
+    value = Decimal(str(amount))
+    value = value if precise and value else round_money(value, currency)
+    # A rate for each byte needs many places before its first digit.
+    most = max(6, 3 - value.adjusted()) if precise else places
+    pattern = "¤#,##0." + "0" * places + "#" * (most - places)
+    with localcontext(CONTEXT):
+        shown = format_currency(value, currency, pattern.rstrip("."), locale="en_US", currency_digits=False)
+    return shown.replace(currency, f"{currency}\N{NO-BREAK SPACE}")
+
+
+def format_quantity(quantity: Decimal) -> str:
+    """Every digit, with thousands separators: `1,234.5`."""
+    return f"{Decimal(text(quantity)):,f}"

@@ -1,0 +1,1 @@
+"""Who may do what: accounts, members, keys, throttling, and what a customer may see."""
