@@ -70,7 +70,9 @@ class Records:
         revenue = np.full(self.length, np.nan)
         known = np.frombuffer(self.revenue, _REVENUE)
         revenue[known["offset"]] = known["amount"]
-        prices = np.zeros(self.length) if list_price is None else list_price.prices(resources, usage, costs)
+        prices = np.zeros(self.length)
+        if list_price is not None:
+            prices = list_price.prices(resources, usage, costs, start=self.start)
         return History(start=self.start, resources=resources, usage=usage, list_price=prices, revenue=revenue)
 
 
@@ -96,7 +98,10 @@ def read_history(
     *, customer: Customer, end: date, start: date = FIRST_DAY, list_price: ListPrice | None = None
 ) -> History | None:
     """None where the customer has no usage before `end`."""
-    (records,) = read_records([Span(customer.pk, start, end)])
-    if not records.length or not (records.usage or list_price):
+    # What a day adds to a monthly price depends on the month's earlier days.
+    first = start.replace(day=1) if list_price and list_price.period == "month" else start
+    (records,) = read_records([Span(customer.pk, first, end)])
+    earlier = max(0, (start - records.start).days)
+    if records.length <= earlier or not (records.usage or list_price):
         return None
-    return records.history(list_price)
+    return records.history(list_price).slice(earlier, None)

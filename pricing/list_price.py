@@ -1,7 +1,8 @@
-"""What a day costs at list: a daily fee, and a per-unit, graduated or volume rate for each resource."""
+"""A price list: a fee, a minimum and a rate for each resource, by the day or by the month."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from decimal import Decimal, localcontext
 from typing import Any
 
@@ -11,83 +12,37 @@ from numpy.typing import ArrayLike
 from pricing import arrays, parse
 from pricing.arrays import Floats
 from pricing.errors import PricingError
-from pricing.exact import CONTEXT, ZERO, Usage, amount, check_usage, text
+from pricing.exact import CONTEXT, ZERO, Usage, amount, check_usage, from_float, text
+from pricing.rate import Rate
 
-MODELS = ("per_unit", "graduated", "volume")
-MAX_TIERS = 100
+PERIODS = ("day", "month")
+MEAN_MONTH = Decimal("30.4375")  # in days
 
-
-@dataclass(frozen=True)
-class Rate:
-    """One resource's price. A tier includes its upper end, and the last tier has none."""
-
-    model: str
-    ends: tuple[Decimal, ...]
-    rates: tuple[Decimal, ...]  # one more than there are ends
-
-    def cost(self, quantity: Decimal, *, rising: bool = False) -> Decimal:
-        """With `rising`, the most that this quantity or any smaller one costs: a volume price can drop."""
-        below, start, tier = ZERO, ZERO, 0
-        for end, rate in zip(self.ends, self.rates, strict=False):
-            if quantity <= end:
-                break
-            if self.model == "graduated":
-                below = CONTEXT.fma(CONTEXT.subtract(end, start), rate, below)
-            elif rising:
-                below = max(below, CONTEXT.multiply(end, rate))
-            start, tier = end, tier + 1
-        if self.model == "graduated":
-            return CONTEXT.fma(CONTEXT.subtract(quantity, start), self.rates[tier], below)
-        return max(below, CONTEXT.multiply(quantity, self.rates[tier]))
-
-    def costs(self, quantities: Floats, *, rising: bool = False) -> Floats:
-        if not self.ends:
-            return quantities * float(self.rates[0])
-        ends, rates = np.array(self.ends, dtype=float), np.array(self.rates, dtype=float)
-        tier = np.searchsorted(ends, quantities)
-        if self.model == "graduated":
-            starts = np.append(0.0, ends)
-            below = np.append(0.0, np.cumsum(np.diff(starts) * rates[:-1]))
-            return below[tier] + (quantities - starts[tier]) * rates[tier]
-        peaks = np.append(0.0, np.maximum.accumulate(ends * rates[:-1]))
-        return np.maximum(quantities * rates[tier], peaks[tier] if rising else 0.0)
-
-    def to_json(self) -> dict[str, Any]:
-        if self.model == "per_unit":
-            return {"model": self.model, "rate": text(self.rates[0])}
-        ends = [*map(text, self.ends), None]
-        tiers = [{"up_to": end, "rate": text(rate)} for end, rate in zip(ends, self.rates, strict=True)]
-        return {"model": self.model, "tiers": tiers}
-
-    @classmethod
-    def from_json(cls, data: object, path: str) -> "Rate":
-        model = parse.choice(parse.mapping(data, path).get("model"), f"{path}.model", MODELS)
-        if model == "per_unit":
-            given = parse.fields(data, path, ("model", "rate"))
-            return cls(model, (), (parse.number(given["rate"], f"{path}.rate"),))
-        given = parse.fields(data, path, ("model", "tiers"))
-        tiers = parse.items(given["tiers"], f"{path}.tiers", 1, MAX_TIERS)
-        ends: list[Decimal] = []
-        rates = []
-        for i, entry in enumerate(tiers):
-            at = f"{path}.tiers[{i}]"
-            tier = parse.fields(entry, at, ("rate",), ("up_to",))
-            rates.append(parse.number(tier["rate"], f"{at}.rate"))
-            if (tier.get("up_to") is None) != (i == len(tiers) - 1):
-                raise PricingError(f"{at}.up_to", "the last tier, and only the last, must have no upper end")
-            if tier.get("up_to") is not None:
-                end = parse.number(tier["up_to"], f"{at}.up_to", power=parse.QUANTITY)
-                start = ends[-1] if ends else ZERO
-                if end <= start:
-                    raise PricingError(f"{at}.up_to", f"tiers must rise: it must be above {text(start)}")
-                ends.append(end)
-        return cls(model, tuple(ends), tuple(rates))
+_ONE = Decimal(1)
+_BLOCK = 28  # the days from which `spread` judges a month: whole weeks, so that no weekday counts twice
+_LONGEST_MONTH = 31
 
 
 @dataclass(frozen=True)
 class ListPrice:
+    """What usage costs at list.
+
+    What a day adds to a monthly list's price depends on the days before it: `pricing.month` works that out,
+    and so does `prices` when given a date. Asked about a day alone, a monthly list gives that day's share
+    of a mean month in which every day is like it.
+
+    >>> ListPrice.from_json({"rates": {"gb": {"model": "per_unit", "rate": "2", "included": "10"}}}).price(
+    ...     {"gb": Decimal(13)}
+    ... )
+    Decimal('6.000000000000')
+    """
+
     daily_fee: Decimal
     rates: Mapping[str, Rate]
+    period: str = "day"
+    fee: Decimal = ZERO  # for the period, on top of any daily fee
+    minimum: Decimal = ZERO  # for the period, fees included
+    cost_share: Decimal = _ONE  # what a discount leaves of a list cost
 
     @property
     def resources(self) -> tuple[str, ...]:
@@ -101,66 +56,233 @@ class ListPrice:
             {code: Rate("per_unit", (), (rate,)) for code, rate in checked.items()},
         )
 
-    def price(self, usage: Usage, list_costs: Mapping[str, Decimal] | None = None) -> Decimal:
-        """A day's list price. A resource in `list_costs` costs that, instead of what its rate gives."""
-        check_usage(usage)
-        return amount(CONTEXT.add(self.daily_fee, self.cost(usage, list_costs)))
+    def discounted(self, percent: Decimal) -> "ListPrice":
+        """The list with `percent` off everything, list costs too. It cannot be stored."""
+        percent = parse.number(percent, "discount_percent")
+        if percent > 100:
+            raise PricingError("discount_percent", f"must be at most 100, not {text(percent)}")
+        if not percent:
+            return self
+        with localcontext(CONTEXT):
+            share = 1 - percent / 100
+            return replace(
+                self,
+                daily_fee=self.daily_fee * share,
+                rates={code: rate.scaled(share) for code, rate in self.rates.items()},
+                fee=self.fee * share,
+                minimum=self.minimum * share,
+                cost_share=self.cost_share * share,
+            )
 
-    def cost(
-        self, usage: Usage, list_costs: Mapping[str, Decimal] | None, *, rising: bool = False
-    ) -> Decimal:
-        """The resources alone: no daily fee, and not rounded."""
-        total = ZERO
-        for code, quantity in usage.items():
-            if quantity and not (list_costs and code in list_costs):
-                total = CONTEXT.add(total, self._rate(code).cost(quantity, rising=rising))
-        if list_costs:
-            with localcontext(CONTEXT):
-                for code, cost in list_costs.items():
-                    if not (cost.is_finite() if isinstance(cost, Decimal) else type(cost) is int):
-                        raise PricingError("list_costs", f"{code} must be a finite Decimal, not {cost!r}")
-                    total += cost
-        return total
+    def filled_from(self, other: "ListPrice") -> "ListPrice":
+        """With the other list's rates for resources that this one lacks, if they mean the same here."""
+        fitting = {
+            code: rate
+            for code, rate in other.rates.items()
+            if other.period == self.period or (rate.plain and not rate.ends)
+        }
+        return replace(self, rates=dict(sorted({**fitting, **self.rates}.items())))
 
-    def prices(
-        self, resources: Sequence[str], usage: ArrayLike, list_costs: ArrayLike | None = None
-    ) -> Floats:
-        """`price` for many days, in floats. `list_costs` is shaped like `usage`, with NaN for none."""
-        table = arrays.usage_table(resources, usage)
-        return float(self.daily_fee) + self.costs(resources, table, list_costs).sum(axis=1)
-
-    def costs(
-        self, resources: Sequence[str], usage: Floats, list_costs: ArrayLike | None, *, rising: bool = False
-    ) -> Floats:
-        """`cost` for each day and resource, in floats."""
-        if list_costs is None:
-            costs = np.full(usage.shape, np.nan)
-        else:
-            costs = arrays.floats(list_costs, "list_costs").copy()
-            if costs.shape != usage.shape or np.isinf(costs).any():
-                raise PricingError("list_costs", f"must have shape {usage.shape}, and no infinite value")
-        for j, code in enumerate(resources):
-            rated = np.isnan(costs[:, j])
-            quantities = usage[rated, j]
-            costs[rated, j] = self._rate(code).costs(quantities, rising=rising) if quantities.any() else 0.0
-        return costs
-
-    def _rate(self, code: str) -> Rate:
+    def rate(self, code: str) -> Rate:
         try:
             return self.rates[code]
         except KeyError:
             raise PricingError("list_price", f"has no rate for the resource {code!r}") from None
 
+    def next_rate(self, code: str, quantity: Decimal) -> Decimal | None:
+        """What a day pays for the first unit beyond `quantity` that is not free. None if there is none."""
+        rate = self.rates.get(code)
+        if rate is None:
+            return None
+        if self.period == "month" and rate.measure == "sum":
+            quantity = CONTEXT.multiply(quantity, MEAN_MONTH)
+        found = rate.next_rate(quantity)
+        if found and rate.measure != "sum":
+            return from_float(float(found) / float(MEAN_MONTH))
+        return from_float(float(found)) if found and rate.size else found
+
+    def price(self, usage: Usage, list_costs: Mapping[str, Decimal] | None = None) -> Decimal:
+        """A day's list price. A resource in `list_costs` costs that, instead of what its rate gives."""
+        check_usage(usage)
+        total = CONTEXT.add(self.daily_fee, self.cost(usage, list_costs))
+        if self.fee:
+            total = CONTEXT.add(total, CONTEXT.divide(self.fee, self._days))
+        if self.minimum:
+            total = max(total, CONTEXT.divide(self.minimum, self._days))
+        return amount(total)
+
+    def cost(
+        self, usage: Usage, list_costs: Mapping[str, Decimal] | None, *, rising: bool = False
+    ) -> Decimal:
+        """The resources alone: no fee or minimum, and not rounded."""
+        total = ZERO
+        for code, quantity in usage.items():
+            if quantity and not (list_costs and code in list_costs):
+                rate = self.rate(code)
+                if self.period == "day":
+                    cost = rate.cost(quantity, rising=rising)
+                else:
+                    month = CONTEXT.multiply(quantity, MEAN_MONTH) if rate.measure == "sum" else quantity
+                    cost = CONTEXT.divide(rate.cost(month, rising=rising), MEAN_MONTH)
+                total = CONTEXT.add(total, cost)
+        if list_costs:
+            for code, cost in list_costs.items():
+                if not (cost.is_finite() if isinstance(cost, Decimal) else type(cost) is int):
+                    raise PricingError("list_costs", f"{code} must be a finite Decimal, not {cost!r}")
+                total = CONTEXT.fma(cost, self.cost_share, total)
+        return total
+
+    def prices(
+        self,
+        resources: Sequence[str],
+        usage: ArrayLike,
+        list_costs: ArrayLike | None = None,
+        *,
+        start: date | None = None,
+    ) -> Floats:
+        """`price` for many days, in floats. `list_costs` is shaped like `usage`, with NaN for none.
+
+        With `start`, the rows are consecutive days from that date, and each gets what it adds to its month,
+        as in `pricing.month.day_prices`.
+        """
+        table = arrays.usage_table(resources, usage)
+        if self.period == "month" and start is not None and len(table):
+            return self._added(resources, table, list_costs, start)
+        fee = float(self.daily_fee) + float(self.fee) / float(self._days)
+        prices = fee + self.costs(resources, table, list_costs).sum(axis=1)
+        return prices.clip(min=float(self.minimum) / float(self._days)) if self.minimum else prices
+
+    def costs(
+        self, resources: Sequence[str], usage: Floats, list_costs: ArrayLike | None, *, rising: bool = False
+    ) -> Floats:
+        """`cost` for each day and resource, in floats."""
+        costs, days = self._given_costs(usage, list_costs), float(self._days)
+        for j, code in enumerate(resources):
+            rated = np.isnan(costs[:, j])
+            quantities = usage[rated, j]
+            if quantities.any():
+                rate = self.rate(code)
+                in_period = quantities * days if rate.measure == "sum" else quantities
+                costs[rated, j] = rate.costs(in_period, rising=rising) / days
+            else:
+                costs[rated, j] = 0.0
+        return costs
+
+    def spread(
+        self, resources: Sequence[str], usage: ArrayLike, list_costs: ArrayLike | None = None
+    ) -> Floats:
+        """The month's price spread over the days, for a forecast. For a daily list it equals `prices`.
+
+        Dates play no part. Counting back from the last row, every four weeks stand for a mean month. Each
+        resource's price in that month is shared among the days by their usage, or evenly where more usage on
+        most days would not raise it: at a peak, at a cap and under the minimum.
+        """
+        if self.period == "day":
+            return self.prices(resources, usage, list_costs)
+        table = arrays.usage_table(resources, usage)
+        rated, prices = self._split(table, list_costs)
+        if not len(table):
+            return prices
+        month, width = float(MEAN_MONTH), min(_BLOCK, len(table))
+        prices += float(self.daily_fee) + float(self.fee) / month
+        # The oldest days, too few for a block of their own, are judged with those that follow them.
+        ends = np.arange(len(table), 0, -_BLOCK).clip(min=width)
+        block = np.arange(len(table))[::-1] // _BLOCK
+        rows = ends[:, None] - np.arange(1, width + 1)
+        peak_rows = (ends[:, None] - np.arange(1, _LONGEST_MONTH + 1)).clip(min=0)
+        block_prices = prices[rows].mean(axis=1)
+        for j in np.flatnonzero(rated.any(axis=0)):
+            rate, used = self.rate(resources[j]), rated[:, j]
+            mean = used[rows].mean(axis=1)
+            if rate.measure == "peak":
+                costs, even = rate.costs(used[peak_rows].max(axis=1)), np.full(len(ends), True)
+            else:
+                costs = rate.costs(mean * month if rate.measure == "sum" else mean)
+                even = (mean == 0) | (costs >= (np.inf if rate.cap is None else float(rate.cap)))
+            shares = np.divide(used, mean[block], out=np.ones(len(used)), where=~even[block])
+            prices += costs[block] / month * shares
+            block_prices += costs / month
+        least = float(self.minimum) / month
+        return np.where((block_prices < least)[block], least, prices) if least else prices
+
+    def _added(
+        self, resources: Sequence[str], usage: Floats, list_costs: ArrayLike | None, start: date
+    ) -> Floats:
+        """What each day adds to its month."""
+        rated, prices = self._split(usage, list_costs)
+        days = np.datetime64(start, "D") + np.arange(len(usage))
+        months = days.astype("datetime64[M]")
+        following = (months + 1).astype("datetime64[D]")
+        lengths = (following - months.astype("datetime64[D]")).astype(float)
+        firsts = np.unique(months, return_index=True)[1]
+        pieces = np.split(rated, firsts[1:])
+        sums = np.concatenate([piece.cumsum(axis=0) for piece in pieces])
+        peaks = np.concatenate([np.maximum.accumulate(piece, axis=0) for piece in pieces])
+        so_far = np.zeros(len(usage))
+        for j in np.flatnonzero(rated.any(axis=0)):
+            rate = self.rate(resources[j])
+            measured = peaks[:, j] if rate.measure == "peak" else sums[:, j]
+            so_far += rate.costs(measured / lengths if rate.measure == "mean" else measured)
+        added = np.diff(so_far, prepend=0.0)
+        added[firsts] = so_far[firsts]
+        prices += added + float(self.daily_fee) + float(self.fee) / lengths
+        if self.minimum:
+            for first, last in zip(firsts, np.flatnonzero(days + 1 == following), strict=False):
+                least = float(self.minimum) * (last + 1 - first) / lengths[last]
+                prices[last] += max(0.0, least - prices[first : last + 1].sum())
+        return prices
+
+    def _split(self, usage: Floats, list_costs: ArrayLike | None) -> tuple[Floats, Floats]:
+        """The usage that rates must price, and each day's sum of list costs."""
+        costs = self._given_costs(usage, list_costs)
+        return np.where(np.isnan(costs), usage, 0.0), np.nansum(costs, axis=1)
+
+    def _given_costs(self, usage: Floats, list_costs: ArrayLike | None) -> Floats:
+        if list_costs is None:
+            return np.full(usage.shape, np.nan)
+        costs = arrays.floats(list_costs, "list_costs")
+        if costs.shape != usage.shape or np.isinf(costs).any():
+            raise PricingError("list_costs", f"must have shape {usage.shape}, and no infinite value")
+        return costs * float(self.cost_share)
+
+    @property
+    def _days(self) -> Decimal:
+        return _ONE if self.period == "day" else MEAN_MONTH
+
     def to_json(self) -> dict[str, Any]:
+        """A list that format 1 can hold is written in it, with no `format` key."""
+        if self.cost_share != 1:
+            raise PricingError("list_price", "is discounted: store the list and the discount apart")
         rates = {code: rate.to_json() for code, rate in self.rates.items()}
-        return {"daily_fee": text(self.daily_fee), "rates": rates}
+        data = {"daily_fee": text(self.daily_fee), "rates": rates}
+        plain = self.period == "day" and not self.fee and not self.minimum
+        if plain and all(rate.plain for rate in self.rates.values()):
+            return data
+        return {
+            "format": 2,
+            "period": self.period,
+            "fee": text(self.fee),
+            "minimum": text(self.minimum),
+        } | data
 
     @classmethod
     def from_json(cls, data: object) -> "ListPrice":
-        given = parse.fields(data, "list_price", ("rates",), ("daily_fee", "format"))
-        parse.version(given, "list_price")
-        rates = parse.by_resource(given["rates"], "rates")
-        return cls(
-            parse.number(given.get("daily_fee", 0), "daily_fee"),
-            {code: Rate.from_json(rates[code], f"rates.{code}") for code in sorted(rates)},
+        optional = ("period", "fee", "minimum", "daily_fee", "format")
+        given = parse.fields(data, "list_price", ("rates",), optional)
+        found = given.get("format", 1)
+        if type(found) is not int or found not in (1, 2):
+            raise PricingError(
+                "list_price.format", f"this release reads formats 1 and 2, not {parse.shown(found)}"
+            )
+        period = parse.choice(given.get("period", "day"), "period", PERIODS)
+        entries = parse.by_resource(given["rates"], "rates")
+        rates = {code: Rate.from_json(entries[code], f"rates.{code}") for code in sorted(entries)}
+        for code, rate in rates.items():
+            if period == "day" and rate.measure != "sum":
+                raise PricingError(
+                    f"rates.{code}.measure", f"{rate.measure} needs a list whose period is month"
+                )
+        daily_fee, fee, minimum = (
+            parse.number(given.get(key, 0), key) for key in ("daily_fee", "fee", "minimum")
         )
+        return cls(daily_fee, rates, period, fee, minimum)

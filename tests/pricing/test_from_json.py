@@ -24,6 +24,17 @@ LIST = {
     "daily_fee": "1",
     "rates": {"cpu": {"model": "per_unit", "rate": "1"}, "gb": {"model": "volume", "tiers": TIERS}},
 }
+MONTHLY = {
+    "format": 2,
+    "period": "month",
+    "daily_fee": "0",
+    "fee": "49",
+    "minimum": "100",
+    "rates": {
+        "cpu": {"model": "package", "size": "10", "rate": "1", "included": "5", "cap": "9"},
+        "gb": {"model": "graduated", "tiers": [TIERS[0] | {"fee": "3"}, TIERS[2]], "measure": "mean"},
+    },
+}
 COMMON = {"format": 1, "revenue": RATES, "resources": ["cpu"], "limit": "30"}
 MONOTONE = {
     **COMMON,
@@ -41,6 +52,7 @@ DOCUMENTS = [
     (revenue.from_json, TABLE),
     (revenue.from_json, {**RATES, "form": "fit", "quality": {"r2": 0.5, "days": 9}}),
     (ListPrice.from_json, LIST),
+    (ListPrice.from_json, MONTHLY),
     (Terms.from_json, Terms(limit_amount=Decimal(5)).to_json()),
     (Schedule.from_json, {**COMMON, "scheme": "steady", "level": "-1", "anchor": "2"}),
     (Schedule.from_json, {**COMMON, "scheme": "linear", "daily_fee": "1", "rates": {"cpu": "2"}}),
@@ -82,8 +94,9 @@ def test_any_part_can_be_wrong(read, document):
     assert read(document).to_json() == document
     with pytest.raises(PricingError, match="unknown key 'typo'"):
         read({**document, "typo": 1})
-    with pytest.raises(PricingError, match="format 1, not 2"):
-        read({**document, "format": 2})
+    readable, later = ("formats 1 and 2", 3) if read == ListPrice.from_json else ("format 1", 2)
+    with pytest.raises(PricingError, match=f"{readable}, not {later}"):
+        read({**document, "format": later})
     usage = {"cpu": Decimal("1e15"), "gb": Decimal("0.5")}
     for path in paths(document):
         for value in NEVER_RIGHT:
@@ -120,6 +133,13 @@ def test_any_part_can_be_wrong(read, document):
         (revenue.from_json, TABLE, ("points",), POINTS * 1001, "points: must have from 1 to 2000"),
         (revenue.from_json, TABLE, ("resources", 1), "cpu", "resources: names a resource twice"),
         (ListPrice.from_json, LIST, ("daily_fee",), -1, "daily_fee: must not be negative"),
+        (ListPrice.from_json, MONTHLY, ("period",), "year", "period: must be one of day, month"),
+        (ListPrice.from_json, MONTHLY, ("period",), "day", "rates.gb.measure: mean needs a list whose"),
+        (ListPrice.from_json, MONTHLY, ("minimum",), -1, "minimum: must not be negative"),
+        (ListPrice.from_json, MONTHLY, ("rates", "cpu", "size"), 0, "rates.cpu.size: must be above 0"),
+        (ListPrice.from_json, MONTHLY, ("rates", "cpu", "included"), -1, "rates.cpu.included: must not"),
+        (ListPrice.from_json, MONTHLY, ("rates", "cpu", "cap"), -1, "rates.cpu.cap: must not"),
+        (ListPrice.from_json, MONTHLY, ("rates", "gb", "tiers", 0, "fee"), -1, "rates.gb.tiers[0].fee: must"),
         (
             ListPrice.from_json,
             LIST,
