@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from pricing import arrays, parse
 from pricing.arrays import Floats
+from pricing.cap import Cap, fill_to_caps
 from pricing.envelope import Envelope
 from pricing.errors import PricingError
 from pricing.exact import ZERO, amount, from_float
@@ -31,10 +32,12 @@ def build_schedule(
     target: float | None = None,
     weights: ArrayLike | None = None,
     limit: Decimal | None = None,
+    cap: Cap | None = None,
 ) -> tuple[Schedule, Summary]:
     """The schedule whose expected price over `history` is `target`, by default the expected list price.
 
-    `weights` says how likely each day is, in any unit; by default all are alike.
+    `weights` says how likely each day is, in any unit; by default all are alike. With a `cap`, the
+    other days make up for what it takes off the dearest: by a lower level, or a linear schedule's daily fee.
     """
     parse.choice(scheme, "scheme", SCHEMES)
     if not len(history):
@@ -47,29 +50,39 @@ def build_schedule(
     used = (probability @ history.usage).tolist()
     resources = tuple(sorted(code for code, mean in zip(history.resources, used, strict=True) if mean))
     usage = arrays.select(resources, history.resources, history.usage)
-    values = revenue.over(arrays.select(revenue.resources, resources, usage))
+    values = revenue.values(resources, usage)
+    caps = cap.over(history.list_price) if cap else None
     # Equal rows have equal revenue here, so only the isotonic fit needs them merged.
     points = Points(usage, history.list_price, values, probability, fair)
 
     if scheme == "linear":
         coefficients = best_coefficients(points)
+        prices = usage @ coefficients[1:] + coefficients[0]
+        if caps is not None and (prices > caps).any():
+            prices, level = fill_to_caps(prices, probability, fair, caps)
+            coefficients[0] += max(0.0, -level)
         fee, *numbers = (from_float(x, 13) for x in coefficients.tolist())
         rates = dict(zip(resources, numbers, strict=True))
-        schedule = Schedule(scheme, revenue, resources, limit, daily_fee=fee, rates=rates)
-        return schedule, points.summary(usage @ coefficients[1:] + coefficients[0])
+        schedule = Schedule(scheme, revenue, resources, limit, daily_fee=fee, rates=rates, cap=cap)
+        return schedule, points.summary(prices)
 
     envelope = None
     if scheme == "steady" or revenue.rising:
-        prices, level = fill(values, probability, fair)
+        prices, level = fill_to_caps(values, probability, fair, caps)
     else:
         distinct = points.pooled().distinct()
         if len(distinct.revenue) > MAX_POINTS:
             raise PricingError("history", f"a monotone schedule stores at most {MAX_POINTS:,} distinct days")
-        prices, level = fill(rising_revenue(distinct), distinct.probability, fair)
-        envelope = Envelope.through(distinct, prices)
-        prices = distinct.by_row(prices)
+        rising = rising_revenue(distinct)
+        heights, level = fill(rising, distinct.probability, fair)
+        prices = distinct.by_row(heights)
+        if caps is not None and (prices > caps).any():
+            prices, level = fill_to_caps(distinct.by_row(rising), probability, fair, caps)
+            heights = (rising - level).clip(min=0.0)
+        envelope = Envelope.through(distinct, heights)
     if scheme == "steady":
-        return Schedule(scheme, revenue, resources, limit, amount(from_float(level))), points.summary(prices)
+        schedule = Schedule(scheme, revenue, resources, limit, amount(from_float(level)), cap=cap)
+        return schedule, points.summary(prices)
 
     tops = usage.max(axis=0).tolist()
     largest = {
@@ -84,6 +97,7 @@ def build_schedule(
         largest=largest,
         excess_rates=_excess_rates(largest, list_price, points),
         envelope=envelope,
+        cap=cap,
     )
     return schedule, points.summary(prices)
 

@@ -1,7 +1,7 @@
 """The one function that turns a schedule, a day's usage and a balance into a charge."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
 from pricing import exact
@@ -17,6 +17,10 @@ class Posting:
     scheduled: Decimal
     amount: Decimal  # what is charged: the scheduled price, after any move by the limit
     balance_after: Decimal  # all list prices so far, minus all charges so far
+    # The rest explains the amounts above.
+    uncapped: Decimal | None = field(default=None, compare=False)  # only if the day cap lowered the price
+    level: Decimal | None = field(default=None, compare=False)  # the day's, if the price rested on one
+    estimated: bool = field(default=False, compare=False)  # on the revenue basis, with no revenue yet
 
     @property
     def limit_move(self) -> Decimal:
@@ -30,13 +34,44 @@ def charge(
     usage: Usage,
     balance: Decimal,
     list_costs: Mapping[str, Decimal] | None = None,
+    revenue: Decimal | None = None,
+    list_amount: Decimal | None = None,
 ) -> Posting:
-    """Charge one day. With no schedule, the day is charged at list."""
-    list_amount = list_price.price(usage, list_costs)
+    """Charge one day: the schedule's price, then the day cap, then the limit on the balance.
+
+    With no schedule, the day is charged at list. `balance` is the one that the day opened with; a schedule's
+    level can depend on it, so pass the same one when a day is priced again. A resource in `list_costs` costs
+    that at list. `list_amount` is the day's list price where the caller has worked it out, as for a monthly
+    list; it may be negative.
+
+    `revenue` is the day's own, and counts only on the revenue basis. There, a day without it is an estimate:
+    priced by the schedule's revenue report, or at list if there is none.
+
+    >>> at_list = ListPrice.per_unit({"cpu": Decimal("0.5")})
+    >>> schedule = Schedule("steady", None, ("cpu",), level=Decimal(300), basis="revenue")
+    >>> day = {"cpu": Decimal(20)}
+    >>> posting = charge(
+    ...     schedule=schedule, list_price=at_list, usage=day, balance=Decimal(0), revenue=Decimal(380)
+    ... )
+    >>> int(posting.amount), int(posting.balance_after)
+    (80, -70)
+    """
+    if list_amount is None:
+        list_amount = list_price.price(usage, list_costs)
+    list_amount, balance = _checked(list_amount, "list_amount"), _checked(balance, "balance")
     if schedule is None:
         return post(list_amount=list_amount, scheduled=list_amount, balance=balance, limit=None)
-    scheduled = schedule.price(usage, list_price, list_costs)
-    return post(list_amount=list_amount, scheduled=scheduled, balance=balance, limit=schedule.limit)
+    price = schedule.uncapped(
+        usage, list_price, list_costs, revenue=revenue, balance=balance, list_amount=list_amount
+    )
+    scheduled = min(price, schedule.cap.at(list_amount)) if schedule.cap else price
+    estimated = schedule.basis == "revenue" and revenue is None
+    return replace(
+        post(list_amount=list_amount, scheduled=scheduled, balance=balance, limit=schedule.limit),
+        uncapped=price if scheduled < price else None,
+        level=None if estimated and schedule.revenue is None else schedule.level_at(balance),
+        estimated=estimated,
+    )
 
 
 def post(*, list_amount: Decimal, scheduled: Decimal, balance: Decimal, limit: Decimal | None) -> Posting:

@@ -1,4 +1,4 @@
-"""The one error that this package raises for bad input."""
+"""What this package raises for bad input."""
 
 
 class PricingError(ValueError):
@@ -11,3 +11,7 @@ class PricingError(ValueError):
 
     def __str__(self) -> str:
         return f"{self.argument}: {self.message}"
+
+
+class NotEnoughHistory(PricingError):
+    """No schedule can rest on this window yet. It may be tried again when there are more days."""

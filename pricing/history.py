@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricing import arrays, parse
 from pricing.arrays import Floats
@@ -17,6 +18,8 @@ class History:
     usage: Floats  # (days, resources)
     list_price: Floats  # (days,); a cost export's credits can make a day negative
     revenue: Floats  # (days,); NaN where it is not known
+    # What a cost export said that each resource cost at list. Shaped like `usage`, with NaN for none.
+    list_costs: Floats | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.start, date) or isinstance(self.start, datetime):
@@ -28,6 +31,11 @@ class History:
         if (np.abs(revenue) > arrays.LARGEST).any():
             raise PricingError("revenue", "must be finite, or NaN where it is not known")
         vars(self).update(resources=resources, usage=usage, list_price=list_price, revenue=revenue)
+        if self.list_costs is not None:
+            costs = arrays.floats(self.list_costs, "list_costs")
+            if costs.shape != usage.shape or np.isinf(costs).any():
+                raise PricingError("list_costs", f"must have shape {usage.shape}, and no infinite value")
+            vars(self).update(list_costs=costs)
 
     def __len__(self) -> int:
         return len(self.usage)
@@ -35,6 +43,14 @@ class History:
     @property
     def days(self) -> list[date]:
         return [self.start + timedelta(days=i) for i in range(len(self))]
+
+    @property
+    def used(self) -> NDArray[np.bool_]:
+        """For each day, whether it has any usage or any list cost."""
+        table = self.usage != 0
+        if self.list_costs is not None:
+            table |= np.nan_to_num(self.list_costs) != 0
+        return np.asarray(table.any(axis=1))
 
     def slice(self, i: int | None, j: int | None) -> "History":
         """Days i up to but not including j, counted as in a Python slice. The arrays are shared."""
@@ -46,5 +62,6 @@ class History:
             usage=self.usage[first:end],
             list_price=self.list_price[first:end],
             revenue=self.revenue[first:end],
+            list_costs=None if self.list_costs is None else self.list_costs[first:end],
         )
         return part

@@ -19,16 +19,17 @@ import numpy as np
 from pricing import parse
 from pricing.arrays import Floats
 from pricing.build import build_schedule
-from pricing.errors import PricingError
+from pricing.cap import Cap, fill_to_caps
+from pricing.errors import NotEnoughHistory, PricingError
 from pricing.exact import amount, from_float
 from pricing.history import History
 from pricing.list_price import ListPrice
 from pricing.revenue import MIN_FIT_DAYS, RevenueFunction, refit
 from pricing.revenue.fitting import as_function, known_days
+from pricing.revenue_basis import schedule_on_revenue
 from pricing.schedule import Schedule
-from pricing.schemes.steady import fill
 from pricing.summary import Summary
-from pricing.terms import Terms
+from pricing.terms import AT_LIST, Terms
 
 # docs/backtests.md says how these were chosen. Results change little near any of them.
 DECAY = 1 / 3  # a week's weight in the forecast, beside the week after it
@@ -56,19 +57,41 @@ def plan(
 ) -> Plan:
     """The schedule for the days that follow `history`, of which the last `terms.window_days` are used.
 
-    With `revenue` None, it is fitted to the history's daily revenue. `previous` is the schedule in force,
-    which holds the anchor. Leave it out when the price list or the revenue report has changed: the anchor
-    then starts again from the window.
+    `revenue` is the customer's report. On the usage basis, None means a fit to the history's daily revenue.
+    On the revenue basis the level rests on the daily revenue, and the report, if there is one, only prices
+    days whose revenue is late. `balance` is all list prices so far, minus all charges so far.
+
+    `previous` is the schedule in force, which holds the anchor. Leave it out when the price list or the
+    revenue report has changed: the anchor then starts again from the window.
+
+    Raises `NotEnoughHistory` if the window has no usage, or too few days of revenue for the revenue basis,
+    and `PricingError` for terms at plain list price, which have no schedule.
     """
+    if terms.scheme == AT_LIST:
+        raise PricingError("scheme", "a contract at list price has no schedule")
     window = history.slice(-terms.window_days, None)
     if not len(window):
-        raise PricingError("history", "is empty: there is no history to price")
+        raise NotEnoughHistory("history", "is empty: there is no history to price")
+    # A running contract from before the guards goes on being recomputed, as it was agreed.
+    unguarded = previous and terms.basis == "usage" and terms.day_cap is None and terms.dormant_days is None
+    if not window.used.any() and not unguarded:
+        raise NotEnoughHistory(
+            "history",
+            f"has no usage from {window.start} to {window.days[-1]}, so there is nothing to base a schedule on",
+        )
     owed = float(parse.number(balance, "balance", signed=True, power=parse.PARAMETER))
-    revenue = _current(revenue, window)
     limit = balance_limit(window, terms)
+    cap = None
+    if terms.day_cap is not None and limit is not None:
+        cap = Cap(terms.day_cap, amount(from_float(max(0.0, float(window.list_price.mean())))))
+    if terms.basis == "revenue":
+        schedule, summary = schedule_on_revenue(window, terms, owed, limit, cap, previous)
+        return Plan(replace(schedule, revenue=revenue and _for_estimates(revenue, window)), summary)
+
+    revenue = _current(revenue, window)
     weights = target = anchor = None
     if terms.carry:
-        weights, target, anchor = _steer(window, revenue, terms, owed, limit, _anchor(previous, revenue))
+        weights, target, anchor = _steer(window, revenue, terms, owed, limit, cap, _anchor(previous, revenue))
     schedule, summary = build_schedule(
         scheme=terms.scheme,
         history=window,
@@ -77,6 +100,7 @@ def plan(
         target=target,
         weights=weights,
         limit=limit,
+        cap=cap,
     )
     return Plan(replace(schedule, anchor=anchor), summary)
 
@@ -93,6 +117,13 @@ def _current(revenue: RevenueFunction | None, window: History) -> RevenueFunctio
     if revenue is None or (revenue.form == "fit" and np.count_nonzero(~np.isnan(window.revenue)) >= enough):
         return _cautious_fit(window)
     return revenue
+
+
+def _for_estimates(report: RevenueFunction, window: History) -> RevenueFunction:
+    try:
+        return _current(report, window)
+    except PricingError:  # an absurd day's revenue must not stop the schedule, which does not need the fit
+        return report
 
 
 def _cautious_fit(window: History) -> RevenueFunction:
@@ -115,7 +146,7 @@ def _cautious_fit(window: History) -> RevenueFunction:
 
 def _anchor(previous: Schedule | None, revenue: RevenueFunction) -> float | None:
     """An anchor is a profit under one revenue report, and means nothing under another."""
-    if previous is None or previous.anchor is None:
+    if previous is None or previous.anchor is None or previous.revenue is None or previous.basis != "usage":
         return None
     same_report = previous.revenue.form == revenue.form == "fit" or previous.revenue == revenue
     return float(previous.anchor) if same_report else None
@@ -127,6 +158,7 @@ def _steer(
     terms: Terms,
     balance: float,
     limit: Decimal | None,
+    cap: Cap | None,
     anchor: float | None,
 ) -> tuple[Floats, float, Decimal]:
     """The days' weights, the target, and the anchor to store."""
@@ -140,9 +172,10 @@ def _steer(
     expected_list, expected_revenue = float(weights @ window.list_price), float(weights @ values)
     usual_error, recent_error = _fit_errors(window, values, weights) if revenue.form == "fit" else (0.0, 0.0)
 
+    caps = cap.over(window.list_price) if cap else None
     if anchor is None:
-        anchor = fill(values, np.full(days, 1 / days), usual_list)[1] + usual_error
-    at_anchor = float(weights @ np.maximum(values + (recent_error - anchor), 0.0))
+        anchor = fill_to_caps(values, np.full(days, 1 / days), usual_list, caps)[1] + usual_error
+    at_anchor = float(weights @ np.clip(values + (recent_error - anchor), 0.0, caps))
     extra = HOLD * (at_anchor - expected_list) + balance / terms.carry_days
     if limit is not None:
         extra = _within_room(extra, balance, float(limit), RUNWAY * period)
@@ -150,7 +183,7 @@ def _steer(
     # Charging more than the expected revenue makes a loss. Only a list price that does so may be followed.
     ceiling = expected_revenue if usual_list <= values.mean() else max(expected_revenue, expected_list)
     target = max(0.0, min(expected_list + extra, ceiling))
-    level = fill(values, weights, target)[1] + recent_error
+    level = fill_to_caps(values, weights, target, caps)[1] + recent_error
     anchor += (level - anchor) * min(1.0, terms.recompute_days / ANCHOR_DAYS)
     return weights, target, amount(from_float(anchor))
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pricing import arrays, parse
 from pricing.arrays import Floats
+from pricing.cap import Cap
 from pricing.envelope import Envelope
 from pricing.errors import PricingError
 from pricing.exact import CONTEXT, ZERO, Usage, amount, check_usage, text
@@ -17,7 +18,8 @@ from pricing.history import History
 from pricing.list_price import ListPrice
 from pricing.revenue import RevenueFunction
 from pricing.revenue import from_json as read_revenue
-from pricing.terms import SCHEMES
+from pricing.revenue.function import LARGEST
+from pricing.terms import BASES, SCHEMES
 
 _COMMON_KEYS = ("format", "scheme", "revenue", "resources", "limit")
 _KEYS = {
@@ -25,6 +27,7 @@ _KEYS = {
     "linear": (*_COMMON_KEYS, "daily_fee", "rates"),
     "monotone": (*_COMMON_KEYS, "level", "largest", "excess_rates", "envelope"),
 }
+_FORMAT_2_KEYS = ("basis", "cap")
 
 
 @dataclass(frozen=True)
@@ -32,11 +35,12 @@ class Schedule:
     """Built by `pricing.build.build_schedule`.
 
     A resource outside `resources` was not used in the window, so the target holds nothing for it. It is
-    billed at list, unless the scheme follows revenue and the report says what the resource earns.
+    billed at list, unless the scheme follows revenue and the report says what the resource earns. On
+    the revenue basis the price follows the day's revenue alone, and the report serves only for estimates.
     """
 
     scheme: str
-    revenue: RevenueFunction
+    revenue: RevenueFunction | None  # None only on the revenue basis
     resources: tuple[str, ...]
     limit: Decimal | None = None  # on the balance, as a sum
     level: Decimal | None = None  # steady and monotone
@@ -47,14 +51,47 @@ class Schedule:
     excess_rates: Mapping[str, Decimal] = field(default_factory=dict)
     envelope: Envelope | None = None  # monotone, unless revenue itself never falls
     anchor: Decimal | None = None  # kept for the policy's next recompute; it plays no part in a price
+    basis: str = "usage"
+    cap: Cap | None = None
 
     def price(
-        self, usage: Usage, list_price: ListPrice, list_costs: Mapping[str, Decimal] | None = None
+        self,
+        usage: Usage,
+        list_price: ListPrice,
+        list_costs: Mapping[str, Decimal] | None = None,
+        *,
+        revenue: Decimal | None = None,
     ) -> Decimal:
-        """The scheduled price of a day, before the limit. Never below 0."""
+        """The scheduled price of a day, after the cap and before the limit.
+
+        `revenue` is the day's own, as for `pricing.charge.charge`, which is what bills a day.
+        """
+        price = self.uncapped(usage, list_price, list_costs, revenue=revenue)
+        return min(price, self.cap.at(list_price.price(usage, list_costs))) if self.cap else price
+
+    def level_at(self, balance: Decimal | None) -> Decimal | None:
+        """The level on a day that opens with this balance."""
+        return self.level
+
+    def uncapped(
+        self,
+        usage: Usage,
+        list_price: ListPrice,
+        list_costs: Mapping[str, Decimal] | None = None,
+        *,
+        revenue: Decimal | None = None,
+        balance: Decimal | None = None,
+        list_amount: Decimal | None = None,
+    ) -> Decimal:
+        """The price before the cap. Never below 0, unless it is an estimate at a list price that is."""
         check_usage(usage)
         with localcontext(CONTEXT):
-            if self.scheme == "linear":
+            if self.basis == "revenue":
+                if revenue is None and self.revenue is None:
+                    return list_price.price(usage, list_costs) if list_amount is None else list_amount
+                earned = self._report.at(usage) if revenue is None else _checked_revenue(revenue)
+                total = earned - (self.level_at(balance) or ZERO)
+            elif self.scheme == "linear":
                 total = self.daily_fee or ZERO
                 for code, rate in self.rates.items():
                     total += rate * usage.get(code, 0)
@@ -63,7 +100,13 @@ class Schedule:
                 total = self._steady(usage, list_price, list_costs)
             else:
                 total = self._monotone(usage, list_price, list_costs)
-        return amount(max(total, ZERO))
+        return amount(min(max(total, ZERO), LARGEST))
+
+    @property
+    def _report(self) -> RevenueFunction:
+        if self.revenue is None:
+            raise PricingError("revenue", "a schedule on the usage basis needs a revenue report")
+        return self.revenue
 
     def _steady(
         self, usage: Usage, list_price: ListPrice, list_costs: Mapping[str, Decimal] | None
@@ -72,7 +115,7 @@ class Schedule:
         return self._above_level(valued) + self._at_list(self._unvalued, usage, list_price, list_costs)
 
     def _above_level(self, usage: Usage) -> Decimal:
-        return max(self.revenue.at(usage) - (self.level or ZERO), ZERO)
+        return max(self._report.at(usage) - (self.level or ZERO), ZERO)
 
     def _monotone(
         self, usage: Usage, list_price: ListPrice, list_costs: Mapping[str, Decimal] | None
@@ -90,7 +133,7 @@ class Schedule:
         return code not in self.resources
 
     def _unvalued(self, code: str) -> bool:
-        return code not in self.resources and not self.revenue.rewards(code)
+        return code not in self.resources and not self._report.rewards(code)
 
     def _at_list(
         self,
@@ -106,9 +149,24 @@ class Schedule:
     def prices(self, history: History, list_price: ListPrice, list_costs: ArrayLike | None = None) -> Floats:
         """`price` for each day of a history, in floats, for charts and comparisons.
 
-        `list_costs` is as for `ListPrice.prices`. Without it, resources that have no rate share equally the
-        part of the day's list price that the rates do not explain.
+        `list_costs` is as for `ListPrice.prices`. Without it or the history's own, resources that have no
+        rate share equally the part of the day's list price that the rates do not explain.
         """
+        if self.basis == "revenue":
+            prices = self._on_revenue(history)
+        else:
+            prices = self._on_usage(
+                history, list_price, history.list_costs if list_costs is None else list_costs
+            )
+        return np.minimum(prices, self.cap.over(history.list_price) if self.cap else float(LARGEST))
+
+    def _on_revenue(self, history: History) -> Floats:
+        earned = history.revenue
+        if self.revenue:
+            earned = np.where(np.isnan(earned), self.revenue.values(history.resources, history.usage), earned)
+        return np.where(np.isnan(earned), history.list_price, (earned - float(self.level or 0)).clip(min=0.0))
+
+    def _on_usage(self, history: History, list_price: ListPrice, list_costs: ArrayLike | None) -> Floats:
         codes, usage = history.resources, history.usage
         unseen = np.array([self._unseen(code) for code in codes], dtype=bool)
         unvalued = np.array([self._unvalued(code) for code in codes], dtype=bool)
@@ -123,14 +181,14 @@ class Schedule:
         if self.scheme == "linear":
             return (seen @ self._floats(self.rates) + float(self.daily_fee or 0) + unseen_cost).clip(min=0.0)
         level = float(self.level or 0)
-        steady = (self.revenue.values(codes, usage * ~unvalued) - level).clip(min=0.0) + unvalued_cost
+        steady = (self._report.values(codes, usage * ~unvalued) - level).clip(min=0.0) + unvalued_cost
         if self.scheme == "steady":
             return steady.clip(min=0.0)
         inside = np.minimum(seen, self._floats(self.largest))
         beyond = (seen - inside) @ self._floats(self.excess_rates) + unseen_cost
         if self.envelope:
             return (self.envelope.over(inside) + beyond).clip(min=0.0)
-        within = (self.revenue.values(self.resources, inside) - level).clip(min=0.0)
+        within = (self._report.values(self.resources, inside) - level).clip(min=0.0)
         return np.maximum(within + beyond, steady).clip(min=0.0)
 
     def _floats(self, numbers: Mapping[str, Decimal]) -> Floats:
@@ -140,10 +198,12 @@ class Schedule:
         data: dict[str, Any] = {
             "format": 1,
             "scheme": self.scheme,
-            "revenue": self.revenue.to_json(),
+            "revenue": self.revenue.to_json() if self.revenue else None,
             "resources": list(self.resources),
             "limit": None if self.limit is None else text(self.limit),
         }
+        if self.basis != "usage" or self.cap:
+            data.update(format=2, basis=self.basis, cap=self.cap.to_json() if self.cap else None)
         if self.anchor is not None:
             data["anchor"] = text(self.anchor)
         if self.scheme == "linear":
@@ -158,18 +218,23 @@ class Schedule:
     @classmethod
     def from_json(cls, data: object) -> "Schedule":
         given = parse.mapping(data, "schedule")
-        parse.version(given, "schedule")
+        newer = _FORMAT_2_KEYS if parse.whole(given.get("format", 1), "schedule.format", 1, 2) == 2 else ()
         scheme = parse.choice(given.get("scheme"), "scheme", SCHEMES)
-        parse.fields(given, "schedule", _KEYS[scheme], ("anchor",))
-        schedule = cls._read(scheme, given)
+        parse.fields(given, "schedule", (*_KEYS[scheme], *newer), ("anchor",))
+        basis = parse.choice(
+            given.get("basis", "usage"), "basis", BASES if scheme == "steady" else ("usage",)
+        )
+        report = None if basis == "revenue" and given["revenue"] is None else read_revenue(given["revenue"])
+        cap = None if given.get("cap") is None else Cap.from_json(given["cap"])
+        schedule = replace(cls._read(scheme, report, given), basis=basis, cap=cap)
         if given.get("anchor") is None:
             return schedule
         anchor = parse.number(given["anchor"], "anchor", signed=True, power=parse.PARAMETER)
         return replace(schedule, anchor=anchor)
 
     @classmethod
-    def _read(cls, scheme: str, given: Mapping[str, Any]) -> "Schedule":
-        revenue, resources = read_revenue(given["revenue"]), parse.codes(given["resources"], "resources")
+    def _read(cls, scheme: str, revenue: RevenueFunction | None, given: Mapping[str, Any]) -> "Schedule":
+        resources = parse.codes(given["resources"], "resources")
         limit = (
             None if given["limit"] is None else parse.number(given["limit"], "limit", power=parse.PARAMETER)
         )
@@ -181,7 +246,7 @@ class Schedule:
         level = parse.number(given["level"], "level", signed=True, power=parse.PARAMETER)
         if scheme == "steady":
             return cls(scheme, revenue, resources, limit, level)
-        if given["envelope"] is None and not revenue.rising:
+        if given["envelope"] is None and revenue and not revenue.rising:
             raise PricingError("envelope", "is needed when revenue can fall as usage rises")
         return cls(
             scheme,
@@ -195,6 +260,12 @@ class Schedule:
             if given["envelope"] is None
             else Envelope.from_json(given["envelope"], len(resources)),
         )
+
+
+def _checked_revenue(revenue: Decimal) -> Decimal:
+    if not (revenue.is_finite() if isinstance(revenue, Decimal) else type(revenue) is int):
+        raise PricingError("revenue", f"must be a finite Decimal, not {revenue!r}")
+    return revenue
 
 
 def _texts(numbers: Mapping[str, Decimal]) -> dict[str, str]:

@@ -5,14 +5,23 @@ from decimal import Decimal
 from typing import Any
 
 from pricing import parse
+from pricing.errors import PricingError
 from pricing.exact import text
 
 SCHEMES = ("steady", "linear", "monotone")
+AT_LIST = "list"  # in place of a scheme: plain list price, with no schedule
+BASES = ("usage", "revenue")
 MAX_DAYS = 3_660
+MAX_CAP = 1_000
 
 
 @dataclass(frozen=True)
 class Terms:
+    """How a contract's prices are worked out. Each term is described in docs/pricing.md.
+
+    Raises `PricingError`, naming the term, for a value or a pair of values that makes no sense.
+    """
+
     scheme: str = "steady"
     window_days: int = 90
     recompute_days: int = 7
@@ -23,9 +32,19 @@ class Terms:
     limit_days: int | None = 30
     limit_amount: Decimal | None = None
     settle: bool = True
+    basis: str = "usage"  # what a day's price follows: its usage, or its own reported revenue
+    day_cap: Decimal | None = Decimal(3)  # in list prices; off where there is no limit
+    dormant_days: int | None = 30  # idle days in a row that end a schedule; off where `settle` is
 
     def __post_init__(self) -> None:
-        parse.choice(self.scheme, "scheme", SCHEMES)
+        parse.choice(self.scheme, "scheme", (*SCHEMES, AT_LIST))
+        parse.choice(self.basis, "basis", BASES)
+        if self.basis == "revenue" and self.scheme in ("linear", "monotone"):
+            raise PricingError(
+                "basis",
+                f"revenue goes only with the steady scheme: the {self.scheme} scheme shapes how a price "
+                "follows usage, and a price on the day's revenue does not follow usage",
+            )
         for name in ("window_days", "recompute_days", "min_history_days", "carry_days"):
             parse.whole(getattr(self, name), name, 1, MAX_DAYS)
         parse.flag(self.carry, "carry")
@@ -34,12 +53,14 @@ class Terms:
             parse.whole(self.limit_days, "limit_days", 0, MAX_DAYS)
         if self.limit_amount is not None:
             object.__setattr__(self, "limit_amount", parse.number(self.limit_amount, "limit_amount"))
+        if self.day_cap is not None:
+            object.__setattr__(self, "day_cap", _day_cap(self.day_cap))
+        if self.dormant_days is not None:
+            parse.whole(self.dormant_days, "dormant_days", 1, MAX_DAYS)
 
     def to_json(self) -> dict[str, Any]:
         data = {name: getattr(self, name) for name in _NAMES}
-        if self.limit_amount is not None:
-            data["limit_amount"] = text(self.limit_amount)
-        return data
+        return {name: text(value) if isinstance(value, Decimal) else value for name, value in data.items()}
 
     @classmethod
     def from_json(cls, data: object) -> "Terms":
@@ -47,6 +68,13 @@ class Terms:
         given = parse.fields(data, "terms", (), (*_NAMES, "format"))
         parse.version(given, "terms")
         return cls(**{name: value for name, value in given.items() if name != "format"})
+
+
+def _day_cap(value: object) -> Decimal:
+    cap = parse.number(value, "day_cap")
+    if not 1 <= cap <= MAX_CAP:  # below 1, no schedule could collect what list price does
+        raise PricingError("day_cap", f"must be from 1 to {MAX_CAP} times list price, not {text(cap)}")
+    return cap
 
 
 _NAMES = tuple(field.name for field in fields(Terms))

@@ -1,17 +1,20 @@
 """Bill a history day by day, with the same policy and charge function that bill real customers."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 
 import numpy as np
 
 from pricing.charge import Posting, charge
+from pricing.errors import NotEnoughHistory
 from pricing.exact import ZERO, Usage
 from pricing.history import History
 from pricing.list_price import ListPrice
 from pricing.policy import Plan, plan
 from pricing.revenue import MIN_FIT_DAYS, RevenueFunction
+from pricing.schedule import Schedule
 from pricing.terms import Terms
 
 
@@ -20,6 +23,8 @@ class Replay:
     postings: tuple[Posting, ...]  # one for each day
     limits: tuple[Decimal | None, ...]  # the limit in force on each day
     plans: Mapping[int, Plan]  # by the position of the first day that each priced
+    # The balances settled for dormancy, by the position of the day whose charge each followed.
+    settlements: Mapping[int, Decimal] = field(default_factory=dict)
 
 
 def replay(
@@ -30,29 +35,67 @@ def replay(
     list_price: ListPrice,
     revenue: RevenueFunction | None,
     terms: Terms,
+    list_amounts: Sequence[Decimal] | None = None,
+    daily_revenue: Sequence[Decimal | None] | None = None,
 ) -> Replay:
     """Each schedule sees only the days before its first, and goes live as if it had been approved."""
-    postings, limits, plans = [], [], {}
-    schedule, balance, due = None, ZERO, terms.min_history_days
+    earned = recorded_revenue(history) if daily_revenue is None else daily_revenue
+    postings, limits, plans, settlements = [], [], {}, {}
+    schedule: Schedule | None = None
+    balance, idle, dormant, due = ZERO, 0, False, terms.min_history_days
     for day, (quantities, costs) in enumerate(zip(usage, list_costs, strict=True)):
-        if day >= due:
+        if day >= due and not dormant:
             window = history.slice(max(0, day - terms.window_days), day)
-            # With no report, days stay at list until there is revenue to fit.
-            if revenue is not None or np.count_nonzero(~np.isnan(window.revenue)) >= MIN_FIT_DAYS:
-                plans[day] = plan(
-                    history=window,
-                    list_price=list_price,
-                    revenue=revenue,
-                    terms=terms,
-                    balance=balance,
-                    previous=schedule,
-                )
-                schedule, due = plans[day].schedule, day + terms.recompute_days
-                revenue = schedule.revenue
+            if planned := _recompute(window, list_price, revenue, terms, balance, schedule):
+                plans[day], schedule, due = planned, planned.schedule, day + terms.recompute_days
         posting = charge(
-            schedule=schedule, list_price=list_price, usage=quantities, balance=balance, list_costs=costs
+            schedule=schedule,
+            list_price=list_price,
+            usage=quantities,
+            balance=balance,
+            list_costs=costs,
+            revenue=earned[day],
+            list_amount=None if list_amounts is None else list_amounts[day],
         )
         balance = posting.balance_after
         postings.append(posting)
         limits.append(schedule.limit if schedule else None)
-    return Replay(tuple(postings), tuple(limits), plans)
+
+        used = any(quantities.values()) or bool(costs and any(costs.values()))
+        idle = 0 if used or earned[day] else idle + 1
+        if schedule and terms.settle and terms.dormant_days and idle >= terms.dormant_days:
+            settlements[day], balance, schedule, dormant = balance, ZERO, None, True
+        elif dormant and used:
+            dormant, due = False, day + 1
+    return Replay(tuple(postings), tuple(limits), plans, settlements)
+
+
+def recorded_revenue(history: History) -> list[Decimal | None]:
+    # repr gives back the decimal that a float was read from, up to 15 digits.
+    return [None if math.isnan(x) else Decimal(repr(x)) for x in history.revenue.tolist()]
+
+
+def _recompute(
+    window: History,
+    list_price: ListPrice,
+    report: RevenueFunction | None,
+    terms: Terms,
+    balance: Decimal,
+    previous: Schedule | None,
+) -> Plan | None:
+    if report is None and terms.basis == "usage":
+        # The last fit stands in for a report. Before the first, days stay at list until there is revenue.
+        report = previous.revenue if previous else None
+        if report is None and np.count_nonzero(~np.isnan(window.revenue)) < MIN_FIT_DAYS:
+            return None
+    try:
+        return plan(
+            history=window,
+            list_price=list_price,
+            revenue=report,
+            terms=terms,
+            balance=balance,
+            previous=previous,
+        )
+    except NotEnoughHistory:
+        return None

@@ -11,6 +11,9 @@ from pricing import arrays
 from pricing.arrays import Floats
 from pricing.exact import CONTEXT, Usage, amount, check_usage, text
 
+# A steep curve can give any number at all. Revenue and prices stop here, so that they can be stored.
+LARGEST = Decimal("1e18")
+
 _SHORT = Context(prec=6, rounding=CONTEXT.rounding)
 
 
@@ -22,11 +25,12 @@ class RevenueFunction(ABC):
     def value(self, usage: Usage) -> Decimal:
         check_usage(usage)
         with localcontext(CONTEXT):
-            return amount(self.at(usage))
+            return amount(max(-LARGEST, min(self.at(usage), LARGEST)))
 
     def values(self, resources: Sequence[str], usage: ArrayLike) -> Floats:
         """`value` for many days, in floats. `usage` has one column for each of `resources`."""
-        return self.over(arrays.select(self.resources, resources, arrays.usage_table(resources, usage)))
+        own = arrays.select(self.resources, resources, arrays.usage_table(resources, usage))
+        return self.over(own).clip(-float(LARGEST), float(LARGEST))
 
     @property
     @abstractmethod

@@ -13,6 +13,7 @@ from pricing.terms import SCHEMES, Terms
 from tests.pricing.histories import UNIT_PRICE, history_of, rates
 
 HONEST_DAYS = [8, 9, 10, 11, 12, 10, 10] * 8
+UNGUARDED = {"day_cap": None, "dormant_days": None}
 
 
 def table(*points):
@@ -73,8 +74,8 @@ def check(report, steering, terms):
 @pytest.mark.parametrize("steering", STEERING)
 @pytest.mark.parametrize("report", REPORTS)
 def test_the_gain_stays_inside_the_limit_and_settlement_takes_it_back(report, steering, scheme):
-    check(REPORTS[report], STEERING[steering], Terms(scheme=scheme))
-    check(REPORTS[report], STEERING[steering], Terms(scheme=scheme, limit_amount=Decimal(250)))
+    check(REPORTS[report], STEERING[steering], Terms(scheme=scheme, **UNGUARDED))
+    check(REPORTS[report], STEERING[steering], Terms(scheme=scheme, limit_amount=Decimal(250), **UNGUARDED))
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)
@@ -86,7 +87,7 @@ def test_the_gain_stays_inside_the_limit_and_settlement_takes_it_back(report, st
 )
 def test_so_it_does_for_any_report_and_any_steering(claims, spells, scheme, carry):
     steering = [level for level, days in spells for _ in range(days)]
-    check(table(*claims.items()), steering, Terms(scheme=scheme, carry=carry))
+    check(table(*claims.items()), steering, Terms(scheme=scheme, carry=carry, **UNGUARDED))
 
 
 def test_the_same_trick_runs_for_nothing_under_the_paper_as_written():

@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks import policy as study
 from pricing import PricingError, revenue
+from pricing.errors import NotEnoughHistory
 from pricing.list_price import ListPrice
 from pricing.policy import plan
 from pricing.schedule import Schedule
@@ -137,10 +138,19 @@ def test_a_stored_schedule_leads_to_the_same_next_plan_in_any_decimal_context(sc
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize("usage", [[0] * 60, [5]])
-def test_an_idle_or_one_day_history_is_priced_at_list(scheme, usage):
-    result = planned(history_of(usage), scheme=scheme)
-    assert [float(p) for p in prices(result, usage[0])] == pytest.approx(usage[:1])
+def test_a_one_day_history_is_priced_at_list(scheme):
+    assert [float(p) for p in prices(planned(history_of([5]), scheme=scheme), 5)] == pytest.approx([5])
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_window_with_no_usage_gets_no_schedule_unless_one_runs_without_guards(scheme):
+    idle, running = history_of([0] * 60), planned(history_of([5]), scheme=scheme).schedule
+    unguarded = {"scheme": scheme, "day_cap": None, "dormant_days": None}
+    with pytest.raises(NotEnoughHistory, match="no usage from 2024-01-01 to 2024-02-29"):
+        planned(idle, previous=running, scheme=scheme)
+    with pytest.raises(NotEnoughHistory):
+        planned(idle, **unguarded)
+    assert prices(planned(idle, previous=running, **unguarded), 0) == [0]
 
 
 def test_bad_input_is_named():
