@@ -120,9 +120,7 @@ def _excess_rates(largest: dict[str, Decimal], list_price: ListPrice, points: Po
     """
     rates = {}
     for j, (code, quantity) in enumerate(largest.items()):
-        listed = list_price.rates.get(code)
-        ahead = listed.rates[sum(end <= quantity for end in listed.ends) :] if listed else ()
-        rate = next((rate for rate in ahead if rate), None)
+        rate = list_price.next_rate(code, quantity)
         if rate is None:
             day = float(points.probability @ np.abs(points.list_price)) or points.target
             rate = from_float(day / len(largest) / float(points.probability @ points.usage[:, j]), 6)

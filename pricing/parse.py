@@ -131,10 +131,12 @@ def numbers(value: object, path: str, power: int = MONEY) -> dict[str, Decimal]:
     return {code: number(data[code], f"{path}.{code}", power=power) for code in sorted(data)}
 
 
-def version(data: Mapping[str, Any], path: str) -> None:
+def version(data: Mapping[str, Any], path: str, formats: tuple[int, ...] = (1,)) -> int:
     found = data.get("format", 1)
-    if type(found) is not int or found != 1:
-        raise PricingError(f"{path}.format", f"this release reads format 1, not {shown(found)}")
+    if type(found) is not int or found not in formats:
+        known = f"format{'s' if formats[1:] else ''} {' and '.join(map(str, formats))}"
+        raise PricingError(f"{path}.format", f"this release reads {known}, not {shown(found)}")
+    return found
 
 
 def _storable(code: str) -> bool:

@@ -79,6 +79,11 @@ def plan(
             "history",
             f"has no usage from {window.start} to {window.days[-1]}, so there is nothing to base a schedule on",
         )
+    if list_price.period == "month":
+        # What a day adds to its month depends on the date, which says nothing of the days to come.
+        window = replace(
+            window, list_price=list_price.spread(window.resources, window.usage, window.list_costs)
+        )
     owed = float(parse.number(balance, "balance", signed=True, power=parse.PARAMETER))
     limit = balance_limit(window, terms)
     cap = None

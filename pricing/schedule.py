@@ -218,7 +218,7 @@ class Schedule:
     @classmethod
     def from_json(cls, data: object) -> "Schedule":
         given = parse.mapping(data, "schedule")
-        newer = _FORMAT_2_KEYS if parse.whole(given.get("format", 1), "schedule.format", 1, 2) == 2 else ()
+        newer = _FORMAT_2_KEYS if parse.version(given, "schedule", (1, 2)) == 2 else ()
         scheme = parse.choice(given.get("scheme"), "scheme", SCHEMES)
         parse.fields(given, "schedule", (*_KEYS[scheme], *newer), ("anchor",))
         basis = parse.choice(
