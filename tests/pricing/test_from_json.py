@@ -94,7 +94,9 @@ def test_any_part_can_be_wrong(read, document):
     assert read(document).to_json() == document
     with pytest.raises(PricingError, match="unknown key 'typo'"):
         read({**document, "typo": 1})
-    readable, later = ("formats 1 and 2", 3) if read == ListPrice.from_json else ("format 1", 2)
+    readable, later = (
+        ("formats 1 and 2", 3) if read in (ListPrice.from_json, Schedule.from_json) else ("format 1", 2)
+    )
     with pytest.raises(PricingError, match=f"{readable}, not {later}"):
         read({**document, "format": later})
     usage = {"cpu": Decimal("1e15"), "gb": Decimal("0.5")}
