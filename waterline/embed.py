@@ -34,7 +34,25 @@ class Charge:
 def record_usage(
     *, customer: str, resource: str, quantity: Number, id: str, time: datetime | None = None
 ) -> bool:
-    """Add one usage event, by default at this moment. Returns False for a repeat of `id`, which counts once."""
+    """Add one usage event. It joins the caller's transaction, and rolls back with it.
+
+    Args:
+        customer: The customer's external id.
+        resource: The resource's code. Its aggregation says how the event becomes the day's usage.
+        quantity: 0 or more, kept to 12 decimal places.
+        id: Names the event among all that this function records, so that a retry counts once.
+        time: When it was used, with a time zone. By default, now.
+
+    Returns:
+        True if the event is new, and False for a repeat.
+
+    Raises:
+        Refused: The customer or resource is unknown, the quantity or time is bad, or `id` was used
+            for a different event.
+
+    Example:
+        waterline.record_usage(customer="acme", resource="cpu", quantity="1.5", id="job-17")
+    """
     if not isinstance(id, str):
         raise Refused(f"id must be a string, not {type(id).__name__}.", field="id")
     if time is not None and not isinstance(time, datetime):
@@ -46,12 +64,42 @@ def record_usage(
 
 
 def set_usage(*, customer: str, day: date, usage: Mapping[str, Number]) -> None:
-    """Replace the day's totals of the resources named. A day that is already charged gets an adjustment."""
+    """Replace a day's totals. If the day is charged already, the next sweep posts an adjustment.
+
+    Args:
+        customer: The customer's external id.
+        day: A day in the customer's time zone.
+        usage: Totals of 0 or more, by resource code. Resources that are not named stay as they are.
+
+    Raises:
+        Refused: The customer or a resource is unknown, a total is bad, or the day is in the future.
+            Nothing is then stored.
+
+    Example:
+        waterline.set_usage(customer="acme", day=date(2026, 3, 1), usage={"cpu": "12"})
+    """
     set_day_usage(customer=_customer(customer), day=_day(day, "day"), usage=usage, now=timezone.now())
 
 
 def charges(*, customer: str, start: date | None = None, end: date | None = None) -> list[Charge]:
-    """The postings for the days from `start` up to, but not including, `end`, in order of day and then of posting."""
+    """What was posted for a customer's days, under all their contracts.
+
+    Args:
+        customer: The customer's external id.
+        start: The first day. By default, the first that was ever charged.
+        end: The first day that is left out. By default, none is.
+
+    Returns:
+        The postings in order of day, and then of posting. A corrected day has several, whose
+        amounts add up to what it costs now.
+
+    Raises:
+        Refused: The customer is unknown, or `start` or `end` is not a date.
+
+    Example:
+        march = waterline.charges(customer="acme", start=date(2026, 3, 1), end=date(2026, 4, 1))
+        total = sum(charge.amount for charge in march)
+    """
     found = _customer(customer)
     days = {"day__gte": _day(start or date.min, "start"), "day__lt": _day(end or date.max, "end")}
     return [
@@ -70,7 +118,18 @@ def charges(*, customer: str, start: date | None = None, end: date | None = None
 
 
 def balance(*, customer: str) -> Decimal:
-    """List price less what was charged, over the current contract. Above 0, the customer has paid less than list."""
+    """List price less what was charged, over the current contract. It is not what the customer owes.
+
+    Args:
+        customer: The customer's external id.
+
+    Returns:
+        An amount in the customer's currency, not rounded. Above 0, they have been charged less
+        than list price. With no contract it is 0.
+
+    Raises:
+        Refused: The customer is unknown.
+    """
     contract = current_contract(_customer(customer))
     return contract.balance if contract else Decimal(0)
 
