@@ -73,7 +73,9 @@ class Records:
         prices = np.zeros(self.length)
         if list_price is not None:
             prices = list_price.prices(resources, usage, costs, start=self.start)
-        return History(start=self.start, resources=resources, usage=usage, list_price=prices, revenue=revenue)
+        return History(
+            self.start, resources, usage, prices, revenue, None if np.isnan(costs).all() else costs
+        )
 
 
 def read_records(spans: Sequence[Span]) -> list[Records]:

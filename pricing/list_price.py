@@ -269,11 +269,7 @@ class ListPrice:
     def from_json(cls, data: object) -> "ListPrice":
         optional = ("period", "fee", "minimum", "daily_fee", "format")
         given = parse.fields(data, "list_price", ("rates",), optional)
-        found = given.get("format", 1)
-        if type(found) is not int or found not in (1, 2):
-            raise PricingError(
-                "list_price.format", f"this release reads formats 1 and 2, not {parse.shown(found)}"
-            )
+        parse.version(given, "list_price", (1, 2))
         period = parse.choice(given.get("period", "day"), "period", PERIODS)
         entries = parse.by_resource(given["rates"], "rates")
         rates = {code: Rate.from_json(entries[code], f"rates.{code}") for code in sorted(entries)}

@@ -71,6 +71,8 @@ def day_parts(days: Sequence[ListedDay]) -> list[dict[str, Decimal]]:
 
 def month_prices(days: Sequence[ListedDay]) -> list[Decimal]:
     """`day_prices` for consecutive days of any number of months."""
+    if all(each.list_price.period == "day" for each in days):
+        return [each.list_price.price(each.usage, each.list_costs) for each in days]
     firsts = [i for i, each in enumerate(days) if not i or each.day.day == 1]
     return [
         price for i, j in zip(firsts, [*firsts[1:], None], strict=False) for price in day_prices(days[i:j])

@@ -6,9 +6,12 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from pricing import PricingError, list_price, month
+from pricing import PricingError, list_price, month, revenue
+from pricing.history import History
 from pricing.list_price import ListPrice
 from pricing.month import FEE, MINIMUM, ListedDay, day_parts, day_prices, month_prices
+from pricing.policy import plan
+from pricing.terms import Terms
 from tests.pricing.price_lists import (
     CASES,
     CODES,
@@ -196,3 +199,24 @@ def test_steady_usage_is_spread_evenly(rate, month_price, days):
 def test_the_spread_follows_usage_but_not_under_the_minimum():
     prices = ListPrice.from_json(monthly(minimum="304.375", gb=per_unit("1")))
     assert prices.spread(["gb"], [2, 4] * 14 + [20, 40] * 14) == pytest.approx([10] * 28 + [20, 40] * 14)
+
+
+@pytest.mark.parametrize(
+    "prices",
+    [
+        monthly(gb=per_unit("0.01", included="2000")),
+        monthly(gb=per_unit("1", cap="500")),
+        monthly(gb=per_unit("1", measure="peak")),
+        monthly(gb=tiered("volume", ("2000", "2"), (None, "1"))),
+        monthly(minimum="100", gb=per_unit("0.001")),
+    ],
+)
+def test_the_policy_aims_at_the_same_price_on_every_day_of_the_month(prices):
+    parsed, usage = ListPrice.from_json(prices), np.tile([60.0, 80, 100, 100, 100, 120, 140], 53)
+    listed = parsed.prices(["gb"], usage, start=NOVEMBER)
+    history = History(NOVEMBER, ("gb",), usage, listed, 30 * usage)
+    report = revenue.from_json({"form": "rates", "base": "0", "rates": {"gb": "30"}})
+    same = {"list_price": parsed, "revenue": report, "terms": Terms(window_days=84), "balance": Decimal(0)}
+    targets = [plan(history=history.slice(0, end), **same).summary.target for end in range(120, 151)]
+    assert targets == pytest.approx([listed[:365].mean()] * 31, rel=0.01)
+    assert np.ptp(targets) < 1e-6
