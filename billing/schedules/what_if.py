@@ -43,10 +43,10 @@ def basis_of(schedule: Schedule) -> Basis:
     return Basis(history, list_price)
 
 
-def recent_basis(*, customer: Customer, price_list: PriceList, days: int, now: datetime) -> Basis:
+def recent_basis(*, customer: Customer, price_list: PriceList | ListPrice, days: int, now: datetime) -> Basis:
     """Up to `days` days, ending yesterday, at today's list prices."""
     today = customer.calendar.day_of(now)
-    list_price = list_price_on(price_list, today)
+    list_price = price_list if isinstance(price_list, ListPrice) else list_price_on(price_list, today)
     with blaming():
         history = read_history(customer=customer, start=today - DAY * days, end=today, list_price=list_price)
     if history is None:
@@ -62,7 +62,7 @@ def reported_revenue(customer: Customer) -> RevenueFunction | None:
 def quote_customer(
     *,
     customer: Customer,
-    price_list: PriceList,
+    price_list: PriceList | ListPrice,
     terms: Terms,
     revenue: RevenueFunction | None = None,
     balance: Decimal = Decimal(0),
@@ -81,7 +81,7 @@ def quote_customer(
 def backtest_customer(
     *,
     customer: Customer,
-    price_list: PriceList,
+    price_list: PriceList | ListPrice,
     terms: Terms,
     revenue: RevenueFunction | None = None,
     now: datetime,

@@ -13,9 +13,11 @@ from billing.schedules.what_if import backtest_customer, quote_customer
 from customers.common.errors import Refused, blaming
 from customers.models import Customer
 from customers.usage import resource_ids
+from pricing.list_price import ListPrice
 from pricing.terms import SCHEMES, Terms
 from waterline.api.fields import Document, Exact, Reference
 from waterline.api.operation import Call, Routes
+from waterline.api.routes.catalogue import PRICES
 from waterline.api.routes.revenue import FUNCTION
 from waterline.api.routes.schedules import SummarySerializer
 from waterline.api.serializers import StrictModelSerializer, StrictSerializer
@@ -31,6 +33,7 @@ class PricingTerms(StrictModelSerializer):
 
 class Supposing(StrictSerializer):
     price_list = Reference(PriceList, required=False, help_text="By default, the contract's.")
+    prices = Document(PRICES, required=False, help_text="Prices that are not published, instead of a list.")
     terms = PricingTerms(required=False)
     revenue = Document(FUNCTION, required=False, help_text="By default the latest report, or else a fit.")
 
@@ -88,10 +91,15 @@ def backtest(call: Call, customer: Customer) -> object:
 
 def _arguments(call: Call, customer: Customer) -> dict[str, Any]:
     given, contract = dict(call.data), current_contract(customer)
+    if "prices" in given:
+        if "price_list" in given:
+            raise Refused("Give prices or name a price list, not both.", field="prices")
+        with blaming("prices"):
+            given["price_list"] = ListPrice.from_json(given.pop("prices"))
     price_list = given.setdefault("price_list", contract and contract.price_list)
     if price_list is None:
         raise Refused("The customer has no contract, so name a price list.", field="price_list")
-    if price_list.currency != customer.currency:
+    if isinstance(price_list, PriceList) and price_list.currency != customer.currency:
         raise Refused(
             f"The price list is in {price_list.currency}, but the customer pays in {customer.currency}.",
             field="price_list",
