@@ -29,6 +29,7 @@ test: $(VENV)/dev.installed
 lint: $(VENV)/dev.installed
 	$(PY) -m ruff check .
 	$(PY) -m ruff format --check .
+	$(PY) -m djlint --check templates
 	$(PY) -m mypy
 	$(PY) $(VENV)/bin/lint-imports
 	$(PY) -m pytest -q tests/test_migrations.py

@@ -8,8 +8,7 @@ class ConsoleConfig(AppConfig):
     verbose_name = "Waterline console"
 
     def ready(self) -> None:
-        from waterline.console import roles, theme
+        from waterline.console import roles
 
-        theme.publish_static_files()
         # The signal is sent only for apps that have models.
         post_migrate.connect(roles.create_groups, sender=apps.get_app_config("waterline"))

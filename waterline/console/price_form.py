@@ -6,7 +6,7 @@ from typing import Any
 from django import forms
 
 from customers.models import Resource
-from waterline.console.forms import Form
+from waterline.presentation.forms.fields import Form
 
 _NUMBER = r"((?:0|[1-9][0-9]*)(?:\.[0-9]+)?)"
 HELP = (

@@ -10,7 +10,7 @@ from django.contrib.auth.password_validation import validate_password
 from billing.models import Schedule
 from customers.models import Customer, Member, Resource
 from waterline.access import accounts
-from waterline.forms.file_options import option_fields
+from waterline.presentation.forms.file_options import option_fields
 
 # For a host that has no password validators.
 SHORTEST_PASSWORD = 8

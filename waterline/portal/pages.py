@@ -1,26 +1,19 @@
-"""What every page shares: who may open it, and how it answers."""
+"""Who may open a page of the portal, and what its view is given."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime
-from functools import cached_property, wraps
+from functools import cached_property, partial, wraps
 from typing import Any
 from urllib.parse import urlencode
 
-from django import forms
 from django.contrib import messages
-from django.contrib.auth.decorators import login_not_required
 from django.core.paginator import Page, Paginator
 from django.db.models import QuerySet
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.http.response import HttpResponseBase
-from django.shortcuts import render
 from django.urls import reverse
 from django.utils import timezone
-from django.views.decorators.cache import never_cache
-from django.views.decorators.csrf import csrf_protect
-from django.views.decorators.http import require_http_methods
 
 from billing.contracts.terms import current_contract
 from billing.models import Contract, Seller
@@ -29,15 +22,12 @@ from customers.models import Customer, Member
 from waterline.access import accounts
 from waterline.access.members import actor_of
 from waterline.portal.session import Visitor, visitor_of
-
-View = Callable[..., HttpResponseBase]
-PAGE_SIZE = 50
-READ, FORM, ACTION = ("GET", "HEAD"), ("GET", "HEAD", "POST"), ("POST",)
+from waterline.presentation.once import act_once
+from waterline.presentation.pages import PAGE_SIZE, READ, View, guarded, notify, render_page
 
 
 def show(request: HttpRequest, template: str, *, status: int = 200, **context: Any) -> HttpResponse:
-    context = {"seller": Seller.current(), "notices": messages.get_messages(request), **context}
-    return render(request, f"waterline/portal/{template}.html", context, status=status)
+    return render_page(request, f"portal/{template}", status=status, seller=Seller.current(), **context)
 
 
 def redirect(name: str, *args: object) -> HttpResponse:
@@ -47,19 +37,6 @@ def redirect(name: str, *args: object) -> HttpResponse:
 def sign_in_url(request: HttpRequest) -> str:
     back = f"?{urlencode({'next': request.get_full_path()})}" if request.method in READ else ""
     return reverse("waterline_portal:sign_in") + back
-
-
-def posted(request: HttpRequest) -> tuple[Any, Any]:
-    """A form's data and files."""
-    return (request.POST, request.FILES) if request.method == "POST" else (None, None)
-
-
-@contextmanager
-def refusal_on(form: forms.Form) -> Iterator[None]:
-    try:
-        yield
-    except Refused as error:
-        form.add_error(error.field if error.field in form.fields else None, str(error))
 
 
 @dataclass
@@ -106,8 +83,7 @@ class Visit:
     def redirect(
         self, name: str, *args: object, notice: str = "", level: int = messages.SUCCESS
     ) -> HttpResponse:
-        if notice:
-            messages.add_message(self.request, level, notice, fail_silently=True)
+        notify(self.request, notice, level)
         return redirect(name, self.customer.external_id, *args)
 
     def refused(self, error: Refused, name: str, *args: object) -> HttpResponse:
@@ -119,16 +95,27 @@ class Visit:
 
 def open_page(methods: tuple[str, ...] = READ) -> Callable[[View], View]:
     """Needs no sign-in, and none of the host's middleware for its safety."""
-    return lambda view: login_not_required(never_cache(csrf_protect(require_http_methods(methods)(view))))
+
+    def decorate(view: View) -> View:
+        @wraps(view)
+        def page(request: HttpRequest, **arguments: Any) -> HttpResponseBase:
+            return act_once(request, lambda: view(request, **arguments), partial(_sent_already, request))
+
+        return guarded(page, methods)
+
+    return decorate
+
+
+def _sent_already(request: HttpRequest, sentence: str) -> HttpResponse:
+    return show(request, "sent_already", sentence=sentence)
 
 
 def member_page(methods: tuple[str, ...] = READ, *, owners_only: bool = False) -> Callable[[View], View]:
     """The view gets a Visit. Only an owner can POST, and to anyone outside the team the page is not there."""
 
     def decorate(view: View) -> View:
-        @open_page(methods)
         @wraps(view)
-        def guarded(request: HttpRequest, external_id: str, **arguments: Any) -> HttpResponseBase:
+        def checked(request: HttpRequest, external_id: str, **arguments: Any) -> HttpResponseBase:
             now = timezone.now()
             visitor = visitor_of(request, now)
             if visitor is None:
@@ -141,10 +128,10 @@ def member_page(methods: tuple[str, ...] = READ, *, owners_only: bool = False) -
             if not visit.is_owner and (owners_only or request.method not in READ):
                 return visit.show("owners_only", status=403)
             try:
-                return view(visit, **arguments)
+                return act_once(request, lambda: view(visit, **arguments), partial(_sent_already, request))
             except Http404:
                 return show(request, "not_found", status=404)
 
-        return guarded
+        return guarded(checked, methods)
 
     return decorate

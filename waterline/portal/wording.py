@@ -1,12 +1,9 @@
-"""Terms, balances and revenue reports in the customer's words."""
+"""Terms and balances in the customer's words."""
 
-from dataclasses import dataclass
-from decimal import Decimal
 from functools import partial
 
 from billing.models import Contract, Schedule
-from customers.common.money import format_money, format_quantity, round_money
-from customers.models import Resource, RevenueReport
+from customers.common.money import format_money, round_money
 
 
 def balance_meaning(contract: Contract) -> list[str]:
@@ -70,66 +67,10 @@ def terms_of(schedule: Schedule) -> list[tuple[str, str]]:
     ]
 
 
-def how_it_prices(schedule: Schedule) -> str:
-    level = schedule.pricing.level
-    if level is None:
-        return "You pay a daily fee and a rate for each unit, chosen so that the price follows your revenue."
-    shown = format_money(level, schedule.customer.currency)
-    if level < 0:
-        rule = (
-            "Your reported revenue does not cover list price, so a day costs what its usage earns plus"
-            f" {format_money(-level, schedule.customer.currency)}."
-        )
-    else:
-        rule = (
-            f"You keep the first {shown} that a day's usage earns by your revenue report, and pay what lies"
-            " above this water level. A day that earns less costs nothing."
-        )
-    evened = " Revenue is evened out first, so that using less never costs more."
-    return rule + (evened if schedule.pricing.scheme == "monotone" else "")
-
-
-def who(actor: str) -> str:
+def actor_name(actor: str) -> str:
     """Staff are not named to customers."""
     kind, _, name = actor.partition(":")
     return {"customer": name, "key": "an API key"}.get(kind, "your provider")
-
-
-@dataclass(frozen=True)
-class Grid:
-    header: list[str]
-    rows: list[list[str]]
-
-
-def report_grids(report: RevenueReport) -> list[Grid]:
-    given, currency = report.parameters, report.customer.currency
-    money = partial(format_money, currency=currency, precise=True)
-    resources = Resource.objects.in_bulk(report.function.resources, field_name="code")
-
-    def named(code: str) -> str:
-        return (
-            f"{resources[code].name} ({resources[code].unit})"
-            if resources[code].unit
-            else resources[code].name
-        )
-
-    def row(*usage: str, revenue: str) -> list[str]:
-        return [*(format_quantity(Decimal(quantity)) for quantity in usage), money(Decimal(revenue))]
-
-    if "points" in given:
-        rows = [row(*point["usage"], revenue=point["revenue"]) for point in given["points"]]
-        return [Grid([*map(named, given["resources"]), "A day's revenue"], rows)]
-    grids = [
-        Grid([named(code), "A day's revenue"], [row(x, revenue=y) for x, y in points])
-        for code, points in given.get("curves", {}).items()
-    ]
-    rows = [
-        [f"{resources[code].name}, per {resources[code].unit or 'unit'}", money(Decimal(rate))]
-        for code, rate in given.get("rates", {}).items()
-    ]
-    if base := Decimal(given["base"]):
-        rows.append(["Each day, whatever the usage", format_money(base, currency)])
-    return [*grids, Grid(["What earns", "Revenue"], rows)] if rows else grids
 
 
 def _days(count: int) -> str:

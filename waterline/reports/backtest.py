@@ -3,8 +3,14 @@
 from collections.abc import Sequence
 
 from pricing.backtest import Backtest
-from waterline.charts import Series, day_chart
-from waterline.reports import wording
+from waterline.presentation.backtests import (
+    backtest_assumptions,
+    backtest_money,
+    backtest_period,
+    backtest_table,
+)
+from waterline.presentation.charts.standard import backtest_chart, balance_chart, price_chart
+from waterline.presentation.formats import SCHEME_TITLES
 from waterline.reports.page import bullets, page, section, table, tiles, verdict
 
 CLOSE_UP_DAYS = 56
@@ -30,12 +36,12 @@ def backtest_report(
     """The charts show `scheme`, by default the recommended one. `currency` is only a label."""
     advice = result.recommendation
     scheme = scheme or advice.scheme or result.scheme
-    title = wording.TITLES[scheme]
+    title = SCHEME_TITLES[scheme]
     amounts = f" Amounts are in {currency}." if currency else ""
     return page(
         kind="Pricing backtest",
         name=name,
-        subtitle=wording.backtest_period(result) + amounts,
+        subtitle=backtest_period(result) + amounts,
         body=[
             verdict(advice.headline, advice.reason, good=advice.scheme is not None),
             section(f"{title} at a glance, before settlement", "", _tiles(result, scheme)),
@@ -44,19 +50,19 @@ def backtest_report(
                 "The schemes side by side",
                 "Steady profit charges what a day earns above a set level. Linear is a daily fee and a rate "
                 "per unit. Monotone is the steadiest that never charges more for less usage.",
-                table(wording.backtest_grid(result), label="The schemes side by side", chosen=title),
+                table(backtest_table(result), label="The schemes side by side", chosen=title),
             ),
             section(
                 "How this was worked out",
                 "",
-                bullets([CAUTION, GLOSSARY, *wording.backtest_assumptions(result, scheme), *notes]),
+                bullets([CAUTION, GLOSSARY, *backtest_assumptions(result, scheme), *notes]),
             ),
         ],
     )
 
 
 def _tiles(result: Backtest, scheme: str) -> str:
-    money = wording.backtest_money(result)
+    money = backtest_money(result)
     ours, theirs = result.outcomes[scheme].measures, result.at_list.measures
     figures = [
         ("Daily swing in profit", ours.profit_deviation, theirs.profit_deviation),
@@ -68,45 +74,15 @@ def _tiles(result: Backtest, scheme: str) -> str:
 
 
 def _charts(result: Backtest, scheme: str, currency: str) -> list[str]:
-    title, unit = wording.TITLES[scheme], f" ({currency})" if currency else ""
     outcome, first = result.outcomes[scheme], result.first_measured
-    profit = day_chart(
-        title=f"Daily profit at list price and under the scheme {title}",
-        days=result.days[first:],
-        series=[
-            Series("At list price", result.at_list.profit[first:], color="orange"),
-            Series(title, outcome.profit[first:]),
-        ],
-        y_label=f"Profit a day{unit}",
-        height=300,
-    )
+    profit = backtest_chart(result, scheme, currency)
     recent = slice(max(first, len(result.days) - CLOSE_UP_DAYS), None)
-    charges = day_chart(
-        title="Daily charges beside list price",
-        days=result.days[recent],
-        series=[
-            Series("Charge", [posting.amount for posting in outcome.postings[recent]], "bar"),
-            Series(
-                "List price", [posting.list_amount for posting in outcome.postings[recent]], "line", "orange"
-            ),
-        ],
-        y_label=f"Charge a day{unit}",
-        height=240,
+    postings = outcome.postings[recent]
+    charges = price_chart(
+        result.days[recent], [x.amount for x in postings], [x.list_amount for x in postings], currency
     )
-    balances = [Series("Balance", [posting.balance_after for posting in outcome.postings[first:]], "area")]
-    if any(limit is not None for limit in outcome.limits):
-        limits = outcome.limits[first:]
-        balances += [
-            Series("Limit", limits, "dashed", "red"),
-            Series("", [None if limit is None else -limit for limit in limits], "dashed", "red"),
-        ]
-    balance = day_chart(
-        title="The balance and its limit",
-        days=result.days[first:],
-        series=balances,
-        y_label=f"Balance{unit}",
-        height=240,
-    )
+    balances = [posting.balance_after for posting in outcome.postings[first:]]
+    balance = balance_chart(result.days[first:], balances, currency, limits=outcome.limits[first:])
     return [
         section("Profit, day by day", "The flatter the line, the easier the business is to plan.", profit),
         section(
@@ -130,6 +106,6 @@ def _ending(result: Backtest, scheme: str) -> str:
     if not balance:
         return "It ends at zero."
     return (
-        f"Had the contract ended on the last day, {wording.backtest_money(result)(balance.copy_abs())} would "
+        f"Had the contract ended on the last day, {backtest_money(result)(balance.copy_abs())} would "
         f"have been {'invoiced' if balance > 0 else 'credited'}, making the total exactly list."
     )

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from html import escape
 from importlib.resources import files
 
-from waterline.charts import Chart
-from waterline.reports.wording import Grid
+from waterline.presentation.charts import Chart
+from waterline.presentation.tables import Table
 
 
 def page(*, kind: str, name: str, subtitle: str, body: Iterable[str]) -> str:
@@ -40,7 +40,7 @@ def section(heading: str, words: str, content: Chart | str) -> str:
     return f"<section><h2>{escape(heading)}</h2>{lead}{content}</section>"
 
 
-def table(grid: Grid, *, label: str, chosen: str = "") -> str:
+def table(grid: Table, *, label: str, chosen: str = "") -> str:
     """The column headed `chosen` stands out."""
     marks = [' class="chosen"' if chosen and title == chosen else "" for title in grid.header]
     head = "".join(

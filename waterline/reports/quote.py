@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 
 from pricing.quote import Quote
-from waterline.charts import water_chart
+from waterline.presentation.charts import water_chart
+from waterline.presentation.formats import SCHEME_TITLES, day_text
 from waterline.reports import wording
 from waterline.reports.page import bullets, page, section, table, tiles, verdict
 
 
 def quote_report(quote: Quote, *, name: str = "", currency: str = "", notes: Sequence[str] = ()) -> str:
     """`currency` is only a label."""
-    first, last = wording.day_text(quote.days[0].day), wording.day_text(quote.days[-1].day)
+    first, last = day_text(quote.days[0].day), day_text(quote.days[-1].day)
     heading, days = wording.quote_days(quote)
-    picture = water_chart(
+    chart = water_chart(
         title="Each day's revenue, split into profit and price",
         revenue=[one.revenue for one in quote.days],
         prices=[one.price for one in quote.days],
@@ -29,7 +30,7 @@ def quote_report(quote: Quote, *, name: str = "", currency: str = "", notes: Seq
         + (f" Amounts are in {currency}." if currency else ""),
         body=[
             verdict(
-                wording.TITLES[quote.scheme],
+                SCHEME_TITLES[quote.scheme],
                 f"{wording.quote_schedule(quote)} {risk}",
                 good=quote.summary.risk_free,
             ),
@@ -38,7 +39,7 @@ def quote_report(quote: Quote, *, name: str = "", currency: str = "", notes: Seq
                 "Who keeps what",
                 "The customer keeps the blue part of each day's revenue, and pays the part above it. "
                 "Over all the days, that adds up to list price.",
-                picture,
+                chart,
             ),
             section(heading, "", table(days, label=heading, chosen="Price")),
             section("How this was worked out", "", bullets([*findings, *notes])),

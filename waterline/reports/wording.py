@@ -1,124 +1,20 @@
-"""The figures of a quote or a backtest in words and tables, shared by the terminal and the page."""
+"""The figures of a quote in words and tables, shared by the terminal and the page."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import date
-from decimal import Decimal
-from typing import SupportsFloat
-
-from pricing.backtest import Backtest, Measures
 from pricing.quote import Quote
 from pricing.revenue.function import short
+from waterline.presentation import backtests
+from waterline.presentation.formats import SCHEME_TITLES, PlainMoney
+from waterline.presentation.rule import rule_sentence
+from waterline.presentation.tables import Table
 
-TITLES = {"steady": "Steady profit", "linear": "Linear", "monotone": "Monotone"}
 MOST_DAYS_SHOWN = 15
 
 
-@dataclass(frozen=True)
-class Grid:
-    header: list[str]
-    rows: list[list[str]]
-
-
-class Money:
-    """Writes amounts with as many decimals as a day of the size of `typical` needs."""
-
-    def __init__(self, typical: SupportsFloat) -> None:
-        size = abs(float(typical))
-        self.places = 0 if size >= 1000 else 2 if size >= 1 or not size else 2 - math.floor(math.log10(size))
-
-    def __call__(self, value: SupportsFloat) -> str:
-        return f"{float(value):z,.{self.places}f}"
-
-
-def day_text(day: date) -> str:
-    return f"{day.day} {day:%b %Y}"
-
-
-def backtest_money(result: Backtest) -> Money:
-    return Money(float(result.at_list.measures.list_total) / (len(result.days) - result.first_measured))
-
-
-def backtest_grid(result: Backtest) -> Grid:
-    money = backtest_money(result)
-    lines: list[tuple[str, Callable[[Measures], str]]] = [
-        ("Mean daily profit", lambda m: money(m.profit_mean)),
-        ("Profit deviation", lambda m: money(m.profit_deviation)),
-        ("Variance ÷ list's", lambda m: _ratio(m.variance_ratio)),
-        ("Worst day", lambda m: money(m.worst_day)),
-        ("Worst 5% of days, mean", lambda m: money(m.worst_days_mean)),
-        ("Days at a loss", lambda m: f"{m.loss_days:,}"),
-        ("Deepest drawdown", lambda m: money(m.deepest_drawdown)),
-        ("Collected", lambda m: money(m.collected)),
-        ("Collected ÷ list", lambda m: _ratio(m.collected_ratio)),
-        ("Largest balance", lambda m: money(m.largest_balance)),
-        ("Balance at the end", lambda m: money(m.final_balance)),
-        ("Days at the limit", lambda m: f"{m.days_at_limit:,}"),
-    ]
-    if result.starting_cash is not None:
-        lines.append(("Out of cash in a year", lambda m: f"{m.chance_of_running_out:.1%}"))
-    columns = [outcome.measures for outcome in (result.at_list, *result.outcomes.values())]
-    return Grid(
-        ["", "List price", *(TITLES[name] for name in result.outcomes)],
-        [[label, *(show(measures) for measures in columns)] for label, show in lines],
-    )
-
-
-def backtest_period(result: Backtest) -> str:
-    return (
-        f"Measured on {result.measured_days:,} days, from {day_text(result.days[result.first_measured])} to "
-        f"{day_text(result.days[-1])}, after {result.first_measured} days at list price."
-    )
-
-
-def backtest_assumptions(result: Backtest, scheme: str) -> list[str]:
-    terms, money = result.terms, backtest_money(result)
-    if terms.limit_amount is not None:
-        limit = f"The limit on the balance is {money(terms.limit_amount)}"
-    elif terms.limit_days is not None:
-        limit = f"The limit on the balance is {terms.limit_days} days of mean list price"
-    else:
-        limit = "The balance has no limit"
-    notes = [
-        f"Prices are recomputed every {terms.recompute_days} days from the {terms.window_days} days before. "
-        f"{limit}, and the carry is {'on' if terms.carry else 'off'}."
-    ]
-    if result.fixed_cost:
-        notes.append(f"Profit is after a fixed cost of {money(result.fixed_cost)} a day.")
-    if result.starting_cash is not None:
-        notes.append(
-            f"The chance of running out starts from {money(result.starting_cash)} in cash, and is estimated "
-            "by reshuffling stretches of this history."
-        )
-    if result.estimated_days:
-        notes.append(
-            f"{result.estimated_days:,} days have no recorded revenue and take the revenue report's value, "
-            "which flatters the schemes."
-        )
-    if unknown := len(result.days) - result.first_measured - result.measured_days:
-        notes.append(f"{unknown:,} days have no recorded revenue: they are charged, but not measured.")
-    outcome = result.outcomes[scheme]
-    if outcome.risky_schedules:
-        notes.append(
-            f"{outcome.risky_schedules:,} of the {len(outcome.plans):,} schedules were not risk-free. "
-            "They count here as approved; on a contract, each would wait for review."
-        )
-    return notes
-
-
 def quote_schedule(quote: Quote) -> str:
-    if quote.level is None:
-        parts = [f"{short(rate)} per unit of {code}" for code, rate in quote.rates.items() if rate]
-        if quote.daily_fee or not parts:
-            parts.append(f"a fee of {short(quote.daily_fee or Decimal(0))}")
-        return f"A day costs {' plus '.join(parts)}."
-    level = Money(quote.summary.target)(quote.level.copy_abs())
-    if quote.level < 0:
-        rule = f"A day costs its revenue plus {level}: the water level is -{level}."
-    else:
-        rule = f"A day costs whatever it earns above the water level of {level}."
-    return rule + (" Prices are evened out so that more never costs less." * (quote.scheme == "monotone"))
+    rates = {f"unit of {code}": short(rate) for code, rate in quote.rates.items() if rate}
+    return rule_sentence(
+        quote, money=short if quote.level is None else PlainMoney(quote.summary.target), rates=rates
+    )
 
 
 def quote_findings(quote: Quote) -> list[str]:
@@ -127,7 +23,7 @@ def quote_findings(quote: Quote) -> list[str]:
         findings = ["Risk-free: no level of usage in this history makes a loss."]
     else:
         findings = [
-            f"Not risk-free: the worst day loses {Money(summary.target)(-summary.scheduled.profit_minimum)}."
+            f"Not risk-free: the worst day loses {PlainMoney(summary.target)(-summary.scheduled.profit_minimum)}."
         ]
     if quote.report is not None and quote.report.form != "fit":
         findings.append(quote.report.describe())
@@ -142,11 +38,11 @@ def quote_findings(quote: Quote) -> list[str]:
     return findings
 
 
-def quote_grid(quote: Quote) -> Grid:
-    money = Money(quote.summary.target)
+def quote_grid(quote: Quote) -> Table:
+    money = PlainMoney(quote.summary.target)
     both = (quote.summary.list, quote.summary.scheduled)
-    return Grid(
-        ["", "List price", TITLES[quote.scheme]],
+    return Table(
+        ["", "List price", SCHEME_TITLES[quote.scheme]],
         [
             ["Mean price", *(money(figures.expected_price) for figures in both)],
             ["Mean profit", *(money(figures.profit_mean) for figures in both)],
@@ -156,9 +52,9 @@ def quote_grid(quote: Quote) -> Grid:
     )
 
 
-def quote_days(quote: Quote) -> tuple[str, Grid]:
+def quote_days(quote: Quote) -> tuple[str, Table]:
     """A heading, and every day of a short history or an even spread of a long one's."""
-    money, days, heading = Money(quote.summary.target), list(quote.days), "Each day"
+    money, days, heading = PlainMoney(quote.summary.target), list(quote.days), "Each day"
     if len(days) > MOST_DAYS_SHOWN:
         heading = f"{MOST_DAYS_SHOWN} of the {len(days):,} days, from leanest to richest"
         days.sort(key=lambda one: one.revenue)
@@ -167,8 +63,10 @@ def quote_days(quote: Quote) -> tuple[str, Grid]:
         [one.day.isoformat(), *map(money, (one.revenue, one.list_amount, one.price, one.revenue - one.price))]
         for one in days
     ]
-    return heading, Grid(["Day", "Revenue", "List price", "Price", "Profit"], rows)
+    return heading, Table(["Day", "Revenue", "List price", "Price", "Profit"], rows)
 
 
-def _ratio(value: float | None) -> str:
-    return "n/a" if value is None else f"{value:.2f}"
+# The commands' names for these.
+TITLES, Grid = SCHEME_TITLES, Table
+backtest_grid, backtest_period = backtests.backtest_table, backtests.backtest_period
+backtest_assumptions = backtests.backtest_assumptions

@@ -36,7 +36,7 @@ def test_pages_use_a_fixed_number_of_queries(boss, site):
 
 
 def test_paging_misses_and_repeats_nothing(boss, monkeypatch):
-    monkeypatch.setattr(tables, "PAGE", 2)
+    monkeypatch.setattr(tables, "PAGE_SIZE", 2)
     made, seen, query = [make_customer().name for _ in range(5)], [], "?q=sample"
     while query:
         page = boss.get(url("customers") + query.replace("&amp;", "&")).text

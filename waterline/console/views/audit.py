@@ -5,7 +5,8 @@ from django.http import HttpResponse
 from billing.models.audit_run import AuditRun
 from customers.models import AuditEntry
 from waterline.console.pages import Visit, staff_page
-from waterline.console.tables import badge, customer_link, moment, of_customer, paged, searched
+from waterline.console.tables import customer_link, of_customer, paged, searched
+from waterline.presentation.cells import badge, moment
 
 TABS = {"": "Who did what", "nightly": "Nightly audits"}
 

@@ -7,8 +7,10 @@ from billing.charges.explain import explain
 from billing.models import Charge
 from customers.common.money import format_money
 from customers.models import Customer
-from waterline.console.pages import Visit, staff_page, url
-from waterline.console.tables import day, link, paged
+from waterline.console.navigation import url
+from waterline.console.pages import Visit, staff_page
+from waterline.console.tables import link, paged
+from waterline.presentation.cells import day
 
 CHARGE_HEADER = ["Day", "Kind", ">List price", ">Charge", ">Balance", ">Explanation"]
 

@@ -17,9 +17,11 @@ from customers.common.money import format_money
 from customers.common.options import options
 from customers.models import Customer
 from pricing.terms import Terms
-from waterline.console.forms import Form, details_form, form_of
-from waterline.console.pages import ACTION, FORM, Visit, staff_page, url
+from waterline.console.navigation import url
+from waterline.console.pages import Visit, staff_page
 from waterline.jobs.start import start_recompute
+from waterline.presentation.forms.fields import Form, details_form, form_of
+from waterline.presentation.pages import ACTION, FORM
 
 _LABELS = {
     "window_days": "Usage window (days)",
@@ -88,7 +90,7 @@ def new_contract(visit: Visit, pk: int) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         open_contract(customer=customer, **data, **visit.by)
-        return visit.go("onboarding", pk, notice="The contract is open.")
+        return visit.redirect("onboarding", pk, notice="The contract is open.")
 
     lead = "List price is charged until you have approved a schedule and the customer has accepted it."
     back = (customer, url("customer", pk))
@@ -103,7 +105,7 @@ def terms(visit: Visit, pk: int) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         change_terms(contract=contract, **data, **visit.by)
-        return visit.go("customer", contract.customer_id, notice="The terms are saved.")
+        return visit.redirect("customer", contract.customer_id, notice="The terms are saved.")
 
     lead = (
         "Terms that shape prices take effect with a new schedule, which you approve and the customer accepts."
@@ -122,7 +124,7 @@ def end(visit: Visit, pk: int) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         end_contract(contract=contract, **data, **visit.by)
-        return visit.go("customer", contract.customer_id, notice="The contract's end is set.")
+        return visit.redirect("customer", contract.customer_id, notice="The contract's end is set.")
 
     lead = (
         f"The balance is {format_money(contract.balance, contract.customer.currency)} now. Where the agreed terms"
@@ -138,7 +140,9 @@ def release(visit: Visit, pk: int) -> HttpResponse:
 
     def act(_: dict[str, Any]) -> HttpResponse:
         release_hold(contract=contract, **visit.by)
-        return visit.go("customer", contract.customer_id, notice="Released. The next sweep catches it up.")
+        return visit.redirect(
+            "customer", contract.customer_id, notice="Released. The next sweep catches it up."
+        )
 
     lead = f"Mend the cause first, or the account is held again. {contract.held_reason}"
     return visit.ask(form_of(visit.posted), act, "Release the hold", button="Release", lead=lead, back=back)
@@ -154,7 +158,7 @@ def release_all(visit: Visit) -> HttpResponse:
             with suppress(Conflict):  # a colleague came first
                 release_hold(contract=contract, **visit.by)
                 done += 1
-        return visit.go("customers", notice=f"Released {done:,}. The next sweep catches them up.")
+        return visit.redirect("customers", notice=f"Released {done:,}. The next sweep catches them up.")
 
     lead = f"Up to {MOST_RELEASED:,} at once. An account whose cause remains is held again."
     back = ("Held accounts", f"{url('customers')}?show=held")
@@ -163,4 +167,4 @@ def release_all(visit: Visit) -> HttpResponse:
 
 @staff_page("pricing", ACTION)
 def recompute(visit: Visit, pk: int) -> HttpResponse:
-    return visit.go("job", start_recompute(contract=_contract(pk)[0], **visit.by).pk)
+    return visit.redirect("job", start_recompute(contract=_contract(pk)[0], **visit.by).pk)

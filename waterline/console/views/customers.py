@@ -17,14 +17,18 @@ from customers.days import DAY
 from customers.models import Customer, Resource, UsageDay
 from customers.register import DETAILS
 from waterline.console import summary
-from waterline.console.forms import details_form
-from waterline.console.pages import FORM, Visit, staff_page, url
-from waterline.console.pictures import charged_chart, single_chart
-from waterline.console.tables import Table, badge, customer_link, day, link, paged, searched
+from waterline.console.navigation import url
+from waterline.console.pages import Visit, staff_page
+from waterline.console.tables import customer_link, link, paged, searched
 from waterline.console.views.charges import CHARGE_HEADER, charge_row
 from waterline.console.views.contracts import pricing_facts
 from waterline.console.views.invoices import INVOICE_HEADER, invoice_row
 from waterline.console.views.schedules import status_of
+from waterline.presentation.cells import badge, day
+from waterline.presentation.charts.standard import balance_chart, price_chart, usage_chart, with_gaps
+from waterline.presentation.forms.fields import details_form
+from waterline.presentation.pages import FORM
+from waterline.presentation.tables import Table
 
 TABS = {"": "All", "held": "Held", "near": "Near their limit", "silent": "Usage has stopped"}
 LABELS = {
@@ -145,7 +149,7 @@ def edit_customer(visit: Visit, pk: int) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         update_customer(customer=one, **data, **visit.by)
-        return visit.go("customer", pk, notice="Saved. Issued invoices keep the details that they had.")
+        return visit.redirect("customer", pk, notice="Saved. Issued invoices keep the details that they had.")
 
     form = details_form(visit.posted, one, DETAILS, LABELS)
     return visit.ask(form, act, "Edit details", button="Save", back=(one, url("customer", pk)))
@@ -177,9 +181,10 @@ def _charge_charts(one: Customer, today: date) -> dict[str, str]:
         balances[latest] = balance
     if not charged:
         return {}
+    days, (charges, list_prices, closing) = with_gaps(charged, listed, balances)
     return {
-        "charged_chart": charged_chart(charged, listed, one.currency),
-        "balance_chart": single_chart(balances, f"Balance ({one.currency})", area=True),
+        "charged_chart": price_chart(days, charges, list_prices, one.currency),
+        "balance_chart": balance_chart(days, closing, one.currency),
     }
 
 
@@ -190,6 +195,11 @@ def _usage_charts(one: Customer, today: date) -> dict[str, Any]:
         usage[resource][on] = quantity
     shown = Resource.objects.filter(pk__in=usage).order_by("code")[:MOST_USAGE_CHARTS]
     return {
-        "usage_charts": [single_chart(usage[x.pk], f"{x.name} ({x.unit or 'units'})") for x in shown],
+        "usage_charts": [_usage_chart(x, usage[x.pk]) for x in shown],
         "more_resources": max(0, len(usage) - MOST_USAGE_CHARTS),
     }
+
+
+def _usage_chart(resource: Resource, usage: dict[date, Decimal]) -> str:
+    days, [quantities] = with_gaps(usage)
+    return usage_chart(days, quantities, name=resource.name, unit=resource.unit)

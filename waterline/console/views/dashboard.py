@@ -14,11 +14,15 @@ from billing.models.outbox import Delivery
 from customers.common.money import format_money
 from customers.models import Customer
 from waterline.console import summary
-from waterline.console.pages import ACTION, Visit, staff_page, url
-from waterline.console.pictures import charged_chart
-from waterline.console.tables import Table, badge, customer_link, link, moment
+from waterline.console.navigation import url
+from waterline.console.pages import Visit, staff_page
+from waterline.console.tables import customer_link, link
 from waterline.console.views.schedules import to_review, why_it_waits
 from waterline.jobs.start import start_billing_run
+from waterline.presentation.cells import badge, moment
+from waterline.presentation.charts.standard import price_chart, with_gaps
+from waterline.presentation.pages import ACTION
+from waterline.presentation.tables import Table
 
 MOST_COUNTED = 99
 _SOON = timedelta(minutes=15)
@@ -70,7 +74,7 @@ def index(visit: Visit) -> HttpResponse:
 
 @staff_page("billing", ACTION)
 def run_billing(visit: Visit) -> HttpResponse:
-    return visit.go("job", start_billing_run(**visit.by).pk)
+    return visit.redirect("job", start_billing_run(**visit.by).pk)
 
 
 def _count(found: QuerySet[Any]) -> int | str:
@@ -110,10 +114,11 @@ def _collected(visit: Visit, figures: dict[str, Any]) -> dict[str, Any]:
     currency = asked if asked in currencies else currencies[0]
     rows = figures["days"][currency]
     charged, listed = ({date.fromisoformat(row[0]): Decimal(row[i]) for row in rows} for i in (1, 2))
+    dates, (charges, list_prices) = with_gaps(charged, listed)
     return {
         "currencies": currencies,
         "currency": currency,
-        "chart": charged_chart(charged, listed, currency),
+        "chart": price_chart(dates, charges, list_prices, currency),
         "chart_days": summary.CHART_DAYS,
         "charged": sum(charged.values()),
         "listed": sum(listed.values()),

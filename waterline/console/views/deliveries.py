@@ -10,10 +10,13 @@ from django.utils.html import format_html
 from billing.models.outbox import Delivery
 from billing.outbox.retry import resolve_delivery, retry_delivery
 from customers.common.errors import Conflict
-from waterline.console.forms import form_of, reason_field
-from waterline.console.pages import FORM, Visit, staff_page, url
+from waterline.console.navigation import url
+from waterline.console.pages import Visit, staff_page
 from waterline.console.summary import failing_mail
-from waterline.console.tables import badge, customer_link, link, moment, paged
+from waterline.console.tables import customer_link, link, paged
+from waterline.presentation.cells import badge, moment
+from waterline.presentation.forms.fields import form_of, reason_field
+from waterline.presentation.pages import FORM
 
 TABS = {"": "Failed", "pending": "Waiting", "all": "All", "mail": "Failing mail"}
 MOST_RETRIED = 1000
@@ -74,7 +77,7 @@ def retry(visit: Visit, pk: int) -> HttpResponse:
 
     def act(_: dict[str, Any]) -> HttpResponse:
         retry_delivery(delivery=delivery, **visit.by)
-        return visit.go("deliveries", notice="The next sweep tries it again.")
+        return visit.redirect("deliveries", notice="The next sweep tries it again.")
 
     lead, back = f"Its last error was: {delivery.last_error}", ("Deliveries", url("deliveries"))
     return visit.ask(form_of(visit.posted), act, str(delivery), button="Try again", lead=lead, back=back)
@@ -86,7 +89,7 @@ def resolve(visit: Visit, pk: int) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         resolve_delivery(delivery=delivery, **data, **visit.by)
-        return visit.go("deliveries", notice="Marked as handled.")
+        return visit.redirect("deliveries", notice="Marked as handled.")
 
     form = form_of(visit.posted, reason=reason_field("Say how it was dealt with."))
     lead, back = "Once it is marked as handled, it is never sent.", ("Deliveries", url("deliveries"))
@@ -101,7 +104,7 @@ def retry_all(visit: Visit) -> HttpResponse:
             with suppress(Conflict):  # a colleague came first
                 retry_delivery(delivery=delivery, **visit.by)
                 done += 1
-        return visit.go("deliveries", notice=f"The next sweep tries {done:,} again.")
+        return visit.redirect("deliveries", notice=f"The next sweep tries {done:,} again.")
 
     lead = f"Up to {MOST_RETRIED:,} at once. First mark as handled any that you have dealt with by hand."
     back = ("Deliveries", url("deliveries"))

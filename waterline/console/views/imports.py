@@ -4,20 +4,23 @@ from typing import Any
 from uuid import UUID
 
 from django import forms
-from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
 from customers.common.errors import Refused
 from customers.models import Customer
-from waterline.console.forms import Form, form_of
-from waterline.console.pages import ACTION, FORM, Visit, staff_page, url
-from waterline.console.tables import PAGE, Table, badge, customer_link, link, moment
+from waterline.console.navigation import url
+from waterline.console.pages import Visit, staff_page
+from waterline.console.tables import customer_link, link
 from waterline.files import FileError
-from waterline.forms.file_options import option_fields, without_option_hint
 from waterline.imports.options import SWITCHES, ImportOptions
 from waterline.jobs.start import confirm_import, preview_again, start_import
 from waterline.models.jobs import Job
+from waterline.presentation.cells import badge, moment
+from waterline.presentation.forms.fields import Form, form_of
+from waterline.presentation.forms.file_options import option_fields, without_option_hint
+from waterline.presentation.pages import ACTION, FORM, PAGE_SIZE
+from waterline.presentation.tables import Table
 
 
 def _form(visit: Visit, *, one_customer: bool, **first: forms.Field) -> Form:
@@ -50,13 +53,13 @@ def imports(visit: Visit) -> HttpResponse:
             badge(x.status),
             f"{x.progress}%",
         ]
-        for x in Job.objects.select_related("customer").order_by("-created_at")[:PAGE]
+        for x in Job.objects.select_related("customer").order_by("-created_at")[:PAGE_SIZE]
     ]
     header = ["Job", "Customer", "Started", "By", "Status", ">Progress"]
     return visit.show(
         "list",
         "Imports",
-        lead=f"The latest {PAGE} imports and other jobs.",
+        lead=f"The latest {PAGE_SIZE} imports and other jobs.",
         table=Table(header, rows, "Nothing has been imported here. Upload a file of usage to begin."),
         buttons=visit.button("accounts", "Import a file", "new_import"),
     )
@@ -80,7 +83,7 @@ def new_import(visit: Visit, pk: int | None = None) -> HttpResponse:
             preview=True,
             **visit.by,
         )
-        return visit.go("job", started.pk)
+        return visit.redirect("job", started.pk)
 
     return visit.ask(
         _form(visit, one_customer=bool(customer), file=file),
@@ -97,7 +100,7 @@ def job(visit: Visit, pk: UUID) -> HttpResponse:
     one = get_object_or_404(Job.objects.select_related("customer"), pk=pk)
     result = one.result or {}
     if one.kind == Job.Kind.RECOMPUTE and result:
-        return visit.go("schedule", result["schedule"])
+        return visit.redirect("schedule", result["schedule"])
     examples = [
         [
             x["customer"],
@@ -127,10 +130,9 @@ def job(visit: Visit, pk: UUID) -> HttpResponse:
 @staff_page("accounts", ACTION)
 def confirm(visit: Visit, pk: UUID) -> HttpResponse:
     try:
-        return visit.go("job", confirm_import(preview=get_object_or_404(Job, pk=pk), **visit.by).pk)
+        return visit.redirect("job", confirm_import(preview=get_object_or_404(Job, pk=pk), **visit.by).pk)
     except Refused as error:
-        messages.error(visit.request, str(error))
-        return visit.go("job", pk)
+        return visit.refused(error, "job", pk)
 
 
 @staff_page("accounts", FORM)
@@ -142,7 +144,9 @@ def again(visit: Visit, pk: UUID) -> HttpResponse:
     form.folded = [name for name in form.folded if name != (preview.error or {}).get("field")]
     return visit.ask(
         form,
-        lambda data: visit.go("job", preview_again(preview=preview, options=_options(data), **visit.by).pk),
+        lambda data: visit.redirect(
+            "job", preview_again(preview=preview, options=_options(data), **visit.by).pk
+        ),
         "Read the file another way",
         button="Preview again",
         lead=without_option_hint(preview.error["message"]) if preview.error else "",

@@ -12,9 +12,11 @@ from billing.invoices.issue import discard_draft, issue_invoice
 from billing.invoices.pay import record_payment
 from billing.models import Invoice
 from customers.common.money import format_money
-from waterline.console.forms import form_of, reason_field
-from waterline.console.pages import FORM, Visit, staff_page, url
+from waterline.console.navigation import url
+from waterline.console.pages import Visit, staff_page
 from waterline.console.views.invoices import name_of
+from waterline.presentation.forms.fields import form_of, reason_field
+from waterline.presentation.pages import FORM
 
 
 def _ask(
@@ -27,8 +29,8 @@ def _ask(
     def act(data: dict[str, Any]) -> HttpResponse:
         action(invoice=invoice, **data, **visit.by)
         if action is discard_draft:
-            return visit.go("invoices", notice=notice)
-        return visit.go("invoice", pk, notice=notice)
+            return visit.redirect("invoices", notice=notice)
+        return visit.redirect("invoice", pk, notice=notice)
 
     total, due = (format_money(amount, invoice.currency) for amount in (invoice.total, invoice.amount_due))
     left = f", with {due} left to pay" if invoice.stage == "issued" else ""

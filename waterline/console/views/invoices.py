@@ -13,19 +13,12 @@ from billing.documents.spreadsheet import invoices_csv, lines_csv
 from billing.models import Invoice
 from billing.models.mail import InvoiceMail
 from customers.common.money import format_money
-from waterline.console.pages import Visit, staff_page, url
-from waterline.console.tables import (
-    Table,
-    badge,
-    customer_link,
-    day,
-    link,
-    moment,
-    of_customer,
-    paged,
-    searched,
-)
+from waterline.console.navigation import url
+from waterline.console.pages import Visit, staff_page
+from waterline.console.tables import customer_link, link, of_customer, paged, searched
 from waterline.console.views.charges import CHARGE_HEADER, charge_row
+from waterline.presentation.cells import badge, day, moment
+from waterline.presentation.tables import Table
 
 TABS = {"": "All", **{status.value: status.label for status in Invoice.Status}, "issued": "Open"}
 INVOICE_HEADER = ["Invoice", "Customer", "Period", "Status", "Due", ">Total", ">Left to pay"]

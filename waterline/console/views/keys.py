@@ -8,10 +8,13 @@ from django.shortcuts import get_object_or_404
 from django.urls import reverse
 
 from waterline.access.keys import create_key, revoke_key
-from waterline.console.forms import customer_field, form_of
-from waterline.console.pages import FORM, Visit, staff_page, url
-from waterline.console.tables import badge, customer_link, link, moment, paged
+from waterline.console.navigation import url
+from waterline.console.pages import Visit, staff_page
+from waterline.console.tables import customer_link, link, paged
 from waterline.models.keys import ApiKey
+from waterline.presentation.cells import badge, moment
+from waterline.presentation.forms.fields import customer_field, form_of
+from waterline.presentation.pages import FORM
 
 
 @staff_page("setup")
@@ -58,7 +61,7 @@ def revoke(visit: Visit, pk: int) -> HttpResponse:
 
     def act(_: dict[str, Any]) -> HttpResponse:
         revoke_key(key=key, **visit.by)
-        return visit.go("keys", notice="Revoked.")
+        return visit.redirect("keys", notice="Revoked.")
 
     lead, back = "It stops working at once, for good.", ("API keys", url("keys"))
     return visit.ask(form_of(visit.posted), act, f"Revoke {key}", button="Revoke", lead=lead, back=back)

@@ -9,10 +9,14 @@ from django.shortcuts import get_object_or_404
 from customers.models import Customer, Member
 from waterline.access.accounts import email_of
 from waterline.access.members import invite, remove_member, withdraw_invitation
-from waterline.console.forms import form_of
-from waterline.console.pages import FORM, Visit, staff_page, url
-from waterline.console.tables import Table, badge, day, link
+from waterline.console.navigation import url
+from waterline.console.pages import Visit, staff_page
+from waterline.console.tables import link
 from waterline.models.sign_in import Invitation
+from waterline.presentation.cells import badge, day
+from waterline.presentation.forms.fields import form_of
+from waterline.presentation.pages import FORM
+from waterline.presentation.tables import Table
 
 
 @staff_page()
@@ -56,7 +60,7 @@ def new_invitation(visit: Visit, pk: int) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         invite(customer=customer, base_url=visit.request.build_absolute_uri("/")[:-1], **data, **visit.by)
-        return visit.go("members", pk, notice=f"An invitation is on its way to {data['email']}.")
+        return visit.redirect("members", pk, notice=f"An invitation is on its way to {data['email']}.")
 
     back = (customer, url("customer", pk))
     return visit.ask(form, act, "Invite to the portal", button="Send the invitation", back=back)
@@ -68,7 +72,7 @@ def remove(visit: Visit, pk: int) -> HttpResponse:
 
     def act(_: dict[str, Any]) -> HttpResponse:
         remove_member(member=member, **visit.by)
-        return visit.go("members", member.customer_id, notice="Removed.")
+        return visit.redirect("members", member.customer_id, notice="Removed.")
 
     back = ("Portal access", url("members", member.customer_id))
     return visit.ask(form_of(visit.posted), act, f"Remove {member}", button="Remove", back=back)
@@ -80,7 +84,9 @@ def withdraw(visit: Visit, pk: int) -> HttpResponse:
 
     def act(_: dict[str, Any]) -> HttpResponse:
         withdraw_invitation(invitation=invitation, **visit.by)
-        return visit.go("members", invitation.customer_id, notice="Withdrawn. Its link no longer works.")
+        return visit.redirect(
+            "members", invitation.customer_id, notice="Withdrawn. Its link no longer works."
+        )
 
     title = f"Withdraw the invitation to {invitation.email}"
     back = ("Portal access", url("members", invitation.customer_id))

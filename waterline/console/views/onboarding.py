@@ -12,10 +12,13 @@ from customers.models import Customer
 from customers.register import DETAILS, create_customer
 from pricing.terms import Terms
 from waterline.console.backtests import backtest_context
-from waterline.console.forms import details_form
-from waterline.console.pages import FORM, Visit, staff_page, url
-from waterline.console.tables import day, whole_number
+from waterline.console.navigation import url
+from waterline.console.pages import Visit, staff_page
+from waterline.console.tables import whole_number
 from waterline.console.views.customers import LABELS
+from waterline.presentation.cells import day
+from waterline.presentation.forms.fields import details_form
+from waterline.presentation.pages import FORM
 
 
 @staff_page("accounts", FORM)
@@ -25,7 +28,9 @@ def new_customer(visit: Visit) -> HttpResponse:
     form.fields["time_zone"].help_text = "Where the customer's day ends, such as Europe/Paris."
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        return visit.go("onboarding", create_customer(**data, **visit.by).pk, notice="The customer is added.")
+        return visit.redirect(
+            "onboarding", create_customer(**data, **visit.by).pk, notice="The customer is added."
+        )
 
     lead = "Next come their usage history, their revenue, the schemes compared, and a proposal."
     back = ("Customers", url("customers"))

@@ -12,10 +12,13 @@ from billing.models import PriceList
 from billing.price_lists import PriceBook, create_price_list, publish_prices
 from customers.common.money import format_money, format_quantity
 from customers.models import Resource
-from waterline.console.forms import details_form, form_of
-from waterline.console.pages import FORM, Visit, staff_page, url
+from waterline.console.navigation import url
+from waterline.console.pages import Visit, staff_page
 from waterline.console.price_form import HELP, add_prices, with_prices
-from waterline.console.tables import Table, link, paged
+from waterline.console.tables import link, paged
+from waterline.presentation.forms.fields import details_form, form_of
+from waterline.presentation.pages import FORM
+from waterline.presentation.tables import Table
 
 
 @staff_page()
@@ -64,7 +67,7 @@ def new_price_list(visit: Visit) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         made = create_price_list(**with_prices(data), **visit.by)
-        return visit.go("price_list", made.pk, notice="The price list is added.")
+        return visit.redirect("price_list", made.pk, notice="The price list is added.")
 
     back = ("Price lists", url("price_lists"))
     return visit.ask(form, act, "Add a price list", button="Add the price list", lead=HELP, back=back)
@@ -81,7 +84,7 @@ def publish(visit: Visit, pk: int) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         publish_prices(price_list=one, **with_prices(data), **visit.by)
-        return visit.go("price_list", pk, notice="Published. Days already charged do not change.")
+        return visit.redirect("price_list", pk, notice="Published. Days already charged do not change.")
 
     back = (one, url("price_list", pk))
     return visit.ask(form, act, "Publish new prices", button="Publish", lead=HELP, back=back)

@@ -7,9 +7,11 @@ from django.shortcuts import get_object_or_404
 
 from customers.models import Resource
 from customers.register import RESOURCE_DETAILS, create_resource, update_resource
-from waterline.console.forms import details_form
-from waterline.console.pages import FORM, Visit, staff_page, url
+from waterline.console.navigation import url
+from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import link, paged
+from waterline.presentation.forms.fields import details_form
+from waterline.presentation.pages import FORM
 
 
 @staff_page()
@@ -35,7 +37,7 @@ def resource(visit: Visit, pk: int | None = None) -> HttpResponse:
             update_resource(resource=one, **data, **visit.by)
         else:
             create_resource(**data, **visit.by)
-        return visit.go("resources", notice="The resource is saved.")
+        return visit.redirect("resources", notice="The resource is saved.")
 
     form = details_form(visit.posted, one or Resource(), names, {})
     title = f"Edit {one}" if one else "Add a resource"

@@ -8,18 +8,16 @@ from django.shortcuts import get_object_or_404
 
 from customers.models import Customer, RevenueReport
 from customers.revenue import report_revenue
-from waterline.console.pages import FORM, Visit, staff_page, url
-from waterline.console.tables import Table, moment
-from waterline.forms.revenue import FORMS, FileForm
-from waterline.portal.wording import report_grids
+from waterline.console.navigation import url
+from waterline.console.pages import Visit, staff_page
+from waterline.presentation.cells import moment
+from waterline.presentation.forms.revenue import FORMS, FileForm
+from waterline.presentation.pages import FORM
+from waterline.presentation.stored import report_tables
 
 _LEADS = {
     "fit": "The rates are fitted to the customer's daily revenue. Import a file with a revenue column first."
 }
-
-
-def _tables(report: RevenueReport) -> list[Table]:
-    return [Table([*grid.header[:-1], f">{grid.header[-1]}"], grid.rows) for grid in report_grids(report)]
 
 
 @staff_page()
@@ -31,7 +29,7 @@ def report(visit: Visit, pk: int) -> HttpResponse:
         lead=f"By {one.created_by}, on {moment(one.created_at)}. {one.note}",
         back=(one.customer, url("customer", one.customer_id)),
         report=one,
-        tables=_tables(one),
+        tables=report_tables(one),
     )
 
 
@@ -47,10 +45,10 @@ def new_report(visit: Visit, pk: int, way: str) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         if "preview" in visit.request.POST:
-            return show(report=form.report, tables=_tables(form.report), notes=form.notes)
+            return show(report=form.report, tables=report_tables(form.report), notes=form.notes)
         report_revenue(customer=customer, function=form.report.parameters, note=data["note"], **visit.by)
         page = "customer" if customer.schedules.exists() else "onboarding"
-        return visit.go(page, pk, notice=" ".join(["The revenue report is saved.", *form.notes]))
+        return visit.redirect(page, pk, notice=" ".join(["The revenue report is saved.", *form.notes]))
 
     context: dict[str, Any] = {
         "lead": _LEADS.get(way, form.summary),

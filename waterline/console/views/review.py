@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 from django import forms
-from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
@@ -13,15 +12,19 @@ from billing.schedules.decide import accept_schedule, approve_schedule, reject_s
 from billing.schedules.what_if import basis_of
 from customers.common.errors import Refused
 from customers.common.money import format_money
-from customers.models import Resource
 from pricing.errors import PricingError
 from waterline.console.backtests import backtest_context
-from waterline.console.forms import form_of, reason_field
-from waterline.console.pages import ACTION, FORM, Visit, staff_page, url
-from waterline.console.pictures import schedule_charts
-from waterline.console.tables import Table, day, link, moment
+from waterline.console.navigation import url
+from waterline.console.pages import Visit, staff_page
+from waterline.console.tables import link
 from waterline.console.views.contracts import pricing_facts
 from waterline.console.views.schedules import status_of
+from waterline.presentation.cells import day, moment
+from waterline.presentation.charts.standard import price_chart, profit_chart, schedule_chart
+from waterline.presentation.forms.fields import form_of, reason_field
+from waterline.presentation.pages import ACTION, FORM
+from waterline.presentation.stored import schedule_rule
+from waterline.presentation.tables import Table
 
 
 def _schedule(pk: int) -> Schedule:
@@ -59,7 +62,7 @@ def schedule(visit: Visit, pk: int) -> HttpResponse:
         schedule=one,
         summary=one.summary,
         currency=one.customer.currency,
-        rule=_rule(one),
+        rule=schedule_rule(one),
         warnings=list(dict.fromkeys(warnings)),
         terms=_terms(one, in_force),
         facts=_facts(one),
@@ -72,8 +75,7 @@ def approve(visit: Visit, pk: int) -> HttpResponse:
     try:
         return _decided(visit, approve_schedule(schedule=_schedule(pk), **visit.by), "Approved")
     except Refused as error:
-        messages.error(visit.request, str(error))
-        return visit.go("schedule", pk)
+        return visit.refused(error, "schedule", pk)
 
 
 @staff_page("pricing", FORM)
@@ -82,7 +84,7 @@ def reject(visit: Visit, pk: int) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         reject_schedule(schedule=one, **data, **visit.by)
-        return visit.go("schedule", pk, notice="Rejected. Prices stay as they are.")
+        return visit.redirect("schedule", pk, notice="Rejected. Prices stay as they are.")
 
     form = form_of(visit.posted, reason=reason_field("For staff: the portal does not show it."))
     title = f"Reject {str(one).lower()} for {one.customer}"
@@ -106,7 +108,7 @@ def accept(visit: Visit, pk: int) -> HttpResponse:
 def _decided(visit: Visit, one: Schedule, what: str) -> HttpResponse:
     waits = "once the customer accepts it" if one.approved_at else "once it is approved"
     when = f"from {day(one.starts_on)}" if one.starts_on else waits
-    return visit.go("schedule", one.pk, notice=f"{what}. It is in force {when}.")
+    return visit.redirect("schedule", one.pk, notice=f"{what}. It is in force {when}.")
 
 
 def _on_its_days(one: Schedule, in_force: Schedule | None) -> dict[str, Any]:
@@ -127,24 +129,27 @@ def _on_its_days(one: Schedule, in_force: Schedule | None) -> dict[str, Any]:
         ["Lowest profit", *(money(profit.min()) for profit in profits)],
     ]
     figures = Table(["For one past day", *(f">{name}" for name in prices)], rows)
-    return {"charts": schedule_charts(one, in_force, basis), "figures": figures, "days": len(history)}
-
-
-def _rule(one: Schedule) -> str:
-    money, pricing = partial(format_money, currency=one.customer.currency), one.pricing
-    if pricing.level is None:
-        rates = [
-            f"{money(pricing.rates[each.code], precise=True)} per {each.unit or 'unit'} of {each.name}"
-            for each in Resource.objects.filter(code__in=pricing.rates).order_by("code")
-        ]
-        return f"A day costs {', plus '.join([money(pricing.daily_fee or 0), *rates])}."
-    if pricing.level < 0:
-        return f"Revenue does not cover list price, so a day costs all it earns plus {money(-pricing.level)}."
-    evened = " Revenue is evened out first, so that using less never costs more."
-    return (
-        f"The customer keeps the first {money(pricing.level)} that a day earns, and pays what lies above this"
-        f" water level. A day that earns less is free.{evened if pricing.scheme == 'monotone' else ''}"
+    days, currency, old, new = (
+        history.days,
+        one.customer.currency,
+        prices.get("In force"),
+        prices["This schedule"],
     )
+    charts = {
+        "water": schedule_chart(one.pricing, history, basis.list_price, currency),
+        "price": price_chart(
+            days, new, history.list_price, currency, label="This schedule", in_force=old, height=280
+        ),
+        "profit": profit_chart(
+            days,
+            revenue - new,
+            revenue - history.list_price,
+            currency,
+            label="This schedule",
+            in_force=None if old is None else revenue - old,
+        ),
+    }
+    return {"charts": charts, "figures": figures, "days": len(history)}
 
 
 def _terms(one: Schedule, in_force: Schedule | None) -> list[tuple[str, str]]:

@@ -9,9 +9,11 @@ from billing.models import Schedule
 from billing.schedules.decide import approve_schedule, reject_schedule
 from customers.common.errors import Refused
 from customers.common.money import format_money
-from waterline.console.forms import Form, form_of, reason_field
-from waterline.console.pages import ACTION, Visit, staff_page
-from waterline.console.tables import badge, customer_link, day, link, of_customer, paged, whole_number
+from waterline.console.pages import Visit, staff_page
+from waterline.console.tables import customer_link, link, of_customer, paged, whole_number
+from waterline.presentation.cells import badge, day
+from waterline.presentation.forms.fields import Form, form_of, reason_field
+from waterline.presentation.pages import ACTION
 
 TABS = {"": "To review", "accepting": "With the customer", "active": "In force", "all": "All"}
 
@@ -44,7 +46,7 @@ def decide(visit: Visit) -> HttpResponse:
     chosen = Schedule.objects.filter(pk__in=ids).select_related("customer").order_by("pk")
     if not chosen or decision not in ("approve", "reject"):
         messages.error(visit.request, "Tick at least one schedule, then approve or reject.")
-        return visit.go("schedules")
+        return visit.redirect("schedules")
     if decision == "reject" and not form.is_valid():
         return _queue(visit, form)
     done = 0
@@ -58,7 +60,7 @@ def decide(visit: Visit) -> HttpResponse:
         except Refused as error:
             messages.error(visit.request, f"{schedule.customer}: {error}")
     verb = "Approved" if decision == "approve" else "Rejected"
-    return visit.go("schedules", notice=f"{verb} {done} of {len(chosen)}." if done else "")
+    return visit.redirect("schedules", notice=f"{verb} {done} of {len(chosen)}." if done else "")
 
 
 def _reason_form(visit: Visit) -> Form:

@@ -12,8 +12,10 @@ from django.views.decorators.debug import sensitive_post_parameters
 
 from waterline.access import throttle
 from waterline.access.accounts import User
-from waterline.console import roles, theme
-from waterline.console.pages import ACTION, FORM, guarded, url
+from waterline.console import roles
+from waterline.console.navigation import url
+from waterline.console.pages import open_page
+from waterline.presentation.pages import ACTION, FORM, render_page
 
 
 class SignInForm(AuthenticationForm):
@@ -35,8 +37,9 @@ class SignInForm(AuthenticationForm):
             raise self.get_invalid_login_error()
 
 
+@open_page(FORM)
 @sensitive_post_parameters()
-def _login(request: HttpRequest) -> HttpResponse:
+def login(request: HttpRequest) -> HttpResponse:
     form = SignInForm(request, request.POST if request.method == "POST" else None)
     if form.is_valid():
         auth.login(request, form.get_user())
@@ -44,12 +47,10 @@ def _login(request: HttpRequest) -> HttpResponse:
         safe = url_has_allowed_host_and_scheme(onward, None) and onward.startswith("/")
         return HttpResponseRedirect(onward if safe else url("index"))
     status = 429 if form.has_error("__all__", "throttled") else 200
-    return theme.render(request, "sign_in", form=form, heading="Sign in", status=status)
+    return render_page(request, "console/sign_in", form=form, heading="Sign in", status=status)
 
 
-def _logout(request: HttpRequest) -> HttpResponse:
+@open_page(ACTION)
+def logout(request: HttpRequest) -> HttpResponse:
     auth.logout(request)
     return HttpResponseRedirect(url("login"))
-
-
-login, logout = guarded(_login, FORM), guarded(_logout, ACTION)

@@ -10,10 +10,13 @@ from django.db.models import QuerySet
 from django.http import Http404, HttpResponse
 
 from waterline.access.accounts import User
-from waterline.console.forms import form_of
-from waterline.console.pages import FORM, Visit, staff_page, url
+from waterline.console.navigation import url
+from waterline.console.pages import Visit, staff_page
 from waterline.console.roles import GROUPS, add_staff, set_roles
-from waterline.console.tables import Table, link
+from waterline.console.tables import link
+from waterline.presentation.forms.fields import form_of
+from waterline.presentation.pages import FORM
+from waterline.presentation.tables import Table
 
 _CHOICES = {
     "viewer": "Viewer: reads, and changes nothing",
@@ -73,7 +76,7 @@ def new_staff(visit: Visit) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         user = add_staff(**data, **visit.by)
-        return visit.go("staff", notice=f"They can sign in as {user.get_username()}.")
+        return visit.redirect("staff", notice=f"They can sign in as {user.get_username()}.")
 
     return visit.ask(form, act, "Add a colleague", button="Add", back=("Staff", url("staff")))
 
@@ -86,7 +89,7 @@ def roles(visit: Visit, pk: str) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         set_roles(user=user, **data, **visit.by)
-        return visit.go("staff", notice="The roles are saved.")
+        return visit.redirect("staff", notice="The roles are saved.")
 
     form = form_of(visit.posted, roles=_roles_field(_roles(user)))
     return visit.ask(
@@ -103,6 +106,6 @@ def password(visit: Visit) -> HttpResponse:
 
     def act(_: dict[str, Any]) -> HttpResponse:
         update_session_auth_hash(visit.request, form.save())
-        return visit.go("index", notice="Your password is changed.")
+        return visit.redirect("index", notice="Your password is changed.")
 
     return visit.ask(form, act, "Change your password", button="Change it")

@@ -9,9 +9,12 @@ from django.shortcuts import get_object_or_404
 from billing.models.outbox import WebhookEndpoint
 from billing.webhooks.endpoints import create_endpoint, delete_endpoint, rotate_secret, update_endpoint
 from billing.webhooks.events import EVENTS
-from waterline.console.forms import form_of
-from waterline.console.pages import FORM, Visit, staff_page, url
-from waterline.console.tables import badge, link, paged
+from waterline.console.navigation import url
+from waterline.console.pages import Visit, staff_page
+from waterline.console.tables import link, paged
+from waterline.presentation.cells import badge
+from waterline.presentation.forms.fields import form_of
+from waterline.presentation.pages import FORM
 
 
 def _back() -> tuple[str, str]:
@@ -59,7 +62,7 @@ def webhook(visit: Visit, pk: int | None = None) -> HttpResponse:
         if one is None:
             return _secret(visit, create_endpoint(**data, **visit.by))
         update_endpoint(endpoint=one, **data, **visit.by)
-        return visit.go("webhooks", notice="Saved.")
+        return visit.redirect("webhooks", notice="Saved.")
 
     return visit.ask(form, act, str(one or "Add an endpoint"), button="Save", buttons=buttons, back=_back())
 
@@ -83,7 +86,7 @@ def delete(visit: Visit, pk: int) -> HttpResponse:
 
     def act(_: dict[str, Any]) -> HttpResponse:
         delete_endpoint(endpoint=one, **visit.by)
-        return visit.go("webhooks", notice="Deleted.")
+        return visit.redirect("webhooks", notice="Deleted.")
 
     lead = "Its deliveries go with it."
     return visit.ask(form_of(visit.posted), act, str(one), button="Delete", lead=lead, back=_back())

@@ -11,9 +11,8 @@ from customers.common.errors import Refused
 from customers.common.money import round_money
 from pricing.errors import PricingError
 from waterline.access.visible import waiting_proposal
-from waterline.portal import recent
+from waterline.portal import recent_days
 from waterline.portal.pages import Visit, member_page, open_page, show, sign_in_url
-from waterline.portal.pictures import recent_charts
 from waterline.portal.session import visitor_of
 from waterline.portal.wording import balance_meaning
 
@@ -43,18 +42,18 @@ def _overview(visit: Visit) -> HttpResponse:
     # Usage that cannot be priced is for the staff to mend. The rest of the page still stands.
     with suppress(Refused, PricingError):
         running = running_charge(contract=contract, now=visit.now)
-    days = recent.recent_days(customer, visit.today)
+    days = recent_days.recent_days(customer, visit.today)
     return visit.show(
         "overview",
         contract=contract,
         running=running,
-        month=recent.month_totals(days, visit.today, customer.currency),
+        month=recent_days.month_totals(days, visit.today, customer.currency),
         balance=round_money(contract.balance, customer.currency),
         balance_meaning=balance_meaning(contract),
         days=days,
         estimated_days=sum(row.estimated for row in days),
-        profit=recent.profit_figures(days),
-        charts=recent_charts(days, customer.currency),
+        profit=recent_days.profit_figures(days),
+        charts=recent_days.charts(days, customer.currency),
         proposal=waiting_proposal(customer),
         unpaid=customer.invoices.unpaid().aggregate(
             count=Count("pk"), due=Sum(F("total") - F("paid") - F("credited")), first=Min("due_on")

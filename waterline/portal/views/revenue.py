@@ -10,11 +10,13 @@ from billing.schedules.what_if import quote_customer
 from customers.common.errors import Conflict, Refused
 from customers.models import Customer, RevenueReport
 from customers.revenue import report_revenue
-from waterline.forms.revenue import FORMS, FileForm, FitForm
 from waterline.portal import wording
 from waterline.portal.forms import DailyRevenueForm, SubmitReportForm
-from waterline.portal.pages import ACTION, FORM, Visit, member_page, posted
-from waterline.portal.pictures import schedule_chart
+from waterline.portal.pages import Visit, member_page
+from waterline.presentation.charts.standard import schedule_chart
+from waterline.presentation.forms.revenue import FORMS, FileForm, FitForm
+from waterline.presentation.pages import ACTION, FORM, posted
+from waterline.presentation.stored import report_tables
 
 _FORM_NAMES = {"rates": "Rates", "curves": "Curve", "table": "Table", "fit": "From daily revenue"}
 
@@ -26,9 +28,9 @@ def reports(visit: Visit) -> HttpResponse:
     return visit.show(
         "revenue/reports",
         report=latest,
-        grids=latest and wording.report_grids(latest),
+        grids=latest and report_tables(latest),
         page=page,
-        rows=[(one, _FORM_NAMES[one.parameters["form"]], wording.who(one.created_by)) for one in page],
+        rows=[(one, _FORM_NAMES[one.parameters["form"]], wording.actor_name(one.created_by)) for one in page],
         ways=_ways(),
     )
 
@@ -36,8 +38,10 @@ def reports(visit: Visit) -> HttpResponse:
 @member_page()
 def report(visit: Visit, version: int) -> HttpResponse:
     report = get_object_or_404(visit.customer.revenue_reports, version=version)
-    grids = wording.report_grids(report)
-    return visit.show("revenue/report", report=report, grids=grids, author=wording.who(report.created_by))
+    grids = report_tables(report)
+    return visit.show(
+        "revenue/report", report=report, grids=grids, author=wording.actor_name(report.created_by)
+    )
 
 
 @member_page(FORM, owners_only=True)
@@ -54,7 +58,7 @@ def new_report(visit: Visit, way: str) -> HttpResponse:
         draft = _signer(customer).sign_object(form.report.parameters, compress=True)
         context.update(
             report=form.report,
-            grids=wording.report_grids(form.report),
+            grids=report_tables(form.report),
             submit_form=SubmitReportForm(initial={"draft": draft}),
             **_effect(visit, form.report),
         )
@@ -100,7 +104,7 @@ def _effect(visit: Visit, report: RevenueReport) -> dict[str, Any]:
         before = quote_customer(**same)[0] if visit.customer.revenue_version else None
     except Refused:
         before = None
-    water = schedule_chart(plan.schedule, basis, visit.customer.currency)
+    water = schedule_chart(plan.schedule, basis.history, basis.list_price, visit.customer.currency)
     return {"plan": plan, "before": before, "water": water, "effect_days": len(basis.history)}
 
 

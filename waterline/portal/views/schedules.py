@@ -1,6 +1,7 @@
 """Reading, accepting and declining a schedule, and trying a day against it."""
 
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from django.http import HttpResponse
@@ -13,14 +14,18 @@ from billing.price_lists import list_price_on
 from billing.schedules.decide import accept_schedule, reject_schedule
 from billing.schedules.what_if import backtest_customer, basis_of
 from customers.common.errors import Refused, blaming
+from customers.common.money import format_money
 from customers.models import Resource
 from pricing.backtest.advice import LEAST_DAYS
 from pricing.errors import PricingError
 from waterline.access.visible import visible, waiting_proposal
 from waterline.portal import wording
 from waterline.portal.forms import AcceptForm, CalculatorForm, DeclineForm
-from waterline.portal.pages import ACTION, Visit, member_page, refusal_on
-from waterline.portal.pictures import schedule_chart, usage_charts
+from waterline.portal.pages import Visit, member_page
+from waterline.presentation.backtests import backtest_table
+from waterline.presentation.charts.standard import schedule_chart, usage_chart
+from waterline.presentation.pages import ACTION, refusal_on
+from waterline.presentation.stored import schedule_rule
 
 
 @member_page()
@@ -32,7 +37,7 @@ def schedules(visit: Visit) -> HttpResponse:
         page=page,
         proposal=waiting_proposal(visit.customer),
         active=active,
-        rule=active and wording.how_it_prices(active),
+        rule=active and schedule_rule(active, to_customer=True),
         terms=active and wording.terms_of(active),
     )
 
@@ -45,11 +50,11 @@ def schedule(visit: Visit, pk: int) -> HttpResponse:
     return visit.show(
         "schedule",
         schedule=schedule,
-        rule=wording.how_it_prices(schedule),
+        rule=schedule_rule(schedule, to_customer=True),
         rates=[(one, rates[one.code]) for one in Resource.objects.filter(code__in=rates).order_by("code")],
         terms=wording.terms_of(schedule),
-        accepted_by=wording.who(schedule.accepted_by),
-        rejected_by=wording.who(schedule.rejected_by),
+        accepted_by=wording.actor_name(schedule.accepted_by),
+        rejected_by=wording.actor_name(schedule.rejected_by),
         # The staff's reasons are their own.
         reason=schedule.rejection_reason if schedule.rejected_by.startswith("customer:") else "",
         accept_form=AcceptForm(),
@@ -68,8 +73,11 @@ def _history(schedule: Schedule) -> dict[str, Any]:
         prices = schedule.pricing.prices(history, basis.list_price)
         columns = history.days, history.usage.round(6).tolist(), history.list_price.tolist(), prices.tolist()
         return {
-            "water": schedule_chart(schedule.pricing, basis, schedule.customer.currency),
-            "usage_charts": usage_charts(history, resources),
+            "water": schedule_chart(schedule.pricing, history, basis.list_price, schedule.customer.currency),
+            "usage_charts": [
+                usage_chart(history.days, column, name=one.name, unit=one.unit)
+                for one, column in zip(resources, history.usage.T, strict=True)
+            ],
             "resources": resources,
             "history": list(zip(*columns, strict=True)),
         }
@@ -92,6 +100,10 @@ def _backtest(visit: Visit, schedule: Schedule) -> dict[str, Any]:
         return {"no_backtest": str(error)}
     return {
         "backtest": backtest,
+        "backtest_table": backtest_table(
+            backtest, partial(format_money, currency=visit.customer.currency), brief=True
+        ),
+        # For templates that a host has overridden.
         "replayed": backtest.outcomes[terms.scheme].measures,
         "too_early": backtest.measured_days < LEAST_DAYS,
     }

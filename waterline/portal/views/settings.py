@@ -10,7 +10,8 @@ from waterline.access.keys import create_key, revoke_key
 from waterline.models.keys import ApiKey
 from waterline.portal import wording
 from waterline.portal.forms import DetailsForm, InviteForm, KeyForm
-from waterline.portal.pages import ACTION, FORM, Visit, member_page, posted, redirect, refusal_on
+from waterline.portal.pages import Visit, member_page, redirect
+from waterline.presentation.pages import ACTION, FORM, posted, refusal_on
 
 
 @member_page(FORM)
@@ -86,7 +87,12 @@ def keys(visit: Visit) -> HttpResponse:
         ApiKey.objects.filter(customer=visit.customer).order_by("-revoked_at", "-created_at")
     )
     rows = [
-        (key, wording.who(key.created_by), roles.get(key.created_by), key.created_by.startswith("customer:"))
+        (
+            key,
+            wording.actor_name(key.created_by),
+            roles.get(key.created_by),
+            key.created_by.startswith("customer:"),
+        )
         for key in page
     ]
     return visit.show("settings/keys", form=form, secret=secret, page=page, rows=rows)

@@ -10,7 +10,8 @@ from waterline.access import accounts, members
 from waterline.access.throttle import Throttled
 from waterline.portal import passwords, session
 from waterline.portal.forms import NewPasswordForm, ResetForm, SignInForm
-from waterline.portal.pages import ACTION, FORM, open_page, posted, redirect, refusal_on, show, sign_in_url
+from waterline.portal.pages import open_page, redirect, show, sign_in_url
+from waterline.presentation.pages import ACTION, FORM, posted, refusal_on
 
 
 @open_page(FORM)

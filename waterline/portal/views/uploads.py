@@ -2,7 +2,6 @@
 
 from uuid import UUID
 
-from django.db import transaction
 from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
@@ -10,16 +9,16 @@ from django.shortcuts import get_object_or_404
 from customers.common.errors import Refused
 from waterline.access.visible import uploads
 from waterline.files import FileError, ReadOptions
-from waterline.forms.file_options import without_option_hint
 from waterline.imports.options import ImportOptions
 from waterline.jobs.run import run_job
 from waterline.jobs.start import confirm_import, preview_again, start_import
 from waterline.models.jobs import Job
 from waterline.portal.forms import DailyRevenueForm, FileOptionsForm
-from waterline.portal.pages import ACTION, FORM, Visit, member_page, posted, refusal_on
+from waterline.portal.pages import Visit, member_page
+from waterline.presentation.forms.file_options import without_option_hint
+from waterline.presentation.pages import ACTION, FORM, posted, refusal_on
 
 
-@transaction.non_atomic_requests
 @member_page(ACTION)
 def upload(visit: Visit) -> HttpResponse:
     form = DailyRevenueForm(*posted(visit.request))
@@ -36,7 +35,6 @@ def upload(visit: Visit) -> HttpResponse:
     return _run(visit, job)
 
 
-@transaction.non_atomic_requests
 @member_page(FORM, owners_only=True)
 def preview(visit: Visit, pk: UUID) -> HttpResponse:
     """A POST reads the same file again, with other options."""
@@ -62,7 +60,6 @@ def preview(visit: Visit, pk: UUID) -> HttpResponse:
     return response
 
 
-@transaction.non_atomic_requests
 @member_page(ACTION)
 def confirm(visit: Visit, pk: UUID) -> HttpResponse:
     job = get_object_or_404(_uploads(visit), pk=pk)

@@ -14,6 +14,7 @@ from customers.days import DAY
 from customers.models import Customer
 from pricing.exact import CONTEXT
 from pricing.summary import Figures
+from waterline.presentation.charts.standard import price_chart, profit_chart, with_gaps
 
 DAYS = 90
 
@@ -92,3 +93,20 @@ def profit_figures(days: list[Day]) -> tuple[Figures, Figures] | None:
     return figures([float(row.list_price) for _, row in known]), figures(
         [float(row.amount) for _, row in known]
     )
+
+
+def charts(days: list[Day], currency: str) -> dict[str, str]:
+    """Of prices, and of profit. Days between two contracts are gaps."""
+    if not days:
+        return {}
+    known = [(row.revenue, row) for row in days if row.revenue is not None]
+    dates, (charged, listed, profit, at_list) = with_gaps(
+        {row.day: float(row.amount) for row in days},
+        {row.day: float(row.list_price) for row in days},
+        {row.day: revenue - float(row.amount) for revenue, row in known},
+        {row.day: revenue - float(row.list_price) for revenue, row in known},
+    )
+    return {
+        "price": price_chart(dates, charged, listed, currency),
+        "profit": profit_chart(dates, profit, at_list, currency, label="With Waterline"),
+    }

@@ -1,10 +1,10 @@
-"""The water-level picture: what the customer keeps of each day's revenue, and what is charged."""
+"""The water-level chart: what the customer keeps of each day's revenue, and what is charged."""
 
 import math
 from collections.abc import Iterable
 from typing import SupportsFloat
 
-from waterline.charts.frame import Chart, Rule, Series, draw, floats
+from waterline.presentation.charts.frame import Chart, Rule, Series, draw, floats
 
 FEW_DAYS = 30
 

@@ -14,7 +14,7 @@ from customers.models import Customer, Resource, RevenueReport
 from customers.revenue import RECENT_DAYS, draft_report
 from waterline.files import FileError, ReadOptions, read_revenue_table
 from waterline.files.limits import MIB
-from waterline.forms.file_options import option_fields, without_option_hint
+from waterline.presentation.forms.file_options import option_fields, without_option_hint
 
 Function = dict[str, Any]
 TABLE_FILE_BYTES = 5 * MIB

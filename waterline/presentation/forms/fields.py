@@ -17,7 +17,7 @@ class Form(forms.Form):
     folded: Sequence[str] = ()
 
     @property
-    def unfolded(self) -> bool:
+    def has_folded_errors(self) -> bool:
         return any(name in self.errors for name in self.folded)
 
 

@@ -4,8 +4,8 @@ from xml.etree import ElementTree
 import pytest
 from django.template import Context, Engine
 
-from waterline.charts import Rule, Series, day_chart, water_chart
-from waterline.charts.axes import day_ticks, tick_text, value_ticks
+from waterline.presentation.charts import Rule, Series, day_chart, water_chart
+from waterline.presentation.charts.axes import day_ticks, tick_text, value_ticks
 
 
 def days(count):

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from datetime import date
 
-from waterline.charts.axes import day_ticks
-from waterline.charts.frame import Chart, Rule, Series, draw
+from waterline.presentation.charts.axes import day_ticks
+from waterline.presentation.charts.frame import Chart, Rule, Series, draw
 
 
 def day_chart(

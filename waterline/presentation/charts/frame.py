@@ -11,7 +11,7 @@ from html import escape
 from itertools import groupby
 from typing import Literal, SupportsFloat
 
-from waterline.charts.axes import tick_text, value_ticks
+from waterline.presentation.charts.axes import tick_text, value_ticks
 
 Kind = Literal["line", "dashed", "area", "solid", "bar"]
 Color = Literal["blue", "orange", "green", "purple", "red", "grey", "ink"]

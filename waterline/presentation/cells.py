@@ -1,0 +1,32 @@
+"""Values for a page's tables and facts. Whatever they are given is escaped."""
+
+from datetime import date, datetime
+
+from django.utils import timezone
+from django.utils.html import format_html
+
+from waterline.presentation.formats import day_text
+
+_TONES = {
+    "success": ("active", "paid", "sent", "succeeded"),
+    "warning": ("proposed", "draft", "pending", "queued", "running"),
+    "error": ("overdue", "failed", "held", "rejected"),
+}
+
+
+def badge(status: str, label: str = "") -> str:
+    tone = next((tone for tone, statuses in _TONES.items() if status in statuses), "plain")
+    return format_html(
+        '<span class="badge {}">{}</span>', tone, label or status.replace("_", " ").capitalize()
+    )
+
+
+def day(value: date | None) -> str:
+    return day_text(value).replace(" ", "\N{NO-BREAK SPACE}") if value else "—"
+
+
+def moment(value: datetime | None) -> str:
+    if value is None:
+        return "—"
+    local = timezone.localtime(value)
+    return f"{day(local)}, {local:%H:%M}\N{NO-BREAK SPACE}{local:%Z}"

@@ -1,0 +1,116 @@
+"""The charts that pages and reports show. List price is always orange, and what we charge is blue."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, timedelta
+from decimal import Decimal
+from typing import SupportsFloat, TypeVar
+
+from pricing.backtest import Backtest
+from pricing.history import History
+from pricing.list_price import ListPrice
+from pricing.schedule import Schedule
+from waterline.presentation.charts.days import day_chart
+from waterline.presentation.charts.frame import Chart, Series
+from waterline.presentation.charts.water import water_chart
+from waterline.presentation.formats import SCHEME_TITLES
+
+Values = Iterable[SupportsFloat | None]
+T = TypeVar("T")
+
+
+def with_gaps(*columns: Mapping[date, T]) -> tuple[list[date], list[list[T | None]]]:
+    """Every day from the first column's first to its last, and each column on those days."""
+    first, last = min(columns[0]), max(columns[0])
+    days = [first + timedelta(n) for n in range((last - first).days + 1)]
+    return days, [[column.get(day) for day in days] for column in columns]
+
+
+def price_chart(
+    days: Sequence[date],
+    prices: Values,
+    list_prices: Values,
+    currency: str,
+    *,
+    label: str = "Charged",
+    in_force: Values | None = None,
+    height: int = 240,
+) -> Chart:
+    return day_chart(
+        title="Each day's price beside its list price",
+        days=days,
+        series=[
+            Series(label, prices, "bar"),
+            Series("List price", list_prices, color="orange"),
+            *_in_force(in_force),
+        ],
+        y_label=_axis("Price", currency),
+        height=height,
+    )
+
+
+def profit_chart(
+    days: Sequence[date],
+    profit: Values,
+    at_list: Values,
+    currency: str,
+    *,
+    label: str,
+    in_force: Values | None = None,
+) -> Chart:
+    return day_chart(
+        title=f"Daily profit: {label}, and at list price",
+        days=days,
+        series=[
+            Series("At list price", at_list, color="orange"),
+            Series(label, profit),
+            *_in_force(in_force),
+        ],
+        y_label=_axis("Profit", currency),
+    )
+
+
+def backtest_chart(result: Backtest, scheme: str, currency: str) -> Chart:
+    first = result.first_measured
+    profit, at_list = result.outcomes[scheme].profit[first:], result.at_list.profit[first:]
+    return profit_chart(result.days[first:], profit, at_list, currency, label=SCHEME_TITLES[scheme])
+
+
+def balance_chart(
+    days: Sequence[date], balances: Values, currency: str, *, limits: Sequence[Decimal | None] = ()
+) -> Chart:
+    series = [Series("Balance", balances, "area")]
+    if any(limit is not None for limit in limits):
+        below = [None if limit is None else -limit for limit in limits]
+        series += [Series("Limit", limits, "dashed", "red"), Series("", below, "dashed", "red")]
+    return day_chart(
+        title="The balance", days=days, series=series, y_label=_axis("Balance", currency), height=240
+    )
+
+
+def usage_chart(days: Sequence[date], usage: Values, *, name: str, unit: str) -> Chart:
+    return day_chart(
+        title=f"Daily usage of {name}",
+        days=days,
+        series=[Series("", usage, "bar")],
+        y_label=_axis(name, unit or "units"),
+        height=190,
+    )
+
+
+def schedule_chart(schedule: Schedule, history: History, list_price: ListPrice, currency: str) -> Chart:
+    return water_chart(
+        title="Each day's revenue, split into profit and price",
+        revenue=schedule.revenue.values(history.resources, history.usage),
+        prices=schedule.prices(history, list_price),
+        list_prices=history.list_price,
+        level=schedule.level,
+        y_label=_axis("A day's revenue", currency),
+    )
+
+
+def _in_force(values: Values | None) -> list[Series]:
+    return [] if values is None else [Series("In force", values, "dashed", "purple")]
+
+
+def _axis(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label

@@ -1,0 +1,41 @@
+"""The sentence that says how a schedule prices a day."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Protocol
+
+from waterline.presentation.formats import MoneyFormat
+
+
+class Priced(Protocol):
+    """A schedule or a quote."""
+
+    @property
+    def scheme(self) -> str: ...
+    @property
+    def level(self) -> Decimal | None: ...
+    @property
+    def daily_fee(self) -> Decimal | None: ...
+
+
+def rule_sentence(
+    priced: Priced, *, money: MoneyFormat, rates: Mapping[str, str], to_customer: bool = False
+) -> str:
+    """`rates` are a linear schedule's, as text, by what they are for: {"hour of CPU": "$0.05"}."""
+    if priced.level is None:
+        parts = [f"{rate} per {unit}" for unit, rate in rates.items()]
+        if priced.daily_fee or not parts:
+            parts.insert(0, f"a fee of {money(priced.daily_fee or Decimal(0))}")
+        return f"A day costs {', plus '.join(parts)}."
+    level = money(priced.level.copy_abs())
+    keeps, pays = ("You keep", "pay") if to_customer else ("The customer keeps", "pays")
+    earns = "a day's usage earns by your revenue report" if to_customer else "a day earns"
+    if priced.level < 0:
+        rule = f"Revenue does not cover list price, so the price is all that {earns}, plus {level}."
+    else:
+        rule = (
+            f"{keeps} the first {level} that {earns}, and {pays} what lies above this water level."
+            " A day that earns less costs nothing."
+        )
+    evened = " Revenue is evened out first, so that using less never costs more."
+    return rule + (evened if priced.scheme == "monotone" else "")

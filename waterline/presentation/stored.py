@@ -1,0 +1,50 @@
+"""Stored schedules and revenue reports in words and tables, with their resources' names and currency."""
+
+from decimal import Decimal
+from functools import partial
+
+from billing.models import Schedule
+from customers.common.money import format_money, format_quantity
+from customers.models import Resource, RevenueReport
+from waterline.presentation.rule import rule_sentence
+from waterline.presentation.tables import Table
+
+
+def schedule_rule(schedule: Schedule, *, to_customer: bool = False) -> str:
+    money, pricing = partial(format_money, currency=schedule.customer.currency), schedule.pricing
+    rates = {
+        f"{one.unit or 'unit'} of {one.name}": money(pricing.rates[one.code], precise=True)
+        for one in Resource.objects.filter(code__in=pricing.rates).order_by("code")
+    }
+    return rule_sentence(pricing, money=money, rates=rates, to_customer=to_customer)
+
+
+def report_tables(report: RevenueReport) -> list[Table]:
+    given, currency = report.parameters, report.customer.currency
+    money = partial(format_money, currency=currency, precise=True)
+    resources = Resource.objects.in_bulk(report.function.resources, field_name="code")
+
+    def named(code: str) -> str:
+        return (
+            f"{resources[code].name} ({resources[code].unit})"
+            if resources[code].unit
+            else resources[code].name
+        )
+
+    def row(*usage: str, revenue: str) -> list[str]:
+        return [*(format_quantity(Decimal(quantity)) for quantity in usage), money(Decimal(revenue))]
+
+    if "points" in given:
+        rows = [row(*point["usage"], revenue=point["revenue"]) for point in given["points"]]
+        return [Table([*map(named, given["resources"]), ">A day's revenue"], rows)]
+    tables = [
+        Table([named(code), ">A day's revenue"], [row(x, revenue=y) for x, y in points])
+        for code, points in given.get("curves", {}).items()
+    ]
+    rows = [
+        [f"{resources[code].name}, per {resources[code].unit or 'unit'}", money(Decimal(rate))]
+        for code, rate in given.get("rates", {}).items()
+    ]
+    if base := Decimal(given["base"]):
+        rows.append(["Each day, whatever the usage", format_money(base, currency)])
+    return [*tables, Table(["What earns", ">Revenue"], rows)] if rows else tables

@@ -1,0 +1,28 @@
+"""A table, for components/table.html, a report or the terminal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass
+class Table:
+    """Start a heading with ">" for a column of figures. `empty` is said where there are no rows."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    empty: str = ""
+    # Links to other pages of the same table.
+    older: str = ""
+    newest: str = ""
+    is_figure: list[bool] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.is_figure = [heading.startswith(">") for heading in self.header]
+        self.header = [heading.removeprefix(">") for heading in self.header]
+
+    def columns(self) -> list[tuple[str, bool]]:
+        return list(zip(self.header, self.is_figure, strict=True))
+
+    def cells(self) -> list[list[tuple[object, bool]]]:
+        return [list(zip(row, self.is_figure, strict=True)) for row in self.rows]
