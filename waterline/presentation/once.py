@@ -10,9 +10,9 @@ turn, or run a job. A request that dies leaves its claim, and the repeat asks th
 
 import hashlib
 import json
-import time
 from collections.abc import Callable
 from datetime import timedelta
+from time import monotonic, sleep
 
 from django.contrib import messages
 from django.core.files.uploadedfile import UploadedFile
@@ -48,15 +48,15 @@ def act_once(
     """
     if request.method != "POST" or not request.POST.get("csrfmiddlewaretoken"):
         return view()
-    digest, now, deadline = _digest(request), timezone.now(), time.monotonic() + WAIT_SECONDS
+    digest, now, deadline = _digest(request), timezone.now(), monotonic() + WAIT_SECONDS
     SentForm.objects.filter(created_at__lt=now - KEPT).delete()
     while True:
         sent, first = SentForm.objects.get_or_create(digest=digest, defaults={"created_at": now})
         if first:
             return _act(request, view, sent)
-        if sent.state != SentForm.State.RUNNING or time.monotonic() > deadline:
+        if sent.state != SentForm.State.RUNNING or monotonic() > deadline:
             break
-        time.sleep(0.1)
+        sleep(0.1)
     if not sent.location:
         return say(_DONE if sent.state == SentForm.State.DONE else _UNKNOWN)
     for level, notice in sent.notices:

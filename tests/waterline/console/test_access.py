@@ -3,47 +3,30 @@ from django.contrib.auth.models import Group, User
 from django.test import Client
 
 from customers.models import AuditEntry
+from tests.waterline.console.routes import ROUTES
 from tests.waterline.console.site import MARKUP, PASSWORD, every_path, make_staff, url
 from waterline.access import throttle
 from waterline.console.roles import GROUPS, create_groups
 from waterline.models.jobs import Job
 
 
-def names(text):
-    return set(text.split())
+def needing(*words):
+    return {name for name, needs in ROUTES.items() if set(words) & set(needs.split())}
 
 
-READING = names(
-    "index schedules schedule customers customer onboarding compare charges charge members report invoices"
-    " invoices_csv lines_csv invoice invoice_pdf invoice_csv imports job deliveries audit price_lists"
-    " price_list resources password"
-)
-ACCOUNTS = names(
-    "new_customer edit_customer customer_import new_import confirm_import preview_again invite remove_member"
-    " withdraw release release_all"
-)
-BILLING = names("issue discard pay void credit retry retry_all resolve run_billing")
-PRICING = names(
-    "decide approve reject accept new_report new_contract terms end recompute new_price_list publish"
-    " new_resource edit_resource"
-)
-SETUP = names(
-    "seller keys new_key revoke_key webhooks new_webhook edit_webhook rotate_webhook delete_webhook staff"
-    " new_staff roles"
-)
 ALLOWED = {
     "no-role": set(),
-    "viewer": READING,
-    "clerk": READING | ACCOUNTS | BILLING,
-    "approver": READING | ACCOUNTS | PRICING,
-    "superuser": READING | ACCOUNTS | BILLING | PRICING | SETUP,
+    "viewer": needing("view"),
+    "clerk": needing("view", "accounts", "billing"),
+    "approver": needing("view", "accounts", "pricing"),
+    "superuser": needing("view", "accounts", "billing", "pricing", "setup"),
 }
-POST_ONLY = names("decide approve recompute run_billing confirm_import")
+POST_ONLY = needing("post")
 
 
 def guarded_paths(site):
     paths = {name: path for name, path in every_path(site).items() if name not in ("login", "logout")}
-    assert set(paths) == ALLOWED["superuser"]
+    assert set(paths) == ALLOWED["superuser"], "Say in routes.py who may open each route."
     return paths
 
 

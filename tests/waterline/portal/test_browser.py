@@ -5,7 +5,7 @@ from axe_playwright_python.sync_playwright import Axe
 from billing.schedules.decide import approve_schedule
 from tests.factories import make_customer, proposed_coin
 from tests.waterline.portal.accounts import PASSWORD, by, join, mailed_path, make_account, url
-from tests.waterline.portal.test_access import arguments_of, routes
+from tests.waterline.portal.routes import arguments_of, routes
 from waterline.access import members
 
 PHONE = {"width": 360, "height": 740}
