@@ -11,6 +11,7 @@ from waterline.api.routes import (
     invoices,
     jobs,
     members,
+    resources,
     revenue,
     schedules,
     usage,
@@ -20,6 +21,7 @@ from waterline.api.routes import (
 
 GROUPS = [
     customers.routes,
+    resources.routes,
     catalogue.routes,
     contracts.routes,
     usage.routes,

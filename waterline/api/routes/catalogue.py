@@ -1,11 +1,9 @@
-"""Resources and price lists."""
+"""Price lists."""
 
 from django.db.models import Prefetch
 
 from billing import price_lists
 from billing.models import PriceList, PriceListVersion
-from customers import register
-from customers.models import Resource
 from waterline.api.fields import Day, Document, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import Page
@@ -14,20 +12,6 @@ from waterline.api.serializers import StrictModelSerializer, StrictSerializer
 routes = Routes("Resources and price lists")
 PRICES = {"daily_fee": "0", "rates": {"cpu": {"model": "per_unit", "rate": "0.05"}}}
 _VERSIONS = Prefetch("versions", PriceListVersion.objects.order_by("version"))
-
-
-class ResourceSerializer(StrictModelSerializer):
-    name = Text(max_length=200, required=False, help_text="By default, the code.")
-
-    class Meta:
-        model = Resource
-        fields = ("code", *register.RESOURCE_DETAILS)
-
-
-class ResourceChange(StrictModelSerializer):
-    class Meta:
-        model = Resource
-        fields = register.RESOURCE_DETAILS
 
 
 class PriceListVersionSerializer(StrictModelSerializer):
@@ -62,30 +46,6 @@ class NewPrices(StrictSerializer):
 
 class PriceListFilters(Page):
     currency = Text(required=False)
-
-
-@routes.add("GET", "resources", query=Page, reply=ResourceSerializer, order=["code"], customer=True)
-def list_resources(call: Call) -> object:
-    """List resources."""
-    return call.visible(Resource)
-
-
-@routes.add("POST", "resources", body=ResourceSerializer, reply=ResourceSerializer, status=201)
-def create_resource(call: Call) -> Resource:
-    """Add a resource."""
-    return register.create_resource(**call.data, **call.by)
-
-
-@routes.add("GET", "resources/{resource}", reply=ResourceSerializer, customer=True)
-def get_resource(call: Call, resource: Resource) -> Resource:
-    """Get a resource."""
-    return resource
-
-
-@routes.add("PATCH", "resources/{resource}", body=ResourceChange, reply=ResourceSerializer)
-def change_resource(call: Call, resource: Resource) -> Resource:
-    """Change a resource."""
-    return register.update_resource(resource=resource, **call.data, **call.by)
 
 
 @routes.add(
