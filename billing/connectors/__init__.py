@@ -28,7 +28,14 @@ class Item:
     stamped_at: datetime
 
     def check_stored(self, amount: Decimal) -> None:
-        """Call with the amount that the platform already holds under this key."""
+        """Check a repeat against what the platform already holds under this key.
+
+        Args:
+            amount: The amount there, in whole currency units.
+
+        Raises:
+            NeedsStaff: It is not this item's amount. Let that pass out of `send`.
+        """
         if amount != self.amount:
             stored, own = (format_money(each, self.currency) for each in (amount, self.amount))
             raise NeedsStaff(
@@ -46,7 +53,13 @@ class TryLater(Exception):
 
 
 class NeedsStaff(Exception):
-    """Trying again will not help. Staff read the message, so say what to do, and quote no secret."""
+    """Trying again will not help.
+
+    Args:
+        message: Staff read it, so say what to do, and quote no secret.
+        restamp: Give the item a new `stamped_at` when staff retry. Only where the platform is known
+            not to bill what was sent under the old one.
+    """
 
     def __init__(self, message: str, *, restamp: bool = False) -> None:
         super().__init__(message)
@@ -54,12 +67,33 @@ class NeedsStaff(Exception):
 
 
 class Connector(ABC):
-    """Built with the keys of its entry in WATERLINE["CONNECTORS"] as keyword arguments."""
+    """Hands amounts to a platform that issues the invoices.
+
+    It is built with the keys of its entry in WATERLINE["CONNECTORS"], but for "class", as keyword
+    arguments. To test one, subclass `billing.connectors.contract.ConnectorContract`.
+    """
 
     @abstractmethod
     def send(self, item: Item) -> str:
-        """Make the platform hold `item` exactly once, and return its id there. Finish within a few minutes."""
+        """Make the platform hold `item` exactly once. Finish within a few minutes.
+
+        Any call may be a repeat. If `item.key` is there already, pass its amount to
+        `item.check_stored`, and store nothing.
+
+        Returns:
+            The item's id on the platform.
+
+        Raises:
+            TryLater: The platform is down or busy, or did not answer.
+            NeedsStaff: The platform refuses the item, and will go on doing so.
+        """
 
     def step(self, currency: str) -> Decimal:
-        """The smallest amount that the platform takes. Waterline carries what is left over to the next item."""
+        """The smallest amount that the platform takes: by default, the currency's minor unit.
+
+        Every item is a multiple of it. Waterline carries what is left over to the next item.
+
+        Args:
+            currency: An ISO 4217 code, such as "USD".
+        """
         return Decimal(1).scaleb(-decimals(currency))

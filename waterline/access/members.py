@@ -100,7 +100,23 @@ def accept_invitation(
 
 @transaction.atomic
 def add_member(*, customer: Customer, email: str, role: str, actor: str, now: datetime) -> Member:
-    """With no mail and no consent, so only the provider may call it. A member keeps their role."""
+    """Let the account with this address into a customer's portal, and create the account if there is none.
+
+    No mail is sent and no consent is asked, so call it only with an address that you have verified.
+
+    Args:
+        customer: Whose portal it is.
+        email: The account's address, in any case.
+        role: "owner" or "viewer". Someone who is a member already keeps the role that they have.
+        actor: Who did it, for the audit record.
+        now: The present moment.
+
+    Returns:
+        The member, to pass to `sign_in_link`.
+
+    Raises:
+        Refused: The address or role is bad, or several accounts have the address.
+    """
     email = accounts.clean_email(email)
     _check_role(role)
     accounts.lock_email(email)
@@ -141,7 +157,21 @@ def remove_member(*, member: Member, actor: str, now: datetime) -> None:
 
 @transaction.atomic
 def sign_in_link(*, member: Member, actor: str, now: datetime) -> tuple[str, datetime]:
-    """The path of a link that opens this one customer's portal once, and when it expires."""
+    """Make a link that signs a member in to this one customer's portal, once.
+
+    Whoever holds the link can use it, so redirect to it at once and keep it out of logs.
+
+    Args:
+        member: As `add_member` returns it.
+        actor: Who did it, for the audit record.
+        now: The present moment, from which the link's life runs.
+
+    Returns:
+        The link's path, with no scheme or host, and the moment at which it expires.
+
+    Raises:
+        Refused: The member's account is deactivated.
+    """
     if not accounts.is_active(member.user):
         raise Conflict("This member's account is deactivated.")
     token = secrets.token_urlsafe(32)
