@@ -1,5 +1,6 @@
 """What the ways in store for themselves."""
 
+from waterline.models.forms import SentForm
 from waterline.models.imports import FocusPart
 from waterline.models.jobs import Job, JobFileChunk
 from waterline.models.keys import ApiKey, StoredReply
@@ -14,6 +15,7 @@ __all__ = [
     "Invitation",
     "Job",
     "JobFileChunk",
+    "SentForm",
     "SignInLink",
     "StoredReply",
 ]
