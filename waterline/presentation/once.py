@@ -65,6 +65,7 @@ def act_once(
 
 
 def _act(request: HttpRequest, view: Callable[[], HttpResponseBase], sent: SentForm) -> HttpResponseBase:
+    request.session.keys()  # loads it, since that drops an expired key
     claim, session = SentForm.objects.filter(pk=sent.pk), request.session.session_key
     try:
         response = view()

@@ -67,6 +67,7 @@ def quote_days(quote: Quote) -> tuple[str, Table]:
 
 
 # The commands' names for these.
-TITLES, Grid = SCHEME_TITLES, Table
+TITLES = SCHEME_TITLES
+Grid = Table
 backtest_grid, backtest_period = backtests.backtest_table, backtests.backtest_period
 backtest_assumptions = backtests.backtest_assumptions
