@@ -3,14 +3,17 @@
 from datetime import datetime
 from typing import Any
 
-from django.db import IntegrityError, models, transaction
+from django.db import IntegrityError, connection, models, transaction
 
 from customers.common.audit_record import record
 from customers.common.errors import Conflict, assign
+from customers.events.limits import check_meter, clean_filters
+from customers.events.meters import remember_meters
 from customers.models import Customer, Resource, UsageDay
 
 DETAILS = ("name", "currency", "time_zone", "email", "mail", "address", "tax_id", "tax_rate", "tax_note")
-RESOURCE_DETAILS = ("name", "unit", "aggregation", "event_property")
+RESOURCE_DETAILS = ("name", "unit", "aggregation", "event_property", "event_type", "filters")
+_METER = {"aggregation", "event_property", "event_type", "filters"}
 
 
 @transaction.atomic
@@ -25,9 +28,15 @@ def create_customer(*, external_id: str, actor: str, now: datetime, **details: A
 
 @transaction.atomic
 def create_resource(*, code: str, actor: str, now: datetime, **details: Any) -> Resource:
-    """`details` are those in RESOURCE_DETAILS. The name defaults to the code."""
+    """`details` are those in RESOURCE_DETAILS. The name and the event type default to the code.
+
+    It is fed by the events that arrive from now on.
+    """
+    _lock_resources()
     resource = Resource(code=code, name=code)
-    assign(resource, details, allowed=RESOURCE_DETAILS)
+    _assign_resource(resource, details)
+    check_meter(resource, _METER)
+    remember_meters([resource.fed_by])
     save_new(resource, unique="code")
     record("resource.created", resource, actor=actor, now=now)
     return resource
@@ -35,18 +44,38 @@ def create_resource(*, code: str, actor: str, now: datetime, **details: Any) -> 
 
 @transaction.atomic
 def update_resource(*, resource: Resource, actor: str, now: datetime, **details: Any) -> Resource:
+    """`details` are those in RESOURCE_DETAILS. Events that were taken before stay as they were read."""
+    _lock_resources()
     resource = Resource.objects.select_for_update(no_key=True).get(pk=resource.pk)
-    changes = assign(resource, details, allowed=RESOURCE_DETAILS)
+    earlier_type = resource.fed_by
+    changes = _assign_resource(resource, details)
+    check_meter(resource, changes)
     for name in ("unit", "aggregation"):
         # Invoices print the unit, and stored days were added up by the aggregation.
         if name in changes and UsageDay.objects.filter(resource=resource).exists():
             raise Conflict(
                 f"{resource.code} has usage, so its {name} is fixed. Add a new resource.", field=name
             )
+    if changes.keys() & _METER:
+        remember_meters([earlier_type, resource.fed_by])
     if changes:
         resource.save()
         record("resource.changed", resource, actor=actor, now=now, changes=changes)
     return resource
+
+
+def _lock_resources() -> None:
+    # One change at a time, so that every set of meters that was ever in use is remembered.
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT pg_advisory_xact_lock(hashtextextended('waterline resources', 0))")
+
+
+def _assign_resource(resource: Resource, details: dict[str, Any]) -> dict[str, Any]:
+    if "filters" in details:
+        details["filters"] = clean_filters({} if details["filters"] is None else details["filters"])
+    if details.get("event_type") == resource.code:
+        details["event_type"] = ""
+    return assign(resource, details, allowed=RESOURCE_DETAILS)
 
 
 def save_new(instance: models.Model, *, unique: str) -> None:

@@ -38,8 +38,9 @@ def record_usage(
 
     Args:
         customer: The customer's external id.
-        resource: The resource's code. Its aggregation says how the event becomes the day's usage.
-        quantity: 0 or more, kept to 12 decimal places.
+        resource: The resource's code. The event feeds it alone, whatever its event type and filters.
+        quantity: 0 or more, kept to 12 decimal places. For a gauge it is the level, and for a
+            unique count the value that is counted, such as a user's name.
         id: Names the event among all that this function records, so that a retry counts once.
         time: When it was used, with a time zone. By default, now.
 
@@ -59,7 +60,7 @@ def record_usage(
         raise Refused(f"time must be a datetime, not {type(time).__name__}.", field="time")
     known = Resource.objects.filter(code=resource).first() if storable(resource) else None
     properties = {known.event_property: quantity} if known else {}
-    event = Event(EVENT_SOURCE, id, _customer(customer).external_id, resource, time, properties)
+    event = Event(EVENT_SOURCE, id, _customer(customer).external_id, resource, time, properties, direct=True)
     return record_events(events=[event], now=timezone.now()).stored == 1
 
 

@@ -2,27 +2,27 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
-from decimal import Decimal
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
-from django.db import connection
 from msgspec import Struct
 
 from customers.common.errors import Conflict, Refused, storable
 from customers.days import Calendar
-from customers.usage import EVENT_LEAD, exact_number
+from customers.events.meters import Reading, earlier_meters, find_meters, look_up, read
+from customers.models import EventKey
+from customers.usage import EVENT_LEAD
 
 MAX_ID_LENGTH = 500
 # Anything earlier is an unset clock, not usage.
 EARLIEST = datetime(2000, 1, 1, tzinfo=UTC)
-_ONE, _MICROSECOND = Decimal(1), timedelta(microseconds=1)
-Cell = tuple[int, date, int]
+_MICROSECOND = timedelta(microseconds=1)
 
 
 class Event(Struct, frozen=True, gc=False):
-    """`source` and `id` together name it. `customer` is an external id, and `resource` a code."""
+    """`source` and `id` together name it. `customer` is an external id, and `resource` an event type."""
 
     source: str
     id: str
@@ -31,6 +31,8 @@ class Event(Struct, frozen=True, gc=False):
     # None means the moment of arrival.
     time: datetime | None
     properties: Mapping[str, Any]
+    # `resource` is a code, and the event feeds that resource alone, whatever its type and filters.
+    direct: bool = False
 
 
 class Checked(Struct, gc=False):
@@ -38,18 +40,11 @@ class Checked(Struct, gc=False):
     key: str
     content: int
     event: Event
-    # The usage day that it adds to: customer id, day and resource id.
-    cell: Cell
-    aggregation: str
+    customer_id: int
+    day: date
     time: datetime
-    quantity: Decimal
-
-
-class _Resource(Struct):
-    code: str
-    id: int
-    aggregation: str
-    event_property: str
+    # None at all, if it passes no resource's filters.
+    readings: list[Reading]
 
 
 class Fault(NamedTuple):
@@ -92,7 +87,7 @@ class _Days:
 class Checker:
     def __init__(self, events: Sequence[Event], now: datetime) -> None:
         self._events, self._now, self._latest = events, now, now + EVENT_LEAD
-        self._resources = _resources({event.resource for event in events})
+        self.meters, self._by_code = find_meters({event.resource for event in events})
         self._customers: dict[str, tuple[int, _Days]] = {}
         # For each customer, the first day that no billing run can close before these events are committed.
         self.open_from: dict[int, date] = {}
@@ -101,21 +96,48 @@ class Checker:
             self._customers |= {name: (key, days) for name, key in members.items()}
             self.open_from |= dict.fromkeys(members.values(), days.of(self._latest))
 
+    @property
+    def needs_series(self) -> bool:
+        """Whether a gauge or a unique count may be fed."""
+        return any(meter.aggregation in ("gauge", "unique") for (meter,) in self._by_code.values())
+
     def distinct(self) -> dict[str, Checked]:
         """The events by key. One that repeats within the batch counts once."""
         checked: dict[str, Checked] = {}
-        faults = []
+        faults, unread = [], []
         for position, event in enumerate(self._events):
             try:
                 new = self._check(position, event)
             except Refused as refusal:
-                faults.append(Fault(position, refusal.field or "", str(refusal)))
+                fault = Fault(position, refusal.field or "", str(refusal))
+                (unread if fault.field.startswith(("resource", "properties")) else faults).append(fault)
             else:
                 if checked.setdefault(new.key, new).content != new.content:
                     faults.append(id_reused(new))
-        if faults:
-            raise EventsRefused(faults)
+        if faults := faults + self.but_for_repeats(unread):
+            raise EventsRefused(sorted(faults))
         return checked
+
+    def but_for_repeats(self, faults: list[Fault]) -> list[Fault]:
+        """Leave out the faults of events that are stored already, as resources read them before a change."""
+        if not faults:
+            return []
+        events = [self._events[fault.position] for fault in faults]
+        stored = EventKey.objects.filter(key__in=map(_key, events)).values_list("key", "content")
+        contents = {key.hex: content for key, content in stored}
+        earlier = earlier_meters({event.resource for event in events})
+
+        def repeats(event: Event) -> bool:
+            if (content := contents.get(_key(event))) is None or event.direct:
+                return False
+            for meters in earlier[event.resource]:
+                with suppress(Refused):
+                    readings = read(meters, event.properties)
+                    if _content(self._customers[event.customer][0], event, readings) == content:
+                        return True
+            return False
+
+        return [fault for fault, event in zip(faults, events, strict=True) if not repeats(event)]
 
     def _check(self, position: int, event: Event) -> Checked:
         source, name = event.source, event.id
@@ -125,23 +147,20 @@ class Checker:
             raise Refused(f"There is no customer with the external id {event.customer!r}.", field="customer")
         if not (0 < len(source) <= MAX_ID_LENGTH and storable(source)):
             raise Refused(f"A source is plain text of 1 to {MAX_ID_LENGTH} characters.", field="source")
-        if (resource := self._resources.get(event.resource)) is None:
-            raise Refused(f"There is no resource with the code {event.resource!r}.", field="resource")
         customer_id, days = self._customers[event.customer]
         time = self._now if event.time is None else self._time(event.time)
-        quantity = _quantity(resource, event.properties)
-        sent_at = "" if event.time is None else (time - EARLIEST) // _MICROSECOND
-        content = f"{customer_id} {resource.id} {sent_at} {quantity!s}"
-        return Checked(
-            position,
-            blake2b(f"{source}\0{name}".encode(), digest_size=16).hexdigest(),
-            int.from_bytes(blake2b(content.encode(), digest_size=8).digest(), signed=True),
-            event,
-            (customer_id, days.of(time), resource.id),
-            resource.aggregation,
-            time,
-            quantity,
-        )
+        if (meters := (self._by_code if event.direct else self.meters).get(event.resource)) is None:
+            raise Refused(self._unknown(event.resource), field="resource")
+        readings = read(meters, event.properties)
+        content = _content(customer_id, event, readings)
+        return Checked(position, _key(event), content, event, customer_id, days.of(time), time, readings)
+
+    def _unknown(self, name: str) -> str:
+        if name in self._by_code:
+            return (
+                f"The resource {name!r} is fed by events of another type. Send its event_type, not its code."
+            )
+        return f"There is no resource with the code {name!r}, and none with that event type."
 
     def _time(self, time: datetime) -> datetime:
         if time.tzinfo is None:
@@ -153,37 +172,26 @@ class Checker:
         return time.astimezone(UTC)
 
 
-def _look_up(query: str, names: set[str]) -> list[Any]:
-    # On this path the ORM would take longer to build the query than Postgres to answer it.
-    with connection.cursor() as cursor:
-        listed = json.dumps([name for name in names if storable(name)])
-        cursor.execute(query.format(names="ANY(ARRAY(SELECT json_array_elements_text(%s::json)))"), [listed])
-        return cursor.fetchall()
+def _content(customer_id: int, event: Event, readings: Sequence[Reading]) -> int:
+    """A digest of what was read from the event. For one resource it is what 1.0.0 stored, and must stay so."""
+    sent_at = "" if event.time is None else (event.time - EARLIEST) // _MICROSECOND
+    if len(readings) == 1:
+        ((meter, value),) = readings
+        content = f"{customer_id} {meter.resource_id} {sent_at} {value!s}"
+    else:
+        content = repr(
+            [customer_id, event.resource, sent_at, *((m.resource_id, str(v)) for m, v in readings)]
+        )
+    return int.from_bytes(blake2b(content.encode(), digest_size=8).digest(), signed=True)
 
 
-def _resources(codes: set[str]) -> dict[str, _Resource]:
-    query = (
-        "SELECT code, id, aggregation, event_property FROM waterline_customers_resource WHERE code = {names}"
-    )
-    return {row[0]: _Resource(*row) for row in _look_up(query, codes)}
+def _key(event: Event) -> str:
+    return blake2b(f"{event.source}\0{event.id}".encode(), digest_size=16).hexdigest()
 
 
 def _customers_by_calendar(external_ids: set[str]) -> list[tuple[str, str, dict[str, int]]]:
-    return _look_up(
+    return look_up(
         "SELECT time_zone, earlier_zones::text, json_object_agg(external_id, id)"
         " FROM waterline_customers_customer WHERE external_id = {names} GROUP BY 1, 2",
         external_ids,
     )
-
-
-def _quantity(resource: _Resource, properties: Mapping[str, Any]) -> Decimal:
-    if resource.aggregation == "count":
-        return _ONE
-    name = resource.event_property
-    value = properties.get(name)
-    try:
-        if value is None:
-            raise Refused(f"{resource.code} takes its quantity from the property {name!r}, which is missing.")
-        return exact_number(value, name=name)
-    except Refused as refusal:
-        raise Refused(str(refusal), field=f"properties.{name}") from None

@@ -3,14 +3,17 @@
 from base64 import b64encode
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import datetime
 from decimal import Decimal
 
 from django.db import DataError, IntegrityError, connection, transaction
 
 from customers.common.bulk import array_literal
 from customers.common.errors import Refused
-from customers.events.checks import Cell, Checked, Checker, Event, EventsConflict, Fault, id_reused
+from customers.events import gauges, uniques
+from customers.events.checks import Checked, Checker, Event, EventsConflict, Fault, id_reused
+from customers.events.series import Cell, columns, lock_days, lock_series
+from customers.events.unmatched import count_unmatched, values_at
 from customers.models import EventBatch, EventKey, UsageDay
 from pricing.exact import CONTEXT
 
@@ -33,12 +36,16 @@ _ADD = """WITH added AS (
 ) SELECT count(*) FROM added"""
 _NOTE = "INSERT INTO waterline_customers_usagechange (customer_id, day) SELECT unnest(%s::bigint[]), unnest(%s::date[])"
 _KEEP = "INSERT INTO waterline_customers_eventbatch (received_at, packed) VALUES (%s, decode(%s, 'base64'))"
+# For each usage day: the time of its latest event, where that is what counts, and its quantity.
+Totals = dict[Cell, tuple[datetime | None, Decimal]]
 
 
 @dataclass(frozen=True)
 class Taken:
     stored: int
     duplicates: int
+    # Those of the stored events that fed no resource.
+    unmatched: int = 0
 
 
 def record_events(*, events: Sequence[Event], now: datetime) -> Taken:
@@ -50,102 +57,139 @@ def record_events(*, events: Sequence[Event], now: datetime) -> Taken:
     claims = [array_literal(keys), array_literal(checked[key].content for key in keys)]
     fresh = list(checked.values())
     try:
-        try:
-            # Most batches hold no duplicate, so hope for that. In a pipeline, Postgres writes while we work on.
-            with transaction.atomic(), connection.wrap_database_errors, connection.connection.pipeline():
-                connection.cursor().execute(_CLAIM, claims)
-                _store(fresh, checker.open_from, now)
-        except IntegrityError:
+        if checker.needs_series or not _store_if_all_are_new(fresh, claims, checker, now):
             with transaction.atomic():
-                fresh = _claim_the_new(checked, claims)
-                _store(fresh, checker.open_from, now)
+                fresh = _claim_the_new(checked, claims, checker)
+                _store(fresh, checker, now)
     except DataError as error:
         raise Refused("These events would make a day's total too large to store.", field="events") from error
-    return Taken(stored=len(fresh), duplicates=len(events) - len(fresh))
+    return Taken(len(fresh), len(events) - len(fresh), len([new for new in fresh if not new.readings]))
 
 
-def _claim_the_new(checked: dict[str, Checked], claims: list[str]) -> list[Checked]:
+def _store_if_all_are_new(fresh: list[Checked], claims: list[str], checker: Checker, now: datetime) -> bool:
+    # Most batches hold no duplicate, so hope for that. In a pipeline, Postgres writes while we work on.
+    try:
+        with transaction.atomic(), connection.wrap_database_errors, connection.connection.pipeline():
+            connection.cursor().execute(_CLAIM, claims)
+            _store(fresh, checker, now)
+    except IntegrityError:
+        return False
+    return True
+
+
+def _claim_the_new(checked: dict[str, Checked], claims: list[str], checker: Checker) -> list[Checked]:
     """Postgres decides, so of two senders of one event exactly one wins."""
     with connection.cursor() as cursor:
         cursor.execute(f"{_CLAIM} ON CONFLICT DO NOTHING RETURNING key", claims)
         new = {key.hex for (key,) in cursor.fetchall()}
     stored = EventKey.objects.filter(key__in=checked.keys() - new).values_list("key", "content")
-    if reused := [
-        id_reused(checked[key.hex]) for key, content in stored if checked[key.hex].content != content
-    ]:
+    reused = [id_reused(checked[key.hex]) for key, content in stored if checked[key.hex].content != content]
+    if reused := checker.but_for_repeats(reused):
         raise EventsConflict(sorted(reused))
     return [event for key, event in checked.items() if key in new]
 
 
-def _store(fresh: Collection[Checked], open_from: dict[int, date], now: datetime) -> None:
+def _store(fresh: Collection[Checked], checker: Checker, now: datetime) -> None:
     if not fresh:
         return
-    totals = _totals(fresh)
-    late = {(customer_id, day) for customer_id, day, _ in totals if day < open_from[customer_id]}
+    totals, greatest = _totals(fresh)
+    if checker.needs_series:
+        _feed_series(fresh, totals, now)
+    late = {(customer_id, day) for customer_id, day, _ in totals if day < checker.open_from[customer_id]}
     with connection.cursor() as days, connection.cursor() as cursor:
-        days.execute(_ADD, _columns(totals, fresh))
+        if totals:
+            days.execute(_ADD, [*_columns(totals), array_literal(greatest)])
         if late:
-            cursor.execute(_NOTE, [array_literal(column) for column in zip(*late, strict=True)])
-        cursor.execute(_KEEP, [now, b64encode(_packed(fresh)).decode()])
-        (added,) = days.fetchone()
-    if added < len(totals):
-        _refuse_costed_days(fresh)
+            cursor.execute(_NOTE, columns(late))
+        count_unmatched([new for new in fresh if not new.readings], checker.meters, now)
+        cursor.execute(_KEEP, [now, b64encode(_packed(fresh, checker)).decode()])
+        if totals and days.fetchone()[0] < len(totals):
+            _refuse_costed_days(fresh)
 
 
-def _packed(fresh: Iterable[Checked]) -> bytes:
-    return EventBatch.pack(
-        [
-            (
-                new.event.source,
-                new.event.id,
-                new.event.customer,
-                new.event.resource,
-                new.time,
-                new.cell[1],
-                new.quantity,
-            )
-            for new in fresh
-        ]
-    )
-
-
-def _totals(fresh: Iterable[Checked]) -> dict[Cell, tuple[datetime | None, Decimal]]:
-    """For each usage day: the time of its latest event, where that is what counts, and its quantity."""
-    totals: dict[Cell, tuple[datetime | None, Decimal]] = {}
+def _totals(fresh: Iterable[Checked]) -> tuple[Totals, set[int]]:
+    """Of the resources whose days stand alone; and which of those keep the greatest quantity."""
+    totals: Totals = {}
+    greatest = set()
     for event in fresh:
-        cell, rule = event.cell, event.aggregation
-        total = (event.time if rule == "latest" else None, event.quantity)
-        if cell not in totals:
-            totals[cell] = total
-        elif rule in ("latest", "max"):
-            # Of two readings at one instant the greater wins, so the order of arrival never matters.
-            totals[cell] = max(totals[cell], total)
+        for meter, quantity in event.readings:
+            cell, rule = (event.customer_id, event.day, meter.resource_id), meter.aggregation
+            if rule in ("sum", "count"):
+                totals[cell] = (None, CONTEXT.add(totals[cell][1], quantity) if cell in totals else quantity)
+            elif rule in ("latest", "max"):
+                total = (event.time if rule == "latest" else None, quantity)
+                # Of two readings at one instant the greater wins, so the order of arrival never matters.
+                totals[cell] = max(totals.get(cell, total), total)
+                if rule == "max":
+                    greatest.add(meter.resource_id)
+    return totals, greatest
+
+
+def _feed_series(fresh: Iterable[Checked], totals: Totals, now: datetime) -> None:
+    """Write the days of gauges, and those that unique values have left. The days they come to join `totals`."""
+    readings = [
+        (event, meter, value)
+        for event in fresh
+        for meter, value in event.readings
+        if meter.aggregation in ("gauge", "unique")
+    ]
+    if not readings:
+        return
+    locked = lock_series({(event.customer_id, meter.resource_id) for event, meter, _ in readings})
+    levels, values = [], []
+    for event, meter, value in readings:
+        series = locked[event.customer_id, meter.resource_id]
+        if meter.aggregation == "gauge":
+            levels.append((series, event.time, value))
         else:
-            totals[cell] = (None, CONTEXT.add(totals[cell][1], event.quantity))
-    return totals
+            values.append((series, event.day, value))
+    means, counts = gauges.add_levels(levels, now), uniques.add_values(values)
+    totals |= {cell: (None, Decimal(count)) for cell, count in counts.items() if count > 0}
+    lock_days({*totals, *counts}, of_gauges=means)
+    gauges.write_means(means)
+    uniques.take_off({cell: -count for cell, count in counts.items() if count < 0})
 
 
-def _columns(totals: dict[Cell, tuple[datetime | None, Decimal]], fresh: Iterable[Checked]) -> list[str]:
+def _columns(totals: Totals) -> list[str]:
     # The order in which every writer takes usage rows.
     cells = sorted(totals)
     times, quantities = zip(*(totals[cell] for cell in cells), strict=True)
     return [
-        *(array_literal(column) for column in zip(*cells, strict=True)),
+        *columns(cells),
         array_literal(time.isoformat() if time else "NULL" for time in times),
         array_literal(quantities),
-        array_literal({event.cell[2] for event in fresh if event.aggregation == "max"}),
     ]
 
 
+def _packed(fresh: Iterable[Checked], checker: Checker) -> bytes:
+    rows: list[tuple[object, ...]] = []
+    for new in fresh:
+        event = new.event
+        for meter, value in new.readings:
+            row = (event.source, event.id, event.customer, meter.code, new.time, new.day, value)
+            unique = meter.aggregation == "unique"
+            rows.append((*row[:-1], None, event.resource, {meter.event_property: value}) if unique else row)
+        if not new.readings:
+            meters = checker.meters[event.resource]
+            paths = {path for meter in meters for path in (meter.event_property, *meter.filters)}
+            said = values_at(paths, event.properties)
+            rows.append(
+                (event.source, event.id, event.customer, None, new.time, new.day, None, event.resource, said)
+            )
+    return EventBatch.pack(rows)
+
+
 def _refuse_costed_days(fresh: Collection[Checked]) -> None:
-    customer_ids, days, _ = zip(*(event.cell for event in fresh), strict=True)
-    near = UsageDay.objects.filter(customer__in=set(customer_ids), day__in=set(days)).exclude(list_cost=None)
-    costed = set(near.values_list("customer_id", "day", "resource_id"))
+    near = UsageDay.objects.filter(
+        customer__in={event.customer_id for event in fresh}, day__in={event.day for event in fresh}
+    )
+    costed = set(near.exclude(list_cost=None).values_list("customer_id", "day", "resource_id"))
     message = "{} on {} has its list cost from a cost export, so an event for it would never be billed."
     raise EventsConflict(
         [
-            Fault(event.position, "resource", message.format(event.event.resource, event.cell[1]))
+            Fault(event.position, "resource", message.format(meter.code, event.day))
             for event in fresh
-            if event.cell in costed
+            for meter, _ in event.readings
+            if (event.customer_id, event.day, meter.resource_id) in costed and meter.aggregation != "gauge"
         ]
     )

@@ -15,6 +15,8 @@ class Resource(models.Model):
         COUNT = "count"
         MAX = "max"
         LATEST = "latest"
+        GAUGE = "gauge"
+        UNIQUE = "unique"
 
     code = models.CharField(max_length=200, unique=True, validators=[validate_code])
     name = models.CharField(max_length=200)
@@ -26,11 +28,32 @@ class Resource(models.Model):
         help_text="How a day's events become its usage.",
     )
     event_property = models.CharField(
-        max_length=100, default="value", help_text="The property of an event that holds its quantity."
+        max_length=100,
+        default="value",
+        help_text="The property of an event that holds its quantity, or a path such as usage.input.",
+    )
+    event_type = models.CharField(
+        max_length=200,
+        blank=True,
+        default="",
+        db_default="",
+        db_index=True,
+        help_text="The type of the events that feed it. By default, its code.",
+    )
+    filters = models.JSONField(
+        blank=True,
+        default=dict,
+        db_default=models.Value({}, models.JSONField()),
+        help_text="Only events with these values feed it. A list stands for any of its values.",
     )
 
     def __str__(self) -> str:
         return self.name
+
+    @property
+    def fed_by(self) -> str:
+        """The type of its events."""
+        return self.event_type or self.code
 
 
 class UsageDay(models.Model):
@@ -44,6 +67,8 @@ class UsageDay(models.Model):
     list_cost = exact_field(null=True, blank=True)
     # Time of the event that `quantity` came from, for a resource that keeps the latest.
     latest_at = models.DateTimeField(null=True, blank=True)
+    # What a gauge last wrote. Where `quantity` differs, someone has set it, and the gauge leaves it alone.
+    gauged = exact_field(null=True, blank=True)
 
     class Meta:
         constraints = [

@@ -63,7 +63,7 @@ def openapi(server: str) -> Json:
         "info": {"title": "Waterline", "version": "1", "description": _ABOUT},
         "servers": [{"url": server}],
         "security": [{"key": []}],
-        "tags": [{"name": group.tag} for group in GROUPS],
+        "tags": [{"name": tag} for tag in dict.fromkeys(group.tag for group in GROUPS)],
         "paths": paths,
         "components": {
             "schemas": dict(sorted(components.schemas.items())),

@@ -7,9 +7,13 @@ from django.http import HttpResponse
 
 from customers.events.checks import EventsConflict, EventsRefused
 from customers.events.intake import record_events
+from customers.models.events import UnmatchedEvents
 from waterline.api.events.formats import MAX_EVENTS, read_events
+from waterline.api.fields import Document, Text
 from waterline.api.operation import Call, Routes
+from waterline.api.paging import CustomerPage, DayPage
 from waterline.api.problems import Problem
+from waterline.api.serializers import StrictModelSerializer
 
 routes = Routes("Events")
 
@@ -26,7 +30,10 @@ def _text(description: str) -> dict[str, str]:
     return {"type": "string", "description": description}
 
 
-_CUSTOMER, _RESOURCE = _text("The customer's external id."), _text("The resource's code.")
+_CUSTOMER, _RESOURCE = (
+    _text("The customer's external id."),
+    _text("The event type: by default, a resource's code."),
+)
 _PROPERTIES = {"type": "object", "description": "Holds the quantity.", "example": {"value": "1.5"}}
 _CLOUD_EVENT = _object(
     {
@@ -78,7 +85,7 @@ def send_events(call: Call) -> HttpResponse:
         errors = [(sent.field_of(fault), fault.message) for fault in refusal.faults]
         status = 409 if isinstance(refusal, EventsConflict) else 400
         raise Problem(status, f"{errors[0][0]}: {refusal} No event was stored.", errors=errors) from None
-    headers = {"Waterline-Duplicates": str(taken.duplicates)}
+    headers = {"Waterline-Duplicates": str(taken.duplicates), "Waterline-Unmatched": str(taken.unmatched)}
     if sent.reply is None:
         return HttpResponse(status=204, headers=headers)
     return HttpResponse(msgspec.json.encode(sent.reply), "application/json", headers=headers)
@@ -94,3 +101,26 @@ def send_events(call: Call) -> HttpResponse:
 def send_event_batch(call: Call) -> HttpResponse:
     """Send a batch of Lago events."""
     return send_events(call)
+
+
+class UnmatchedEventsSerializer(StrictModelSerializer):
+    values = Document({"model": "tiny"}, help_text="What they held in the properties that filters look at.")
+
+    class Meta:
+        model = UnmatchedEvents
+        fields = ("customer", "day", "event_type", "values", "count", "last_id", "last_received_at")
+
+
+class UnmatchedFilters(CustomerPage, DayPage):
+    event_type = Text(required=False)
+
+
+@routes.add(
+    "GET", "events/unmatched", query=UnmatchedFilters, reply=UnmatchedEventsSerializer, order=["-day", "key"]
+)
+def list_unmatched_events(call: Call) -> object:
+    """Count the events that fed no resource.
+
+    Their type is known, but they passed no resource's filters. They were taken, and are not billed.
+    """
+    return call.visible(UnmatchedEvents).select_related("customer")

@@ -2,7 +2,7 @@
 
 from customers import register
 from customers.models import Resource
-from waterline.api.fields import Text
+from waterline.api.fields import Document, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import Page
 from waterline.api.serializers import StrictModelSerializer
@@ -10,18 +10,35 @@ from waterline.api.serializers import StrictModelSerializer
 routes = Routes("Resources and price lists")
 
 
-class ResourceSerializer(StrictModelSerializer):
+class EventType(Text):
+    def get_attribute(self, instance: Resource) -> str:
+        return instance.fed_by
+
+
+class ResourceChange(StrictModelSerializer):
+    event_type = EventType(
+        max_length=200,
+        required=False,
+        allow_blank=True,
+        help_text="The type of the events that feed it. By default, its code.",
+    )
+    filters = Document(
+        {"model": "big"},
+        required=False,
+        help_text="Only events with these values feed it. A list stands for any of its values.",
+    )
+
+    class Meta:
+        model = Resource
+        fields: tuple[str, ...] = register.RESOURCE_DETAILS
+
+
+class ResourceSerializer(ResourceChange):
     name = Text(max_length=200, required=False, help_text="By default, the code.")
 
     class Meta:
         model = Resource
         fields = ("code", *register.RESOURCE_DETAILS)
-
-
-class ResourceChange(StrictModelSerializer):
-    class Meta:
-        model = Resource
-        fields = register.RESOURCE_DETAILS
 
 
 @routes.add("GET", "resources", query=Page, reply=ResourceSerializer, order=["code"], customer=True)
