@@ -11,7 +11,7 @@ from pricing.terms import MAX_DAYS, Terms
 from waterline.cli import file_pricing as shared
 from waterline.files import ReadOptions
 from waterline.files.command_options import with_read_options
-from waterline.reports import wording
+from waterline.presentation.backtests import backtest_assumptions, backtest_period, backtest_table
 from waterline.reports.backtest import backtest_report
 
 DEFAULTS = Terms()
@@ -109,8 +109,8 @@ def backtest(
         shared.print_json(result.to_json(), notes)
         return
     shared.print_blocks(
-        wording.backtest_period(result),
-        *wording.backtest_assumptions(result, shown),
-        wording.backtest_grid(result),
+        backtest_period(result),
+        *backtest_assumptions(result, shown),
+        backtest_table(result),
         result.recommendation.text,
     )

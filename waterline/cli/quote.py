@@ -10,6 +10,7 @@ from pricing.revenue import fit as fit_revenue
 from waterline.cli import file_pricing as shared
 from waterline.files import ReadOptions
 from waterline.files.command_options import with_read_options
+from waterline.presentation.formats import SCHEME_TITLES
 from waterline.reports import wording
 from waterline.reports.quote import quote_report
 
@@ -46,7 +47,7 @@ def quote(
         shared.print_json(result.to_json(), notes)
         return
     shared.print_blocks(
-        f"{wording.TITLES[result.scheme]}. {wording.quote_schedule(result)}",
+        f"{SCHEME_TITLES[result.scheme]}. {wording.quote_schedule(result)}",
         wording.quote_grid(result),
         *wording.quote_days(result),
         *wording.quote_findings(result),
