@@ -13,7 +13,7 @@ from pricing import parse, revenue
 from pricing.errors import PricingError
 from pricing.list_price import ListPrice
 from waterline.files import HistoryFile, ReadOptions, read_history
-from waterline.reports.wording import Grid
+from waterline.presentation import tables
 
 
 class Scheme(StrEnum):
@@ -98,7 +98,7 @@ def print_json(data: dict[str, Any], warnings: list[str]) -> None:
     typer.echo(json.dumps({**data, "warnings": warnings}, indent=2, allow_nan=False))
 
 
-def print_blocks(*blocks: str | Grid) -> None:
+def print_blocks(*blocks: str | tables.Table) -> None:
     """Print paragraphs and tables. A table is never narrowed, since that would cut its figures short."""
     from rich import box
     from rich.console import Console
