@@ -31,6 +31,10 @@ PriceOption = Annotated[
     typer.Option(metavar="NAME=RATE", help="The list price of one unit. Give one for each usage column."),
 ]
 DailyFeeOption = Annotated[str, typer.Option(metavar="AMOUNT", help="The list price's fee for each day.")]
+PriceListOption = Annotated[
+    Path | None,
+    typer.Option("--price-list", metavar="FILE", help="A whole price list in JSON, instead of --price."),
+]
 ReportOption = Annotated[
     Path | None,
     typer.Option("--revenue-report", metavar="FILE", help="Price by this revenue report, in JSON."),
@@ -45,7 +49,15 @@ CurrencyOption = Annotated[
 ]
 
 
-def read_list_price(prices: list[str] | None, daily_fee: str) -> ListPrice:
+def read_list_price(prices: list[str] | None, daily_fee: str, price_list: Path | None = None) -> ListPrice:
+    if price_list is not None:
+        if prices or parse.number(daily_fee, "--daily-fee"):
+            raise PricingError("--price-list", "cannot be combined with --price or --daily-fee")
+        data = _read_json(price_list, "--price-list")
+        try:
+            return ListPrice.from_json(data)
+        except PricingError as error:
+            raise PricingError("--price-list", str(error)) from None
     rates: dict[str, Decimal] = {}
     for given in prices or []:
         name, _, rate = given.rpartition("=")
@@ -59,20 +71,26 @@ def read_list_price(prices: list[str] | None, daily_fee: str) -> ListPrice:
 
 
 def read_report(path: Path | None) -> revenue.RevenueFunction | None:
-    if path is None:
-        return None
+    return None if path is None else revenue.from_json(_read_json(path, "--revenue-report"))
+
+
+def _read_json(path: Path, option: str) -> object:
     try:
-        data = json.loads(path.read_bytes(), parse_float=Decimal)
+        return json.loads(path.read_bytes(), parse_float=Decimal)
     except (ValueError, RecursionError) as error:
-        raise PricingError("--revenue-report", f"{path} is not JSON: {error}") from None
-    return revenue.from_json(data)
+        raise PricingError(option, f"{path} is not JSON: {error}") from None
 
 
 def read_days(
-    file: Path, list_price: ListPrice, report: revenue.RevenueFunction | None, options: ReadOptions
+    file: Path,
+    list_price: ListPrice,
+    report: revenue.RevenueFunction | None,
+    options: ReadOptions,
+    *,
+    whole_list: bool = False,
 ) -> tuple[HistoryFile, list[str]]:
     """The file's days, and what the user should know about them, which is also printed."""
-    days = read_history(file, list_price, options)
+    days = read_history(file, list_price, options, whole_list=whole_list)
     notes = list(days.notes)
     if report is not None:
         if unknown := sorted(set(report.resources) - set(days.history.resources)):

@@ -11,6 +11,7 @@ import numpy as np
 from pricing.exact import CONTEXT
 from pricing.history import History
 from pricing.list_price import ListPrice
+from pricing.month import ListedDay, month_prices
 from waterline.files import focus, limits
 from waterline.files.errors import FileError, listed
 from waterline.files.options import ReadOptions
@@ -32,11 +33,13 @@ class HistoryFile:
     unpriced: list[str]  # the columns of numbers, or resources, left out for having no list price
 
 
-def read_history(file: File, list_price: ListPrice, options: ReadOptions | None = None) -> HistoryFile:
+def read_history(
+    file: File, list_price: ListPrice, options: ReadOptions | None = None, *, whole_list: bool = False
+) -> HistoryFile:
     """Read the usage of the list price's resources, and revenue if the file has it.
 
     A FOCUS export brings its own resources and list costs. Days between two records have zero usage and
-    unknown revenue.
+    unknown revenue. With `whole_list`, the file need not have every resource of the list, only some.
     """
     table = Table(file, options or ReadOptions(), [*list_price.resources, *focus.REQUIRED])
     records: focus.FocusRecords | UsageRecords
@@ -47,7 +50,7 @@ def read_history(file: File, list_price: ListPrice, options: ReadOptions | None 
         if not list_price.resources:
             raise FileError("Give a list price for at least one of the file's resources.")
         if table.report.layout == "one column per resource":
-            _check_present(list_price.resources, records)
+            _check_present(list_price.resources, records, whole_list)
 
     usage: dict[date, dict[str, Decimal]] = {}
     costs: dict[date, dict[str, Decimal]] = {}
@@ -63,8 +66,10 @@ def read_history(file: File, list_price: ListPrice, options: ReadOptions | None 
             day_costs[record.resource] = CONTEXT.add(day_costs.get(record.resource, 0), record.list_cost)
 
     if isinstance(records, UsageRecords):
-        _check_present(list_price.resources, records)
-        resources = tuple(list_price.resources)
+        _check_present(list_price.resources, records, whole_list)
+        resources = tuple(code for code in list_price.resources if code in records.resources)
+        if absent := [code for code in list_price.resources if code not in records.resources]:
+            table.report.note(f"The file has no usage of {listed(absent)}, which counts as zero.")
     else:
         resources = tuple(sorted({code for quantities in usage.values() for code in quantities}))
     days = _every_day(sorted(usage), len(resources))
@@ -77,12 +82,18 @@ def read_history(file: File, list_price: ListPrice, options: ReadOptions | None 
         table.report.note(focus.NEGATIVE_NOTE)
     exact = [{code: max(q, Decimal(0)) for code, q in usage.get(day, {}).items()} for day in days]
     exact_costs = [costs.get(day, {}) for day in days]
+    prices = month_prices(
+        [ListedDay(day, list_price, q, c) for day, q, c in zip(days, exact, exact_costs, strict=True)]
+    )
     history = History(
         start=days[0],
         resources=resources,
         usage=np.array([[float(quantities.get(code, 0)) for code in resources] for quantities in exact]),
-        list_price=np.array([float(list_price.price(q, c)) for q, c in zip(exact, exact_costs, strict=True)]),
+        list_price=np.array(prices, dtype=float),
         revenue=np.array([float(revenue.get(day, "nan")) for day in days]),
+        list_costs=np.array([[float(c.get(code, "nan")) for code in resources] for c in exact_costs])
+        if costs
+        else None,
     )
     daily_revenue = [revenue.get(day) for day in days]
     unpriced = list(records.unread) if isinstance(records, UsageRecords) else []
@@ -90,8 +101,9 @@ def read_history(file: File, list_price: ListPrice, options: ReadOptions | None 
     return HistoryFile(history, exact, exact_costs, daily_revenue, records.currency, notes, unpriced)
 
 
-def _check_present(resources: Collection[str], records: UsageRecords) -> None:
-    if absent := [code for code in resources if code not in records.resources]:
+def _check_present(resources: Collection[str], records: UsageRecords, some_will_do: bool) -> None:
+    absent = [code for code in resources if code not in records.resources]
+    if absent and not (some_will_do and len(absent) < len(resources)):
         raise records.table.missing(f"usage of {listed(absent)}")
 
 
