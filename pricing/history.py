@@ -1,7 +1,9 @@
 """A customer's consecutive days of usage, list price and revenue."""
 
+import math
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from decimal import Decimal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +15,11 @@ from pricing.errors import PricingError
 
 @dataclass(frozen=True, eq=False)
 class History:
+    """Consecutive days from `start`, as arrays of floats with a row for each day.
+
+    Raises `PricingError` for arrays whose shapes disagree, negative usage, or a figure that is not finite.
+    """
+
     start: date
     resources: tuple[str, ...]
     usage: Floats  # (days, resources)
@@ -51,6 +58,27 @@ class History:
         if self.list_costs is not None:
             table |= np.nan_to_num(self.list_costs) != 0
         return np.asarray(table.any(axis=1))
+
+    # repr gives back the decimal that a float was read from, up to 15 digits.
+    def exact_usage(self) -> list[dict[str, Decimal]]:
+        """Each day's usage, as `charge` takes it."""
+        return [
+            {code: Decimal(repr(x)) for code, x in zip(self.resources, row, strict=True) if x}
+            for row in self.usage.tolist()
+        ]
+
+    def exact_list_costs(self) -> list[dict[str, Decimal] | None]:
+        """Each day's list costs, as `charge` takes them."""
+        if self.list_costs is None:
+            return [None] * len(self)
+        return [
+            {code: Decimal(repr(x)) for code, x in zip(self.resources, row, strict=True) if not math.isnan(x)}
+            for row in self.list_costs.tolist()
+        ]
+
+    def exact_revenue(self) -> list[Decimal | None]:
+        """Each day's revenue, or None where it is not known."""
+        return [None if math.isnan(x) else Decimal(repr(x)) for x in self.revenue.tolist()]
 
     def slice(self, i: int | None, j: int | None) -> "History":
         """Days i up to but not including j, counted as in a Python slice. The arrays are shared."""

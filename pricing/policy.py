@@ -7,10 +7,10 @@ bounded store that can steady profit across the drift too. The policy spends tha
 2. Hold: keep the water level near its long-run value, the anchor, instead of following the forecast.
 3. Ease off: use only part of the room that is left before the limit, so that profit never hits a wall.
 
-With the carry off it does none of this, and the schedule is the paper's.
+With the carry off it does none of this, and the schedule is the paper's. The revenue basis takes the same
+steps in its own way, in `pricing.revenue_basis`.
 """
 
-import math
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
@@ -28,6 +28,7 @@ from pricing.revenue import MIN_FIT_DAYS, RevenueFunction, refit
 from pricing.revenue.fitting import as_function, known_days
 from pricing.revenue_basis import schedule_on_revenue
 from pricing.schedule import Schedule
+from pricing.steering import period_of, recent_weights, within_room
 from pricing.summary import Summary
 from pricing.terms import AT_LIST, Terms
 
@@ -84,7 +85,7 @@ def plan(
         window = replace(
             window, list_price=list_price.spread(window.resources, window.usage, window.list_costs)
         )
-    owed = float(parse.number(balance, "balance", signed=True, power=parse.PARAMETER))
+    owed = parse.number(balance, "balance", signed=True, power=parse.PARAMETER)
     limit = balance_limit(window, terms)
     cap = None
     if terms.day_cap is not None and limit is not None:
@@ -96,7 +97,9 @@ def plan(
     revenue = _current(revenue, window)
     weights = target = anchor = None
     if terms.carry:
-        weights, target, anchor = _steer(window, revenue, terms, owed, limit, cap, _anchor(previous, revenue))
+        weights, target, anchor = _steer(
+            window, revenue, terms, float(owed), limit, cap, _anchor(previous, revenue)
+        )
     schedule, summary = build_schedule(
         scheme=terms.scheme,
         history=window,
@@ -168,10 +171,8 @@ def _steer(
 ) -> tuple[Floats, float, Decimal]:
     """The days' weights, the target, and the anchor to store."""
     days = len(window)
-    # Whole weeks share a weight, so that no weekday counts for more than another.
-    period = 7 * math.ceil(terms.recompute_days / 7)
-    weights = DECAY ** np.minimum(np.arange(days - 1, -1, -1) // period, 12)
-    weights /= weights.sum()
+    period = period_of(terms)
+    weights = recent_weights(days, period, DECAY)
     values = revenue.values(window.resources, window.usage)
     usual_list = max(0.0, float(window.list_price.mean()))
     expected_list, expected_revenue = float(weights @ window.list_price), float(weights @ values)
@@ -183,7 +184,7 @@ def _steer(
     at_anchor = float(weights @ np.clip(values + (recent_error - anchor), 0.0, caps))
     extra = HOLD * (at_anchor - expected_list) + balance / terms.carry_days
     if limit is not None:
-        extra = _within_room(extra, balance, float(limit), RUNWAY * period)
+        extra = within_room(extra, balance, float(limit), RUNWAY * period)
 
     # Charging more than the expected revenue makes a loss. Only a list price that does so may be followed.
     ceiling = expected_revenue if usual_list <= values.mean() else max(expected_revenue, expected_list)
@@ -202,12 +203,3 @@ def _fit_errors(window: History, values: Floats, weights: Floats) -> tuple[float
     most = 2 * np.abs(errors).mean()
     errors = errors.clip(-most, most)
     return float(errors.mean()), float(weights[known] @ errors / weights[known].sum())
-
-
-def _within_room(extra: float, balance: float, limit: float, days: int) -> float:
-    """Bend a daily charge above list (or below it) so that it could go on for `days` inside the limit."""
-    lowest, highest = (balance - limit) / days, (balance + limit) / days
-    room = highest if extra > 0 else lowest
-    if room * extra > 0:
-        extra = room * math.tanh(extra / room)
-    return min(max(extra, lowest), highest)

@@ -15,9 +15,9 @@ from pricing.revenue import RevenueFunction, fit
 from pricing.revenue.rates import Fit
 from pricing.schemes.linear import linear
 from pricing.schemes.monotone import monotone
-from pricing.schemes.steady import steady_profit
+from pricing.schemes.steady import fill, steady_profit
 from pricing.summary import Summary
-from pricing.terms import SCHEMES
+from pricing.terms import SCHEMES, Terms
 
 LEAST_DAYS_TO_EXPLAIN = 10  # on fewer, how well a fit predicts is chance
 
@@ -40,6 +40,7 @@ class Quote:
     rates: dict[str, Decimal]  # linear; a resource that was never used has none, and stays at list
     report: RevenueFunction | None  # None: each day's own revenue
     fit: Fit | None  # how well usage explains the daily revenue; None if there are too few days to say
+    basis: str = "usage"
 
     def to_json(self) -> dict[str, Any]:
         schedule: dict[str, Any] = {"revenue": self.report.to_json() if self.report else None}
@@ -50,6 +51,7 @@ class Quote:
             schedule["rates"] = {code: text(rate) for code, rate in self.rates.items()}
         summary = {
             "scheme": self.scheme,
+            "basis": self.basis,
             "target": text(_money(self.summary.target)),
             **{
                 name: {key: text(_money(x)) for key, x in figures.to_json().items()}
@@ -70,9 +72,26 @@ class Quote:
         return {"format": 1, "summary": summary, "schedule": schedule, "days": days}
 
 
-def quote(*, history: History, scheme: str = "steady", revenue: RevenueFunction | None = None) -> Quote:
-    """With `revenue` None, each day counts at its own revenue, and a day with none is left out."""
-    parse.choice(scheme, "scheme", SCHEMES)
+def quote(
+    *, history: History, scheme: str = "steady", revenue: RevenueFunction | None = None, basis: str = "usage"
+) -> Quote:
+    """The fair prices under which profit would have varied least over the days of `history`.
+
+    This is the paper as written: one schedule made with hindsight, with no limit and so no day cap. With
+    `revenue` None, each day counts at its own revenue, and a day with none is left out. On the usage basis,
+    days of equal usage get one price. On the revenue basis each day has its own, and there is no report.
+
+    Raises `PricingError` if no day has a revenue, or the scheme does not go with the basis.
+
+    >>> days = History(date(2026, 1, 1), ("cpu",), np.ones((2, 1)), np.ones(2), np.array([3.0, 0.0]))
+    >>> [int(day.price) for day in quote(history=days, basis="revenue").days]
+    [2, 0]
+    """
+    Terms(scheme=parse.choice(scheme, "scheme", SCHEMES), basis=basis)
+    if basis == "revenue" and revenue is not None:
+        raise PricingError(
+            "basis", "revenue prices each day on its own revenue, so a quote takes no report or fit"
+        )
     earned = history.revenue if revenue is None else revenue.values(history.resources, history.usage)
     known = ~np.isnan(earned)
     if not known.any():
@@ -80,7 +99,14 @@ def quote(*, history: History, scheme: str = "steady", revenue: RevenueFunction 
     usage, listed, earned = history.usage[known], history.list_price[known], earned[known]
 
     level, daily_fee, rates = None, None, {}
-    if scheme == "linear":
+    if basis == "revenue":
+        target, even = max(0.0, float(listed.mean())), np.full(len(earned), 1 / len(earned))
+        prices, height = fill(earned, even, target)
+        summary = Summary.of(
+            target=target, prices=prices, list_price=listed, revenue=earned, probability=even
+        )
+        level = _money(height)
+    elif scheme == "linear":
         line = linear(usage, listed, earned)
         prices, summary = line.prices, line.summary
         daily_fee, *numbers = (from_float(x, 12) for x in line.coefficients.tolist())
@@ -96,7 +122,9 @@ def quote(*, history: History, scheme: str = "steady", revenue: RevenueFunction 
         for day, q, p, v in zip(dates, listed.tolist(), prices.tolist(), earned.tolist(), strict=True)
     )
     explained = np.count_nonzero(~np.isnan(history.revenue)) >= LEAST_DAYS_TO_EXPLAIN
-    return Quote(scheme, days, summary, level, daily_fee, rates, revenue, fit(history) if explained else None)
+    return Quote(
+        scheme, days, summary, level, daily_fee, rates, revenue, fit(history) if explained else None, basis
+    )
 
 
 def _money(value: float) -> Decimal:

@@ -53,6 +53,9 @@ class Schedule:
     anchor: Decimal | None = None  # kept for the policy's next recompute; it plays no part in a price
     basis: str = "usage"
     cap: Cap | None = None
+    # Revenue basis: the level falls by `slope` for each 1 that the balance has risen from `balance`.
+    slope: Decimal = ZERO
+    balance: Decimal = ZERO
 
     def price(
         self,
@@ -70,8 +73,11 @@ class Schedule:
         return min(price, self.cap.at(list_price.price(usage, list_costs))) if self.cap else price
 
     def level_at(self, balance: Decimal | None) -> Decimal | None:
-        """The level on a day that opens with this balance."""
-        return self.level
+        """The level on a day that opens with this balance. Its answer to the balance never takes it below 0."""
+        if self.level is None or balance is None or not self.slope:
+            return self.level
+        with localcontext(CONTEXT):
+            return amount(max(self.level - self.slope * (balance - self.balance), min(self.level, ZERO)))
 
     def uncapped(
         self,
@@ -204,6 +210,8 @@ class Schedule:
         }
         if self.basis != "usage" or self.cap:
             data.update(format=2, basis=self.basis, cap=self.cap.to_json() if self.cap else None)
+        if self.slope:
+            data.update(slope=text(self.slope), balance=text(self.balance))
         if self.anchor is not None:
             data["anchor"] = text(self.anchor)
         if self.scheme == "linear":
@@ -220,13 +228,20 @@ class Schedule:
         given = parse.mapping(data, "schedule")
         newer = _FORMAT_2_KEYS if parse.version(given, "schedule", (1, 2)) == 2 else ()
         scheme = parse.choice(given.get("scheme"), "scheme", SCHEMES)
-        parse.fields(given, "schedule", (*_KEYS[scheme], *newer), ("anchor",))
+        answer = ("slope", "balance") if given.get("basis") == "revenue" else ()
+        parse.fields(given, "schedule", (*_KEYS[scheme], *newer), ("anchor", *answer))
         basis = parse.choice(
             given.get("basis", "usage"), "basis", BASES if scheme == "steady" else ("usage",)
         )
         report = None if basis == "revenue" and given["revenue"] is None else read_revenue(given["revenue"])
         cap = None if given.get("cap") is None else Cap.from_json(given["cap"])
-        schedule = replace(cls._read(scheme, report, given), basis=basis, cap=cap)
+        schedule = replace(
+            cls._read(scheme, report, given),
+            basis=basis,
+            cap=cap,
+            slope=parse.number(given.get("slope", 0), "slope", power=1),
+            balance=parse.number(given.get("balance", 0), "balance", signed=True, power=parse.QUANTITY),
+        )
         if given.get("anchor") is None:
             return schedule
         anchor = parse.number(given["anchor"], "anchor", signed=True, power=parse.PARAMETER)

@@ -2,25 +2,40 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from pricing.backtest.invoices import UNITS, PeriodMeasures
 from pricing.backtest.measures import Measures
+from pricing.terms import SCHEMES
 
+ON_REVENUE = "revenue"  # the steady scheme on the revenue basis
+OPTIONS = (*SCHEMES, ON_REVENUE)  # what a backtest compares with list price
 NAMES = {"steady": "steady-profit", "linear": "linear", "monotone": "monotone"}
+
 LEAST_DAYS = 28
+LEAST_PERIODS = 6  # a variance of fewer weeks or months is mostly chance
 SLIGHT = 0.9  # a variance ratio above this takes only about 5% off the deviation
 TIE = 0.01  # variance ratios this close do not tell two schemes apart
 MORE_RISK = 0.02  # a rise in the chance of running out that the bootstrap can tell from chance
+SMALL_SHARE = 0.05  # of revenue
 
 
 @dataclass(frozen=True)
 class Recommendation:
     scheme: str | None  # None: stay on list price
     reason: str
+    basis: str = "usage"
+
+    @property
+    def option(self) -> str | None:
+        """The key of what is recommended in `Backtest.compared`."""
+        return ON_REVENUE if self.basis == "revenue" else self.scheme
 
     @property
     def headline(self) -> str:
-        return f"Use the {NAMES[self.scheme]} scheme" if self.scheme else "Stay on list price"
+        if self.scheme is None:
+            return "Stay on list price"
+        return f"Use the {NAMES[self.scheme]} scheme" + " on the revenue basis" * (self.basis == "revenue")
 
     @property
     def text(self) -> str:
@@ -30,25 +45,74 @@ class Recommendation:
         return self.text
 
     def to_json(self) -> dict[str, str | None]:
-        return {"scheme": self.scheme, "text": self.text}
+        return {"scheme": self.scheme, "basis": self.basis if self.scheme else None, "text": self.text}
 
 
-def recommend(at_list: Measures, schemes: Mapping[str, Measures], days: int) -> Recommendation:
-    """The scheme with the steadiest profit, if the gain is clear. The earlier one wins a tie."""
+def recommend(
+    at_list: Measures,
+    schemes: Mapping[str, Measures],
+    days: int,
+    *,
+    period: str = "daily",
+    by_period: Mapping[str, PeriodMeasures] | None = None,
+    bill_share: float | None = None,
+) -> Recommendation:
+    """The option with the steadiest profit, if the gain is clear. The earlier one wins a tie.
+
+    Profit is judged by the invoice `period` if there are enough whole ones, and otherwise by the day.
+    """
     if days < LEAST_DAYS:
         return Recommendation(
             None, f"It takes {LEAST_DAYS} measured days to judge a scheme, and this history has {days}."
         )
-    ratios = {name: m.variance_ratio for name, m in schemes.items() if m.variance_ratio is not None}
+    daily = {name: each.variance_ratio for name, each in schemes.items()}
+    summed, unit, more = by_period or {}, UNITS[period], []
+    count = min((each.periods for each in summed.values()), default=0)
+    if period == "daily" or count < LEAST_PERIODS:
+        advice = _choose(at_list, schemes, "daily", days, daily)
+        if period != "daily":
+            more.append(
+                f"It takes {LEAST_PERIODS} whole {unit}s to judge by the {unit}, and there are {count}."
+            )
+    else:
+        ratios = {name: each.variance_ratio for name, each in summed.items()}
+        advice = _choose(at_list, schemes, period, count, ratios)
+        best = min((ratio for ratio in daily.values() if ratio is not None), default=1.0)
+        if advice.scheme is None and best <= SLIGHT:
+            more.append(f"With daily invoices, the swings could have been {change(best)}.")
+    if bill_share is not None and bill_share < SMALL_SHARE:
+        verdict = (
+            "and so small a share bounds what any price can do"
+            if advice.scheme
+            else "too small a share to matter"
+        )
+        more.append(f"The bill is only {bill_share:.1%} of revenue, {verdict}.")
+    return replace(advice, reason=" ".join([advice.reason, *more]))
+
+
+def change(variance_ratio: float) -> str:
+    """What a variance ratio does to the swing, which is the standard deviation: "12% smaller"."""
+    gain = 1 - math.sqrt(variance_ratio)
+    return "about the same" if abs(gain) < 0.005 else f"{abs(gain):.0%} {'smaller' if gain > 0 else 'larger'}"
+
+
+def _choose(
+    at_list: Measures,
+    schemes: Mapping[str, Measures],
+    period: str,
+    count: int,
+    given: Mapping[str, float | None],
+) -> Recommendation:
+    ratios = {name: ratio for name, ratio in given.items() if ratio is not None}
     if not ratios:
         return Recommendation(None, "Profit at list price does not vary, so there is nothing to steady.")
-    best = min(ratios.values())
+    best, profit = min(ratios.values()), f"{period} profit"
     if best >= 1:
-        return Recommendation(None, "No scheme that was tried would have made daily profit steadier.")
+        return Recommendation(None, f"No scheme that was tried would have made {profit} steadier.")
     if best > SLIGHT:
         return Recommendation(
             None,
-            f"The gain is slight: at best, the swings in daily profit would have been "
+            f"The gain is slight: at best, the swings in {profit} would have been "
             f"{1 - math.sqrt(best):.1%} smaller.",
         )
 
@@ -60,13 +124,11 @@ def recommend(at_list: Measures, schemes: Mapping[str, Measures], days: int) -> 
     }
     if not safe:
         return Recommendation(
-            None, "Daily profit would have been steadier, but running out of cash would have been likelier."
+            None,
+            f"{profit.capitalize()} would have been steadier, but running out of cash would have been likelier.",
         )
     name = next(name for name, ratio in safe.items() if ratio <= min(safe.values()) + TIE)
-    reason = (
-        f"Over {days:,} days, the swings in daily profit would have been "
-        f"{1 - math.sqrt(safe[name]):.0%} smaller than at list price."
-    )
+    reason = f"Over {count:,} {UNITS[period]}s, the swings in {profit} would have been {change(safe[name])} than at list price."
     if schemes[name].worst_days_mean < at_list.worst_days_mean:
         reason += " The worst days would have been worse, though."
     gap = (schemes[name].collected_ratio or 1.0) - 1
@@ -74,4 +136,6 @@ def recommend(at_list: Measures, schemes: Mapping[str, Measures], days: int) -> 
         reason += (
             f" Charges came to {abs(gap):.0%} {'more' if gap > 0 else 'less'} than list, before settlement."
         )
+    if name == ON_REVENUE:
+        return Recommendation("steady", f"{reason} The customer must send each day's revenue.", "revenue")
     return Recommendation(name, reason)

@@ -18,7 +18,7 @@ HORIZON_DAYS, BLOCK_DAYS, PATHS = 365, 28, 2_000
 
 @dataclass(frozen=True)
 class Measures:
-    """Over the measured days, before settlement. Profit is revenue less the charge and the fixed cost."""
+    """Over the measured days, before the last settlement. Profit is revenue less the charge and the fixed cost."""
 
     profit_mean: Decimal
     profit_deviation: Decimal
@@ -46,21 +46,20 @@ def measure(
     known = ~np.isnan(income)
     profit = (income - [float(posting.amount) for posting in postings])[known]
     at_list = (income - [float(posting.list_amount) for posting in postings])[known]
-    # Float noise is neither a loss nor a variation.
-    noise = 1e-11 * float(np.abs(income[known]).max())
+    noise = _noise(income[known])
     accumulated = np.concatenate([[0.0], profit.cumsum()])
     with localcontext(CONTEXT):
         list_total = sum((posting.list_amount for posting in postings), ZERO)
         collected = sum((posting.amount for posting in postings), ZERO)
         collected_ratio = round(float(collected / list_total), 6) if list_total else None
     return Measures(
-        profit_mean=_money(profit.mean()),
-        profit_deviation=_money(profit.std()),
-        variance_ratio=round(float(profit.var() / at_list.var()), 6) if at_list.std() > noise else None,
-        worst_day=_money(profit.min()),
-        worst_days_mean=_money(np.sort(profit)[: math.ceil(WORST_SHARE * len(profit))].mean()),
+        profit_mean=money(profit.mean()),
+        profit_deviation=money(profit.std()),
+        variance_ratio=variance_ratio(profit, at_list, income[known]),
+        worst_day=money(profit.min()),
+        worst_days_mean=money(np.sort(profit)[: math.ceil(WORST_SHARE * len(profit))].mean()),
         loss_days=int((profit < -noise).sum()),
-        deepest_drawdown=_money((np.maximum.accumulate(accumulated) - accumulated).max()),
+        deepest_drawdown=money((np.maximum.accumulate(accumulated) - accumulated).max()),
         list_total=list_total,
         collected=collected,
         collected_ratio=collected_ratio,
@@ -86,5 +85,14 @@ def chance_of_running_out(profit: Floats, cash: float, seed: int) -> float:
     return float((profit[picked].cumsum(axis=1).min(axis=1) < -cash).mean())
 
 
-def _money(value: float) -> Decimal:
+def variance_ratio(profit: Floats, at_list: Floats, income: Floats) -> float | None:
+    return round(float(profit.var() / at_list.var()), 6) if at_list.std() > _noise(income) else None
+
+
+def _noise(income: Floats) -> float:
+    """Float noise is neither a loss nor a variation."""
+    return 1e-11 * float(np.abs(income).max())
+
+
+def money(value: float) -> Decimal:
     return amount(from_float(float(value), 12))

@@ -1,6 +1,5 @@
 """Bill a history day by day, with the same policy and charge function that bill real customers."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -36,10 +35,9 @@ def replay(
     revenue: RevenueFunction | None,
     terms: Terms,
     list_amounts: Sequence[Decimal] | None = None,
-    daily_revenue: Sequence[Decimal | None] | None = None,
 ) -> Replay:
     """Each schedule sees only the days before its first, and goes live as if it had been approved."""
-    earned = recorded_revenue(history) if daily_revenue is None else daily_revenue
+    earned = history.exact_revenue()
     postings, limits, plans, settlements = [], [], {}, {}
     schedule: Schedule | None = None
     balance, idle, dormant, due = ZERO, 0, False, terms.min_history_days
@@ -68,11 +66,6 @@ def replay(
         elif dormant and used:
             dormant, due = False, day + 1
     return Replay(tuple(postings), tuple(limits), plans, settlements)
-
-
-def recorded_revenue(history: History) -> list[Decimal | None]:
-    # repr gives back the decimal that a float was read from, up to 15 digits.
-    return [None if math.isnan(x) else Decimal(repr(x)) for x in history.revenue.tolist()]
 
 
 def _recompute(

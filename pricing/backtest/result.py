@@ -6,7 +6,8 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from pricing.backtest.advice import Recommendation
+from pricing.backtest.advice import ON_REVENUE, Recommendation
+from pricing.backtest.invoices import Extremes, PeriodMeasures
 from pricing.backtest.measures import Measures
 from pricing.charge import Posting
 from pricing.exact import text
@@ -18,20 +19,28 @@ from pricing.terms import Terms
 class Outcome:
     """One way of charging the history. The tuples have an entry for each of its days."""
 
-    postings: tuple[Posting, ...]
+    postings: tuple[Posting, ...]  # a settlement for dormancy is part of its day's
     profit: tuple[Decimal | None, ...]  # None where revenue is not known
     limits: tuple[Decimal | None, ...]
     plans: Mapping[int, Plan]  # by the position of the first day that each priced
     measures: Measures
+    by_period: PeriodMeasures
+    extremes: Extremes
+    settlements: Mapping[int, Decimal]  # for dormancy, by the position of the day
 
     @property
     def risky_schedules(self) -> int:
         """How many schedules were not risk-free. Billing would have held those for review."""
         return sum(not plan.summary.risk_free for plan in self.plans.values())
 
+    def to_json(self) -> dict[str, Any]:
+        return {**self.measures.to_json(), **self.extremes.to_json(), "by_period": self.by_period.to_json()}
+
 
 @dataclass(frozen=True)
 class Backtest:
+    """What `backtest` found. `compared` holds each option that was run, and `at_list` what they are set against."""
+
     terms: Terms
     fixed_cost: Decimal
     starting_cash: Decimal | None
@@ -42,17 +51,36 @@ class Backtest:
     measured_days: int  # from there on, those with a revenue
     estimated_days: int  # of which so many take their revenue from the report, as none was recorded
     at_list: Outcome
-    outcomes: Mapping[str, Outcome]  # by scheme
+    compared: Mapping[
+        str, Outcome
+    ]  # a scheme's name for the usage basis, and "revenue" for the revenue basis
     recommendation: Recommendation
+    invoice_period: str
+    periods: tuple[slice, ...]  # the positions of the days of each period behind `Outcome.by_period`
+    bill_share: float | None  # list price ÷ revenue over the measured days; None unless revenue is above 0
+    notes: tuple[str, ...] = ()  # what a reader should know about the history
+
+    @property
+    def outcomes(self) -> Mapping[str, Outcome]:
+        """By scheme, on the basis of the terms."""
+        if self.terms.basis == "revenue":
+            return {"steady": self.compared[ON_REVENUE]}
+        return {name: outcome for name, outcome in self.compared.items() if name != ON_REVENUE}
 
     @property
     def scheme(self) -> str:
         """The scheme whose days are shown: that of the terms, if it was run."""
         return self.terms.scheme if self.terms.scheme in self.outcomes else next(iter(self.outcomes))
 
+    @property
+    def option(self) -> str:
+        """The key in `compared` of the outcome whose days are shown."""
+        return ON_REVENUE if self.terms.basis == "revenue" else self.scheme
+
     def to_json(self) -> dict[str, Any]:
         summary = {
             "scheme": self.scheme,
+            "basis": self.terms.basis,
             "terms": self.terms.to_json(),
             "fixed_cost": text(self.fixed_cost),
             "starting_cash": None if self.starting_cash is None else text(self.starting_cash),
@@ -60,17 +88,15 @@ class Backtest:
             "measured_from": self.days[self.first_measured].isoformat(),
             "measured_days": self.measured_days,
             "estimated_days": self.estimated_days,
-            "list": self.at_list.measures.to_json(),
-            "schemes": {
-                name: {
-                    **outcome.measures.to_json(),
-                    "schedules": len(outcome.plans),
-                    "risky_schedules": outcome.risky_schedules,
-                }
-                for name, outcome in self.outcomes.items()
-            },
+            "invoice_period": self.invoice_period,
+            "bill_share": self.bill_share,
+            "list": self.at_list.to_json(),
+            "schemes": _each(self.outcomes),
+            "compared": _each(self.compared),
             "recommendation": self.recommendation.to_json(),
+            "notes": list(self.notes),
         }
+        shown = self.compared[self.option]
         days = [
             {
                 "date": day.isoformat(),
@@ -79,8 +105,15 @@ class Backtest:
                 "revenue": None if revenue is None else text(revenue),
                 "balance": text(posting.balance_after),
             }
-            for day, posting, revenue in zip(
-                self.days, self.outcomes[self.scheme].postings, self.revenue, strict=True
-            )
+            for day, posting, revenue in zip(self.days, shown.postings, self.revenue, strict=True)
         ]
+        for position, settled in shown.settlements.items():
+            days[position]["settlement"] = text(settled)
         return {"format": 1, "summary": summary, "days": days}
+
+
+def _each(outcomes: Mapping[str, Outcome]) -> dict[str, Any]:
+    return {
+        name: {**each.to_json(), "schedules": len(each.plans), "risky_schedules": each.risky_schedules}
+        for name, each in outcomes.items()
+    }

@@ -1,4 +1,4 @@
-"""Run a backtest: check the input, replay each scheme, and measure it beside list price."""
+"""Run a backtest: check the input, replay each option, and measure it beside list price."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,17 +8,19 @@ from decimal import Decimal
 import numpy as np
 
 from pricing import parse
-from pricing.backtest.advice import recommend
+from pricing.backtest.advice import ON_REVENUE, OPTIONS, recommend
+from pricing.backtest.invoices import PERIODS, extremes, measure_periods, measured_periods, periods_of
 from pricing.backtest.measures import measure
 from pricing.backtest.replay import Replay, replay
 from pricing.backtest.result import Backtest, Outcome
-from pricing.charge import charge
-from pricing.errors import PricingError
+from pricing.charge import Posting, post
+from pricing.errors import NotEnoughHistory, PricingError
 from pricing.exact import CONTEXT, ZERO, Usage
 from pricing.history import History
 from pricing.list_price import ListPrice
+from pricing.month import ListedDay, month_prices
 from pricing.revenue import RevenueFunction
-from pricing.terms import SCHEMES, Terms
+from pricing.terms import Terms
 
 DEFAULT_TERMS = Terms()
 
@@ -29,27 +31,44 @@ def backtest(
     list_price: ListPrice,
     terms: Terms = DEFAULT_TERMS,
     revenue: RevenueFunction | None = None,
-    schemes: Sequence[str] = SCHEMES,
+    schemes: Sequence[str] = OPTIONS,
     fixed_cost: Decimal | int = 0,
     starting_cash: Decimal | int | None = None,
     seed: int = 0,
     usage: Sequence[Usage] | None = None,
     list_costs: Sequence[Mapping[str, Decimal] | None] | None = None,
+    invoice_period: str = "daily",
 ) -> Backtest:
-    """What each scheme would have charged, and done to profit, without ever looking ahead.
+    """What each scheme and the revenue basis would have charged, and done to profit, without looking ahead.
 
-    Schedules follow `revenue`, or a fit to each window's daily revenue if it is None. Profit is measured on
-    the daily revenue; a day that has none takes the report's value, or is left out if there is no report.
+    On the usage basis, schedules follow the report `revenue`, or a fit to each window's daily revenue if it is
+    None. Profit is measured on the daily revenue; a day that has none takes the report's value, or is left out
+    if there is no report. `fixed_cost` comes off each day's profit. With `starting_cash`, the chance of running
+    out of it is estimated from `seed`.
 
-    `usage` and `list_costs` have an entry for each day, as `charge` takes them. Give `usage` where
-    quantities have more digits than the history's floats hold, and `list_costs` for a cost export.
+    `schemes` names what to run: "steady", "linear", "monotone", and "revenue" for the revenue basis. Where that
+    is the basis of `terms` it is always run, and a "steady" without "revenue" beside it means just that run.
+
+    Profit is also measured by `invoice_period` ("daily", "weekly" or "monthly"), and the recommendation
+    rests on that.
+
+    `usage` and `list_costs` have an entry for each day, as `charge` takes them, and stand in for the history's
+    own. Give them where figures have more digits than floats hold.
+
+    Raises `PricingError` for a history that is too short or has no revenue to measure.
+
+    >>> from datetime import date
+    >>> cpu = np.full((100, 1), 200.0)  # the same usage every day, on a revenue of 300 and 500 in turn
+    >>> history = History(date(2026, 1, 1), ("cpu",), cpu, cpu[:, 0] / 2, np.tile([300.0, 500.0], 50))
+    >>> result = backtest(history=history, list_price=ListPrice.per_unit({"cpu": Decimal("0.5")}))
+    >>> result.recommendation.headline
+    'Use the steady-profit scheme on the revenue basis'
     """
     cost = parse.number(fixed_cost, "fixed_cost")
     cash = None if starting_cash is None else parse.number(starting_cash, "starting_cash")
     parse.whole(seed, "seed", 0, 2**63)
-    if not schemes:
-        raise PricingError("schemes", "must name at least one scheme")
-    each_terms = {parse.choice(name, "schemes", SCHEMES): replace(terms, scheme=name) for name in schemes}
+    period = parse.choice(invoice_period, "invoice_period", PERIODS)
+    options = _options(schemes, terms)
     first = terms.min_history_days
     if len(history) <= first:
         raise PricingError(
@@ -57,76 +76,115 @@ def backtest(
             f"is too short: the first {first} days are charged at list, so a backtest needs at least "
             f"{first + 1}, and there are {len(history)}",
         )
-    usage = _exact_usage(history) if usage is None else usage
-    list_costs = [None] * len(history) if list_costs is None else list_costs
+    usage = history.exact_usage() if usage is None else usage
+    list_costs = history.exact_list_costs() if list_costs is None else list_costs
     for name, given in (("usage", usage), ("list_costs", list_costs)):
         if len(given) != len(history):
             raise PricingError(name, f"must have one entry for each of {len(history)} days, not {len(given)}")
 
-    earned = _earned(history, usage, revenue)
+    earned = tuple(
+        revenue.value(quantities) if recorded is None and revenue else recorded
+        for recorded, quantities in zip(history.exact_revenue(), usage, strict=True)
+    )
     income = np.array([math.nan if x is None else float(CONTEXT.subtract(x, cost)) for x in earned[first:]])
     measured = int(np.count_nonzero(~np.isnan(income)))
     if not measured:
         raise PricingError(
             "revenue", f"is not known for any day after the first {first}, so there is no profit to measure"
         )
+    days = history.days
+    invoiced, whole = periods_of(days[first:], period), measured_periods(days[first:], income, period)
 
     def outcome(run: Replay) -> Outcome:
+        postings = tuple(_settled(each, run.settlements.get(i)) for i, each in enumerate(run.postings))
         profit = tuple(
             None if x is None else CONTEXT.subtract(CONTEXT.subtract(x, cost), posting.amount)
-            for x, posting in zip(earned, run.postings, strict=True)
+            for x, posting in zip(earned, postings, strict=True)
         )
-        measures = measure(
-            run.postings[first:], income, starting_cash=None if cash is None else float(cash), seed=seed
+        later, settled = postings[first:], {i - first: x for i, x in run.settlements.items()}
+        return Outcome(
+            postings=postings,
+            profit=profit,
+            limits=run.limits,
+            plans=run.plans,
+            measures=measure(later, income, starting_cash=None if cash is None else float(cash), seed=seed),
+            by_period=measure_periods(later, income, whole),
+            extremes=extremes(later, invoiced, settled),
+            settlements=run.settlements,
         )
-        return Outcome(run.postings, profit, run.limits, run.plans, measures)
 
-    listed = tuple(
-        charge(schedule=None, list_price=list_price, usage=quantities, balance=ZERO, list_costs=costs)
-        for quantities, costs in zip(usage, list_costs, strict=True)
+    amounts = month_prices(
+        [ListedDay(day, list_price, usage[i], list_costs[i]) for i, day in enumerate(days)]
     )
-    at_list = outcome(Replay(listed, (None,) * len(listed), {}))
-    outcomes = {
-        name: outcome(
-            replay(
-                history=history,
-                usage=usage,
-                list_costs=list_costs,
-                list_price=list_price,
-                revenue=revenue,
-                terms=scheme_terms,
-            )
+    listed = tuple(post(list_amount=x, scheduled=x, balance=ZERO, limit=None) for x in amounts)
+    at_list, compared = outcome(Replay(listed, (None,) * len(listed), {})), {}
+    for name, its_terms in options.items():
+        run = replay(
+            history=history,
+            usage=usage,
+            list_costs=list_costs,
+            list_price=list_price,
+            revenue=revenue,
+            terms=its_terms,
+            list_amounts=amounts,
         )
-        for name, scheme_terms in each_terms.items()
-    }
+        if run.plans or name != ON_REVENUE:
+            compared[name] = outcome(run)
+        elif terms.basis == "revenue":
+            raise NotEnoughHistory(
+                "revenue", "is recorded for too few days with usage to price any day on the revenue basis"
+            )
+
+    share = _bill_share(amounts[first:], earned[first:])
     return Backtest(
         terms=terms,
         fixed_cost=cost,
         starting_cash=cash,
         seed=seed,
-        days=tuple(history.days),
+        days=tuple(days),
         revenue=earned,
         first_measured=first,
         measured_days=measured,
         estimated_days=measured - int(np.count_nonzero(~np.isnan(history.revenue[first:]))),
         at_list=at_list,
-        outcomes=outcomes,
-        recommendation=recommend(at_list.measures, {k: o.measures for k, o in outcomes.items()}, measured),
+        compared=compared,
+        recommendation=recommend(
+            at_list.measures,
+            {name: each.measures for name, each in compared.items()},
+            measured,
+            period=period,
+            by_period={name: each.by_period for name, each in compared.items()},
+            bill_share=share,
+        ),
+        invoice_period=period,
+        periods=tuple(slice(part.start + first, part.stop + first) for part in whole),
+        bill_share=share,
     )
 
 
-def _exact_usage(history: History) -> list[Usage]:
-    # repr gives back the decimal that a float was read from, up to 15 digits.
-    return [
-        {code: Decimal(repr(x)) for code, x in zip(history.resources, row, strict=True) if x}
-        for row in history.usage.tolist()
-    ]
+def _options(schemes: Sequence[str], terms: Terms) -> dict[str, Terms]:
+    names = [parse.choice(name, "schemes", OPTIONS) for name in schemes]
+    if not names or (terms.basis == "usage" and set(names) == {ON_REVENUE}):
+        raise PricingError("schemes", "must name at least one scheme on the basis of the terms")
+    if terms.basis == "revenue" and ON_REVENUE not in names:
+        names = [*(name for name in names if name != "steady"), ON_REVENUE]
+    return {
+        name: replace(terms, scheme="steady", basis="revenue")
+        if name == ON_REVENUE
+        else replace(terms, scheme=name, basis="usage")
+        for name in names
+    }
 
 
-def _earned(
-    history: History, usage: Sequence[Usage], report: RevenueFunction | None
-) -> tuple[Decimal | None, ...]:
-    return tuple(
-        Decimal(repr(recorded)) if not math.isnan(recorded) else report.value(quantities) if report else None
-        for recorded, quantities in zip(history.revenue.tolist(), usage, strict=True)
-    )
+def _settled(posting: Posting, settlement: Decimal | None) -> Posting:
+    """With the settlement in it, the balance stays the running sum of list prices less charges."""
+    if settlement is None:
+        return posting
+    scheduled, amount = (CONTEXT.add(x, settlement) for x in (posting.scheduled, posting.amount))
+    return replace(posting, scheduled=scheduled, amount=amount, balance_after=ZERO)
+
+
+def _bill_share(listed: Sequence[Decimal], earned: Sequence[Decimal | None]) -> float | None:
+    known = [(float(price), float(x)) for price, x in zip(listed, earned, strict=True) if x is not None]
+    bill, revenue = np.sum(known, axis=0).tolist()
+    return round(bill / revenue, 6) if revenue > 0 else None

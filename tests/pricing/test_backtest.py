@@ -145,10 +145,13 @@ def test_a_steadier_scheme_is_not_recommended_if_cash_is_likelier_to_run_out(res
     assert recommend(at_list, {"steady": risky}, 100).scheme is None
 
 
-def test_usage_that_says_nothing_of_revenue_stays_on_list():
+def test_usage_that_says_nothing_of_revenue_is_helped_only_on_the_revenue_basis():
     random = np.random.default_rng(1)
     history = history_of(random.uniform(90, 110, 300), random.uniform(200, 500, 300))
-    assert run(history).recommendation.scheme is None
+    assert run(history, schemes=SCHEMES).recommendation.scheme is None
+    advice = run(history).to_json()["summary"]["recommendation"]
+    assert (advice["scheme"], advice["basis"]) == ("steady", "revenue")
+    assert advice["text"].startswith("Use the steady-profit scheme on the revenue basis")
 
 
 def test_days_without_revenue_are_charged_but_not_measured():

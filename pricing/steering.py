@@ -1,0 +1,28 @@
+"""What the policies of both bases share: how they forecast, and how they ease off before the limit."""
+
+import math
+
+import numpy as np
+
+from pricing.arrays import Floats
+from pricing.terms import Terms
+
+
+def period_of(terms: Terms) -> int:
+    """The days between recomputes, in whole weeks, so that no weekday counts for more than another."""
+    return 7 * math.ceil(terms.recompute_days / 7)
+
+
+def recent_weights(days: int, period: int, decay: float) -> Floats:
+    """A weight for each day, summing to 1. Each period weighs `decay` times the one after it."""
+    weights = decay ** np.minimum(np.arange(days - 1, -1, -1) // period, 12)
+    return np.asarray(weights / weights.sum())
+
+
+def within_room(extra: float, balance: float, limit: float, days: float) -> float:
+    """Bend a daily charge above list (or below it) so that it could go on for `days` inside the limit."""
+    lowest, highest = (balance - limit) / days, (balance + limit) / days
+    room = highest if extra > 0 else lowest
+    if room * extra > 0:
+        extra = room * math.tanh(extra / room)
+    return min(max(extra, lowest), highest)
