@@ -32,6 +32,7 @@ def backtest(
     *,
     price: shared.PriceOption = None,
     daily_fee: shared.DailyFeeOption = "0",
+    price_list: shared.PriceListOption = None,
     scheme: Annotated[
         shared.Scheme | None,
         typer.Option(
@@ -80,8 +81,9 @@ def backtest(
     )
     cost = parse.number(fixed_cost, "--fixed-cost")
     cash = None if starting_cash is None else parse.number(starting_cash, "--starting-cash")
-    list_price, report = shared.read_list_price(price, daily_fee), shared.read_report(revenue_report)
-    days, notes = shared.read_days(file, list_price, report, read_options)
+    list_price = shared.read_list_price(price, daily_fee, price_list)
+    report = shared.read_report(revenue_report)
+    days, notes = shared.read_days(file, list_price, report, read_options, whole_list=price_list is not None)
     if len(days.history) <= min_history:
         raise PricingError(
             str(file),
@@ -104,7 +106,7 @@ def backtest(
         page = backtest_report(
             result, name=name, currency=currency or days.currency, scheme=shown, notes=notes
         )
-        shared.write_page(html, page, file, revenue_report)
+        shared.write_page(html, page, file, revenue_report, price_list)
     if as_json:
         shared.print_json(result.to_json(), notes)
         return

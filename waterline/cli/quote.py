@@ -21,6 +21,7 @@ def quote(
     *,
     price: shared.PriceOption = None,
     daily_fee: shared.DailyFeeOption = "0",
+    price_list: shared.PriceListOption = None,
     scheme: Annotated[shared.Scheme, typer.Option(help="The kind of schedule.")] = shared.Scheme.steady,
     fit: Annotated[
         bool, typer.Option("--fit", help="Price by a fit of revenue to usage, not by each day's own revenue.")
@@ -35,14 +36,15 @@ def quote(
     """Work out the schedule that makes profit steadiest over a file's days, for the same total as list."""
     if fit and revenue_report:
         raise PricingError("--fit", "cannot be combined with --revenue-report")
-    list_price, report = shared.read_list_price(price, daily_fee), shared.read_report(revenue_report)
-    days, notes = shared.read_days(file, list_price, report, read_options)
+    list_price = shared.read_list_price(price, daily_fee, price_list)
+    report = shared.read_report(revenue_report)
+    days, notes = shared.read_days(file, list_price, report, read_options, whole_list=price_list is not None)
     result = work_out(
         history=days.history, scheme=scheme.value, revenue=fit_revenue(days.history) if fit else report
     )
     if html:
         page = quote_report(result, name=name, currency=currency or days.currency, notes=notes)
-        shared.write_page(html, page, file, revenue_report)
+        shared.write_page(html, page, file, revenue_report, price_list)
     if as_json:
         shared.print_json(result.to_json(), notes)
         return
