@@ -1,11 +1,13 @@
 """Tells a table's data from its units, totals and footnotes, and checks the totals."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
 
 from pricing.exact import CONTEXT, text
 from waterline.files import names
+from waterline.files.blocks import Block, Lines
+from waterline.files.dates import Dates
 from waterline.files.errors import FileError, quoted
 from waterline.files.numbers import Numbers, looks_like_number
 from waterline.files.source import Row
@@ -15,6 +17,8 @@ _TOTAL = re.compile(
     r"\b(?:(?:sub)?totals?|sum|summe|gesamt\w*|totale|totaal|totalt|somme|suma|razem|итого|всего)\b|合計|合计|总计",
     re.I,
 )
+_FOOTER = re.compile(r"(?:\w+\s)?(?:sub)?totals?|tax(?:es)?|vat|rounding(?:\serror)?|adjustments?|credits?", re.I)
+_NO_DATE = frozenset(["Unknown", "None", "NULL", "null"])  # on a row of data, such as a job that never ran
 _STAMP = re.compile(r":$|^(?:generated|exported|created|printed|updated)\b", re.I)
 
 
@@ -23,35 +27,69 @@ def is_total(cells: list[str]) -> bool:
 
 
 class Body:
-    """`is_data` recognises a row of data. `columns` read the numbers that a totals row must add up."""
+    """`columns` read the numbers that a totals row must add up. An export's `footers` are not checked."""
 
-    def __init__(
-        self, table: Table, columns: dict[int, Numbers], is_data: Callable[[list[str]], bool]
-    ) -> None:
-        self._table, self._columns, self._is_data = table, columns, is_data
+    def __init__(self, table: Table, columns: dict[int, Numbers], *, footers: bool = False) -> None:
+        self._table, self._columns, self._footers = table, columns, footers
         self._totals: list[Row] = []
+        self._started = False
+        self._footnote: tuple[int, str] | None = None
 
-    def rows(self) -> Iterator[Row]:
+    def blocks(self, date: int, dates: Dates) -> Iterator[Block]:
+        """The rows of a table of days. Only a block with an odd row in it is looked at row by row."""
+
+        def is_dated(cell: str) -> bool:
+            return dates.is_date(cell) or cell in _NO_DATE
+
+        self._is_data: Callable[[list[str]], bool] = lambda cells: is_dated(cells[date])
+        width = len(self._table.header)
+        for block in self._table.blocks():
+            if not self._footnote and block.fits(width) and all(map(is_dated, set(block.column(date)))):
+                self._started = True
+                yield block
+            elif rows := list(self._sift(block.by_row())):
+                yield Lines([row for row, _ in rows], [cells for _, cells in rows])
+        self._finish()
+
+    def rows(self, is_data: Callable[[list[str]], bool]) -> Iterator[Row]:
+        """The rows of any other table."""
+        self._is_data = is_data
+        yield from self._sift(self._table.rows())
+        self._finish()
+
+    def _sift(self, rows: Iterable[Row]) -> Iterator[Row]:
         """Every row that is not plainly something else. The caller refuses those it cannot read."""
         table, width = self._table, len(self._table.header)
-        started, footnote = False, None
-        for row, cells in table.rows():
+        for row, cells in rows:
             if len(cells) >= width and self._is_data(cells):
-                if footnote:
-                    raise FileError(f"{quoted(footnote[1])} is not a row of data.", row=footnote[0])
-                started = True
-            elif kind := self._kind(row, cells, started):
+                if self._footnote:
+                    raise FileError(f"{quoted(self._footnote[1])} is not a row of data.", row=self._footnote[0])
+                self._started = True
+            elif not any(cells) or (self._footers and self._is_footer(row, cells)):
+                continue
+            elif kind := self._kind(row, cells, self._started):
                 if kind == "a note below the data":
-                    footnote = footnote or (row, " ".join(filter(None, cells)))
+                    self._footnote = self._footnote or (row, " ".join(filter(None, cells)))
                 table.report.leave_out(row, kind)
                 continue
             if len(cells) != width:
                 table.check_width(row, cells)
             yield row, cells
-        if not started:
+
+    def _finish(self) -> None:
+        if not self._started:
             raise FileError("The file has a header but no rows of data.")
         if self._totals:
             self._check_totals()
+
+    def _is_footer(self, row: int, cells: list[str]) -> bool:
+        label = next((cell for cell in cells if cell and not looks_like_number(cell)), "")
+        if not _FOOTER.fullmatch(label):
+            return False
+        last = max((index for index, cell in enumerate(cells) if looks_like_number(cell)), default=None)
+        amount = None if last is None or last >= len(self._table.header) else self._table.numbers(last).read_if_any(cells[last])
+        self._table.report.leave_out(row, f"the footer {quoted(label)}", amount=amount)
+        return True
 
     def _kind(self, row: int, cells: list[str], started: bool) -> str:
         header = self._table.header

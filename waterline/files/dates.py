@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -20,6 +20,9 @@ _CLOCK = re.compile(
     r"(?:t|,? +(?:at )?)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)?"
     r" ?(z|utc|gmt)? ?(?:([-+])(\d\d?):?(\d\d)?)?$"
 )
+_ISO = re.compile(r"20\d\d-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?Z?)?", re.ASCII)
+_WITH_HOUR = re.compile(r"20\d\d(?:0[1-9]|1[012])(?:0[1-9]|[12]\d|3[01])(?:[01]\d|2[0-3])", re.ASCII)
+_CACHED = 50_000
 _FILLERS = frozenset(["st", "nd", "rd", "th", "er", "of", "de", "del", "г", "r", *"年月日년월일"])
 
 
@@ -33,8 +36,11 @@ class Spelled(NamedTuple):
 def _spelled(cell: str) -> Spelled | None:
     if not 5 <= len(cell) <= 60:
         return None
-    text = unicodedata.normalize("NFKC", cell).casefold().lstrip("'")
     try:
+        if _ISO.fullmatch(cell):
+            moment = datetime.fromisoformat(cell)
+            return Spelled({"": moment.date()}, moment.time(), moment.tzinfo)
+        text = unicodedata.normalize("NFKC", cell).casefold().lstrip("'")
         spelled = _counted(text) or _written(text)
     except (ValueError, OverflowError):
         return None
@@ -47,9 +53,11 @@ def _counted(text: str) -> Spelled | None:
         moment = _SERIAL_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
         assumption = "Dates are read as a spreadsheet's serial numbers, in which 45658 is 2025-01-01."
         return Spelled({"": moment.date()}, moment.time(), None, assumption)
-    if re.fullmatch(r"\d{9,10}(\.\d+)?|\d{10}000", text):
+    if re.fullmatch(r"\d{9,10}(\.\d+)?|\d{10}000|1\d{12}", text):
         moment = datetime.fromtimestamp(int(text[:10].partition(".")[0]), UTC)
         return Spelled({"": moment.date()}, moment.time(), UTC, "Dates are read as Unix times.")
+    if re.fullmatch(r"20\d{10}", text):
+        text = f"{text[:8]}t{text[8:]}00"
     if re.fullmatch(r"\d{8}(t\d{6}z?)?", text):
         moment = datetime.fromisoformat(text.upper())
         return Spelled({"": moment.date()}, moment.time(), moment.tzinfo)
@@ -115,49 +123,78 @@ def _names() -> tuple[dict[str, int], frozenset[str]]:
     return {"mär": 3, "mrz": 3, **months}, frozenset(weekdays)
 
 
+def is_date(cell: str) -> bool:
+    return _spelled(cell) is not None
+
+
 def looks_like_date(cell: str) -> bool:
     """True for a date in writing. A serial number could be anything."""
     return not cell.replace(".", "", 1).replace(",", "", 1).isdecimal() and _spelled(cell) is not None
 
 
 class Dates:
-    """Reads one column. `look_ahead` gives all its cells, and is used only if one has several readings."""
+    """Reads one column. `look_ahead` gives all its cells, and is used only if one has several readings.
 
-    def __init__(self, options: ReadOptions, report: Report, look_ahead: Callable[[], Iterable[str]]) -> None:
+    With `as_written`, a time that has a zone needs no option. With `utc`, a time that has none is in UTC.
+    `usual_order` is the exporter's own, for dates that do not settle theirs.
+    """
+
+    def __init__(
+        self,
+        options: ReadOptions,
+        report: Report,
+        look_ahead: Callable[[], Iterable[str]],
+        *,
+        as_written: bool = False,
+        utc: bool = False,
+        usual_order: str = "",
+    ) -> None:
         self._order, self._report, self._look_ahead = options.date_order, report, look_ahead
+        self._as_written, self._utc, self._usual_order = as_written, utc, usual_order
         self._zone = ZoneInfo(options.time_zone) if options.time_zone else None
-        self._known: dict[str, date] = {}
         self._may_be_swapped = report.format == "xlsx"
+        self._has_hours: bool | None = None
+        self.is_date = lru_cache(_CACHED)(is_date)
+        self.day = lru_cache(_CACHED)(self._day)
+        self.clock = lru_cache(_CACHED)(self._clock)
 
-    def is_date(self, cell: str) -> bool:
-        return cell in self._known or _spelled(cell) is not None
-
-    def day(self, cell: str) -> date:
-        if day := self._known.get(cell):
-            return day
+    def _day(self, cell: str) -> date:
         moment = self.moment(cell)
+        if self._utc and not moment.tzinfo and (":" in cell or moment.time() != time()):
+            moment = moment.replace(tzinfo=UTC)
         if moment.tzinfo and self._zone:
             moment = moment.astimezone(self._zone)
-        elif moment.tzinfo and moment.time() != time():
+        elif moment.tzinfo and moment.time() != time() and not self._as_written:
             raise FileError(
                 f"{quoted(cell)} falls on different days in different places. Name the time zone whose "
                 "days to use, such as UTC or Europe/Paris.",
                 option="time_zone",
             )
-        if len(self._known) > 100_000:
-            self._known.clear()
-        self._known[cell] = moment.date()
         return moment.date()
 
+    def _clock(self, cell: str) -> int:
+        """The time of day, in seconds."""
+        moment = self.moment(cell)
+        return moment.hour * 3600 + moment.minute * 60 + moment.second
+
+    def _is_day_and_hour(self, cell: str) -> bool:
+        """2026022714 is also a Unix time, in 2034. A column of those soon has one that is no hour."""
+        if len(cell) != 10 or not _WITH_HOUR.fullmatch(cell):
+            return False
+        if self._has_hours is None:
+            numbers = (other for other in self._look_ahead() if len(other) == 10 and other.isdecimal())
+            self._has_hours = all(map(_WITH_HOUR.fullmatch, numbers))
+        return self._has_hours
+
     def moment(self, cell: str) -> datetime:
-        spelled = _spelled(cell)
+        spelled = _spelled(f"{cell}00" if self._is_day_and_hour(cell) else cell)
         if spelled is None:
             raise FileError(
                 f"{quoted(cell)} is not a date from {FIRST_YEAR} to {LAST_YEAR}, such as 2025-01-31."
                 if cell
                 else "the date is missing."
             )
-        if spelled.assumption:
+        if spelled.assumption and not (self._as_written and spelled.zone):
             self._report.note(spelled.assumption)
         day = spelled.days.get("")
         if day is None:
@@ -214,6 +251,9 @@ class Dates:
                 del spans["ymd"]
             elif shortest > max(366, 3 * lengths["ymd"]):
                 return "ymd"
+        if len(spans) > 1 and example and lengths.get(self._usual_order) == min(lengths.values()):
+            self._report.note(f"Dates are read in the order {self._usual_order}, as this export writes them.")
+            return self._usual_order
         if len(spans) > 1 and example:
             cell, days = example
             ways = " or ".join(f"{days[o].day} {days[o]:%B %Y} ({o})" for o in spans if o in days)

@@ -46,7 +46,7 @@ class Text:
             for chunk in self._source.chunks():
                 text = decoder.decode(chunk)
                 if "\0" in text:
-                    raise FileError("This is not a CSV, TSV, xlsx or JSON file: it holds binary data.")
+                    raise FileError("This is not a CSV, TSV, xlsx, Parquet or JSON file: it holds binary data.")
                 feeds += text.count("\n")
                 returns += text.count("\r")
             decoder.decode(b"", final=True)

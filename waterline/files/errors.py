@@ -11,6 +11,7 @@ class FileError(ValueError):
     ) -> None:
         super().__init__(message)
         self.message, self.row, self.column, self.option = message, row, column, option
+        self.file = ""  # "bill" or "payments", where two are read together
 
     def at(self, row: int, column: str) -> "FileError":
         """Say where it happened, unless that is already known."""
@@ -22,9 +23,17 @@ class FileError(ValueError):
         place = [f"row {self.row}"] if self.row else []
         place += [f"column {quoted(self.column)}"] if self.column else []
         text = f"{', '.join(place)}: {self.message}" if place else self.message
+        if self.file:
+            text = f"In the {self.file}{', ' if place else ': '}{text}"
         if self.option:
-            text += f" Option: {self.option} (--{self.option.replace('_', '-')})."
+            name = payments_option(self.option) if self.file == "payments" else self.option
+            text += f" Option: {name} (--{name.replace('_', '-')})."
         return text[0].upper() + text[1:]
+
+
+def payments_option(name: str) -> str:
+    """What an option is called when it is for the payments, and a bill is read too."""
+    return {"revenue_column": "revenue_amount_column", "repeated_revenue": name}.get(name, f"revenue_{name}")
 
 
 def quoted(text: str) -> str:

@@ -12,5 +12,6 @@ ROWS = 3_000_000
 COLUMNS = 1_000
 # A history is held in memory, as days × resources.
 HISTORY_CELLS = 5_000_000
+COST_TABLE_CELLS = 500_000
 # A longer gap in a history is more likely a mistyped year than a customer who paused.
 GAP_DAYS = 366

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from waterline.files.errors import FileError, listed, quoted
 from waterline.files.numbers import is_currency
@@ -28,6 +29,7 @@ ROLES = {
     "resource": ("resource resource_code", "metric meter ressource recurso"),
     "quantity": ("quantity qty", "usage value amount menge quantité cantidad"),
 }
+CURRENCY_COLUMNS = "currency|currency_code|revenue_currency|ccy|währung|devise|moneda|moeda|valuta|waluta"
 WORDS = [word for groups in ROLES.values() for group in groups for word in group.split()]
 
 # "Revenue (thousands)" is not revenue: its numbers would be read a thousand times too small.
@@ -37,17 +39,39 @@ SCALE = re.compile(
 _UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\]|[ _](?:in )?([A-Z]{3}|usd|eur|gbp)|([$€£¥]))")
 
 
+def spaced(name: str) -> str:
+    """With plain spaces for non-breaking ones."""
+    return name if name.isascii() else re.sub("[\u00a0\u2007\u202f]", " ", name)
+
+
 def key(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def split_unit(name: str) -> tuple[str, str]:
     """Split "CPU (hours)" or "Revenue EUR" into the name and its unit."""
-    found = _UNIT.fullmatch(name) if len(name) < 200 else None
+    found = _UNIT.fullmatch(spaced(name)) if len(name) < 200 else None
     unit = next((part for part in found.groups()[1:] if part), "").strip() if found else ""
     if not found or SCALE.search(unit) or (found[4] and not is_currency(unit)):
         return name, ""
     return found[1], unit
+
+
+def find(header: Sequence[str], wanted: str) -> int | None:
+    """The place in a header of the first of "one name|another" that it has."""
+    places = _places(tuple(header))
+    return next((places[k] for k in map(key, wanted.split("|")) if k and k in places), None)
+
+
+@lru_cache(4)
+def _places(header: tuple[str, ...]) -> dict[str, int]:
+    places: dict[str, int] = {}
+    for index, name in enumerate(header):
+        places.setdefault(key(name), index)
+    for index, (name, unit) in enumerate(map(split_unit, header)):
+        if unit != "metadata":  # Stripe's mark on the columns that a seller adds
+            places.setdefault(key(name), index)
+    return places
 
 
 def code_for(name: str) -> str:

@@ -13,7 +13,7 @@ from waterline.files.source import Typed
 MAX_DIGITS = 18
 CURRENCY_WORDS = ("kr", "zł", "kč", "ft", "lei", "rs", "fr", "rp", "rm", "руб", "грн", "円", "元", "원")
 
-_PARTS = re.compile(r"([^\d.,]*(?:(?<=[^\W\d])\. ?)?)([\d.,](?:[\d.,' ]*\d)?\.?)([eE][-+]?\d{1,3})?(\D*)")
+_PARTS = re.compile(r"([^\d.,]*(?:(?<=[^\W\d])\. ?)?)([\d.,](?:[\d.,' ]*\d)?\.?)([eE][-+]?\d{1,4})?(\D*)")
 _SPELLING = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200e": None, "\u200f": None, "\u200b": None})
 
 
@@ -25,6 +25,16 @@ def _pattern(mark: str, other: str) -> re.Pattern[str]:
 
 _PATTERNS = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
 _PLAIN = {"point": re.compile(r"-?\d{1,18}\.\d{1,40}"), "comma": re.compile(r"-?\d{1,18},\d{1,40}")}
+_EITHER_MARK = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+# A whole column, a cell to a line. A negative exponent cannot make a number too large.
+_COLUMN = {
+    mark: re.compile(rf"(?:-?[0-9]{{1,18}}{fraction}\n)*+")
+    for mark, fraction in {
+        "": "",
+        "point": r"(?:\.[0-9]{1,40})?(?:[eE]-[0-9]{1,2})?",
+        "comma": "(?:,[0-9]{1,40})?",
+    }.items()
+}
 
 
 class Spelled(NamedTuple):
@@ -73,14 +83,14 @@ def looks_like_number(cell: str) -> bool:
     return _spelled(cell) is not None
 
 
-def marks_shown(cells: Iterable[str]) -> set[str]:
-    """The decimal marks of those cells that can be read in only one way."""
-    marks: set[str] = set()
+def first_mark(cells: Iterable[str]) -> str:
+    """The decimal mark of the first cell that can be read in only one way."""
     for cell in cells:
-        spelled = None if cell.isdecimal() or isinstance(cell, Typed) else _spelled(cell)
-        if spelled and len(spelled.readings) == 1:
-            marks.update(spelled.readings)
-    return marks
+        if ("." in cell or "," in cell) and not isinstance(cell, Typed) and not _EITHER_MARK.fullmatch(cell):
+            spelled = _spelled(cell)
+            if spelled and len(spelled.readings) == 1:
+                return next(iter(spelled.readings))
+    return ""
 
 
 class Numbers:
@@ -90,11 +100,29 @@ class Numbers:
         self._mark, self._look_ahead = mark, look_ahead
         self.currency = ""
 
+    def plain(self, cells: list[str]) -> list[str] | None:
+        """The cells as decimal text, if all are plainly so already. One match checks the whole column."""
+        mark = "point" if self._mark != "point" and set(map(type, cells)) == {Typed} else self._mark
+        joined = "\n".join(cells) + "\n"
+        if joined.count("\n") != len(cells) or not _COLUMN[mark].fullmatch(joined):
+            return None
+        return joined.replace(",", ".").split() if mark == "comma" else cells
+
+    def text(self, cell: str) -> str:
+        return str(self.read(cell))
+
+    def read_if_any(self, cell: str) -> Decimal | None:
+        """For a row that does not count, and so may hold anything."""
+        try:
+            return self.read(cell) if cell else None
+        except FileError:
+            return None
+
     def read(self, cell: str) -> Decimal:
         if cell.isdecimal() and len(cell) <= MAX_DIGITS:
             return Decimal(cell)
         if isinstance(cell, Typed):
-            value = Decimal(cell) if len(cell.lower().partition("e")[2]) < 6 else Decimal("Infinity")
+            value = Decimal(cell) if len(cell.lower().partition("e")[2].lstrip("+-")) < 5 else Decimal("Infinity")
         elif self._mark and _PLAIN[self._mark].fullmatch(cell):
             return Decimal(cell.replace(",", "."))
         else:

@@ -28,10 +28,13 @@ class ReadOptions:
     customer_column: str = _option("The column of customers' external ids.")
     resource_column: str = _option("With one row per resource: the column that names it.")
     quantity_column: str = _option("With one row per resource: the column of quantities.")
+    cost_column: str = _option("The column of each row's list cost, which makes the file a bill.")
+    currency_column: str = _option("The column of currency codes.")
     ignore: str = _option("Columns or resources to leave out, separated by commas.")
     only_customer: str = _option("Read only the rows of this customer or account, as the file names it.")
     blanks: str = _option("What an empty usage cell means.", "refuse", "zero")
     duplicates: str = _option("What several rows for the same day mean.", "refuse", "sum")
+    repeated_revenue: str = _option("How the same revenue on each of a day's rows counts.", "once", "sum")
 
     def __post_init__(self) -> None:
         for option in fields(self):

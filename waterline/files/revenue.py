@@ -10,11 +10,12 @@ from pricing.exact import CONTEXT, text
 from waterline.files import names
 from waterline.files.body import Body, is_total
 from waterline.files.errors import FileError, listed, quoted
+from waterline.files.layouts import open_records
 from waterline.files.numbers import looks_like_number
 from waterline.files.options import ReadOptions
+from waterline.files.records import Records
 from waterline.files.source import File
 from waterline.files.table import Table
-from waterline.files.usage import UsageRecords
 
 TABLE_POINTS = 10_000
 
@@ -34,23 +35,19 @@ class RevenueTableFile:
     notes: list[str]
 
 
-def revenue_records(table: Table) -> UsageRecords:
-    """The table's daily revenue, whatever else it holds."""
-    records = UsageRecords(table, ())
-    if not records.has_revenue and table.report.layout == "one column per resource":
-        raise table.missing("column of revenue", "revenue_column")
-    return records
-
-
 def read_daily_revenue(file: File, options: ReadOptions | None = None) -> DailyRevenueFile:
-    table = Table(file, options or ReadOptions())
-    records = revenue_records(table)
+    """Read one customer's revenue by day, from a payments export or a file with a column of revenue."""
+    records = open_records(file, options or ReadOptions(), revenue_only=True, one_customer=True)
+    return DailyRevenueFile(revenue_by_day(records), records.currency, records.report.notes)
+
+
+def revenue_by_day(records: Records) -> dict[date, Decimal]:
     revenue: dict[date, Decimal] = {}
     for record in records.of_one_customer():
         revenue[record.day] = CONTEXT.add(revenue.get(record.day, 0), record.amount)
     if not revenue:
         raise FileError("No row of the file gives any revenue.", option="revenue_column")
-    return DailyRevenueFile(dict(sorted(revenue.items())), records.currency, table.report.notes)
+    return dict(sorted(revenue.items()))
 
 
 def read_revenue_table(
@@ -69,20 +66,17 @@ def read_revenue_table(
         if code := codes.find(name):
             if columns.setdefault(code, index) != index:
                 raise FileError(f"Two columns are both the resource {code}.")
-        elif table.mostly(index, looks_like_number):
+        elif table.head.mostly(index, looks_like_number):
             table.report.note(f"The column {quoted(name)} is left out: it names no resource.")
     columns = {code: columns[code] for code in resources if code in columns}
     if not columns:
         raise table.missing(f"column for any of the resources {listed(resources)}")
 
     numbers = {index: table.numbers(index) for index in [*columns.values(), revenue]}
-    body = Body(
-        table,
-        numbers,
-        lambda cells: all(looks_like_number(cells[i]) for i in columns.values()) and not is_total(cells),
-    )
     points = []
-    for row, cells in body.rows():
+    for row, cells in Body(table, numbers).rows(
+        lambda cells: all(looks_like_number(cells[i]) for i in columns.values()) and not is_total(cells)
+    ):
         values = []
         for index, column in numbers.items():
             try:

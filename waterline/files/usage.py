@@ -1,129 +1,140 @@
 """Usage and daily revenue, with one column per resource or one row per resource."""
 
-from array import array
-from collections.abc import Collection, Iterator
+import re
+from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
+from itertools import compress
 
-import numpy as np
-
-from waterline.files import names
+from waterline.files import currencies, names, units
+from waterline.files.blocks import Block
 from waterline.files.body import Body
-from waterline.files.dates import looks_like_date
 from waterline.files.errors import FileError, listed, quoted
-from waterline.files.numbers import is_currency, looks_like_number
-from waterline.files.records import Record, Records
+from waterline.files.layout import Usage
+from waterline.files.numbers import looks_like_number
+from waterline.files.records import Batch, Records, Wanted
+from waterline.files.repeats import Seen, SharedRevenue
 from waterline.files.table import Table
 
 _REVENUE = {names.key(name) for name in names.ROLES["revenue"][0].split()}
+_BLANKS = frozenset(["", "-", "–", "—"])
+_ID = re.compile(r"(?:^|[\W_])(?i:id)$|[a-z]I[dD]$")
+_AMOUNT = re.compile("amount|revenue|gross|local|original")
 
 
 class UsageRecords(Records):
-    """Usage of `resources`, and revenue. With `others`, usage under any other name is read too."""
+    """Usage of the wanted resources, and revenue. `layout` is None for a plain file."""
 
-    def __init__(self, table: Table, resources: Collection[str], *, others: bool = False) -> None:
-        super().__init__(table)
-        self._codes, self._others = names.Codes(resources), others
-        self._usage_wanted = bool(resources) or others
+    def __init__(self, table: Table, layout: Usage | None, wanted: Wanted) -> None:
+        super().__init__(table, layout, wanted)
+        self._is_export, self._layout = layout is not None, layout or Usage(name="")
+        self._codes = names.Codes(wanted.resources)
+        self._usage_wanted = bool(wanted.resources) or wanted.others
+        self._adds_up = self._layout.adds_up or table.options.duplicates == "sum"
         self.unread: dict[str, None] = {}  # names of the usage that was neither asked for nor ignored
-        self._date = self._date_column()
-        roles = {
-            role: table.column(role, unless=self._codes.find) for role in ("customer", "revenue", "resource")
-        }
-        self._customer, self._revenue, self._resource = roles.values()
-        self._quantity = None
+        self.unique = not self._adds_up and table.options.repeated_revenue != "sum"
+
+        self._wide = self._usage_columns(self._find_roles())
+        self.resources = dict.fromkeys(self._wide.values())  # grows as rows name theirs
+        self.has_revenue, self.is_wide = self._revenue is not None, self._resource is None
+        self.kind = "usage" if self._wide or (self._usage_wanted and not self.is_wide) else "revenue"
+        if not layout:
+            self.report.layout = "one column per resource" if self.is_wide else "one row per resource"
+        self._numbers = {i: table.numbers(i) for i in [*self._wide, self._quantity] if i is not None}
+        self._units = {i: units.Units(self.report, table.label(i), layout) for i in self._numbers}
+        if not wanted.others:  # a priced column of money is a bill, and shows the bill's currency
+            for index in self._wide:
+                self._currencies.add(currencies.in_header(table.label(index)), None, table.label(index))
+        if self._revenue is not None:
+            self._numbers[self._revenue] = self._money_column(self._revenue)
+        self._currency = self._currency_column()
+        self._dates = table.dates(self._date, as_written=self._is_export, utc=self._layout.utc)
+        self._named = lru_cache(None)(self._resource_named)
+
+    def batches(self) -> Iterator[Batch]:
+        table, seen, unknown_revenue = self.table, Seen(), 0
+        shared = SharedRevenue(self.report, "" if self._revenue is None else table.label(self._revenue))
+        for block in Body(table, self._numbers, footers=self._layout.footers).blocks(self._date, self._dates):
+            block = self._of_chosen_customer(self._counted(block))
+            if not block:
+                continue
+            days = block.each(self._dates.day, block.column(self._date), label=table.label(self._date))
+            customers = self._customers(block)
+            # Money is read first, so that its currency is known at the customer's first record.
+            if self._currency is not None:
+                cells = self._text(block, self._currency)
+                self._currencies.add_column(block, customers, cells, table.label(self._currency))
+            if self._revenue is not None:
+                given = block.column(self._revenue)
+                if "" in given:
+                    unknown_revenue += given.count("")
+                    self.quiet_days.update(day for day, cell in zip(days, given, strict=True) if not cell)
+                yield from self._revenue_of(block.only(given), _only(customers, given), _only(days, given), shared)
+            yield from (self._wide_rows if self.is_wide else self._long_rows)(block, customers, days, seen)
+        self._finish()
+        seen.refuse_duplicates(table.label(self._date))
+        yield from shared.added_up() if self.is_wide else shared.once_a_day()
+        if unknown_revenue and self.is_wide:
+            self.report.note(f"Revenue is empty in {unknown_revenue:,} of the rows, and is unknown there.")
+
+    def _find_roles(self) -> dict[int, str]:
+        table, known = self.table, self._codes.find
+        self._date = table.date_column(self._layout.date, unless=known)
+        self._revenue = table.column("revenue", unless=known) if self.wanted.revenue else None
+        self._resource = self._quantity = None
+        if not self._layout.adds_up or table.options.resource_column:
+            self._resource = table.column("resource", unless=known)
         if self._resource is not None:
-            self._quantity = roles["quantity"] = table.column("quantity")
+            self._quantity = table.column("quantity")
             if self._quantity is None:
                 raise table.missing("column of quantities", "quantity_column")
         elif table.options.quantity_column:
             raise table.missing("column that names the resource", "resource_column")
+        roles = {
+            "customer": (customer := table.column("customer", unless=known)),
+            "revenue": self._revenue,
+            "resource": self._resource,
+            "quantity": self._quantity,
+        }
         taken = {self._date: "date"}
         for role, index in roles.items():
             if index is not None and taken.setdefault(index, role) != role:
-                raise FileError(
-                    f"One column cannot be both {taken[index]} and {role}.", option=f"{role}_column"
-                )
+                raise FileError(f"One column cannot be both {taken[index]} and {role}.", option=f"{role}_column")
         for index, role in taken.items():
             table.use(index, role)
-        if self._customer is not None:
-            self.customer_column = table.label(self._customer)
-        elif table.options.only_customer:
-            raise table.missing("column of customers", "customer_column")
-
+        accounts = customer == table.first(self._layout.account)
+        self._find_customers([] if customer is None else [customer], accounts=accounts)
         if self._revenue is not None and not table.options.revenue_column:
             name = table.label(self._revenue)
             if "revenue" not in names.key(name):
                 self.report.note(f"The column {quoted(name)} is read as revenue.")
+        return taken
 
-        self._wide = self._usage_columns(taken)
-        self.resources = dict.fromkeys(self._wide.values())  # grows as rows name theirs
-        self.has_revenue = self._revenue is not None
-        self.report.layout = "one column per resource" if self._resource is None else "one row per resource"
-        numeric = [*self._wide, self._quantity, self._revenue]
-        self._numbers = {index: table.numbers(index) for index in numeric if index is not None}
-        self._dates = table.dates(self._date)
-        self._named: dict[str, str | None] = {}
-        self._day_revenue: dict[int, str] = {}
-        self._unknown_revenue = 0
-
-    @property
-    def currency(self) -> str:
-        if self._revenue is None:
-            return ""
-        unit = names.split_unit(self.table.header[self._revenue])[1]
-        return self._numbers[self._revenue].currency or (unit if unit and is_currency(unit) else "")
-
-    def __iter__(self) -> Iterator[Record]:
-        table, report, only = self.table, self.report, self.table.options.only_customer
-        seen = _Seen()
-        body = Body(table, self._numbers, lambda cells: self._dates.is_date(cells[self._date]))
-        for row, cells in body.rows():
-            try:
-                day = self._dates.day(cells[self._date])
-            except FileError as error:
-                raise error.at(row, table.label(self._date)) from None
-            customer = "" if self._customer is None else cells[self._customer]
-            if not customer and self._customer is not None:
-                raise FileError("the customer is missing.", row=row, column=self.customer_column)
-            if only and customer != only:
-                report.leave_out(row, "another customer")
-                continue
-            # Revenue is read first, so that its currency is known at the customer's first record.
-            revenue = self._revenue_of(row, cells)
-            if self._resource is None:
-                report.rows += 1
-                seen.add(row, customer, day, "")
-                for index, code in self._wide.items():
-                    yield Record(row, customer, day, code, self._usage(row, cells, index))
-            else:
-                yield from self._long_row(row, cells, customer, day, seen)
-                revenue = self._revenue_once(row, revenue, seen.key(customer, day, ""))
-            if revenue is not None:
-                yield Record(row, customer, day, None, revenue)
-        self._check_not_empty()
-        if table.options.duplicates != "sum":
-            seen.refuse_duplicates(table.label(self._date))
-        if self._unknown_revenue and self._resource is None:
-            report.note(f"Revenue is empty in {self._unknown_revenue:,} of the rows, and is unknown there.")
-
-    def _date_column(self) -> int:
+    def _currency_column(self) -> int | None:
         table = self.table
-        index = table.column("date", unless=self._codes.find)
-        dated = [i for i, name in enumerate(table.header) if not table.ignores(name)]
-        dated = [i for i in dated if table.mostly(i, looks_like_date)]
-        if index is not None and (index in dated or table.options.date_column or len(dated) != 1):
-            return index
-        if len(dated) != 1:
-            raise table.missing("single column of dates", "date_column")
-        return dated[0]
+        if self._revenue is None and self.wanted.others and self.is_wide:
+            return None  # usage alone is in no currency
+        index = next(iter(self._chosen_or("currency", names.CURRENCY_COLUMNS)), None)
+        if index is None or index in self._numbers:
+            return None
+        # Beside "amount", a column such as "revenue_usd" is converted, and the currency is the other one's.
+        others = [name for i, name in enumerate(table.header) if i != self._revenue and i not in self._numbers]
+        beside = any(_AMOUNT.search(names.key(name)) for name in others)
+        if beside and self._currencies.of() and not table.options.currency_column:
+            return None
+        table.use(index, "currency")
+        return index
 
     def _usage_columns(self, taken: dict[int, str]) -> dict[int, str]:
         table, columns = self.table, dict[int, str]()
+        not_usage = set(map(table.first, self._layout.not_usage.split("|")))
+        if not self.wanted.revenue:
+            not_usage.add(table.first("|".join(names.ROLES["revenue"][0].split())))
         for index, name in enumerate(table.header):
             if index in taken or table.ignores(name) or not self._usage_wanted:
                 continue
-            numeric = table.mostly(index, looks_like_number)
+            numeric = index not in not_usage and not _ID.search(name) and self._is_numeric(index)
             code = self._code(name, numeric) if self._resource is None and names.key(name) else None
             if code in columns.values():
                 same = [table.header[i] for i in columns if columns[i] == code]
@@ -131,19 +142,21 @@ class UsageRecords(Records):
             if code:
                 columns[index] = code
                 table.use(index, f"usage of {code}")
-            elif numeric and (self._others or self._resource is not None or not name):
+            elif numeric and (self.wanted.others or self._resource is not None or not name):
                 self.report.note(f"The column {quoted(table.label(index))} is left out.")
             elif numeric:
                 self.unread[name] = None
-                self.report.note(
-                    f"The column {quoted(table.label(index))} is left out: it has no list price."
-                )
+                self.report.note(f"The column {quoted(table.label(index))} is left out: it has no list price.")
         return columns
+
+    def _is_numeric(self, index: int) -> bool:
+        head = self.table.head
+        return head.mostly(index, looks_like_number) or (self._is_export and units.share_one(head.cells(index)))
 
     def _code(self, name: str, may_be_new: bool) -> str | None:
         code = self._codes.find(name)
         title, unit = names.split_unit(name)
-        if code is None and self._others and may_be_new:
+        if code is None and self.wanted.others and may_be_new:
             code = names.code_for(title) or title
             self.unknown[code] = title, unit
             self._codes.add(code)
@@ -151,110 +164,89 @@ class UsageRecords(Records):
             self.report.note(f"{quoted(name)} is read as {code}. Units are not converted.")
         return code
 
-    def _long_row(
-        self, row: int, cells: list[str], customer: str, day: date, seen: "_Seen"
-    ) -> Iterator[Record]:
+    def _resource_named(self, name: str) -> str | None:
+        """Its code, "" for a row of revenue, or None for a row that is not to be read."""
+        if not name:
+            raise FileError("the resource is missing.")
+        if names.key(name) in _REVENUE and self._revenue is None and not self._codes.find(name):
+            self.has_revenue = self.wanted.revenue
+            return "" if self.wanted.revenue else None
+        if self.table.ignores(name):
+            return None
+        code = self._code(name, True)
+        (self.unread if code is None else self.resources)[code or name] = None
+        return code
+
+    def _wide_rows(self, block: Block, customers: list[str], days: list[date], seen: Seen) -> Iterator[Batch]:
+        self.report.rows += len(block)
+        if not self._adds_up:
+            seen.add(block.rows, customers, days, block.column(None))
+        for index, code in self._wide.items():
+            yield Batch(block.rows, customers, days, [code] * len(block), self._usage(block, index))
+
+    def _long_rows(self, block: Block, customers: list[str], days: list[date], seen: Seen) -> Iterator[Batch]:
         assert self._resource is not None
         assert self._quantity is not None
-        name = cells[self._resource]
-        if name not in self._named:
-            if not name:
-                raise FileError("the resource is missing.", row=row, column=self.table.label(self._resource))
-            if names.key(name) in _REVENUE and self._revenue is None and not self._codes.find(name):
-                self._named[name], self.has_revenue = "", True
-            else:
-                ignored = self.table.ignores(name)
-                self._named[name] = None if ignored else self._code(name, True)
-                if not ignored and self._named[name] is None:
-                    self.unread[name] = None
-        code = self._named[name]
-        if code is None and (self._usage_wanted or self._revenue is None):
-            self.report.leave_out(row, f"{quoted(name)} is not among the resources to read")
+        cells = block.column(self._resource)
+        codes = block.each(self._named, cells, label=self.table.label(self._resource))
+        self.report.rows += len(block)
+        if None in codes and (self._usage_wanted or self._revenue is None):
+            for row, name, code in zip(block.rows, cells, codes, strict=True):
+                if code is None:
+                    self.report.rows -= 1
+                    self.report.leave_out(row, f"{quoted(name)} is not among the resources to read")
+        batches = []
+        if "" in codes:
+            given = [code == "" and cell for code, cell in zip(codes, block.column(self._quantity), strict=True)]
+            if part := block.only(given):
+                amounts = self._money_in(part, self._quantity, self._numbers[self._quantity])
+                batches.append(Batch(part.rows, _only(customers, given), _only(days, given), None, amounts))
+        if part := block.only(codes):
+            amounts = self._usage(part, self._quantity)
+            batches.append(Batch(part.rows, _only(customers, codes), _only(days, codes), _only(codes, codes), amounts))
+        for batch in batches:
+            if not self._adds_up:
+                seen.add(batch.rows, batch.customers, batch.days, batch.resources or [""] * len(batch.rows))
+            yield batch
+
+    def _usage(self, block: Block, index: int) -> list[str]:
+        cells, numbers, label = block.column(index), self._numbers[index], self.table.label(index)
+        quantities = numbers.plain(cells) if self._units[index].unit == "" else None
+        if quantities is None:
+            if not _BLANKS.isdisjoint(cells):
+                if self.table.options.blanks != "zero" and not self._layout.blank_is_zero:
+                    raise FileError(
+                        "the cell holds no number. Fill it in, or say that such cells are zero.",
+                        row=next(row for row, cell in zip(block.rows, cells, strict=True) if cell in _BLANKS),
+                        column=label,
+                        option="blanks",
+                    )
+                cells = ["0" if cell in _BLANKS else cell for cell in cells]
+            quantities = self._numbers_in(block, index, numbers, block.each(self._units[index].strip, cells, label=label))
+            if self.is_wide and not self.wanted.others:
+                self._currencies.add(numbers.currency, None, label)
+        if "-" in "".join(quantities):
+            for row, cell, quantity in zip(block.rows, cells, quantities, strict=True):
+                if quantity[0] == "-" and Decimal(quantity):
+                    raise FileError(f"usage cannot be negative, but is {quoted(cell)}.", row=row, column=label)
+        return quantities
+
+    def _revenue_of(
+        self, block: Block, customers: list[str], days: list[date], shared: SharedRevenue
+    ) -> Iterator[Batch]:
+        """Where rows may repeat it, revenue waits in `shared` until the whole file is read."""
+        assert self._revenue is not None
+        if not block:
             return
-        self.report.rows += 1
-        if code:
-            seen.add(row, customer, day, code)
-            self.resources[code] = None
-            yield Record(row, customer, day, code, self._usage(row, cells, self._quantity))
-        elif code == "" and cells[self._quantity]:
-            seen.add(row, customer, day, code)
-            yield Record(row, customer, day, None, self._number(row, cells, self._quantity))
-
-    def _number(self, row: int, cells: list[str], index: int) -> Decimal:
-        try:
-            return self._numbers[index].read(cells[index])
-        except FileError as error:
-            raise error.at(row, self.table.label(index)) from None
-
-    def _usage(self, row: int, cells: list[str], index: int) -> Decimal:
-        if cells[index] in ("", "-", "–", "—"):
-            if self.table.options.blanks == "zero":
-                return Decimal(0)
-            raise FileError(
-                "the cell holds no number. Fill it in, or say that such cells are zero.",
-                row=row,
-                column=self.table.label(index),
-                option="blanks",
-            )
-        quantity = self._number(row, cells, index)
-        if quantity < 0:
-            message = f"usage cannot be negative, but is {quoted(cells[index])}."
-            raise FileError(message, row=row, column=self.table.label(index))
-        return quantity
-
-    def _revenue_of(self, row: int, cells: list[str]) -> Decimal | None:
-        if self._revenue is None:
-            return None
-        if not cells[self._revenue]:
-            self._unknown_revenue += 1
-            return None
-        return self._number(row, cells, self._revenue)
-
-    def _revenue_once(self, row: int, revenue: Decimal | None, day_key: int) -> Decimal | None:
-        """With one row per resource, a day's revenue stands on one of its rows or is repeated on each."""
-        if revenue is None or self._revenue is None:
-            return None
-        if day_key not in self._day_revenue:
-            self._day_revenue[day_key] = str(revenue)  # half the memory of a Decimal
-            return revenue
-        if Decimal(self._day_revenue[day_key]) != revenue:
-            raise FileError(
-                f"an earlier row gives this day's revenue as {self._day_revenue[day_key]}. Give the whole "
-                "day's revenue once, or the same on each of its rows.",
-                row=row,
-                column=self.table.label(self._revenue),
-            )
-        self.report.note("Revenue that is repeated on a day's rows counts once.")
-        return None
+        numbers, label = self._numbers[self._revenue], self.table.label(self._revenue)
+        amounts = self._numbers_in(block, self._revenue, numbers, block.column(self._revenue))
+        self._currencies.add(numbers.currency, None, label)
+        batch = Batch(block.rows, customers, days, None, amounts)
+        if self.table.options.repeated_revenue == "sum" or (self.is_wide and not self._adds_up):
+            yield batch
+        else:
+            shared.add(batch, list(map(self._dates.clock, block.column(self._date))) if self._adds_up else None)
 
 
-class _Seen:
-    """Finds rows for the same customer, day and resource, in 16 bytes a row."""
-
-    _DAY_BITS = 20
-
-    def __init__(self) -> None:
-        self._series: dict[tuple[str, str], int] = {}
-        self._keys, self._rows = array("q"), array("q")
-
-    def key(self, customer: str, day: date, resource: str) -> int:
-        series = self._series.setdefault((customer, resource), len(self._series))
-        return series << self._DAY_BITS | day.toordinal()
-
-    def add(self, row: int, customer: str, day: date, resource: str) -> None:
-        self._keys.append(self.key(customer, day, resource))
-        self._rows.append(row)
-
-    def refuse_duplicates(self, column: str) -> None:
-        order = np.argsort(self._keys, kind="stable")
-        repeats = np.flatnonzero(np.diff(np.asarray(self._keys)[order]) == 0)
-        if repeats.size:
-            at = repeats[np.argmin(order[repeats + 1])]
-            day = date.fromordinal(self._keys[order[at]] % 2**self._DAY_BITS)
-            raise FileError(
-                f"{day} is already in row {self._rows[order[at]]}. Remove one of the rows, or say sum if "
-                "they are parts of the day.",
-                row=self._rows[order[at + 1]],
-                column=column,
-                option="duplicates",
-            )
+def _only(values: list, keep: list) -> list:
+    return values if all(keep) else list(compress(values, keep))
