@@ -13,6 +13,7 @@ from pricing import parse, revenue
 from pricing.errors import PricingError
 from pricing.list_price import ListPrice
 from waterline.files import HistoryFile, ReadOptions, read_history
+from waterline.files.errors import payments_option
 from waterline.presentation import tables
 
 
@@ -24,11 +25,20 @@ class Scheme(StrEnum):
 
 OUTPUT = "Output"
 FileArgument = Annotated[
-    Path, typer.Argument(metavar="FILE", help="A row for each day: date, usage columns, revenue.")
+    Path,
+    typer.Argument(metavar="FILE", help="A cloud bill, or a row for each day: date, usage columns, revenue."),
+]
+PaymentsOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--revenue",
+        metavar="FILE",
+        help="The payments: a Stripe, Shopify or PayPal export, or date and revenue.",
+    ),
 ]
 PriceOption = Annotated[
     list[str] | None,
-    typer.Option(metavar="NAME=RATE", help="The list price of one unit. Give one for each usage column."),
+    typer.Option(metavar="NAME=RATE", help="The list price of one unit. A bill that has costs needs none."),
 ]
 DailyFeeOption = Annotated[str, typer.Option(metavar="AMOUNT", help="The list price's fee for each day.")]
 PriceListOption = Annotated[
@@ -88,9 +98,16 @@ def read_days(
     options: ReadOptions,
     *,
     whole_list: bool = False,
+    payments: Path | None = None,
+    payments_options: ReadOptions | None = None,
 ) -> tuple[HistoryFile, list[str]]:
     """The file's days, and what the user should know about them, which is also printed."""
-    days = read_history(file, list_price, options, whole_list=whole_list)
+    if payments is None and payments_options and (given := payments_options.to_json()):
+        flag = payments_option(next(iter(given))).replace("_", "-")
+        raise PricingError(f"--{flag}", "is for the file of --revenue, which is not given")
+    days = read_history(
+        file, list_price, options, whole_list=whole_list, payments=payments, payments_options=payments_options
+    )
     notes = list(days.notes)
     if report is not None:
         if unknown := sorted(set(report.resources) - set(days.history.resources)):
@@ -98,10 +115,12 @@ def read_days(
         notes += revenue.warnings(report, days.history)
     elif np.isnan(days.history.revenue).all():
         raise PricingError(
-            str(file), "has no revenue. Name its column with --revenue-column, or give --revenue-report."
+            str(file),
+            "has no revenue. Give the payments with --revenue, name its column with --revenue-column, "
+            "or give --revenue-report.",
         )
     for note in notes:
-        typer.echo(f"Warning: {note}", err=True)
+        typer.echo(note if " is read as: " in note else f"Warning: {note}", err=True)
     return days, notes
 
 

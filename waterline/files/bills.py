@@ -139,7 +139,9 @@ class BillRecords(CostRecords):
         if self.table.options.ignore:
             services = self._service_names(block)
             codes = map(self._resource, services, self._text(block, self._unit))
-            reasons = ["" if code else f"{quoted(s)} is ignored" for s, code in zip(services, codes, strict=True)]
+            reasons = [
+                "" if code else f"{quoted(s)} is ignored" for s, code in zip(services, codes, strict=True)
+            ]
             block = self._without(block, reasons)
         return block
 
@@ -153,7 +155,11 @@ class BillRecords(CostRecords):
 
     def _service_names(self, block: Block) -> list[str]:
         if not self._services:
-            return [names.split_unit(self.table.label(self._cost))[0] if not self._is_export else self._layout.name] * len(block)
+            return [
+                names.split_unit(self.table.label(self._cost))[0]
+                if not self._is_export
+                else self._layout.name
+            ] * len(block)
         return self._text(block, *self._services)
 
     def _batch(self, block: Block) -> Batch:
@@ -162,7 +168,9 @@ class BillRecords(CostRecords):
         self._add_to_total(costs)
         self._see_currencies(block, customers)
         label = self.table.label(self._services[0]) if self._services else None
-        codes = block.each(self._resource, self._service_names(block), self._text(block, self._unit), label=label)
+        codes = block.each(
+            self._resource, self._service_names(block), self._text(block, self._unit), label=label
+        )
         quantities = costs
         if self._quantity is not None:
             cells = [cell or "0" for cell in self._text(block, self._quantity)]
@@ -201,7 +209,9 @@ class BillRecords(CostRecords):
         costs = self._money_in(block, self._cost, self._numbers[self._cost])
         self._add_to_total(costs)
         billed = self._billed_numbers
-        for row, reason, cost, cell in zip(block.rows, reasons, costs, block.column(self._billed), strict=True):
+        for row, reason, cost, cell in zip(
+            block.rows, reasons, costs, block.column(self._billed), strict=True
+        ):
             self.report.leave_out(row, reason, Decimal(cost), amount=billed and billed.read_if_any(cell))
 
     def _revenue_of(self, block: Block, shared: SharedRevenue) -> Iterator[Batch]:

@@ -17,7 +17,9 @@ _TOTAL = re.compile(
     r"\b(?:(?:sub)?totals?|sum|summe|gesamt\w*|totale|totaal|totalt|somme|suma|razem|итого|всего)\b|合計|合计|总计",
     re.I,
 )
-_FOOTER = re.compile(r"(?:\w+\s)?(?:sub)?totals?|tax(?:es)?|vat|rounding(?:\serror)?|adjustments?|credits?", re.I)
+_FOOTER = re.compile(
+    r"(?:\w+\s)?(?:sub)?totals?|tax(?:es)?|vat|rounding(?:\serror)?|adjustments?|credits?", re.I
+)
 _NO_DATE = frozenset(["Unknown", "None", "NULL", "null"])  # on a row of data, such as a job that never ran
 _STAMP = re.compile(r":$|^(?:generated|exported|created|printed|updated)\b", re.I)
 
@@ -63,7 +65,9 @@ class Body:
         for row, cells in rows:
             if len(cells) >= width and self._is_data(cells):
                 if self._footnote:
-                    raise FileError(f"{quoted(self._footnote[1])} is not a row of data.", row=self._footnote[0])
+                    raise FileError(
+                        f"{quoted(self._footnote[1])} is not a row of data.", row=self._footnote[0]
+                    )
                 self._started = True
             elif not any(cells) or (self._footers and self._is_footer(row, cells)):
                 continue
@@ -87,7 +91,11 @@ class Body:
         if not _FOOTER.fullmatch(label):
             return False
         last = max((index for index, cell in enumerate(cells) if looks_like_number(cell)), default=None)
-        amount = None if last is None or last >= len(self._table.header) else self._table.numbers(last).read_if_any(cells[last])
+        amount = (
+            None
+            if last is None or last >= len(self._table.header)
+            else self._table.numbers(last).read_if_any(cells[last])
+        )
         self._table.report.leave_out(row, f"the footer {quoted(label)}", amount=amount)
         return True
 

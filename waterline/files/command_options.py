@@ -51,7 +51,9 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
                 rich_help_panel="Reading the file" if parameter == "read_options" else "Reading the payments",
             )
             parameters.append(
-                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default="", annotation=Annotated[str, flag])
+                inspect.Parameter(
+                    name, inspect.Parameter.KEYWORD_ONLY, default="", annotation=Annotated[str, flag]
+                )
             )
     run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in parameters}

@@ -73,7 +73,9 @@ class CostTableRecords(CostRecords):
         for row in self.table.rows():
             rows.append(row)
             if len(rows) * len(self.table.header) > limits.COST_TABLE_CELLS:
-                raise FileError(f"The table has more than {limits.COST_TABLE_CELLS:,} cells. Split it by date.")
+                raise FileError(
+                    f"The table has more than {limits.COST_TABLE_CELLS:,} cells. Split it by date."
+                )
         days, every = self._read_across(rows) if self._across else self._read_down(rows)
         self._refuse_months(set(days), self.table.label(0))
         self.quiet_days.update(days)
@@ -109,7 +111,9 @@ class CostTableRecords(CostRecords):
         table.use(0, "date")
         every = []
         for index in range(1, width):
-            labels = [cells[index] for cells in headers if index < len(cells) and cells[index]] or [str(index + 1)]
+            labels = [cells[index] for cells in headers if index < len(cells) and cells[index]] or [
+                str(index + 1)
+            ]
             labels += ["revenue"] * (index == self._revenue)
             cells_down = [(row, labels[0], cells[index]) for row, cells in dated]
             every.append(_Series(labels, cells_down, table.numbers(index)))
@@ -137,7 +141,10 @@ class CostTableRecords(CostRecords):
         for place, ((row, column, _), cell) in enumerate(zip(cells, written, strict=True)):
             try:
                 days.append(dates.day(cell))
-                if first.setdefault(dates.moment(cell), place) != place and self.table.options.duplicates != "sum":
+                if (
+                    first.setdefault(dates.moment(cell), place) != place
+                    and self.table.options.duplicates != "sum"
+                ):
                     raise FileError(f"{days[-1]} comes twice. Remove one, or say sum.", option="duplicates")
             except FileError as error:
                 raise error.at(row, column) from None
@@ -161,7 +168,9 @@ class CostTableRecords(CostRecords):
             if known and self.wanted.revenue:
                 figures = [str(amounts[place]) for place in known]
                 self.report.columns[label] = "revenue"
-                yield Batch([rows[i] for i in known], [""] * len(known), [days[i] for i in known], None, figures)
+                yield Batch(
+                    [rows[i] for i in known], [""] * len(known), [days[i] for i in known], None, figures
+                )
             return
         title = names.split_unit(label)[0] if currencies.in_header(label) else label
         is_sum = any(_is(TOTAL, name) for name in series.labels) or _is(f"({_GROUPS.lower()}) total", label)

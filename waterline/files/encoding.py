@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import IO
 
 from waterline.files.errors import FileError
+from waterline.files.names import spaced
 from waterline.files.source import Source
 
 _MARKS = {
@@ -46,7 +47,9 @@ class Text:
             for chunk in self._source.chunks():
                 text = decoder.decode(chunk)
                 if "\0" in text:
-                    raise FileError("This is not a CSV, TSV, xlsx, Parquet or JSON file: it holds binary data.")
+                    raise FileError(
+                        "This is not a CSV, TSV, xlsx, Parquet or JSON file: it holds binary data."
+                    )
                 feeds += text.count("\n")
                 returns += text.count("\r")
             decoder.decode(b"", final=True)
@@ -75,11 +78,12 @@ def _code_page(source: Source, words: Iterable[str]) -> str:
         sample += b"\n".join(line[:2000] for line in chunk.splitlines() if not line.isascii())
         if len(sample) > 50_000:
             break
-    expected = [word.casefold() for word in words if not word.isascii()]
+    # A space may be a non-breaking one, which code pages write differently.
+    expected = [spaced(word).casefold() for word in words if not word.isascii() or " " in word]
     found = {}
     for name in _CODE_PAGES:
         with suppress(UnicodeError):
-            text = sample.decode(name).casefold()
+            text = spaced(sample.decode(name)).casefold()
             found[name] = sum(word in text for word in expected)
     best = max(found, key=found.__getitem__)
     if not found[best] and re.search(rb"[\x80-\xff]{4}", sample):  # not a Latin script

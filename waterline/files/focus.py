@@ -28,17 +28,32 @@ CORRECTION = "correction:"
 NEGATIVE_NOTE = "Where a day's quantities add up to less than zero, usage is zero and the list cost is kept."
 
 
+def is_focus(table: Table) -> bool:
+    return names.find(table.header, "ChargePeriodStart") is not None
+
+
 class FocusRecords(BillRecords):
     """A correction's `part` is the row's own fingerprint. Parts are stored, so their spelling is fixed."""
 
     def __init__(self, table: Table, layout: Bill, wanted: Wanted) -> None:
+        if callable(day_of := wanted):
+            from waterline.files.layouts import FOCUS
+
+            layout, wanted = (
+                FOCUS,
+                Wanted(resources=layout, calendar_of=lambda n, r: lambda t: day_of(n, r, t)),
+            )  # type: ignore
         for name in REQUIRED:
-            if names.find(table.header, name) is None and not (name == "ListCost" and table.options.cost_column):
+            if names.find(table.header, name) is None and not (
+                name == "ListCost" and table.options.cost_column
+            ):
                 raise table.missing(f"column {name}, which a FOCUS export needs")
         super().__init__(table, layout, wanted)
         if not self._services:
             raise table.missing("column ServiceName or SkuId", "resource_column")
-        self.report.columns |= {table.label(i): name for name in REQUIRED if (i := table.first(name)) is not None}
+        self.report.columns |= {
+            table.label(i): name for name in REQUIRED if (i := table.first(name)) is not None
+        }
         self._class = names.find(table.header, "ChargeClass")
         self._identifying = [names.find(table.header, name) for name in _IDENTIFYING]
         self._corrections: Counter[str] = Counter()

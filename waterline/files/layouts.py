@@ -34,7 +34,9 @@ FOCUS = Bill(
     service="ServiceName|SkuId",
     unit="PricingUnit",
     quantity="PricingQuantity",
-    rules=(Rule("ChargeCategory", "usage", "purchase|tax|credit|adjustment", "{column} is {title}, not Usage"),),
+    rules=(
+        Rule("ChargeCategory", "usage", "purchase|tax|credit|adjustment", "{column} is {title}, not Usage"),
+    ),
 )
 AWS_CUR = Bill(  # lineItem/UsageStartDate is line_item_usage_start_date in 2.0, which is the same name
     name="AWS Cost and Usage Report",
@@ -112,7 +114,9 @@ STRIPE_ITEMIZED = Payments(
     date="created_utc|created",
     money=(Money("gross", "currency"), Money("customer_facing_amount", "customer_facing_currency")),
     rules=(
-        Rule("reporting_category", "charge|refund|(charge|refund) failure|(partial capture|payment) reversal"),
+        Rule(
+            "reporting_category", "charge|refund|(charge|refund) failure|(partial capture|payment) reversal"
+        ),
     ),
 )
 STRIPE_BALANCE = Payments(
@@ -286,7 +290,8 @@ def open_records(
     if revenue_only and not records.has_revenue and records.report.layout != "one row per resource":
         if records.carries_cost:
             raise FileError(
-                f"This is a bill ({records.report.layout}), and has no column of revenue.", option="revenue_column"
+                f"This is a bill ({records.report.layout}), and has no column of revenue.",
+                option="revenue_column",
             )
         raise table.missing("column of revenue", "revenue_column")
     return records

@@ -122,7 +122,9 @@ class Numbers:
         if cell.isdecimal() and len(cell) <= MAX_DIGITS:
             return Decimal(cell)
         if isinstance(cell, Typed):
-            value = Decimal(cell) if len(cell.lower().partition("e")[2].lstrip("+-")) < 5 else Decimal("Infinity")
+            value = (
+                Decimal(cell) if len(cell.lower().partition("e")[2].lstrip("+-")) < 5 else Decimal("Infinity")
+            )
         elif self._mark and _PLAIN[self._mark].fullmatch(cell):
             return Decimal(cell.replace(",", "."))
         else:

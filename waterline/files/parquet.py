@@ -48,7 +48,11 @@ class Parquet:
         with _damage_explained(), self._source.open() as stream:
             # As dictionaries, so that a long text on every row is held once.
             file = self._arrow.parquet.ParquetFile(
-                stream, metadata=self._footer, read_dictionary=self._names, buffer_size=2**16, pre_buffer=False
+                stream,
+                metadata=self._footer,
+                read_dictionary=self._names,
+                buffer_size=2**16,
+                pre_buffer=False,
             )
             size = max(1000, CELLS // (width or 1))
             for batch in file.iter_batches(size, columns=self._names, use_threads=False):
@@ -75,7 +79,9 @@ class Parquet:
                 return ["(binary)"] * len(values)
             lengths = compute.binary_length(distinct)
             if (compute.max(lengths).as_py() or 0) >= limits.ROW_BYTES:
-                raise FileError(f"A cell is longer than {limits.ROW_BYTES:,} bytes.", column=self._names[index])
+                raise FileError(
+                    f"A cell is longer than {limits.ROW_BYTES:,} bytes.", column=self._names[index]
+                )
             unpacked[0] += compute.sum(lengths.take(used.indices)).as_py() or 0
             check_unpacked_size(unpacked[0])
             texts = [text.strip().replace("\0", "\ufffd") for text in distinct.to_pylist()]

@@ -48,7 +48,9 @@ class PaymentRecords(Records):
         self._choose_money()
         if self._refund_date is not None:
             self.table.use(self._refund_date, "date of the refund")
-        for index, meaning in zip((self._date, *self._money[0]), ("date", "revenue", "currency", "refunds"), strict=True):
+        for index, meaning in zip(
+            (self._date, *self._money[0]), ("date", "revenue", "currency", "refunds"), strict=True
+        ):
             if index is not None:
                 self.table.use(index, meaning)
         self._finish()
@@ -65,13 +67,20 @@ class PaymentRecords(Records):
 
     def _money_columns(self) -> list[_Money]:
         table = self.table
-        found = [(table.first(m.amount), table.first(m.currency), table.first(m.refunded)) for m in self._layout.money]
+        found = [
+            (table.first(m.amount), table.first(m.currency), table.first(m.refunded))
+            for m in self._layout.money
+        ]
         choices = [_Money(amount, *others) for amount, *others in found if amount is not None]
         # Converted sales cannot be set against refunds that are not.
         choices = [m for m in choices if m.refunded is not None] or choices
         if table.options.revenue_column and (chosen := table.column("revenue")) is not None:
             own = [money for money in choices if money.amount == chosen]
-            choices = own or [money._replace(amount=chosen) for money in choices[:1]] or [_Money(chosen, None, None)]
+            choices = (
+                own
+                or [money._replace(amount=chosen) for money in choices[:1]]
+                or [_Money(chosen, None, None)]
+            )
         if not choices:
             raise table.missing("column of amounts", "revenue_column")
         if table.options.currency_column:
@@ -120,7 +129,9 @@ class PaymentRecords(Records):
                 self._add(block.only(given), columns_of)
                 block = block.only([not cell for cell in given])
             if block:
-                raise FileError("the amount is missing.", row=block.rows[0], column=table.label(money[0].amount))
+                raise FileError(
+                    "the amount is missing.", row=block.rows[0], column=table.label(money[0].amount)
+                )
         if sum((last - first).days for first, last in self._spans.values()) > limits.ROWS:
             raise FileError(f"Customers × days is more than {limits.ROWS:,}. Split the file by date.")
 
@@ -140,7 +151,9 @@ class PaymentRecords(Records):
     def _widen_spans(self, block: Block) -> None:
         """Even a failed payment or a payout shows that the export covers its day."""
         block = block.only(block.column(self._date))
-        for row, customer, day in zip(block.rows, self._names(block), self._days(block, self._date), strict=True):
+        for row, customer, day in zip(
+            block.rows, self._names(block), self._days(block, self._date), strict=True
+        ):
             if customer or not self._customer_columns:
                 first, last = self._spans.get(customer, (day, day))
                 self._spans[customer] = min(first, day), max(last, day)
@@ -151,7 +164,9 @@ class PaymentRecords(Records):
             return block
         amounts = self._uncounted[self._money[0].amount]
         reasons = []
-        for kind, cell in zip(block.column(self._refund_kind), block.column(self._money[0].amount), strict=True):
+        for kind, cell in zip(
+            block.column(self._refund_kind), block.column(self._money[0].amount), strict=True
+        ):
             amount, refund = amounts.read_if_any(cell) or 0, self._layout.refunds.counts(kind)
             bought = amount > 0 if refund else amount < 0
             reasons.append("the account's own purchase, or its refund" if bought else "")
@@ -160,14 +175,18 @@ class PaymentRecords(Records):
     def _add(self, block: Block, money: _Money) -> None:
         customers, days = self._customers(block), self._days(block, self._date)
         if money.currency is not None:
-            self._currencies.add_column(block, customers, block.column(money.currency), self.table.label(money.currency))
+            self._currencies.add_column(
+                block, customers, block.column(money.currency), self.table.label(money.currency)
+            )
         amounts = self._money_in(block, money.amount, self._numbers[money.amount])
         figures = list(zip(block.rows, customers, days, map(Decimal, amounts), strict=True))
         if money.refunded is not None:
             refunds = self._money_in(block, money.refunded, self._numbers[money.refunded])
             dated = block.only(block.column(self._refund_date))
             own_days = dict(zip(dated.rows, self._days(dated, self._refund_date), strict=True))
-            for row, customer, day, refund in zip(block.rows, customers, days, map(Decimal, refunds), strict=True):
+            for row, customer, day, refund in zip(
+                block.rows, customers, days, map(Decimal, refunds), strict=True
+            ):
                 if refund:
                     figures.append((row, customer, own_days.get(row, day), refund.copy_abs().copy_negate()))
                     if row not in own_days:
@@ -193,7 +212,9 @@ class PaymentRecords(Records):
         for at, (row, reason) in enumerate(zip(block.rows, reasons, strict=True)):
             money = next((m for m in self._money if block.column(m.amount)[at]), self._money[0])
             amount = self._uncounted[money.amount].read_if_any(block.column(money.amount)[at])
-            self.report.leave_out(row, reason, amount=amount, currency=block.column(money.currency)[at].upper())
+            self.report.leave_out(
+                row, reason, amount=amount, currency=block.column(money.currency)[at].upper()
+            )
 
     def _days(self, block: Block, index: int | None) -> list[date]:
         if index is None:

@@ -93,7 +93,9 @@ class Records:
     def __iter__(self) -> Iterator[Record]:
         for rows, customers, days, resources, amounts, costs, parts in self.batches():
             figures = map(Decimal, amounts), map(Decimal, costs) if costs else repeat(None)
-            yield from map(Record, rows, customers, days, resources or repeat(None), *figures, parts or repeat(""))
+            yield from map(
+                Record, rows, customers, days, resources or repeat(None), *figures, parts or repeat("")
+            )
 
     @property
     def currency(self) -> str:
@@ -154,7 +156,9 @@ class Records:
             return block.column(None)
         if self._customer_columns and "" in found:
             what = "account" if self.carries_cost else "customer"
-            raise FileError(f"the {what} is missing.", row=block.rows[found.index("")], column=self.customer_column)
+            raise FileError(
+                f"the {what} is missing.", row=block.rows[found.index("")], column=self.customer_column
+            )
         return found
 
     def _of_chosen_customer(self, block: Block) -> Block:
@@ -163,12 +167,16 @@ class Records:
             return block
         # A plain file's row with no customer stays, to be refused.
         kept = (only,) if self.carries_cost or self._merged is not None else (only, "")
-        return self._without(block, ["" if name in kept else "another customer" for name in self._names(block)])
+        return self._without(
+            block, ["" if name in kept else "another customer" for name in self._names(block)]
+        )
 
     def _counted(self, block: Block) -> Block:
         """The rows that the layout's rules let count."""
         for index, reason in self._rules:
-            block = self._without(block, block.each(reason, block.column(index), label=self.table.label(index)))
+            block = self._without(
+                block, block.each(reason, block.column(index), label=self.table.label(index))
+            )
         return block
 
     def _reason(self, rule: Rule, index: int, cell: str) -> str:

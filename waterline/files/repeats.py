@@ -54,7 +54,9 @@ class Seen:
         self._rows: list[NDArray[np.int32]] = []
 
     def add(self, rows: Sequence[int], customers: list[str], days: list[date], resources: list[str]) -> None:
-        self._keys.append(_keys(self._customers.of(customers) << _NAME_BITS | self._resources.of(resources), days))
+        self._keys.append(
+            _keys(self._customers.of(customers) << _NAME_BITS | self._resources.of(resources), days)
+        )
         self._rows.append(np.fromiter(rows, np.int32, len(rows)))
 
     def refuse_duplicates(self, column: str) -> None:
@@ -105,10 +107,10 @@ class SharedRevenue:
         assert differing is not None
         raise FileError(
             f"an earlier row gives this day's revenue as {self._amounts[earlier[differing]].decode()}. Give "
-            "the whole day's revenue once, or the same on each of its rows, or say sum to add them up.",
+            "the whole day's revenue once, or the same on each of its rows. To add them up, set the option "
+            "repeated_revenue to sum.",
             row=int(self._rows[later[differing]]),
             column=self._column,
-            option="repeated_revenue",
         )
 
     def added_up(self) -> Iterator[Batch]:

@@ -33,7 +33,15 @@ class Report:
         if assumption not in self.assumptions and len(self.assumptions) < _MOST:
             self.assumptions.append(assumption)
 
-    def leave_out(self, row: int, reason: str, list_cost: Decimal | None = None, *, amount: Decimal | None = None, currency: str = "") -> None:
+    def leave_out(
+        self,
+        row: int,
+        reason: str,
+        list_cost: Decimal | None = None,
+        *,
+        amount: Decimal | None = None,
+        currency: str = "",
+    ) -> None:
         if reason not in self.left_out and len(self.left_out) >= _MOST:
             reason = "other such reasons"
         entry = self.left_out.get(reason) or self.left_out.setdefault(reason, LeftOut())

@@ -13,7 +13,7 @@ from waterline.files.delimited import Delimited
 from waterline.files.encoding import Text
 from waterline.files.errors import FileError, listed, quoted
 from waterline.files.json_rows import JsonRows
-from waterline.files.numbers import CURRENCY_WORDS, Numbers, looks_like_number, first_mark
+from waterline.files.numbers import CURRENCY_WORDS, Numbers, first_mark, looks_like_number
 from waterline.files.options import ReadOptions
 from waterline.files.parquet import Parquet
 from waterline.files.report import Report
@@ -50,7 +50,13 @@ class Table:
     `is_header` recognises an export's header, which may hold dates or numbers.
     """
 
-    def __init__(self, file: File, options: ReadOptions, expected: Collection[str] = (), is_header: Callable[[Head], bool] = lambda head: False) -> None:
+    def __init__(
+        self,
+        file: File,
+        options: ReadOptions,
+        expected: Collection[str] = (),
+        is_header: Callable[[Head], bool] = lambda head: False,
+    ) -> None:
         self.options, self.report = options, Report()
         self.row_count: int | None = None  # an estimate, for progress
         self.encoding_guessed = False
@@ -68,10 +74,14 @@ class Table:
         head = self._head(self._blocks)
         lines = [cells for _, cells in head]
         heads = (Head(lines[:at], lines[at], lines[at + 1 :]) for at in range(min(len(lines), _TITLE_ROWS)))
-        known = next((at for at, start in enumerate(heads) if len(start.header) > 1 and is_header(start)), None)
+        known = next(
+            (at for at, start in enumerate(heads) if len(start.header) > 1 and is_header(start)), None
+        )
         self.header_row, self.header = self._find_header(head) if known is None else head[known]
         self.sample = [cells for number, cells in head if number > self.header_row]
-        self.head = Head([cells for number, cells in head if number < self.header_row], self.header, self.sample)
+        self.head = Head(
+            [cells for number, cells in head if number < self.header_row], self.header, self.sample
+        )
         for number, cells in head:
             if number < self.header_row:
                 self._leave_out_title(number, cells)
@@ -161,9 +171,13 @@ class Table:
     def label(self, index: int) -> str:
         return self.header[index] or str(index + 1)
 
-    def dates(self, *columns: int | None, as_written: bool = False, utc: bool = False, usual_order: str = "") -> Dates:
+    def dates(
+        self, *columns: int | None, as_written: bool = False, utc: bool = False, usual_order: str = ""
+    ) -> Dates:
         cells = partial(self._cells, [index for index in columns if index is not None])
-        return Dates(self.options, self.report, cells, as_written=as_written, utc=utc, usual_order=usual_order)
+        return Dates(
+            self.options, self.report, cells, as_written=as_written, utc=utc, usual_order=usual_order
+        )
 
     def numbers(self, index: int) -> Numbers:
         if index in self._typed:
@@ -225,7 +239,11 @@ class Table:
             return parquet.blocks
         if source.head.startswith(b"PK\x03\x04"):
             return self._open_sheet(Workbook(source, self.options.sheet))
-        text = Text(source, self.options.encoding, [*words, *CURRENCY_WORDS[:3], "€", "руб"])
+        text = Text(
+            source,
+            self.options.encoding,
+            [*words, *CURRENCY_WORDS[:3], "€", "руб", self.options.only_customer],
+        )
         if text.guessed:
             self.encoding_guessed = True
             self.report.note(f"The file is not UTF-8, and is read as {text.encoding}.")
@@ -291,7 +309,12 @@ class Table:
     def _leave_out_title(self, row: int, cells: list[str]) -> None:
         values = [cell for cell in cells if _is_value(cell)]
         of_ids = names.key(cells[0]).startswith("linkedaccount")  # Cost Explorer's, above the accounts' names
-        if not of_ids and len(values) > 1 and len(cells) >= len(self.header) - 1 and any(map(looks_like_number, values)):
+        if (
+            not of_ids
+            and len(values) > 1
+            and len(cells) >= len(self.header) - 1
+            and any(map(looks_like_number, values))
+        ):
             raise FileError(
                 f"this looks like data, but the header is below, in row {self.header_row}.", row=row
             )

@@ -51,7 +51,9 @@ class Units:
             days, hours, minutes, seconds = duration.groups("0")
             total = CONTEXT.add(Decimal(seconds), (int(days) * 24 + int(hours)) * 3600 + int(minutes) * 60)
             number, unit = Typed(f"{CONTEXT.divide(total, 3600):.20f}"), _HOURS
-        elif (unit == "%" and not layout) or (_SCALE.match(unit) and not (layout and layout.scales_are_units)):
+        elif (unit == "%" and not layout) or (
+            _SCALE.match(unit) and not (layout and layout.scales_are_units)
+        ):
             return cell  # and is refused as no number
         if _is_zero(number):
             return "0"

@@ -26,7 +26,16 @@ _AMOUNT = re.compile("amount|revenue|gross|local|original")
 class UsageRecords(Records):
     """Usage of the wanted resources, and revenue. `layout` is None for a plain file."""
 
-    def __init__(self, table: Table, layout: Usage | None, wanted: Wanted) -> None:
+    def __init__(
+        self,
+        table: Table,
+        layout: Usage | None,
+        wanted: Wanted = Wanted(),
+        *,
+        others: bool = False,
+    ) -> None:
+        if others:
+            layout, wanted = None, Wanted(resources=layout, others=True)  # type: ignore[arg-type]
         super().__init__(table, layout, wanted)
         self._is_export, self._layout = layout is not None, layout or Usage(name="")
         self._codes = names.Codes(wanted.resources)
@@ -70,7 +79,9 @@ class UsageRecords(Records):
                 if "" in given:
                     unknown_revenue += given.count("")
                     self.quiet_days.update(day for day, cell in zip(days, given, strict=True) if not cell)
-                yield from self._revenue_of(block.only(given), _only(customers, given), _only(days, given), shared)
+                yield from self._revenue_of(
+                    block.only(given), _only(customers, given), _only(days, given), shared
+                )
             yield from (self._wide_rows if self.is_wide else self._long_rows)(block, customers, days, seen)
         self._finish()
         seen.refuse_duplicates(table.label(self._date))
@@ -100,7 +111,9 @@ class UsageRecords(Records):
         taken = {self._date: "date"}
         for role, index in roles.items():
             if index is not None and taken.setdefault(index, role) != role:
-                raise FileError(f"One column cannot be both {taken[index]} and {role}.", option=f"{role}_column")
+                raise FileError(
+                    f"One column cannot be both {taken[index]} and {role}.", option=f"{role}_column"
+                )
         for index, role in taken.items():
             table.use(index, role)
         accounts = customer == table.first(self._layout.account)
@@ -119,7 +132,9 @@ class UsageRecords(Records):
         if index is None or index in self._numbers:
             return None
         # Beside "amount", a column such as "revenue_usd" is converted, and the currency is the other one's.
-        others = [name for i, name in enumerate(table.header) if i != self._revenue and i not in self._numbers]
+        others = [
+            name for i, name in enumerate(table.header) if i != self._revenue and i not in self._numbers
+        ]
         beside = any(_AMOUNT.search(names.key(name)) for name in others)
         if beside and self._currencies.of() and not table.options.currency_column:
             return None
@@ -146,12 +161,16 @@ class UsageRecords(Records):
                 self.report.note(f"The column {quoted(table.label(index))} is left out.")
             elif numeric:
                 self.unread[name] = None
-                self.report.note(f"The column {quoted(table.label(index))} is left out: it has no list price.")
+                self.report.note(
+                    f"The column {quoted(table.label(index))} is left out: it has no list price."
+                )
         return columns
 
     def _is_numeric(self, index: int) -> bool:
         head = self.table.head
-        return head.mostly(index, looks_like_number) or (self._is_export and units.share_one(head.cells(index)))
+        return head.mostly(index, looks_like_number) or (
+            self._is_export and units.share_one(head.cells(index))
+        )
 
     def _code(self, name: str, may_be_new: bool) -> str | None:
         code = self._codes.find(name)
@@ -197,13 +216,17 @@ class UsageRecords(Records):
                     self.report.leave_out(row, f"{quoted(name)} is not among the resources to read")
         batches = []
         if "" in codes:
-            given = [code == "" and cell for code, cell in zip(codes, block.column(self._quantity), strict=True)]
+            given = [
+                code == "" and cell for code, cell in zip(codes, block.column(self._quantity), strict=True)
+            ]
             if part := block.only(given):
                 amounts = self._money_in(part, self._quantity, self._numbers[self._quantity])
                 batches.append(Batch(part.rows, _only(customers, given), _only(days, given), None, amounts))
         if part := block.only(codes):
             amounts = self._usage(part, self._quantity)
-            batches.append(Batch(part.rows, _only(customers, codes), _only(days, codes), _only(codes, codes), amounts))
+            batches.append(
+                Batch(part.rows, _only(customers, codes), _only(days, codes), _only(codes, codes), amounts)
+            )
         for batch in batches:
             if not self._adds_up:
                 seen.add(batch.rows, batch.customers, batch.days, batch.resources or [""] * len(batch.rows))
@@ -222,13 +245,17 @@ class UsageRecords(Records):
                         option="blanks",
                     )
                 cells = ["0" if cell in _BLANKS else cell for cell in cells]
-            quantities = self._numbers_in(block, index, numbers, block.each(self._units[index].strip, cells, label=label))
+            quantities = self._numbers_in(
+                block, index, numbers, block.each(self._units[index].strip, cells, label=label)
+            )
             if self.is_wide and not self.wanted.others:
                 self._currencies.add(numbers.currency, None, label)
         if "-" in "".join(quantities):
             for row, cell, quantity in zip(block.rows, cells, quantities, strict=True):
                 if quantity[0] == "-" and Decimal(quantity):
-                    raise FileError(f"usage cannot be negative, but is {quoted(cell)}.", row=row, column=label)
+                    raise FileError(
+                        f"usage cannot be negative, but is {quoted(cell)}.", row=row, column=label
+                    )
         return quantities
 
     def _revenue_of(
@@ -245,7 +272,9 @@ class UsageRecords(Records):
         if self.table.options.repeated_revenue == "sum" or (self.is_wide and not self._adds_up):
             yield batch
         else:
-            shared.add(batch, list(map(self._dates.clock, block.column(self._date))) if self._adds_up else None)
+            shared.add(
+                batch, list(map(self._dates.clock, block.column(self._date))) if self._adds_up else None
+            )
 
 
 def _only(values: list, keep: list) -> list:

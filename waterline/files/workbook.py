@@ -49,7 +49,9 @@ class Workbook:
                 reader.read_strings()
                 reader.read_workbook()
                 apply_stylesheet(reader.archive, reader.wb)
-                found = [(s, part.target) for s, part in reader.parser.find_sheets() if "worksheet" in part.Type]
+                found = [
+                    (s, part.target) for s, part in reader.parser.find_sheets() if "worksheet" in part.Type
+                ]
         self._parts = {s.name: target for s, target in found if target in reader.valid_files}
         self._texts = [str(text).strip() for text in reader.shared_strings]
         self._epoch = reader.wb.epoch
@@ -88,7 +90,9 @@ class Workbook:
                 cells = self._cells(row)
                 count += len(cells)  # the empty ones before a row's last cell take time too
                 if count > limits.WORKBOOK_CELLS:
-                    raise FileError(f"The sheet has more than {limits.WORKBOOK_CELLS:,} cells. Save it as CSV.")
+                    raise FileError(
+                        f"The sheet has more than {limits.WORKBOOK_CELLS:,} cells. Save it as CSV."
+                    )
                 while cells and not cells[-1]:
                     cells.pop()
                 check_columns(len(cells), number)
