@@ -2,7 +2,6 @@
 
 from pricing.quote import Quote
 from pricing.revenue.function import short
-from waterline.presentation import backtests
 from waterline.presentation.formats import SCHEME_TITLES, PlainMoney
 from waterline.presentation.rule import rule_sentence
 from waterline.presentation.tables import Table
@@ -64,10 +63,3 @@ def quote_days(quote: Quote) -> tuple[str, Table]:
         for one in days
     ]
     return heading, Table(["Day", "Revenue", "List price", "Price", "Profit"], rows)
-
-
-# The commands' names for these.
-TITLES = SCHEME_TITLES
-Grid = Table
-backtest_grid, backtest_period = backtests.backtest_table, backtests.backtest_period
-backtest_assumptions = backtests.backtest_assumptions

@@ -88,7 +88,7 @@ def test_a_host_extends_the_frames_by_their_blocks(db, override):
 
 def test_a_hosts_stylesheet_is_the_portals_only_one(db, settings, tmp_path):
     ours = Path(finders.find("waterline/portal/portal.css"))
-    assert "--accent:" in (ours.parent / re.search(r'@import url\("(.*)"\)', ours.read_text())[1]).read_text()
+    assert "--accent:" in ours.read_text()
     theirs = tmp_path / "waterline/portal/portal.css"
     theirs.parent.mkdir(parents=True)
     theirs.write_text("body { color: teal; }")

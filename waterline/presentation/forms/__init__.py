@@ -1,1 +1,1 @@
-"""Forms that the portal and the console share."""
+"""Forms and fields that the portal and the console share."""
