@@ -11,6 +11,7 @@ from billing.models import Sweep
 from billing.schedules.propose import recompute_customers, recompute_due
 from customers.common.bulk import among
 from customers.common.options import options
+from customers.events.gauges import carry_gauges
 
 
 @dataclass
@@ -33,6 +34,7 @@ def due_chunks(now: datetime) -> list[list[int]]:
 def bill_customers(*, customer_ids: Sequence[int], now: datetime, tally: Billed | None = None) -> Billed:
     """Bring these customers up to date. On an ordinary day that is a fixed number of queries."""
     tally = tally or Billed()
+    carry_gauges(customer_ids=customer_ids, now=now)
     contracts = billable().filter(customer_id__in=among(customer_ids)).order_by("customer_id")
     ids = contracts.values_list("customer_id", flat=True).distinct()
     to_charge = list(customer_ids)

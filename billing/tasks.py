@@ -8,6 +8,7 @@ from billing.documents.mail import send_due_mail
 from billing.models import Sweep
 from billing.outbox.deliver import deliver_due
 from billing.run import bill_customers, due_chunks
+from customers.events.gauges import carry_gauges
 from customers.events.prune import prune_events
 
 # A chunk that has waited this long has been sent again by a later sweep.
@@ -35,6 +36,11 @@ def send_mail() -> None:
 @shared_task(name="waterline.prune_events", ignore_result=True)
 def prune() -> None:
     prune_events(now=timezone.now())
+
+
+@shared_task(name="waterline.carry_gauges", ignore_result=True)
+def carry() -> None:
+    carry_gauges(now=timezone.now())
 
 
 @shared_task(name="waterline.audit", ignore_result=True)

@@ -18,6 +18,7 @@ def _every(seconds: int, task: str) -> dict[str, dict[str, object]]:
 
 
 BEAT_SCHEDULE = {
+    **_every(60, "waterline.carry_gauges"),
     **_every(60, "waterline.bill"),
     **_every(30, "waterline.run_jobs"),
     **_every(30, "waterline.deliver"),

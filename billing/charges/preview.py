@@ -11,6 +11,7 @@ from billing.charges.ledger import Ledger, schedule_on
 from billing.models import Charge, Contract, Schedule
 from billing.price_lists import PriceBook
 from customers.days import DAY, days_between
+from customers.events.gauges import carry_gauges
 from customers.usage import DayUsage, Number, Span, exact_number, read_usage, resource_ids
 from pricing.exact import CONTEXT
 
@@ -34,6 +35,7 @@ def running_charge(*, contract: Contract, now: datetime) -> Charge | None:
     today = contract.customer.calendar.day_of(now)
     if not contract.next_day <= today < (contract.ends_on or date.max):
         return None
+    carry_gauges(customer_ids=[contract.customer_id], now=now)
     usage = read_usage([Span(contract.customer_id, contract.next_day, today + DAY)])
     ledger, schedules = _ledger(contract, now), _schedules(contract)
     with localcontext(CONTEXT):
