@@ -5,6 +5,7 @@ from typing import Any
 
 from django.db import transaction
 
+from billing.contracts.holds import OTHER_CURRENCY, hold, release_hold
 from billing.models import Seller
 from customers.common.audit_record import record
 from customers.common.errors import Conflict, Refused, assign
@@ -41,14 +42,27 @@ def update_customer(
     with locked([customer.pk]):
         customer = Customer.objects.get(pk=customer.pk)
         changes = assign(customer, details, allowed=DETAILS)
-        if "currency" in changes and customer.contracts.exists():
-            raise Conflict("The currency is fixed once a customer has a contract.", field="currency")
+        if "currency" in changes:
+            _change_currency(customer, actor, now)
         if "time_zone" in changes:
             changes["time_zone_from"] = _move_zone(customer, changes["time_zone"][0], time_zone_from, now)
         if changes:
             customer.save()
             record("customer.changed", customer, actor=actor, now=now, changes=changes)
     return customer
+
+
+def _change_currency(customer: Customer, actor: str, now: datetime) -> None:
+    if customer.charges.exists():
+        raise Conflict(
+            "The currency is fixed once a customer has been charged. Add a new customer for the other one.",
+            field="currency",
+        )
+    for contract in customer.contracts.exclude(next_close_at=None):
+        if contract.price_list.currency != customer.currency:
+            hold(contract, OTHER_CURRENCY, actor=actor, now=now)
+        elif contract.held_reason == OTHER_CURRENCY:
+            release_hold(contract=contract, actor=actor, now=now)
 
 
 def _move_zone(customer: Customer, old_zone: str, first_day: date | None, now: datetime) -> date | None:

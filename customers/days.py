@@ -56,3 +56,9 @@ class Calendar:
     def _midnight(self, day: date) -> datetime:
         zone = next((zone for until, zone in self._earlier if day < until), self._zone)
         return datetime.combine(day, time.min, zone).astimezone(UTC)
+
+
+def month_of(day: date) -> tuple[date, date]:
+    """The first day of its month, and of the next."""
+    first = day.replace(day=1)
+    return first, (first + DAY * 31).replace(day=1)

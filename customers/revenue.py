@@ -1,7 +1,8 @@
 """Taking in revenue reports and daily revenue."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
+from decimal import Decimal
 from typing import Any
 
 from django.db import connection
@@ -13,12 +14,14 @@ from customers.common.locks import locked
 from customers.days import DAY
 from customers.history import read_history
 from customers.models import Customer, RevenueReport
-from customers.usage import Number, check_day, exact_number, resource_ids
+from customers.usage import Number, Span, check_day, exact_number, resource_ids, span_columns
 from pricing.history import History
 from pricing.revenue import RevenueFunction
 
 # A report is fitted to, and checked against, this many recent days.
 RECENT_DAYS = 90
+# Revenue that arrives or changes this soon after its day can still change what the day costs.
+RESTATE_DAYS = 35
 
 
 def draft_report(*, customer: Customer, function: Mapping[str, Any], now: datetime) -> RevenueReport:
@@ -64,14 +67,40 @@ def set_daily_revenue(*, customer: Customer, days: Iterable[tuple[date, Number]]
         if day in amounts:
             raise Refused(f"The revenue on {day} is given more than once.", field="day")
         amounts[day] = exact_number(value, name="revenue", signed=True)
+    oldest = customer.calendar.day_of(now) - DAY * RESTATE_DAYS
     with connection.cursor() as cursor:
         cursor.execute(
             """
-            INSERT INTO waterline_customers_dailyrevenue AS old (customer_id, day, amount)
-            SELECT %s, * FROM unnest(%s::date[], %s::numeric[]) ORDER BY 2
-            ON CONFLICT (customer_id, day) DO UPDATE SET amount = excluded.amount
-            WHERE old.amount <> excluded.amount
+            WITH written AS (
+                INSERT INTO waterline_customers_dailyrevenue AS old (customer_id, day, amount)
+                SELECT %s, * FROM unnest(%s::date[], %s::numeric[]) ORDER BY 2
+                ON CONFLICT (customer_id, day) DO UPDATE SET amount = excluded.amount
+                WHERE old.amount <> excluded.amount
+                RETURNING customer_id, day
+            ), noted AS (
+                INSERT INTO waterline_customers_usagechange (customer_id, day, revenue)
+                SELECT customer_id, day, true FROM written WHERE day >= %s
+            )
+            SELECT count(*) FROM written
             """,
-            [customer.pk, list(amounts), list(amounts.values())],
+            [customer.pk, list(amounts), list(amounts.values()), oldest],
         )
-        return int(cursor.rowcount)
+        return int(cursor.fetchone()[0])
+
+
+def read_revenue(spans: Sequence[Span]) -> dict[tuple[int, date], Decimal]:
+    """Daily revenue by (customer id, day), in one query. A day that was not reported is left out."""
+    if not spans:
+        return {}
+    with connection.cursor() as cursor:
+        cursor.execute(
+            """
+            SELECT span.customer, earned.day, earned.amount
+            FROM unnest(%s::bigint[], %s::date[], %s::date[]) span(customer, first, until), LATERAL (
+                SELECT day, amount FROM waterline_customers_dailyrevenue
+                WHERE customer_id = span.customer AND day >= span.first AND day < span.until OFFSET 0
+            ) earned
+            """,
+            span_columns(spans),
+        )
+        return {(customer_id, day): amount for customer_id, day, amount in cursor.fetchall()}

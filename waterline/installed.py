@@ -3,8 +3,6 @@
 from importlib.util import find_spec
 from pathlib import Path
 
-from django.core.exceptions import ImproperlyConfigured
-
 # "waterline" stays first: see drop_repeats.
 APPS = [
     "waterline",
@@ -24,7 +22,7 @@ def check_package_names() -> None:
     for name in _PACKAGES:
         spec = find_spec(name)
         if spec and spec.origin and Path(spec.origin).resolve().parent != home / name:
-            raise ImproperlyConfigured(
+            raise ImportError(
                 f"Your `{name}` ({spec.origin}) hides Waterline's package of the same name:"
                 " either rename yours or nest it in another package, or run Waterline as a site of its own."
             )

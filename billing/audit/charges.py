@@ -1,29 +1,24 @@
 """Replaying a contract's charges, in the order in which they were posted."""
 
-from collections import defaultdict
 from collections.abc import Container, Iterator, Mapping, Sequence
 from copy import copy
 from datetime import date
+from decimal import Decimal
 
 from billing.audit.compare import differences
-from billing.charges.ledger import ZERO, Ledger, schedule_on
+from billing.audit.first_rules import adjust_as_in_1_0
+from billing.charges.inputs import inputs_now, inputs_of
+from billing.charges.ledger import Ledger, schedule_on
 from billing.models import Charge, Contract, Schedule
-from billing.price_lists import PriceBook
+from billing.price_book import PriceBook
 from customers.days import days_between
 from customers.usage import DayUsage
+from pricing.exact import ZERO
 
+Kind = Charge.Kind
 _DERIVED = (
-    "sequence",
-    "customer_id",
-    "day",
-    "schedule_id",
-    "price_list_version_id",
-    "list_amount",
-    "scheduled",
-    "limit",
-    "amount",
-    "balance_after",
-    "billed",
+    *("sequence", "customer_id", "day", "schedule_id", "estimate"),
+    *("list_amount", "scheduled", "limit", "amount", "balance_after", "billed"),
 )
 
 
@@ -33,18 +28,16 @@ def check_charges(
     replayed = copy(contract)
     replayed.balance, replayed.charged_total, replayed.last_sequence, replayed.limit = ZERO, ZERO, 0, None
     ledger = Ledger(replayed, book=book, now=contract.created_at)
-    by_day: defaultdict[date, list[Charge]] = defaultdict(list)
     for stored in charges:
         total_before = replayed.charged_total
         try:
-            derived = _derive(ledger, stored, by_day[stored.day], schedules)
+            derived = _derive(ledger, stored, schedules)
         except ValueError as error:
             yield f"{stored}: {error}"
         else:
             if derived is None:
                 yield f"{stored}: nothing called for it."
             else:
-                by_day[stored.day].append(derived)
                 yield from differences(stored, **{name: getattr(derived, name) for name in _DERIVED})
         # Go on from what is stored, so that one fault is reported once and not on every later day.
         replayed.balance, replayed.last_sequence = stored.balance_after, stored.sequence
@@ -58,37 +51,63 @@ def check_charges(
         limit=replayed.limit,
     )
     yield from _check_days(contract, charges)
-    if contract.ended and contract.balance and schedules and schedules[-1].terms.settle:
+    if (
+        contract.ended
+        and not contract.reprice_from
+        and contract.balance
+        and schedules
+        and schedules[-1].terms.settle
+    ):
         yield f"{contract}: it has ended, but its balance is not settled."
 
 
-def _derive(
-    ledger: Ledger, stored: Charge, earlier: Sequence[Charge], schedules: Sequence[Schedule]
-) -> Charge | None:
-    if stored.kind == Charge.Kind.DAY:
-        return ledger.charge_day(stored.day, stored.day_usage, schedule_on(stored.day, schedules))
-    if stored.kind == Charge.Kind.SETTLEMENT:
-        return ledger.settle() if ledger.contract.ended else None
-    earlier = [charge for charge in earlier if charge.kind != Charge.Kind.SETTLEMENT]
-    return ledger.adjust_day(earlier, stored.day_usage) if earlier else None
+def _derive(ledger: Ledger, stored: Charge, schedules: Sequence[Schedule]) -> Charge | None:
+    """The sums of extras, offsets and later settlements are taken as given here, and checked in `sums.py`."""
+    day, balance = stored.day, ledger.contract.balance
+    if stored.kind == Kind.DAY:
+        return ledger.charge_day(day, inputs_of(stored, ledger.book), schedule_on(day, schedules))
+    if stored.kind == Kind.ADJUSTMENT:
+        adjust = adjust_as_in_1_0 if stored.rules == 1 else Ledger.adjust_day
+        return adjust(ledger, day, inputs_of(stored, ledger.book)) if day in ledger.days else None
+    if stored.kind == Kind.SETTLEMENT:
+        amount = balance if stored.rules == 1 else stored.amount
+        return ledger.post_sum(stored.kind, day, list_amount=ZERO, amount=amount) if amount else None
+    listed = stored.amount if stored.kind == Kind.EXTRA else stored.list_amount
+    return ledger.post_sum(stored.kind, day, list_amount=listed, amount=stored.amount)
 
 
 def _check_days(contract: Contract, charges: Sequence[Charge]) -> Iterator[str]:
     charged = [charge.day for charge in charges if charge.kind == Charge.Kind.DAY]
-    due = list(days_between(contract.starts_on, min(contract.next_day, contract.ends_on or date.max)))
+    due = list(days_between(contract.starts_on, contract.next_day))
     if charged != due:
         wrong = sorted(set(charged) ^ set(due))
         cause = f"{wrong[0]} is {'not' if wrong[0] in due else 'wrongly'} charged" if wrong else None
         yield f"{contract}: {cause or 'a day is charged twice, or out of order'}."
 
 
-def check_usage(
+def check_inputs(
+    contract: Contract,
     charges: Sequence[Charge],
     usage: Mapping[tuple[int, date], DayUsage],
+    revenue: Mapping[tuple[int, date], Decimal],
     changed: Container[tuple[int, date]],
+    book: PriceBook,
 ) -> Iterator[str]:
-    """Each day was last charged for the usage that it has, unless an adjustment is still to come."""
-    latest = {(c.customer_id, c.day): c for c in charges if c.kind != Charge.Kind.SETTLEMENT}
-    for key, charge in latest.items():
-        if key not in changed and charge.day_usage != usage[key]:
+    """Each day was last charged for the usage and prices that it has, unless an adjustment is still to come."""
+    for day, charge in {c.day: c for c in charges if c.kind in Charge.PRICED}.items():
+        key = contract.customer_id, day
+        if key in changed or day >= (contract.reprice_from or date.max):
+            continue
+        was = inputs_of(charge, book)
+        now = inputs_now(contract, day, usage[key], book=book, revenue=was.revenue, before=was)
+        yield from differences(
+            charge,
+            price_list_version_id=now.version_id,
+            discount_percent=now.discount_percent,
+            closes=now.closes,
+        )
+        if was.usage != now.usage:
             yield f"{charge}: the day's usage is no longer what was charged, and no adjustment is waiting."
+        # A figure that came too late to count may differ, but one that was never reported cannot have been used.
+        if was.revenue is not None and key not in revenue:
+            yield f"{charge}: it rests on a revenue that the customer did not report."

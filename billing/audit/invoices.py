@@ -7,13 +7,13 @@ from decimal import Decimal
 from django.db.models import Count, F, Max, Min
 
 from billing.audit.compare import differences
-from billing.charges.ledger import ZERO
-from billing.invoices.gather import period_covering
+from billing.invoices.lines import period_covering
 from billing.invoices.numbers import format_number
 from billing.models import Charge, Contract, Invoice, NumberSeries
 from billing.models.contract import WATERLINE
 from billing.models.outbox import Delivery
 from customers.common.money import round_money
+from pricing.exact import ZERO
 
 Stage = Invoice.Stage
 
@@ -22,10 +22,10 @@ def check_invoices(
     contract: Contract,
     charges: Sequence[Charge],
     invoices: Sequence[Invoice],
-    lines: Mapping[int, list[int]],
+    lines: Mapping[int, dict[int, Decimal | None]],
     paid: Mapping[int, Decimal],
 ) -> Iterator[str]:
-    """`lines` holds charge ids, and `paid` the sum of payments, by invoice id."""
+    """`lines` holds the tax rates by charge id, and `paid` the sum of payments, by invoice id."""
     by_id = {charge.pk: charge for charge in charges}
     notes = defaultdict(list)
     for invoice in invoices:
@@ -39,7 +39,9 @@ def check_invoices(
         if not lines[invoice.pk] or not by_id.keys() >= set(lines[invoice.pk]):
             yield f"{invoice}: it has no lines, or a line of another contract."
         else:
-            yield from _check_sums(invoice, [by_id[key] for key in lines[invoice.pk]])
+            own = [by_id[key] for key in lines[invoice.pk]]
+            yield from _check_sums(invoice, own)
+            yield from _check_tax(invoice, own, lines[invoice.pk])
 
     replaced = {invoice.replaces_id for invoice in invoices}
     counted = [
@@ -79,10 +81,22 @@ def _check_sums(invoice: Invoice, charges: Sequence[Charge]) -> Iterator[str]:
         subtotal=sum((charge.billed for charge in charges), ZERO),
         list_total=round_money(sum((charge.list_amount for charge in charges), ZERO), invoice.currency),
     )
+
+
+def _check_tax(
+    invoice: Invoice, charges: Sequence[Charge], rates: Mapping[int, Decimal | None]
+) -> Iterator[str]:
+    bases: defaultdict[Decimal, Decimal] = defaultdict(Decimal)
+    for charge in charges:
+        rate = rates[charge.pk]
+        bases[invoice.tax_rate if rate is None else rate] += charge.billed
     if not invoice.tax_engine:
-        yield from differences(
-            invoice, tax=round_money(invoice.subtotal * invoice.tax_rate / 100, invoice.currency)
-        )
+        tax = sum((round_money(base * rate / 100, invoice.currency) for rate, base in bases.items()), ZERO)
+        yield from differences(invoice, tax=tax)
+        if {t.rate: t.base for t in invoice.taxes if t.base} != {
+            rate: base for rate, base in bases.items() if base
+        }:
+            yield f"{invoice}: the tax rates that it prints are not those of its lines."
 
 
 def _check_credits(invoice: Invoice, notes: Sequence[Invoice]) -> Iterator[str]:

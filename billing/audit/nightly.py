@@ -31,4 +31,7 @@ def audit_if_due(*, now: datetime) -> AuditRun | None:
         invoices=found.invoices,
         difference_count=len(found.differences),
         differences=found.differences[:KEPT_DIFFERENCES],
+        warnings=[
+            {"contract": key, "message": message} for key, message in found.warnings[:KEPT_DIFFERENCES]
+        ],
     )

@@ -4,23 +4,26 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from decimal import localcontext
+from decimal import Decimal, localcontext
+from functools import cache, partial
 from typing import TypeVar
 
 from django.db import connection, transaction
 from django.db.models import Sum
 
-from billing.audit.charges import check_charges, check_usage
+from billing.audit.charges import check_charges, check_inputs
 from billing.audit.invoices import check_deliveries, check_invoices, check_numbers
-from billing.models import Charge, Contract, Invoice, InvoiceLine, Payment, Schedule
-from billing.price_lists import PriceBook
+from billing.audit.sums import check_sums
+from billing.models import Charge, Contract, Forgiveness, Invoice, InvoiceLine, Payment, Schedule
+from billing.price_book import PriceBook
 from customers.models import UsageChange
+from customers.revenue import read_revenue
 from customers.usage import Span, read_usage
 from pricing.exact import CONTEXT
 
 # Contracts are read together until they hold this many charges, which bounds memory.
 CHARGES_AT_ONCE = 10_000
-_Row = TypeVar("_Row", Charge, Invoice, Schedule)
+_Row = TypeVar("_Row", Charge, Forgiveness, Invoice, Schedule)
 
 
 @dataclass
@@ -29,6 +32,8 @@ class Audit:
     charges: int = 0
     invoices: int = 0
     differences: list[str] = field(default_factory=list)
+    # What release 1.0.0 left wrong, by contract id. Staff can mend it, and it does not fail the audit.
+    warnings: list[tuple[int, str]] = field(default_factory=list)
 
 
 def audit() -> Audit:
@@ -72,24 +77,33 @@ def _audit_contracts(ids: Sequence[int], found: Audit) -> None:
         Schedule.objects.filter(contract__in=ids, starts_on__isnull=False).order_by("version")
     )
     invoices = _by_contract(Invoice.objects.filter(contract__in=ids).order_by("id"))
-    usage = read_usage([Span(c.customer_id, c.starts_on, c.next_day) for c in contracts])
+    forgiven = _by_contract(Forgiveness.objects.filter(contract__in=ids).order_by("id"))
+    spans = [Span(c.customer_id, c.starts_on, c.next_day) for c in contracts]
+    usage, revenue = read_usage(spans), read_revenue(spans)
     changes = UsageChange.objects.filter(customer__in=[contract.customer_id for contract in contracts])
     changed = set(changes.values_list("customer_id", "day"))
     payments = Payment.objects.filter(invoice__contract__in=ids)
     paid = dict(payments.values_list("invoice_id").annotate(Sum("amount")))
-    lines = defaultdict(list)
-    for invoice_id, charge_id in InvoiceLine.objects.filter(invoice__contract__in=ids).values_list(
-        "invoice", "charge"
-    ):
-        lines[invoice_id].append(charge_id)
+    lines: defaultdict[int, dict[int, Decimal | None]] = defaultdict(dict)
+    stored_lines = InvoiceLine.objects.filter(invoice__contract__in=ids)
+    for invoice_id, charge_id, rate in stored_lines.values_list("invoice", "charge", "tax_rate"):
+        lines[invoice_id][charge_id] = rate
 
     for contract in contracts:
         own = charges[contract.pk]
         differences: list[str] = []
         try:
             differences += check_charges(contract, own, schedules[contract.pk], book)
-            differences += check_usage(own, usage, changed)
+            differences += check_inputs(contract, own, usage, revenue, changed, book)
             differences += check_invoices(contract, own, invoices[contract.pk], lines, paid)
+            monthly = cache(partial(book.by_the_month, contract))
+            for message, inherited in check_sums(
+                contract, own, invoices[contract.pk], forgiven[contract.pk], monthly
+            ):
+                if inherited:
+                    found.warnings.append((contract.pk, f"{contract.customer.external_id}: {message}"))
+                else:
+                    differences.append(message)
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
             # Corruption can take any shape, and must not hide what is wrong with the other contracts.
             differences.append(f"{contract}: its records cannot be read ({error!r}).")

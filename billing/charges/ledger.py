@@ -1,93 +1,174 @@
 """Posting to a contract's balance, in memory. Billing saves what is posted; previews throw it away."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
+from billing.charges.inputs import inputs_of, list_price_of, listed_day, rests_on_revenue
 from billing.models import Charge, Contract, Schedule
-from billing.price_lists import PriceBook
+from billing.models.charge import DayInputs
+from billing.price_book import PriceBook
 from customers.common.errors import Refused
 from customers.common.money import round_money
-from customers.days import DAY
-from customers.usage import DayUsage
+from customers.days import days_between, month_of
 from pricing.charge import Posting, charge, post
 from pricing.errors import PricingError
-from pricing.exact import text
+from pricing.exact import ZERO, text
+from pricing.month import day_prices
 
-ZERO = Decimal(0)
+Kind = Charge.Kind
 
 
 def schedule_on(day: date, schedules: Sequence[Schedule]) -> Schedule | None:
     return next((s for s in schedules if s.starts_on and s.starts_on <= day < (s.ends_on or date.max)), None)
 
 
+@dataclass(slots=True)
+class ChargedDay:
+    """A day's charge and its adjustments, added up."""
+
+    first: Charge
+    inputs: DayInputs
+    list_amount: Decimal = ZERO
+    amount: Decimal = ZERO
+
+
 class Ledger:
-    """Use it under `customers.common.locks.locked`, or another exact decimal context."""
+    """Use it under `customers.common.locks.locked`, or another exact decimal context.
 
-    def __init__(self, contract: Contract, *, book: PriceBook, now: datetime) -> None:
+    `earlier` holds, in order, the postings of each month in which a day is adjusted or charged by the month.
+    """
+
+    def __init__(
+        self, contract: Contract, *, book: PriceBook, earlier: Iterable[Charge] = (), now: datetime
+    ) -> None:
         self.contract = contract
+        self.book = book
         self.charges: list[Charge] = []
-        self._book = book
+        self.days: dict[date, ChargedDay] = {}
+        # The first days of the months in which a day was ever priced by a monthly list.
+        self._monthly: set[date] = set()
         self._now = now
+        for posted in earlier:
+            self.note(posted, inputs_of(posted, book))
 
-    def charge_day(self, day: date, usage: DayUsage, schedule: Schedule | None) -> Charge:
-        version_id = self._book.version_for(self.contract, day).pk
-        posting = self._price(day, usage, schedule, version_id)
+    def note(self, posted: Charge, inputs: DayInputs) -> None:
+        """Count a day's charge or adjustment into `days`."""
+        day = self.days.setdefault(posted.day, ChargedDay(posted, inputs))
+        day.inputs = inputs
+        day.list_amount += posted.list_amount
+        day.amount += posted.amount
+        if self.book.is_monthly(inputs.version_id):
+            self._monthly.add(posted.day.replace(day=1))
+
+    def charge_day(self, day: date, inputs: DayInputs, schedule: Schedule | None) -> Charge:
+        with _pricing(day):
+            month = self._rest_of_month(day) if self.book.is_monthly(inputs.version_id) else None
+            listed = None if month is None else self._adds_to(month, day, inputs)
+            posting = self._price(inputs, schedule, listed, self.contract.balance)
         self.contract.limit = schedule.pricing.limit if schedule else None
-        return self._post(
-            Charge.Kind.DAY, day, posting, usage, schedule=schedule, price_list_version_id=version_id
-        )
+        if month and (floor := _floor(month, posting.list_amount)) > posting.amount:
+            posting = self._posting(posting.list_amount, posting.scheduled, floor)
+        return self.post_day(Kind.DAY, day, posting, inputs, schedule, self.contract.limit)
 
-    def adjust_day(self, earlier: Sequence[Charge], usage: DayUsage) -> Charge | None:
-        """Bring a charged day up to `usage`. `earlier` is its charge and its adjustments, in order."""
-        first, before = earlier[0], earlier[-1].day_usage
-        if usage == before:
+    def adjust_day(self, day: date, inputs: DayInputs) -> Charge | None:
+        """Post the difference, where a charged day now costs something else. The day keeps its schedule."""
+        was = self.days[day]
+        if inputs == was.inputs:
             return None
-        version_id = first.price_list_version_id
-        assert version_id is not None
-        old = self._price(first.day, before, first.schedule, version_id)
-        new = self._price(first.day, usage, first.schedule, version_id)
+        schedule, balance = was.first.schedule, self.contract.balance
+        limit = self.contract.limit
+        if limit is None and schedule:
+            limit = schedule.pricing.limit
+        if inputs.version_id is None:
+            posting = self._posting(-was.list_amount, -was.amount, -was.amount)
+            return self.post_day(Kind.ADJUSTMENT, day, posting, inputs, schedule, limit)
+
+        monthly = self.book.is_monthly(inputs.version_id) or day.replace(day=1) in self._monthly
+        month = self._rest_of_month(day) if monthly else None
+        with _pricing(day):
+            listed = None if month is None else self._adds_to(month, day, inputs)
+            new = self._price(inputs, schedule, listed, was.first.balance_before)
+            old = self._price(was.inputs, schedule, was.list_amount, was.first.balance_before)
         # Where the limit had moved the charge, the bare difference could refund what was never charged.
         # Like any day, this one must come to between its list price and its scheduled price.
-        charged = sum((posted.amount for posted in earlier), ZERO)
-        low, high = sorted((new.scheduled, new.list_amount))
-        total = min(max(charged + new.scheduled - old.scheduled, low), high)
-        posting = post(
-            list_amount=new.list_amount - old.list_amount,
-            scheduled=total - charged,
-            balance=self.contract.balance,
-            limit=self.contract.limit,
+        wanted = _between(was.amount + new.scheduled - old.scheduled, new.scheduled, new.list_amount)
+
+        # A correction may always undo what its day did to the balance. A customer's own figure may not.
+        did, does = was.list_amount - was.amount, new.list_amount - wanted
+        reported = inputs._replace(revenue=was.inputs.revenue) == was.inputs
+        free = did if reported else _between(does, ZERO, did)
+        rest = post(list_amount=ZERO, scheduled=free - does, balance=balance - did + free, limit=limit)
+        total = new.list_amount - free + rest.amount
+        if month:
+            total = max(total, _floor(month, new.list_amount))
+        posting = self._posting(new.list_amount - was.list_amount, wanted - was.amount, total - was.amount)
+        return self.post_day(Kind.ADJUSTMENT, day, posting, inputs, schedule, limit)
+
+    def post_sum(
+        self, kind: str, day: date, *, list_amount: Decimal, amount: Decimal, **about: Any
+    ) -> Charge:
+        """A settlement, an extra or an offset: no schedule prices it, and no limit moves it."""
+        return self._post(kind, day, self._posting(list_amount, amount, amount), **about)
+
+    def _rest_of_month(self, day: date) -> dict[date, ChargedDay]:
+        return {d: self.days[d] for d in days_between(*month_of(day)) if d != day and d in self.days}
+
+    def _adds_to(self, month: dict[date, ChargedDay], day: date, inputs: DayInputs) -> Decimal:
+        """The month's list price with this day, less what its other days have been charged for."""
+        days = {other: charged.inputs for other, charged in month.items()} | {day: inputs}
+        listed = [listed_day(d, days[d], self.book) for d in sorted(days) if days[d].version_id]
+        return sum(day_prices(listed), ZERO) - sum(charged.list_amount for charged in month.values())
+
+    def _price(
+        self, inputs: DayInputs, schedule: Schedule | None, listed: Decimal | None, balance: Decimal
+    ) -> Posting:
+        if inputs.version_id is None:
+            return Posting(ZERO, ZERO, ZERO, balance)
+        return charge(
+            schedule=schedule.pricing if schedule else None,
+            list_price=list_price_of(inputs, self.book),
+            usage=inputs.usage.quantities,
+            list_costs=inputs.usage.list_costs,
+            list_amount=listed,
+            revenue=inputs.revenue,
+            balance=balance,
         )
-        return self._post(
-            Charge.Kind.ADJUSTMENT,
-            first.day,
+
+    def _posting(self, list_amount: Decimal, scheduled: Decimal, amount: Decimal) -> Posting:
+        return Posting(list_amount, scheduled, amount, self.contract.balance + list_amount - amount)
+
+    def post_day(
+        self,
+        kind: str,
+        day: date,
+        posting: Posting,
+        inputs: DayInputs,
+        schedule: Schedule | None,
+        limit: Decimal | None,
+    ) -> Charge:
+        posted = self._post(
+            kind,
+            day,
             posting,
-            usage,
-            schedule=first.schedule,
-            price_list_version_id=version_id,
+            usage={code: text(quantity) for code, quantity in inputs.usage.quantities.items()},
+            list_costs={code: text(cost) for code, cost in inputs.usage.list_costs.items()},
+            schedule=schedule,
+            price_list_version_id=inputs.version_id,
+            borrowed=dict(inputs.borrowed),
+            discount_percent=inputs.discount_percent,
+            closes=inputs.closes,
+            revenue=inputs.revenue,
+            estimate=rests_on_revenue(schedule) and inputs.revenue is None and inputs.version_id is not None,
+            limit=limit,
         )
+        self.note(posted, inputs)
+        return posted
 
-    def settle(self) -> Charge | None:
-        contract = self.contract
-        if not contract.balance:
-            return None
-        posting = post(list_amount=ZERO, scheduled=contract.balance, balance=contract.balance, limit=None)
-        return self._post(Charge.Kind.SETTLEMENT, contract.next_day - DAY, posting, DayUsage())
-
-    def _price(self, day: date, usage: DayUsage, schedule: Schedule | None, version_id: int) -> Posting:
-        try:
-            return charge(
-                schedule=schedule.pricing if schedule else None,
-                list_price=self._book.list_price(version_id),
-                usage=usage.quantities,
-                list_costs=usage.list_costs,
-                balance=self.contract.balance,
-            )
-        except PricingError as error:
-            raise Refused(f"{day} cannot be priced: {error}", field="usage") from error
-
-    def _post(self, kind: str, day: date, posting: Posting, usage: DayUsage, **priced_by: Any) -> Charge:
+    def _post(self, kind: str, day: date, posting: Posting, **about: Any) -> Charge:
         contract, currency = self.contract, self.contract.customer.currency
         # Rounding the running total carries each remainder forward, so no fraction of a cent is ever lost.
         billed_before = round_money(contract.charged_total, currency)
@@ -101,15 +182,30 @@ class Ledger:
             kind=kind,
             day=day,
             created_at=self._now,
-            usage={code: text(quantity) for code, quantity in usage.quantities.items()},
-            list_costs={code: text(cost) for code, cost in usage.list_costs.items()},
             list_amount=posting.list_amount,
             scheduled=posting.scheduled,
-            limit=None if kind == Charge.Kind.SETTLEMENT else contract.limit,
             amount=posting.amount,
             balance_after=posting.balance_after,
             billed=round_money(contract.charged_total, currency) - billed_before,
-            **priced_by,
+            **about,
         )
         self.charges.append(posted)
         return posted
+
+
+def _floor(month: dict[date, ChargedDay], list_amount: Decimal) -> Decimal:
+    """The least that a day may cost. It can give back what its month was charged, and no more."""
+    listed = list_amount + sum(day.list_amount for day in month.values())
+    return min(listed, ZERO) - sum(day.amount for day in month.values())
+
+
+def _between(value: Decimal, one: Decimal, other: Decimal) -> Decimal:
+    return min(max(value, min(one, other)), max(one, other))
+
+
+@contextmanager
+def _pricing(day: date) -> Iterator[None]:
+    try:
+        yield
+    except PricingError as error:
+        raise Refused(f"{day} cannot be priced: {error}", field="usage") from error

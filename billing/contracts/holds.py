@@ -8,12 +8,13 @@ from django.db import InterfaceError, OperationalError, ProgrammingError
 from django.db.models import QuerySet
 
 from billing.announce import announce
-from billing.contracts.terms import editing
+from billing.contracts.lookup import editing
 from billing.models import Contract
 from customers.common.audit_record import SYSTEM, record
 from customers.common.errors import Conflict
 from customers.common.locks import locked
 
+OTHER_CURRENCY = "The customer's currency has changed. Give the contract a price list in the new one."
 logger = logging.getLogger("waterline.billing")
 
 
@@ -52,12 +53,16 @@ def _hold(customer_id: int, doing: str, error: Exception, now: datetime) -> None
     cause = str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
     with locked([customer_id]):
         contract = billable().filter(customer_id=customer_id).order_by("starts_on", "id").last()
-        if contract is None:
-            return
-        contract.held_reason, contract.held_at = f"Failed while {doing}. {cause}"[:2000], now
-        contract.save(update_fields=["held_reason", "held_at"])
-        record("account.held", contract, actor=SYSTEM, now=now, reason=contract.held_reason)
-        announce("account.held", [contract], now=now)
+        if contract:
+            hold(contract, f"Failed while {doing}. {cause}", actor=SYSTEM, now=now)
+
+
+def hold(contract: Contract, reason: str, *, actor: str, now: datetime) -> None:
+    """Call under the customer's lock."""
+    contract.held_reason, contract.held_at = reason[:2000], now
+    contract.save(update_fields=["held_reason", "held_at"])
+    record("account.held", contract, actor=actor, now=now, reason=contract.held_reason)
+    announce("account.held", [contract], now=now)
 
 
 def release_hold(*, contract: Contract, actor: str, now: datetime) -> Contract:

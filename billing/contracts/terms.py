@@ -1,26 +1,28 @@
 """Opening a contract, and changing its terms."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import date, datetime
 from typing import Any
 
-from django.db.models import Q
-
+from billing.charges.close import correct_customers
+from billing.contracts.holds import OTHER_CURRENCY
+from billing.contracts.lookup import current_contract, editing, overlapping  # noqa: F401
 from billing.invoices.periods import end_of_period
 from billing.models import Contract, PriceList
 from billing.models.contract import PRICING_TERMS, WATERLINE
+from billing.schedules.activate import retire_schedules
 from customers.common.audit_record import record
 from customers.common.errors import Conflict, Refused, assign, blaming
 from customers.common.locks import locked
 from customers.common.options import options
-from customers.days import DAY
+from customers.days import DAY, FIRST_DAY, LAST_DAY
 from customers.models import Customer
 
 BILLING_TERMS = (
+    "discount_percent",
     "review_threshold",
     "grace_hours",
     "invoice_period",
+    "minimum_invoice",
     "review_invoices",
     "payment_days",
     "issuer",
@@ -30,29 +32,20 @@ TERMS = (*PRICING_TERMS, *BILLING_TERMS)
 MAX_BACKDATE_DAYS = 3660
 
 
-@contextmanager
-def editing(contract: Contract) -> Iterator[Contract]:
-    """The contract as it is now, under its customer's lock."""
-    with locked([contract.customer_id]):
-        yield Contract.objects.select_related("customer").get(pk=contract.pk)
-
-
-def current_contract(customer: Customer) -> Contract | None:
-    """The contract being charged, or else the last one that was."""
-    contracts = customer.contracts.order_by("starts_on", "id")
-    return contracts.exclude(next_close_at=None).first() or contracts.last()
-
-
 def open_contract(
     *,
     customer: Customer,
     price_list: PriceList,
     starts_on: date | None = None,
+    one_invoice: bool = False,
     actor: str,
     now: datetime,
     **terms: Any,
 ) -> Contract:
-    """Every day from `starts_on` (by default today) is charged, past ones too. `terms` are those in TERMS."""
+    """Every day from `starts_on` (by default today) is charged, past ones too. `terms` are those in TERMS.
+
+    With `one_invoice`, the days that are over already go on one invoice, whatever the invoice period.
+    """
     with locked([customer.pk]):
         customer = Customer.objects.get(pk=customer.pk)
         today = customer.calendar.day_of(now)
@@ -70,46 +63,116 @@ def open_contract(
         _check_issuer(contract)
         if start < today - DAY * MAX_BACKDATE_DAYS:
             raise Refused("A contract can start at most ten years ago.", field="starts_on")
-        if other := customer.contracts.filter(Q(ends_on=None) | Q(ends_on__gt=start)).first():
+        if other := overlapping(contract):
             raise Conflict(
-                f"The contract from {other.starts_on} has not ended by {start}. End it first.",
+                f"The contract from {other.starts_on} has not ended by {start}."
+                " End it first, or delete it if it has no charges.",
                 field="starts_on",
             )
         contract.next_close_at = contract.closes_at(start)
         contract.next_invoice_on = end_of_period(start, contract.invoice_period)
+        if one_invoice:
+            contract.next_invoice_on = max(contract.next_invoice_on, contract.first_open_day(now))
         contract.save()
         agreed = {name: getattr(contract, name) for name in TERMS}
         record("contract.opened", contract, actor=actor, now=now, price_list=price_list.code, terms=agreed)
     return contract
 
 
-def change_terms(*, contract: Contract, actor: str, now: datetime, **terms: Any) -> Contract:
-    """`terms` are those in TERMS, and `price_list`, which holds from the customer's today.
+def change_terms(
+    *,
+    contract: Contract,
+    price_list_from: date | None = None,
+    backdate: bool = False,
+    actor: str,
+    now: datetime,
+    **terms: Any,
+) -> Contract:
+    """`terms` are those in TERMS, and `price_list`.
 
-    Pricing terms take effect with a schedule that staff approve and the customer accepts.
+    A price list or a discount holds from `price_list_from`: by default the customer's today. With `backdate`
+    that may be a charged day. Pricing terms take effect with a schedule that staff approve and the customer
+    accepts, except that plain list price needs neither.
     """
     with editing(contract) as contract:
-        if contract.ended:
-            raise Conflict("The contract has ended.")
+        prices = terms.keys() & {"price_list", "discount_percent"}
+        if contract.ended and not (backdate and prices and terms.keys() == prices):
+            raise Conflict("The contract has ended. Only its price list and discount can change, back-dated.")
+        before = {"price_list": contract.price_list_id, "discount_percent": str(contract.discount_percent)}
         changes = assign(contract, terms, allowed=(*TERMS, "price_list"))
-        if not changes:
+        if price_list_from and not prices:
+            raise Refused(
+                "Give the price list or discount that holds from that day.", field="price_list_from"
+            )
+        # With a day, even the present list is a change: it may replace an earlier one.
+        dated = prices if price_list_from else prices & changes.keys()
+        if not changes and not dated:
             return contract
         _check_terms(contract)
         if changes.keys() & {"issuer", "issuer_reference"}:
             _check_issuer(contract)
-        if "price_list" in changes:
-            until = contract.first_changeable_day(now).isoformat()
-            contract.earlier_price_lists.append([until, changes["price_list"][0].pk])
-        if changes.keys() & {"price_list", *PRICING_TERMS}:
+        if dated:
+            first = _first_day_of_prices(contract, price_list_from, backdate, now)
+            _change_prices(contract, {name: before[name] for name in dated}, first)
+            changes["price_list_from"] = first
+        if dated or changes.keys() & set(PRICING_TERMS):
             contract.recompute_requested = True
         if "invoice_period" in changes:
             last_charged = max(contract.invoiced_until, contract.next_day - DAY)
             contract.next_invoice_on = end_of_period(last_charged, contract.invoice_period)
         if "grace_hours" in changes:
             contract.next_close_at = contract.closes_at(contract.next_day)
+        to_list = "scheme" in changes and contract.scheme == Contract.Scheme.LIST
+        if to_list:
+            _leave_schedules(contract, now)
         contract.save()
         record("contract.changed", contract, actor=actor, now=now, changes=changes)
+        if contract.reprice_from or to_list:
+            correct_customers([contract.customer_id], now, review=[contract.pk])
+            contract.refresh_from_db()
     return contract
+
+
+def _first_day_of_prices(contract: Contract, given: date | None, backdate: bool, now: datetime) -> date:
+    if given is None:
+        if backdate:
+            raise Refused("Say from which day the back-dated change holds.", field="price_list_from")
+        mending_currency = contract.held_reason == OTHER_CURRENCY
+        return contract.starts_on if mending_currency else contract.first_changeable_day(now)
+    if not FIRST_DAY <= given <= LAST_DAY:
+        raise Refused(f"{given} is not between {FIRST_DAY} and {LAST_DAY}.", field="price_list_from")
+    given = max(given, contract.starts_on)
+    if given < contract.next_day and not backdate:
+        raise Conflict(
+            f"Days before {contract.next_day} are charged already. Change the prices from then on,"
+            " or back-date the change to price those days again.",
+            field="price_list_from",
+        )
+    return given
+
+
+def _change_prices(contract: Contract, before: dict[str, Any], first: date) -> None:
+    """From `first` on, the present list or discount replaces whatever held or was to come."""
+    for name, old in before.items():
+        history = "earlier_price_lists" if name == "price_list" else "earlier_discounts"
+        earlier, until = getattr(contract, history), first.isoformat()
+        last = next((value for end, value in earlier if end >= until), old)
+        kept = [*([end, value] for end, value in earlier if end < until), [until, last]]
+        setattr(contract, history, kept if first > contract.starts_on else [])
+    if first < contract.next_day:
+        contract.reprice_from = min(first, contract.reprice_from or first)
+    elif contract.recompute_on:
+        contract.recompute_on = min(first, contract.recompute_on)
+    if contract.held_reason == OTHER_CURRENCY and not contract.earlier_price_lists:
+        contract.held_reason, contract.held_at = "", None
+
+
+def _leave_schedules(contract: Contract, now: datetime) -> None:
+    first, active = contract.first_changeable_day(now), contract.schedules.filter(status="active").first()
+    if active and active.terms.settle:
+        contract.settled_until = first
+    contract.resuming, contract.dormant_since, contract.recompute_on = False, None, None
+    retire_schedules([contract], on=first)
 
 
 def _check_terms(contract: Contract) -> None:

@@ -30,7 +30,7 @@ def record_payment(
 ) -> Payment:
     """By default, all that is due. A negative amount is a refund, or takes back a mistaken payment.
 
-    A `reference` is a key: the same payment again is a replay, and another amount under it is refused.
+    A `reference` is a key: the same payment again is a replay, and another amount or day under it is refused.
     """
     with handling(invoice) as invoice:
         if invoice.stage != Invoice.Stage.ISSUED or invoice.corrects_id:
@@ -49,6 +49,12 @@ def record_payment(
             if amount is not None and earlier.amount != payment.amount:
                 raise Conflict(
                     f"The payment {reference!r} was recorded with another amount.", field="reference"
+                )
+            if paid_on and earlier.paid_on != paid_on:
+                raise Conflict(
+                    f"The payment {reference!r} was recorded as paid on {earlier.paid_on}."
+                    " If this is another payment, give it a reference of its own.",
+                    field="reference",
                 )
             return earlier
         _check_amount(invoice, payment.amount)

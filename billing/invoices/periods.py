@@ -3,13 +3,13 @@
 from datetime import date
 
 from billing.models import Contract
-from customers.days import DAY
+from customers.days import DAY, month_of
 
 
 def end_of_period(day: date, period: str) -> date:
     """The first day after the period that holds `day`."""
     if period == Contract.Period.MONTHLY:
-        return (day.replace(day=1) + DAY * 31).replace(day=1)
+        return month_of(day)[1]
     if period == Contract.Period.WEEKLY:
         return day + DAY * (7 - day.weekday())
     return day + DAY

@@ -1,6 +1,7 @@
 from billing.models.audit_run import AuditRun
 from billing.models.charge import Charge
 from billing.models.contract import Contract
+from billing.models.forgiveness import Forgiveness
 from billing.models.invoice import Invoice, InvoiceLine, NumberSeries, Payment
 from billing.models.mail import InvoiceMail
 from billing.models.outbox import Delivery, WebhookEndpoint
@@ -14,6 +15,7 @@ __all__ = [
     "Charge",
     "Contract",
     "Delivery",
+    "Forgiveness",
     "Invoice",
     "InvoiceLine",
     "InvoiceMail",

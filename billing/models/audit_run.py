@@ -10,6 +10,8 @@ class AuditRun(models.Model):
     difference_count = models.PositiveBigIntegerField()
     # The first of them, in words.
     differences = models.JSONField(default=list)
+    # Accounts that release 1.0.0 left wrong: {contract, message}.
+    warnings = models.JSONField(default=list)
 
     def __str__(self) -> str:
         return f"Audit of {self.at:%Y-%m-%d}"

@@ -1,15 +1,50 @@
+from collections.abc import Mapping
 from decimal import Decimal
+from typing import NamedTuple
 
+import pgtrigger
 from django.db import models
 from django.db.models import Q
 
-from billing.models.contract import Contract
+from billing.models.contract import Contract, percent_field
 from billing.models.price_list import PriceListVersion
 from billing.models.schedule import Schedule
 from customers.models import Customer
-from customers.models.rules import append_only, exact_field, money_field
+from customers.models.rules import append_only, exact_field, money_field, refuse
 from customers.usage import DayUsage
 from pricing.exact import CONTEXT
+
+# The rules by which a posting is made. The audit replays each by its own: 1 is release 1.0.0's.
+RULES = 2
+_OUTSIDE_ITS_CONTRACT = """
+    NEW.kind = 'day' AND NOT EXISTS (
+        SELECT FROM waterline_billing_contract
+        WHERE id = NEW.contract_id AND customer_id = NEW.customer_id AND daterange(starts_on, ends_on) @> NEW.day
+    )
+"""
+
+
+class DayInputs(NamedTuple):
+    """All that decides a day's price, beside its schedule. When one of them changes, the day is adjusted."""
+
+    usage: DayUsage
+    # None on a day that a back-dated end has cancelled.
+    version_id: int | None = None
+    # For each resource that the version has no rate for, the version that lends it one.
+    borrowed: Mapping[str, int] = {}
+    discount_percent: Decimal = Decimal(0)
+    # It is the contract's last day, on a monthly list.
+    closes: bool = False
+    # The day's own, where its schedule rests on that and it has been reported.
+    revenue: Decimal | None = None
+
+
+class Subject(models.TextChoices):
+    """What a sum is forgiven on."""
+
+    DAYS = "days"
+    SETTLEMENTS = "settlements"
+    EXTRAS = "extras"
 
 
 class Charge(models.Model):
@@ -19,15 +54,22 @@ class Charge(models.Model):
         DAY = "day"
         ADJUSTMENT = "adjustment"
         SETTLEMENT = "settlement"
+        EXTRA = "extra"
+        # Keeps the books true to what was forgiven: see billing/charges/forgiven.py.
+        OFFSET = "offset"
+
+    # The kinds that price a day from its inputs.
+    PRICED = (Kind.DAY, Kind.ADJUSTMENT)
 
     contract = models.ForeignKey(Contract, models.PROTECT, related_name="charges", db_index=False)
     customer = models.ForeignKey(Customer, models.PROTECT, related_name="charges", db_index=False)
     # 1, 2, 3... within the contract: the order in which the balance moved.
     sequence = models.PositiveIntegerField()
     kind = models.CharField(max_length=10, choices=Kind.choices)
-    # The day charged or corrected. A settlement has the contract's last day.
+    # The day charged or corrected. A settlement has the last day that it settles.
     day = models.DateField()
     created_at = models.DateTimeField()
+    rules = models.PositiveSmallIntegerField(default=RULES, db_default=1)
 
     # Decimal strings by resource code.
     usage = models.JSONField(default=dict)
@@ -37,6 +79,18 @@ class Charge(models.Model):
     price_list_version = models.ForeignKey(
         PriceListVersion, models.PROTECT, null=True, related_name="+", db_index=False
     )
+    borrowed = models.JSONField(default=dict)
+    discount_percent = percent_field()
+    closes = models.BooleanField(default=False)
+    revenue = exact_field(null=True)
+    # The day's schedule rests on its revenue, which had not been reported.
+    estimate = models.BooleanField(default=False)
+    # On an extra.
+    description = models.CharField(max_length=500, blank=True)
+    # On the withdrawal of an extra: that extra's sequence.
+    withdraws = models.PositiveIntegerField(null=True)
+    # On an offset.
+    against = models.CharField(max_length=12, choices=Subject.choices, blank=True)
 
     list_amount = exact_field()
     scheduled = exact_field()
@@ -50,15 +104,29 @@ class Charge(models.Model):
         indexes = [models.Index(fields=["customer", "day"], name="waterline_charge_by_day")]
         constraints = [
             models.UniqueConstraint(
-                fields=["customer", "day"], condition=Q(kind="day"), name="waterline_one_charge_a_day"
+                fields=["contract", "day"], condition=Q(kind="day"), name="waterline_one_charge_a_day"
             ),
             models.UniqueConstraint(fields=["contract", "sequence"], name="waterline_one_charge_sequence"),
         ]
-        triggers = [append_only("charge_is_final", "A charge")]
+        triggers = [
+            append_only("charge_is_final", "A charge"),
+            # Contracts never overlap, so no two of them can charge one day while both cover it.
+            refuse(
+                "day_is_covered",
+                pgtrigger.Insert,
+                "A contract charges only its own days.",
+                when=_OUTSIDE_ITS_CONTRACT,
+            ),
+        ]
 
     def __str__(self) -> str:
         if self.kind == self.Kind.SETTLEMENT:
             return "Settlement of the balance"
+        if self.kind == self.Kind.EXTRA:
+            return f"Withdrawn: {self.description}" if self.withdraws else self.description
+        if self.kind == self.Kind.OFFSET:
+            on = self.day if self.against == Subject.DAYS else self.against
+            return f"Set against a void or credit, for {on}"
         return f"{'Charge' if self.kind == self.Kind.DAY else 'Adjustment'} for {self.day}"
 
     @property
@@ -67,6 +135,14 @@ class Charge(models.Model):
             {code: Decimal(quantity) for code, quantity in self.usage.items()},
             {code: Decimal(cost) for code, cost in self.list_costs.items()},
         )
+
+    @staticmethod
+    def subject_of(kind: str, against: str) -> str:
+        return against or {"settlement": Subject.SETTLEMENTS, "extra": Subject.EXTRAS}.get(kind, Subject.DAYS)
+
+    @property
+    def subject(self) -> str:
+        return self.subject_of(self.kind, self.against)
 
     @property
     def limit_move(self) -> Decimal:

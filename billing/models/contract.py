@@ -1,6 +1,7 @@
 from dataclasses import fields
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from typing import Any
 
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
@@ -19,6 +20,11 @@ PRICING_TERMS = tuple(term.name for term in fields(Terms))
 NEAR_LIMIT = Decimal("0.8")
 
 
+def percent_field(**extra: Any) -> "models.DecimalField[Any, Decimal]":
+    limits = [MinValueValidator(Decimal(0)), MaxValueValidator(Decimal(100))]
+    return models.DecimalField(max_digits=7, decimal_places=4, default=Decimal(0), validators=limits, **extra)
+
+
 class Contract(models.Model):
     """A customer's terms, and how far billing has come under them."""
 
@@ -26,6 +32,11 @@ class Contract(models.Model):
         STEADY = "steady", "Steady profit"
         LINEAR = "linear"
         MONOTONE = "monotone"
+        LIST = "list", "Plain list price"
+
+    class Basis(models.TextChoices):
+        USAGE = "usage", "Usage, valued by the revenue report"
+        REVENUE = "revenue", "Each day's own revenue"
 
     class Period(models.TextChoices):
         DAILY = "daily"
@@ -36,6 +47,9 @@ class Contract(models.Model):
     price_list = models.ForeignKey(PriceList, models.PROTECT, related_name="contracts")
     # [first day after it, price list id], oldest first.
     earlier_price_lists = models.JSONField(default=list, blank=True, editable=False)
+    discount_percent = percent_field(help_text="Off the list price, before any schedule.")
+    # [first day after it, percent], oldest first.
+    earlier_discounts = models.JSONField(default=list, blank=True, editable=False)
     starts_on = models.DateField(validators=[validate_day])
     ends_on = models.DateField(
         null=True, blank=True, validators=[validate_day], help_text="The first day that is not billed."
@@ -67,6 +81,21 @@ class Contract(models.Model):
     )
     limit_amount = exact_field(null=True, blank=True, help_text="A fixed limit, in place of the days.")
     settle = models.BooleanField(default=Terms.settle, help_text="Invoice or credit the balance at the end.")
+    basis = models.CharField(
+        max_length=10, choices=Basis.choices, default=Terms.basis, help_text="What a day's price follows."
+    )
+    day_cap = exact_field(
+        null=True,
+        blank=True,
+        default=Terms.day_cap,
+        help_text="No day costs more than this many times its list price, or the usual day's if that is more.",
+    )
+    dormant_days = models.PositiveSmallIntegerField(
+        null=True,
+        blank=True,
+        default=Terms.dormant_days,
+        help_text="After this many days with no usage or revenue, the balance is settled and list price applies.",
+    )
 
     review_threshold = models.DecimalField(
         max_digits=6,
@@ -81,6 +110,12 @@ class Contract(models.Model):
         default=1, validators=[MaxValueValidator(24 * 7)], help_text="Hours to wait for a day's last usage."
     )
     invoice_period = models.CharField(max_length=10, choices=Period.choices, default=Period.DAILY)
+    minimum_invoice = exact_field(
+        null=True,
+        blank=True,
+        validators=[MinValueValidator(Decimal(0))],
+        help_text="A smaller subtotal waits for the next invoice, or the contract's end.",
+    )
     review_invoices = models.BooleanField(default=False, help_text="Hold invoices as drafts.")
     payment_days = models.PositiveSmallIntegerField(default=14, validators=[MaxValueValidator(365)])
     issuer = models.CharField(
@@ -99,6 +134,14 @@ class Contract(models.Model):
     charged_total = exact_field(default=Decimal(0), editable=False)
     balance = exact_field(default=Decimal(0), editable=False)
     limit = exact_field(null=True, blank=True, editable=False)
+    # Charged days from this one on may now cost something else, and have yet to be priced again.
+    reprice_from = models.DateField(null=True, blank=True, editable=False)
+    # What the days before this one did to the balance is settled, though the contract goes on.
+    settled_until = models.DateField(null=True, blank=True, editable=False)
+    idle_days = models.PositiveIntegerField(default=0, editable=False)
+    dormant_since = models.DateField(null=True, blank=True, editable=False)
+    # The last schedule was only interrupted, so a next one on the same terms needs no new acceptance.
+    resuming = models.BooleanField(default=False, editable=False)
     # Recomputing: before charging this day, or as soon as charging has caught up.
     recompute_on = models.DateField(null=True, blank=True, editable=False)
     recompute_requested = models.BooleanField(default=True, editable=False)
@@ -126,6 +169,10 @@ class Contract(models.Model):
         return self.next_close_at is None
 
     @property
+    def charged_to_the_end(self) -> bool:
+        return self.ends_on is not None and self.next_day >= self.ends_on
+
+    @property
     def list_total(self) -> Decimal:
         return CONTEXT.add(self.charged_total, self.balance)
 
@@ -136,6 +183,10 @@ class Contract(models.Model):
     def price_list_id_on(self, day: date) -> int:
         earlier = (key for until, key in self.earlier_price_lists if day.isoformat() < until)
         return int(next(earlier, self.price_list_id))
+
+    def discount_on(self, day: date) -> Decimal:
+        earlier = (Decimal(percent) for until, percent in self.earlier_discounts if day.isoformat() < until)
+        return next(earlier, self.discount_percent)
 
     def closes_at(self, day: date) -> datetime:
         return self.customer.calendar.end_of(day) + timedelta(hours=self.grace_hours)

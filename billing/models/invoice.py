@@ -1,6 +1,6 @@
 from datetime import date
 from decimal import Decimal
-from typing import Self
+from typing import NamedTuple, Self
 
 import pgtrigger
 from django.db import models
@@ -28,6 +28,12 @@ _OF_AN_ISSUED_INVOICE = """
     EXISTS (SELECT FROM waterline_billing_invoice WHERE id IN (NEW.invoice_id, OLD.invoice_id) AND stage <> 'draft')
 """
 _UNPAID = Q(kind="invoice", stage="issued", total__gt=F("paid") + F("credited"))
+
+
+class TaxLine(NamedTuple):
+    rate: Decimal
+    base: Decimal
+    amount: Decimal
 
 
 class InvoiceQuerySet(models.QuerySet["Invoice"]):
@@ -92,8 +98,11 @@ class Invoice(models.Model):
     currency = models.CharField(max_length=3)
     list_total = money_field()
     subtotal = money_field()
+    # Of several rates, the one with the largest base.
     tax_rate = models.DecimalField(max_digits=7, decimal_places=4, default=Decimal(0))
     tax = money_field()
+    # Only where there are several rates. Read and write it through `taxes`.
+    stored_taxes = models.JSONField(default=dict, blank=True)
     tax_note = models.TextField(blank=True)
     # Set where a host's engine gave the tax, which then need not follow from the rate.
     tax_engine = models.CharField(max_length=200, blank=True)
@@ -164,6 +173,19 @@ class Invoice(models.Model):
         return self.period_end - DAY
 
     @property
+    def taxes(self) -> list[TaxLine]:
+        if not self.stored_taxes:
+            return [TaxLine(self.tax_rate, self.subtotal, self.tax)]
+        return [TaxLine(*map(Decimal, row)) for row in self.stored_taxes["rates"]]
+
+    @taxes.setter
+    def taxes(self, taxes: list[TaxLine]) -> None:
+        self.tax_rate = max(taxes, key=lambda tax: abs(tax.base)).rate
+        self.tax = sum((tax.amount for tax in taxes), Decimal(0))
+        several = len(taxes) > 1
+        self.stored_taxes = {"format": 2, "rates": [list(map(str, tax)) for tax in taxes]} if several else {}
+
+    @property
     def amount_due(self) -> Decimal:
         """Negative where the provider owes the customer. A credit against an invoice counts on that invoice."""
         if self.stage != self.Stage.ISSUED or self.corrects_id:
@@ -185,6 +207,8 @@ class InvoiceLine(models.Model):
     charge = models.ForeignKey(Charge, models.PROTECT, related_name="lines", db_index=False)
     # Above 0 on an invoice that replaces a void one.
     revision = models.PositiveSmallIntegerField(default=0)
+    # Empty where no tax was worked out here, and on a line of release 1.0.0, which has its invoice's rate.
+    tax_rate = models.DecimalField(max_digits=7, decimal_places=4, null=True, blank=True)
 
     class Meta:
         constraints = [

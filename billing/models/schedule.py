@@ -5,7 +5,7 @@ from django.db import models
 from django.db.models import Q
 
 import pricing.schedule
-from billing.models.contract import Contract
+from billing.models.contract import Contract, percent_field
 from billing.models.overlap import no_overlap
 from billing.models.price_list import PriceListVersion
 from customers.models import Customer, RevenueReport
@@ -52,8 +52,11 @@ class Schedule(models.Model):
     stored_summary = models.JSONField()
 
     # What it was computed from.
-    revenue_report = models.ForeignKey(RevenueReport, models.PROTECT, related_name="+", db_index=False)
+    revenue_report = models.ForeignKey(
+        RevenueReport, models.PROTECT, null=True, blank=True, related_name="+", db_index=False
+    )
     price_list_version = models.ForeignKey(PriceListVersion, models.PROTECT, related_name="+", db_index=False)
+    discount_percent = percent_field()
     window_start = models.DateField()
     window_end = models.DateField()
     balance = exact_field()
@@ -87,7 +90,12 @@ class Schedule(models.Model):
             ),
         ]
         triggers = [
-            refuse("schedule_is_kept", pgtrigger.Delete, "A schedule is never deleted."),
+            refuse(
+                "schedule_is_kept",
+                pgtrigger.Delete,
+                "A schedule is never deleted, except with a contract that has no charges.",
+                when="EXISTS (SELECT FROM waterline_billing_contract WHERE id = OLD.contract_id)",
+            ),
             refuse(
                 "schedule_is_final",
                 pgtrigger.Update,
@@ -105,7 +113,8 @@ class Schedule(models.Model):
 
     @property
     def terms(self) -> Terms:
-        return Terms.from_json(self.stored_terms)
+        # Terms that were agreed before the guards existed have none.
+        return Terms.from_json({"day_cap": None, "dormant_days": None} | self.stored_terms)
 
     @property
     def summary(self) -> Summary:

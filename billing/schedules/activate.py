@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
-from django.db.models import OuterRef, Subquery
+from django.db.models import OuterRef, Subquery, Value
 from django.db.models.functions import Greatest
 
 from billing.models import Contract, Schedule
@@ -26,11 +26,14 @@ def plan_next_recompute(contract: Contract, *, after: date, book: PriceBook) -> 
     contract.recompute_on = min(after + DAY * contract.recompute_days, book.next_change(contract, after))
 
 
-def retire_schedules(ended: Sequence[Contract]) -> None:
-    if not ended:
+def retire_schedules(contracts: Sequence[Contract], *, on: date | None = None) -> None:
+    """List price applies from `on`: by default, from each contract's first day that is not charged."""
+    if not contracts:
         return
-    schedules = Schedule.objects.filter(contract__in=ended)
-    end = Subquery(Contract.objects.filter(pk=OuterRef("contract_id")).values("ends_on"))
+    schedules = Schedule.objects.filter(contract__in=contracts)
+    end = (
+        Value(on) if on else Subquery(Contract.objects.filter(pk=OuterRef("contract_id")).values("next_day"))
+    )
     schedules.filter(status=Status.ACTIVE).update(
         status=Status.SUPERSEDED, ends_on=Greatest("starts_on", end)
     )

@@ -20,6 +20,7 @@ EVENTS = (
     "invoice.voided",
     "credit_note.issued",
     "account.held",
+    "account.dormant",
     "balance.near_limit",
 )
 

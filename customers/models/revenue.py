@@ -31,7 +31,7 @@ class RevenueReport(models.Model):
 
 
 class DailyRevenue(models.Model):
-    """What the customer really earned on a day. Fits and backtests read it; no charge does."""
+    """What the customer really earned on a day. Fits, backtests and the revenue basis read it."""
 
     customer = models.ForeignKey(Customer, models.PROTECT, related_name="daily_revenue", db_index=False)
     day = models.DateField()

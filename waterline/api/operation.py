@@ -3,11 +3,14 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partial
 from typing import Any, get_type_hints
 
 from django.db.models import Model, QuerySet
 from django.http import HttpRequest
 
+from billing.previews import preview
+from customers.models import Customer
 from waterline.api.lookup import visible
 from waterline.api.serializers import StrictSerializer
 from waterline.models.keys import ApiKey
@@ -29,6 +32,12 @@ class Call:
     def by(self) -> dict[str, Any]:
         """The `actor` and `now` of an action."""
         return {"actor": self.key.actor, "now": self.now}
+
+    def do(self, action: Callable[..., Any], customer: Customer, *, bill: bool = False, **given: Any) -> Any:
+        """Call the action with the body's fields, or preview what it would do to the customer's bill."""
+        fields = {name: value for name, value in self.data.items() if name != "preview"}
+        run = partial(action, **given, **fields, **self.by)
+        return preview(run, [customer.pk], bill=bill, now=self.now) if self.data.get("preview") else run()
 
     def visible(self, model: type[Model]) -> QuerySet[Any]:
         return visible(model, self.key)

@@ -13,7 +13,7 @@ from waterline.api import idempotency, problems
 from waterline.api.fields import Text, name_schema
 from waterline.api.operation import Operation
 from waterline.api.routes import GROUPS, OPERATIONS
-from waterline.api.serializers import StrictSerializer
+from waterline.api.serializers import Previewed, PreviewSerializer, StrictSerializer
 
 Json = dict[str, Any]
 _ABOUT = (
@@ -176,4 +176,10 @@ def _success(operation: Operation, components: _Components) -> Json:
             page = {"results": {"type": "array", "items": schema}, "next": following}
             schema = {"type": "object", "properties": page, "required": list(page)}
         response["content"] = {"application/json": {"schema": schema}}
-    return {str(operation.status): response}
+    responses = {str(operation.status): response}
+    if issubclass(operation.body, Previewed):
+        previewed = components.of(PreviewSerializer(), reply=True)
+        content = responses.setdefault("200", {"description": "The preview."}).setdefault("content", {})
+        done = content.get("application/json", {}).get("schema")
+        content["application/json"] = {"schema": {"anyOf": [done, previewed]} if done else previewed}
+    return responses

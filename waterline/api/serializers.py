@@ -8,6 +8,7 @@ from django.db import models
 from rest_framework import serializers
 
 from customers.common.errors import Refused
+from customers.models import Customer
 from customers.models.rules import money_field
 from customers.usage import check_day
 from waterline.api.fields import Day, Exact, Moment, Money, Reference, Text
@@ -81,6 +82,36 @@ class Reason(StrictSerializer):
 
 class Changed(StrictSerializer):
     changed = serializers.IntegerField(help_text="How many values differ from what was stored.")
+
+
+class Previewed(StrictSerializer):
+    """The body of a route whose function can return a `Preview`."""
+
+    preview = serializers.BooleanField(
+        required=False, help_text="Store nothing, and reply with what each customer's bill would change by."
+    )
+
+
+class Backdated(Previewed):
+    backdate = serializers.BooleanField(
+        required=False, help_text="Let the change reach charged days, which then get adjustments."
+    )
+
+
+class BillChangeSerializer(StrictSerializer):
+    customer = Reference(Customer)
+    currency = Text(source="customer.currency")
+    change = Money(help_text="Before tax. Above 0 where the customer is billed more.")
+    balance_change = Exact(help_text="What a schedule does not pass on now.")
+    invoices = serializers.IntegerField(help_text="How many invoices would be made at once.")
+    held_reason = Text(allow_blank=True, help_text="Why the account is, or would be, held.")
+
+    class Meta:
+        currency = "customer.currency"
+
+
+class PreviewSerializer(StrictSerializer):
+    changes = BillChangeSerializer(many=True)
 
 
 def check_days(days: Sequence[Mapping[str, Any]], *, now: datetime) -> None:

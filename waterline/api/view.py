@@ -9,12 +9,13 @@ from typing import Any
 
 from django.core.signals import got_request_exception
 from django.db import InterfaceError, OperationalError
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.http.response import HttpResponseBase
 from django.urls import reverse
 from django.utils import timezone
 from rest_framework.views import APIView
 
+from billing.previews import Preview
 from customers.common.options import options
 from waterline.access.keys import use_key
 from waterline.api import idempotency, reading
@@ -23,7 +24,7 @@ from waterline.api.lookup import find
 from waterline.api.operation import Call, Operation
 from waterline.api.paging import page_of
 from waterline.api.problems import Problem, as_problem
-from waterline.api.serializers import StrictSerializer
+from waterline.api.serializers import PreviewSerializer, StrictSerializer
 from waterline.models.keys import ApiKey
 
 log = logging.getLogger("waterline.api")
@@ -120,6 +121,8 @@ def _checked(
 
 
 def _reply(operation: Operation, call: Call, result: Any) -> HttpResponse:
+    if isinstance(result, Preview):
+        return JsonResponse(PreviewSerializer(context={"key": call.key}).to_representation(result))
     if operation.reply is None:
         return HttpResponse(status=operation.status)
     show = operation.reply(context={"key": call.key, "now": call.now}).to_representation

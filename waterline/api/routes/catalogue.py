@@ -1,13 +1,20 @@
 """Price lists."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 from django.db.models import Prefetch
 
 from billing import price_lists
 from billing.models import PriceList, PriceListVersion
+from billing.previews import preview_prices
 from waterline.api.fields import Day, Document, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import Page
-from waterline.api.serializers import StrictModelSerializer, StrictSerializer
+from waterline.api.problems import Problem
+from waterline.api.serializers import Backdated, StrictModelSerializer
+from waterline.jobs.start import start_billing_run
 
 routes = Routes("Resources and price lists")
 PRICES = {"daily_fee": "0", "rates": {"cpu": {"model": "per_unit", "rate": "0.05"}}}
@@ -19,7 +26,7 @@ class PriceListVersionSerializer(StrictModelSerializer):
 
     class Meta:
         model = PriceListVersion
-        fields = ("id", "version", "starts_on", "prices", "created_at")
+        fields = ("id", "version", "starts_on", "prices", "created_at", "withdrawn_at")
 
 
 class PriceListSerializer(StrictModelSerializer):
@@ -39,7 +46,7 @@ class NewPriceList(StrictModelSerializer):
         fields = ("code", "name", "currency", "prices")
 
 
-class NewPrices(StrictSerializer):
+class NewPrices(Backdated):
     prices = Document(PRICES)
     starts_on = Day(required=False, help_text="By default today, or the first day that is not charged.")
 
@@ -71,6 +78,30 @@ def get_price_list(call: Call, price_list: PriceList) -> PriceList:
 @routes.add(
     "POST", "price-lists/{price_list}/versions", body=NewPrices, reply=PriceListVersionSerializer, status=201
 )
-def publish_prices(call: Call, price_list: PriceList) -> PriceListVersion:
-    """Publish new prices."""
-    return price_lists.publish_prices(price_list=price_list, **call.data, **call.by)
+def publish_prices(call: Call, price_list: PriceList) -> object:
+    """Publish new prices.
+
+    Back-dated ones start a billing run, which prices the charged days again.
+    """
+    return _change_prices(call, price_lists.publish_prices, price_list, price_list=price_list)
+
+
+@routes.add(
+    "DELETE", "price-lists/{price_list}/versions/{version}", body=Backdated, reply=PriceListVersionSerializer
+)
+def withdraw_prices(call: Call, price_list: PriceList, version: PriceListVersion) -> object:
+    """Withdraw a version, named by its `id`. Its days go back to the version before."""
+    if version.price_list_id != price_list.pk:
+        raise Problem(404, f"{price_list.code} has no version with the id {version.pk}.")
+    return _change_prices(call, price_lists.withdraw_prices, price_list, version=version)
+
+
+def _change_prices(call: Call, action: Callable[..., Any], price_list: PriceList, /, **given: Any) -> object:
+    previewing = call.data.pop("preview", False)
+    run = partial(action, **given, **call.data, **call.by)
+    if previewing:
+        return preview_prices(run, price_list, now=call.now)
+    version = run()
+    if call.data.get("backdate"):
+        start_billing_run(**call.by)
+    return version

@@ -20,6 +20,9 @@ class ChargeSerializer(StrictModelSerializer):
     currency = Text(source="customer.currency")
     usage = quantities()
     list_costs = quantities(help_text="A cost export's own list costs, by resource code.")
+    estimate = serializers.BooleanField(
+        help_text="The schedule rests on revenue, and the day's had not come."
+    )
     limit_move = Exact(help_text="How far the balance's limit moved the scheduled price.")
 
     class Meta:
@@ -29,6 +32,7 @@ class ChargeSerializer(StrictModelSerializer):
             *("id", "customer", "contract", "sequence", "kind", "day", "currency", "usage", "list_costs"),
             *("schedule", "price_list_version", "list_amount", "scheduled", "limit", "limit_move"),
             *("amount", "billed", "balance_after", "created_at"),
+            *("discount_percent", "revenue", "estimate", "description"),
         )
 
 
@@ -51,6 +55,7 @@ class ExplanationSerializer(StrictSerializer):
 
 class HypotheticalDay(StrictSerializer):
     usage = quantities()
+    revenue = Exact(required=False, help_text="For a schedule that rests on the day's own revenue.")
     schedule = Reference(Schedule, required=False, help_text="By default, the one in force.")
 
 

@@ -2,12 +2,13 @@
 
 from rest_framework import serializers
 
-from billing.contracts import end, holds, terms
-from billing.models import Contract, PriceList
+from billing.contracts import end, extras, holds, mend, terms
+from billing.models import Charge, Contract, PriceList
 from waterline.api.fields import Day, Exact, Reference, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import CustomerPage
-from waterline.api.serializers import StrictModelSerializer, StrictSerializer
+from waterline.api.routes.charges import ChargeSerializer
+from waterline.api.serializers import Backdated, Previewed, StrictModelSerializer, StrictSerializer
 
 routes = Routes("Contracts")
 
@@ -28,26 +29,36 @@ class ContractSerializer(StrictModelSerializer):
         fields = (
             *("id", "customer", "price_list", "starts_on", "ends_on", "ended"),
             *terms.TERMS,
-            *("balance", "held_at", "held_reason", "created_at"),
+            *("balance", "dormant_since", "held_at", "held_reason", "created_at"),
         )
 
 
-class NewContract(StrictModelSerializer):
+class NewContract(Previewed, StrictModelSerializer):
     starts_on = Day(required=False, help_text="By default today. Past days are charged too.")
+    one_invoice = serializers.BooleanField(required=False, help_text="Put all past days on one invoice.")
 
     class Meta:
         model = Contract
-        fields = ("customer", "price_list", "starts_on", *terms.TERMS)
+        fields = ("customer", "price_list", "starts_on", *terms.TERMS, "one_invoice", "preview")
 
 
-class ContractChange(StrictModelSerializer):
+class ContractChange(Backdated, StrictModelSerializer):
+    price_list_from = Day(
+        required=False, help_text="The day from which the price list or discount holds. By default today."
+    )
+
     class Meta:
         model = Contract
-        fields = ("price_list", *terms.TERMS)
+        fields = ("price_list", *terms.TERMS, "price_list_from", "backdate", "preview")
 
 
-class ContractEnd(StrictSerializer):
+class ContractEnd(Backdated):
     ends_on = Day(required=False, help_text="The first day that is not billed. By default tomorrow.")
+
+
+class NewExtra(StrictSerializer):
+    description = Text(max_length=extras.MAX_DESCRIPTION)
+    amount = Exact(help_text="Before tax.")
 
 
 class BalanceSerializer(StrictSerializer):
@@ -75,9 +86,12 @@ def list_contracts(call: Call) -> object:
 
 
 @routes.add("POST", "contracts", body=NewContract, reply=ContractSerializer, status=201)
-def open_contract(call: Call) -> Contract:
-    """Open a contract."""
-    return terms.open_contract(**call.data, **call.by)
+def open_contract(call: Call) -> object:
+    """Open a contract.
+
+    For a start in the past, a preview gives the number of invoices and their total.
+    """
+    return call.do(terms.open_contract, call.data["customer"], bill=True)
 
 
 @routes.add("GET", "contracts/{contract}", reply=ContractSerializer, customer=True)
@@ -87,12 +101,18 @@ def get_contract(call: Call, contract: Contract) -> Contract:
 
 
 @routes.add("PATCH", "contracts/{contract}", body=ContractChange, reply=ContractSerializer)
-def change_contract(call: Call, contract: Contract) -> Contract:
+def change_contract(call: Call, contract: Contract) -> object:
     """Change a contract's terms.
 
     Pricing terms take effect with a schedule that is approved and accepted.
     """
-    return terms.change_terms(contract=contract, **call.data, **call.by)
+    return call.do(terms.change_terms, contract.customer, contract=contract)
+
+
+@routes.add("DELETE", "contracts/{contract}", status=204)
+def delete_contract(call: Call, contract: Contract) -> None:
+    """Delete a contract that has no charges."""
+    end.delete_contract(contract=contract, **call.by)
 
 
 @routes.add("GET", "contracts/{contract}/balance", reply=BalanceSerializer, customer=True)
@@ -102,9 +122,36 @@ def get_balance(call: Call, contract: Contract) -> Contract:
 
 
 @routes.add("POST", "contracts/{contract}/end", body=ContractEnd, reply=ContractSerializer)
-def end_contract(call: Call, contract: Contract) -> Contract:
+def end_contract(call: Call, contract: Contract) -> object:
     """End a contract."""
-    return end.end_contract(contract=contract, **call.data, **call.by)
+    return call.do(end.end_contract, contract.customer, contract=contract)
+
+
+@routes.add("DELETE", "contracts/{contract}/end", body=Previewed, reply=ContractSerializer)
+def withdraw_end(call: Call, contract: Contract) -> object:
+    """Withdraw a contract's end, so that billing goes on."""
+    return call.do(end.withdraw_end, contract.customer, bill=True, contract=contract)
+
+
+@routes.add("POST", "contracts/{contract}/extras", body=NewExtra, reply=ChargeSerializer, status=201)
+def add_extra(call: Call, contract: Contract) -> Charge:
+    """Add a one-off sum to the next invoice, outside the balance."""
+    return extras.add_extra(contract=contract, **call.data, **call.by)
+
+
+@routes.add("POST", "charges/{charge}/withdraw", reply=ChargeSerializer, status=201)
+def withdraw_extra(call: Call, charge: Charge) -> Charge:
+    """Withdraw an extra that is not on an issued invoice yet.
+
+    The reply is the posting that cancels it.
+    """
+    return extras.withdraw_extra(extra=charge, **call.by)
+
+
+@routes.add("POST", "contracts/{contract}/mend", body=Previewed, reply=ContractSerializer)
+def mend_contract(call: Call, contract: Contract) -> object:
+    """Mend books that release 1.0.0 left wrong, of which the audit warns."""
+    return call.do(mend.mend_contract, contract.customer, contract=contract)
 
 
 @routes.add("POST", "contracts/{contract}/release", reply=ContractSerializer)

@@ -1,6 +1,7 @@
 """Invoices and credit notes, with their payments, PDFs and exports."""
 
 from collections.abc import Iterator
+from types import SimpleNamespace
 from typing import Any
 
 from django.db.models import Q, QuerySet
@@ -18,7 +19,7 @@ from waterline.api.fields import Day, Document, Exact, Money, Reference, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import Page, choice
 from waterline.api.routes.charges import ChargeSerializer
-from waterline.api.serializers import Reason, StrictModelSerializer, StrictSerializer
+from waterline.api.serializers import Previewed, Reason, StrictModelSerializer, StrictSerializer
 
 routes = Routes("Invoices")
 
@@ -28,11 +29,28 @@ class StatusToday(serializers.ChoiceField):
         return instance.status_on(instance.customer.calendar.day_of(self.context["now"])).value
 
 
+class TaxLineSerializer(StrictSerializer):
+    rate = Exact(help_text="In percent.")
+    base = Money()
+    amount = Money()
+
+    class Meta:
+        currency = "currency"
+
+
+class Taxes(serializers.ListSerializer):
+    def get_attribute(self, instance: Invoice) -> list[SimpleNamespace]:
+        return [SimpleNamespace(**tax._asdict(), currency=instance.currency) for tax in instance.taxes]
+
+
 class InvoiceSerializer(StrictModelSerializer):
     id = serializers.IntegerField(allow_null=True, help_text="Null in a preview.")
     status = StatusToday(Invoice.Status.values)
     period_end = Day(help_text="The first day after the period.")
     amount_due = Money(help_text="Negative where the provider owes the customer.")
+    taxes = Taxes(
+        child=TaxLineSerializer(), help_text="One for each rate. `tax_rate` is that of the largest base."
+    )
     seller = Document()
     buyer = Document()
     staff_only = ("issuer", "issuer_reference")
@@ -42,7 +60,7 @@ class InvoiceSerializer(StrictModelSerializer):
         currency = "currency"
         fields = (
             *("id", "number", "kind", "status", "customer", "contract", "period_start", "period_end"),
-            *("currency", "list_total", "subtotal", "tax_rate", "tax", "tax_note", "total"),
+            *("currency", "list_total", "subtotal", "tax_rate", "tax", "taxes", "tax_note", "total"),
             *("paid", "credited", "amount_due", "issued_on", "due_on", "seller", "buyer"),
             *("corrects", "reason", "replaces", "voided_at", "void_reason", "issuer", "issuer_reference"),
             "created_at",
@@ -74,7 +92,11 @@ class Void(Reason):
 
 
 class Credit(Reason):
-    amount = Exact(required=False, help_text="Tax included. By default, all that is not credited yet.")
+    amount = Exact(required=False, help_text="Tax included. By default, all that is still billed.")
+
+
+class Reinstatement(Reason, Previewed):
+    pass
 
 
 class ExportFilters(StrictSerializer):
@@ -165,7 +187,7 @@ def record_payment(call: Call, invoice: Invoice) -> Payment:
 def void_invoice(call: Call, invoice: Invoice) -> Invoice:
     """Void an unpaid invoice.
 
-    Its sum is waived, unless it is reissued.
+    Its sum is forgiven, unless it is reissued.
     """
     return correct.void_invoice(invoice=invoice, **call.data, **call.by)
 
@@ -177,6 +199,15 @@ def credit_invoice(call: Call, invoice: Invoice) -> Invoice:
     The reply is the credit note.
     """
     return correct.credit_invoice(invoice=invoice, **call.data, **call.by)
+
+
+@routes.add("POST", "invoices/{invoice}/reinstate", body=Reinstatement, reply=InvoiceSerializer)
+def reinstate(call: Call, invoice: Invoice) -> object:
+    """Take back what a void invoice or a credit note forgave.
+
+    The next invoice bills it again.
+    """
+    return call.do(correct.reinstate, invoice.customer, invoice=invoice)
 
 
 @routes.add("GET", "exports/invoices.csv", query=ExportFilters, responses=_file("text/csv"), customer=True)

@@ -1,12 +1,26 @@
 """Daily totals of usage."""
 
+from functools import partial
+
+from rest_framework import serializers
+
+from billing.previews import preview
+from billing.unbilled import unbilled_usage
 from customers import usage
 from customers.common.errors import Refused
 from customers.models import Customer, Resource, UsageDay
 from waterline.api.fields import Day, Reference, quantities
-from waterline.api.operation import Call, Routes
+from waterline.api.operation import Call, Routes, Scope
 from waterline.api.paging import DayPage
-from waterline.api.serializers import MAX_DAYS, Changed, StrictModelSerializer, StrictSerializer, check_days
+from waterline.api.problems import Problem
+from waterline.api.serializers import (
+    MAX_DAYS,
+    Changed,
+    Previewed,
+    StrictModelSerializer,
+    StrictSerializer,
+    check_days,
+)
 
 routes = Routes("Usage")
 
@@ -22,8 +36,19 @@ class DayTotals(StrictSerializer):
     usage = quantities()
 
 
-class NewUsage(StrictSerializer):
+class NewUsage(Previewed):
     days = DayTotals(many=True, max_length=MAX_DAYS)  # type: ignore[call-arg]
+
+
+class UnbilledUsageSerializer(StrictSerializer):
+    customer = Reference(Customer)
+    first_day = Day()
+    last_day = Day()
+    days = serializers.IntegerField()
+
+
+class UnbilledList(StrictSerializer):
+    results = UnbilledUsageSerializer(many=True)
 
 
 class UsageFilters(DayPage):
@@ -59,4 +84,15 @@ def set_usage(call: Call, customer: Customer) -> object:
             rows.append(
                 usage.UsageRow(customer.pk, given["day"], ids[code], usage.exact_number(quantity, name=field))
             )
-    return {"changed": usage.set_usage(rows=rows, now=call.now)}
+    run = partial(usage.set_usage, rows=rows, now=call.now)
+    if not call.data.get("preview"):
+        return {"changed": run()}
+    if call.key.scope == Scope.INGEST:
+        raise Problem(403, "A preview shows what the customer is billed, so it needs a full key.")
+    return preview(run, [customer.pk], now=call.now)
+
+
+@routes.add("GET", "unbilled-usage", reply=UnbilledList)
+def list_unbilled_usage(call: Call) -> object:
+    """List customers with usage in the last 90 days that no contract covers."""
+    return {"results": unbilled_usage(now=call.now)}

@@ -12,6 +12,10 @@ class Command(BaseCommand):
         found = audit()
         for difference in found.differences:
             self.stdout.write(difference)
+        for contract, warning in found.warnings:
+            self.stdout.write(
+                f"Warning: {warning} Mend it in the console, or with POST contracts/{contract}/mend."
+            )
         checked = f"{found.contracts:,} contracts, {found.charges:,} charges and {found.invoices:,} invoices"
         if found.differences:
             raise CommandError(f"The audit failed. Differences: {len(found.differences):,}, in {checked}.")

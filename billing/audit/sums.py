@@ -1,0 +1,145 @@
+"""The rules for what was forgiven, checked by plain sums. Nothing here uses the code that bills."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from billing.models import Charge, Contract, Forgiveness, Invoice
+from customers.common.money import format_money, round_money
+
+ZERO = Decimal(0)
+# A day or a month's first day, or "settlements" or "extras".
+_Key = date | str
+
+
+class Finding(NamedTuple):
+    message: str
+    # Release 1.0.0 left it so, and staff can mend it.
+    inherited: bool = False
+
+
+def check_sums(
+    contract: Contract,
+    charges: Sequence[Charge],
+    invoices: Sequence[Invoice],
+    rows: Sequence[Forgiveness],
+    by_the_month: Callable[[date], bool],
+) -> Iterator[Finding]:
+    yield from _check_documents(invoices, rows)
+    if contract.reprice_from:
+        return
+
+    def key(day: date) -> date:
+        return day.replace(day=1) if by_the_month(day) else day
+
+    # Keys that share a forgiven sum point, in the end, to one of them.
+    shares: dict[_Key, _Key] = {}
+
+    def root(found: _Key) -> _Key:
+        while found in shares:
+            found = shares[found]
+        return found
+
+    for row in rows:
+        for day in row.days[1:]:
+            if (one := root(key(day))) != (other := root(key(row.days[0]))):
+                shares[one] = other
+    postings, forgiven = defaultdict(list), defaultdict(list)
+    for charge in charges:
+        postings[root(key(charge.day)) if charge.subject == "days" else charge.subject].append(charge)
+    for row in rows:
+        forgiven[root(key(row.days[0])) if row.subject == "days" else row.subject].append(row)
+
+    found = [
+        finding
+        for on, own in postings.items()
+        if on in forgiven or any(charge.kind == "offset" for charge in own)
+        for finding in _check_pool(contract, on, own, forgiven[on])
+    ]
+    yield from found
+    if not found:
+        yield from _check_bounds(contract, charges, rows)
+    until = contract.settled_until
+    if not contract.ended and (until or date.min) <= contract.next_day:
+        settled = {on for on, own in postings.items() if isinstance(on, date) and on in forgiven}
+        whole = {on for on in settled if min(charge.day for charge in postings[on]) < (until or date.min)}
+        left = sum(
+            charge.list_amount - charge.amount
+            for on, own in postings.items()
+            for charge in own
+            if isinstance(on, str) or on in whole or charge.day < (until or date.min)
+        )
+        if left:
+            yield Finding(
+                f"{contract}: its settlements differ by {left} from what its settled days call for."
+            )
+
+
+def _check_documents(invoices: Sequence[Invoice], rows: Sequence[Forgiveness]) -> Iterator[Finding]:
+    """Each void and credit note is counted as forgiven, for what it says, and nothing else is."""
+    removed: defaultdict[int, Decimal] = defaultdict(Decimal)
+    by_id = {row.pk: row for row in rows}
+    for row in rows:
+        removed[row.document_id] += row.removed
+        undone = by_id.get(row.reinstates_id or 0)
+        if row.forgiven != (-undone.forgiven if undone else max(row.removed, ZERO)):
+            yield Finding(f"{row}: it forgives another sum than it took off the bill.")
+    reissued = {invoice.replaces_id for invoice in invoices}
+    for invoice in invoices:
+        void = invoice.stage == "void" and invoice.pk not in reissued
+        expected = invoice.subtotal if void else -invoice.subtotal if invoice.corrects_id else ZERO
+        if removed[invoice.pk] != expected:
+            yield Finding(
+                f"{invoice}: {removed[invoice.pk]} of it counts as forgiven, but should be {expected}."
+            )
+
+
+def _check_pool(
+    contract: Contract, on: _Key, charges: Sequence[Charge], rows: Sequence[Forgiveness]
+) -> Iterator[Finding]:
+    priced = [charge for charge in charges if charge.kind != "offset"]
+    cost, listed = sum((c.amount for c in priced), ZERO), sum((c.list_amount for c in priced), ZERO)
+    forgiven, removed = sum(row.forgiven for row in rows), sum(row.removed for row in rows)
+    billed = sum((charge.amount for charge in charges), ZERO) - removed
+    once_settled = sum((charge.list_amount for charge in charges), ZERO) - removed
+    right = max(cost - forgiven, min(cost, ZERO))
+    right_once_settled = max(listed - forgiven - sum(row.deferred for row in rows), min(listed, ZERO))
+    if isinstance(on, str):
+        # Their offsets never move the balance.
+        right_once_settled = right + listed - cost
+    if (billed, once_settled) == (right, right_once_settled):
+        return
+    corrected = any(charge.kind == "adjustment" and charge.rules > 1 for charge in charges)
+    inherited = bool(rows) and not corrected and all(row.rules == 1 for row in rows)
+    currency, what = (
+        contract.customer.currency,
+        f"its {on}" if isinstance(on, str) else f"the days invoiced with {on}",
+    )
+    wrong, wanted, when = billed, right, "are billed"
+    if billed == right:
+        wrong, wanted, when = once_settled, right_once_settled, "come, once settled, to"
+    gap = f"{format_money(abs(wrong - wanted), currency)} too {'much' if wrong > wanted else 'little'}"
+    yield Finding(
+        f"{contract}: after a void or credit, {what} {when} {format_money(wrong, currency)}: {gap}.",
+        inherited,
+    )
+
+
+def _check_bounds(
+    contract: Contract, charges: Sequence[Charge], rows: Sequence[Forgiveness]
+) -> Iterator[Finding]:
+    currency = contract.customer.currency
+    billed = sum((charge.billed for charge in charges), ZERO) - sum(row.removed for row in rows)
+    latest = {charge.day: charge for charge in charges if charge.kind in ("day", "adjustment")}
+    credits = (Decimal(cost) for charge in latest.values() for cost in charge.list_costs.values())
+    if billed < round_money(sum((cost for cost in credits if cost < 0), ZERO), currency):
+        yield Finding(f"{contract}: it is billed {format_money(billed, currency)}, which is below nothing.")
+    listed = round_money(
+        sum((charge.list_amount for charge in charges if charge.kind != "offset"), ZERO), currency
+    )
+    if contract.ended and not contract.balance and billed > listed:
+        yield Finding(
+            f"{contract}: it is billed {format_money(billed - listed, currency)} above list price and extras."
+        )

@@ -1,0 +1,70 @@
+"""The last step of every pass over the ledgers: offsets for what was forgiven, and then settlements.
+
+Once days are settled they stay so: whatever a later correction does to the balance is settled at once.
+"""
+
+from collections import defaultdict
+from collections.abc import Container, Sequence
+from datetime import date
+
+from billing.charges.forgiven import Pool, Totals, pools_of, post_offsets, read_totals, strays, totals_of
+from billing.charges.ledger import Ledger
+from billing.models import Charge, Contract, Forgiveness
+from billing.models.charge import Subject
+from customers.common.bulk import among
+from customers.days import DAY
+from pricing.exact import ZERO
+
+
+def square_up(ledgers: Sequence[Ledger], *, review: Container[int], mend: Container[int]) -> None:
+    """The contracts in `review` are looked at even if nothing was posted to them."""
+    rows = defaultdict(list)
+    ids = among(ledger.contract.pk for ledger in ledgers)
+    for row in Forgiveness.objects.filter(contract__in=ids).order_by("id"):
+        rows[row.contract_id].append(row)
+    due = []
+    for ledger in ledgers:
+        contract = ledger.contract
+        pools, until = pools_of(contract, rows[contract.pk], ledger.book), _settled_until(contract)
+        touched = any(
+            posted.day < until or any(pool.holds(posted) for pool in pools) for posted in ledger.charges
+        )
+        if touched or contract.pk in review or until == date.max:
+            due.append((ledger, pools, until))
+    stored = read_totals([ledger.contract.pk for ledger, _, _ in due])
+    for ledger, pools, until in due:
+        contract, totals = ledger.contract, stored[ledger.contract.pk]
+        can_settle = contract.reprice_from is None and (until <= contract.next_day or until == date.max)
+        first_time = until == contract.next_day or (until == date.max and not contract.ended)
+        of_days = [pool for pool in pools if pool.subject != Subject.SETTLEMENTS] + strays(pools, totals)
+        post_offsets(ledger, of_days, totals, settling=can_settle and first_time, mend=contract.pk in mend)
+        if can_settle:
+            _settle(ledger, until, of_days, totals)
+        of_settlements = [pool for pool in pools if pool.subject == Subject.SETTLEMENTS]
+        post_offsets(ledger, of_settlements, totals, settling=False, mend=contract.pk in mend)
+
+
+def _settled_until(contract: Contract) -> date:
+    if contract.charged_to_the_end and agreed_to_settle(contract):
+        return date.max
+    return contract.settled_until or date.min
+
+
+def agreed_to_settle(contract: Contract) -> bool:
+    # The term as the customer last accepted it, not a change that they have yet to see.
+    agreed = contract.schedules.exclude(starts_on=None).order_by("version").last()
+    return agreed.terms.settle if agreed else contract.settle
+
+
+def _settle(ledger: Ledger, until: date, pools: Sequence[Pool], stored: Sequence[Totals]) -> None:
+    contract = ledger.contract
+    # A pool's offsets stand on any of its days, so it is settled whole or not at all.
+    whole = {day for pool in pools if min(pool.days, default=until) < until for day in pool.days}
+    amount = ZERO
+    for total in (*stored, *totals_of(ledger.charges)):
+        if total.subject != Subject.DAYS or total.day < until or total.day in whole:
+            amount += total.list_amount - total.amount
+    if amount:
+        end = contract.ends_on if until == date.max else contract.settled_until
+        day = max((end or contract.next_day) - DAY, contract.starts_on)
+        ledger.post_sum(Charge.Kind.SETTLEMENT, day, list_amount=ZERO, amount=amount)

@@ -1,0 +1,33 @@
+"""Finding a customer's contract, and holding it for a change."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+
+from django.db.models import F
+
+from billing.models import Contract
+from customers.common.locks import locked
+from customers.models import Customer
+
+
+@contextmanager
+def editing(contract: Contract) -> Iterator[Contract]:
+    """The contract as it is now, under its customer's lock."""
+    with locked([contract.customer_id]):
+        yield Contract.objects.select_related("customer").get(pk=contract.pk)
+
+
+def current_contract(customer: Customer) -> Contract | None:
+    """The contract being charged, or else the last one that was."""
+    contracts = customer.contracts.order_by("starts_on", "id")
+    return contracts.exclude(next_close_at=None).first() or contracts.last()
+
+
+def overlapping(contract: Contract) -> Contract | None:
+    """The first of the customer's other contracts that shares a day with this one."""
+    others = contract.customer.contracts.exclude(pk=contract.pk).exclude(ends_on=F("starts_on"))
+    others = others.exclude(ends_on__lte=contract.starts_on).filter(
+        starts_on__lt=contract.ends_on or date.max
+    )
+    return None if contract.ends_on == contract.starts_on else others.order_by("starts_on").first()

@@ -1,0 +1,38 @@
+"""A draft that waits for staff takes the corrections of its own lines."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from billing.invoices.lines import Line, add_up, read_lines, write_lines
+from billing.invoices.rates import add_tax
+from billing.invoices.stamp import stamp
+from billing.models import Charge, Invoice
+from customers.common.bulk import among
+
+
+def amend_drafts(charges: Sequence[Charge], *, now: datetime) -> None:
+    """Call with postings that were just saved, under their customers' lock."""
+    corrections = [posted for posted in charges if posted.kind != Charge.Kind.DAY]
+    if not corrections:
+        return
+    waiting = Invoice.objects.filter(
+        stage=Invoice.Stage.DRAFT, contract__in=among(c.contract_id for c in corrections)
+    )
+    drafts = read_lines(list(waiting.select_related("customer", "contract").order_by("id")))
+    holders = {(d.invoice.contract_id, line.subject, line.day): d for d in drafts for line in d.lines}
+    amended = {}
+    for posted in corrections:
+        if draft := holders.get((posted.contract_id, posted.subject, posted.day)):
+            draft.lines.append(Line.of(posted))
+            amended[draft.invoice.pk] = draft
+    if not amended:
+        return
+    for invoice, lines in amended.values():
+        add_up(invoice, lines)
+    add_tax(list(amended.values()), now=now)
+    write_lines(list(amended.values()), replace=True)
+    invoices = [invoice for invoice, _ in amended.values()]
+    stamp([invoice for invoice in invoices if not invoice.total], now=now)
+    Invoice.objects.bulk_update(
+        invoices, [field.name for field in Invoice._meta.fields if not field.primary_key]
+    )

@@ -1,0 +1,123 @@
+"""Which days a void or a credit forgives, and how much of an invoice is left to forgive."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+
+from billing.charges.close import correct_customers
+from billing.charges.forgiven import Pool, pools_of, read_totals
+from billing.invoices.lines import Line, read_lines
+from billing.models import Charge, Forgiveness, Invoice, InvoiceLine
+from billing.models.charge import Subject
+from billing.price_book import PriceBook
+from pricing.exact import ZERO
+
+
+@dataclass
+class _Part:
+    """An invoice's lines for the days of one invoice, its own or an earlier one. Or its settlements, or its extras."""
+
+    row: Forgiveness
+    billed: Decimal
+    deferred: Decimal
+    # What is still billed here, as far as this invoice has not been credited for it.
+    left: Decimal = ZERO
+
+
+class Forgivable:
+    """Make it under the customer's lock. It posts waiting corrections first, since they decide what is left."""
+
+    def __init__(self, invoice: Invoice, *, now: datetime) -> None:
+        correct_customers([invoice.customer_id], now)
+        self._invoice, self._now = invoice, now
+        contract = invoice.contract
+        self._totals = read_totals([contract.pk])[contract.pk]
+        self._rows = list(contract.forgiveness.select_related("document").order_by("id"))
+        self._parts = [self._part(*key, lines) for key, lines in _lines_by_days(invoice).items()]
+        pools = pools_of(
+            contract, [*self._rows, *(part.row for part in self._parts)], PriceBook.of([contract])
+        )
+        for pool in pools:
+            self._share_what_is_left(pool)
+
+    def _part(self, subject: str, days: tuple[date, ...], lines: list[Line]) -> _Part:
+        row = Forgiveness(
+            contract=self._invoice.contract, subject=subject, days=list(days), created_at=self._now
+        )
+        deferred = ZERO
+        if any(line.kind == Charge.Kind.DAY for line in lines):
+            priced = (total for total in self._totals if total.kind in Charge.PRICED and total.day in days)
+            deferred = sum((total.list_amount - total.amount for total in priced), ZERO)
+            deferred -= sum(earlier.deferred for earlier in self._rows if set(earlier.days) <= set(days))
+        elif subject == Subject.DAYS:
+            posted = Charge.objects.filter(pk__in=[line.charge_id for line in lines])
+            deferred = sum((charge.list_amount - charge.amount for charge in posted), ZERO)
+        return _Part(row, sum((line.billed for line in lines), ZERO), max(deferred, ZERO))
+
+    def _share_what_is_left(self, pool: Pool) -> None:
+        left = pool.still_billed(self._totals)
+        for part in self._parts:
+            if any(row is part.row for row in pool.rows):
+                credited = sum(
+                    row.removed
+                    for row in self._rows
+                    if (row.document.corrects_id, row.subject, row.days)
+                    == (self._invoice.pk, part.row.subject, part.row.days)
+                )
+                part.left = max(min(part.billed - credited, left), ZERO)
+                left -= part.left
+
+    @property
+    def left(self) -> Decimal:
+        """Before tax."""
+        return sum((part.left for part in self._parts), ZERO)
+
+    @property
+    def whole(self) -> bool:
+        """All that the invoice bills is still billed."""
+        return all(part.left >= part.billed for part in self._parts)
+
+    def void(self) -> None:
+        for part in self._parts:
+            part.row.removed, part.row.forgiven = part.billed, max(part.billed, ZERO)
+        self._save(self._invoice, deferred_too=True)
+
+    def credit(self, note: Invoice, *, all_that_is_left: bool) -> None:
+        rest = -note.subtotal
+        for part in self._parts:
+            part.row.removed = part.row.forgiven = min(rest, part.left)
+            rest -= part.row.removed
+        self._save(note, deferred_too=all_that_is_left)
+
+    def _save(self, document: Invoice, *, deferred_too: bool) -> None:
+        for part in self._parts:
+            part.row.document = document
+            if deferred_too and (part.billed >= 0 or self._invoice.period_start in part.row.days):
+                part.row.deferred = part.deferred
+        Forgiveness.objects.bulk_create(
+            part.row for part in self._parts if part.row.removed or part.row.deferred
+        )
+        correct_customers([document.customer_id], self._now, review=[document.contract_id])
+
+
+def _lines_by_days(invoice: Invoice) -> dict[tuple[str, tuple[date, ...]], list[Line]]:
+    """Its own days come first. A correction belongs with the days of the invoice that first billed its day."""
+    ((_, lines),) = read_lines([invoice])
+    of_days = InvoiceLine.objects.filter(charge__kind=Charge.Kind.DAY)
+    sources = of_days.filter(
+        charge__customer=invoice.customer_id,
+        charge__contract=invoice.contract_id,
+        charge__day__in={line.day for line in lines},
+    )
+    by_invoice = defaultdict(list)
+    for key, day in of_days.filter(invoice__in=sources.values("invoice")).values_list(
+        "invoice", "charge__day"
+    ):
+        by_invoice[key].append(day)
+    fellows = {day: tuple(sorted(days)) for days in by_invoice.values() for day in days}
+    parts = defaultdict(list)
+    for line in sorted(lines, key=lambda line: line.kind != Charge.Kind.DAY):
+        days = fellows.get(line.day, (line.day,)) if line.subject == Subject.DAYS else ()
+        parts[line.subject, days].append(line)
+    return parts

@@ -1,0 +1,81 @@
+"""Putting charges on an invoice, and adding them up."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from billing.models import Charge, Invoice, InvoiceLine
+from customers.common.bulk import among, copy_rows
+from customers.common.money import round_money
+from customers.days import DAY
+from pricing.exact import ZERO
+
+_COLUMNS = ("id", "sequence", "kind", "against", "day", "list_amount", "billed")
+
+
+@dataclass(slots=True)
+class Line:
+    charge_id: int
+    sequence: int
+    kind: str
+    against: str
+    day: date
+    list_amount: Decimal
+    billed: Decimal
+    revision: int = 0
+    tax_rate: Decimal | None = None
+
+    @classmethod
+    def of(cls, charge: Charge) -> "Line":
+        return cls(*(getattr(charge, name) for name in _COLUMNS))
+
+    @property
+    def subject(self) -> str:
+        return Charge.subject_of(self.kind, self.against)
+
+
+class Draft(NamedTuple):
+    invoice: Invoice
+    lines: list[Line]
+
+
+def read_lines(invoices: Sequence[Invoice]) -> list[Draft]:
+    lines = defaultdict(list)
+    stored = InvoiceLine.objects.filter(invoice__in=among(invoice.pk for invoice in invoices))
+    columns = ("invoice_id", *(f"charge__{name}" for name in _COLUMNS), "revision")
+    for invoice_id, *line in stored.order_by("charge__sequence").values_list(*columns):
+        lines[invoice_id].append(Line(*line))
+    return [Draft(invoice, lines[invoice.pk]) for invoice in invoices]
+
+
+def write_lines(drafts: Sequence[Draft], *, replace: bool = False) -> None:
+    """Before the invoices are saved: Postgres lets no line be added to one that is issued."""
+    if replace:
+        InvoiceLine.objects.filter(invoice__in=among(invoice.pk for invoice, _ in drafts)).delete()
+    copy_rows(
+        InvoiceLine._meta.db_table,
+        ("invoice_id", "charge_id", "revision", "tax_rate"),
+        (
+            (invoice.pk, line.charge_id, line.revision, line.tax_rate)
+            for invoice, lines in drafts
+            for line in lines
+        ),
+    )
+
+
+def period_covering(lines: Sequence[Line | Charge]) -> tuple[date, date]:
+    """The days charged or, on an invoice of corrections alone, the days corrected."""
+    days = [line.day for line in lines if line.kind == Charge.Kind.DAY] or [line.day for line in lines]
+    return min(days), max(days) + DAY
+
+
+def add_up(invoice: Invoice, lines: Sequence[Line]) -> None:
+    """Set the period and the sums before tax."""
+    calendar = invoice.customer.calendar
+    invoice.period_start, invoice.period_end = start, end = period_covering(lines)
+    invoice.starts_at, invoice.ends_at = calendar.start_of(start), calendar.start_of(end)
+    invoice.list_total = round_money(sum((line.list_amount for line in lines), ZERO), invoice.currency)
+    invoice.subtotal = sum((line.billed for line in lines), ZERO)

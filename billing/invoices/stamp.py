@@ -1,0 +1,52 @@
+"""What makes a draft a document, and what follows from that."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from billing.announce import announce
+from billing.documents.mail_queue import queue_mail
+from billing.invoices.numbers import give_numbers
+from billing.models import Invoice, Seller
+from billing.models.contract import WATERLINE
+from billing.outbox.queue import forward
+from customers.days import DAY
+from customers.models import Customer
+
+Stage = Invoice.Stage
+_PRINTED = ("name", "address", "tax_id", "email")
+
+
+def printed_details(seller: Seller, customer: Customer) -> tuple[dict[str, str], dict[str, str]]:
+    """What an invoice prints of the seller and of the buyer."""
+    return (
+        {name: getattr(seller, name) for name in (*_PRINTED, "payment_instructions")},
+        {name: getattr(customer, name) for name in (*_PRINTED, "external_id")},
+    )
+
+
+def stamp(invoices: Sequence[Invoice], *, now: datetime) -> None:
+    """Give drafts their stage, dates, details and numbers, in memory. Save them in the same transaction."""
+    seller = Seller.current()
+    for invoice in invoices:
+        customer = invoice.customer
+        invoice.seller, invoice.buyer = printed_details(seller, customer)
+        invoice.issued_at, invoice.issued_on = now, customer.calendar.day_of(now)
+        if not invoice.total:
+            invoice.stage = Stage.NOTHING_DUE
+        elif invoice.issuer != WATERLINE:
+            invoice.stage = Stage.FORWARDED
+        elif invoice.kind == Invoice.Kind.CREDIT_NOTE:
+            invoice.stage, invoice.series = Stage.ISSUED, seller.credit_note_prefix
+        else:
+            invoice.stage, invoice.series = Stage.ISSUED, seller.invoice_prefix
+            invoice.due_on = invoice.issued_on + DAY * invoice.contract.payment_days
+    give_numbers([invoice for invoice in invoices if invoice.stage == Stage.ISSUED])
+
+
+def publish(invoices: Sequence[Invoice], *, now: datetime) -> None:
+    """Queue all that follows from an issue, in its transaction."""
+    issued = [invoice for invoice in invoices if invoice.stage == Stage.ISSUED]
+    queue_mail(issued, now=now)
+    forward([invoice for invoice in invoices if invoice.stage == Stage.FORWARDED], now=now)
+    for kind in Invoice.Kind.values:
+        announce(f"{kind}.issued", [invoice for invoice in issued if invoice.kind == kind], now=now)
