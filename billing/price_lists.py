@@ -118,8 +118,8 @@ def _change_from(day: date, contracts: QuerySet[Contract], *, backdate: bool) ->
     if day < (charged := _charged_until(contracts)):
         if not backdate:
             raise Conflict(
-                f"Days before {charged} are charged already. Change the prices from then on,"
-                " or back-date the change to price those days again.",
+                f"Prices can change on {charged} at the earliest: days before it are charged."
+                " Back-date the change to price them again.",
                 field="starts_on",
             )
         first = Greatest("starts_on", Value(day))

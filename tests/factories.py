@@ -98,7 +98,8 @@ def proposed_coin(customer=None, starts_on=START, **terms):
     """
     customer = customer or make_customer()
     price_list = make_price_list(customer.currency, daily_fee="1", cpu="0")
-    contract = make_contract(customer, price_list, starts_on, **{"carry": False, "window_days": 56, **terms})
+    as_in_the_paper = {"carry": False, "window_days": 56, "day_cap": None, "dormant_days": None}
+    contract = make_contract(customer, price_list, starts_on, **as_in_the_paper | terms)
     use(customer, starts_on - DAY * 56, *[1, 0] * 28)
     report(customer, starts_on)
     run_billing(now=noon(starts_on))

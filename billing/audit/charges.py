@@ -70,7 +70,7 @@ def _derive(ledger: Ledger, stored: Charge, schedules: Sequence[Schedule]) -> Ch
         adjust = adjust_as_in_1_0 if stored.rules == 1 else Ledger.adjust_day
         return adjust(ledger, day, inputs_of(stored, ledger.book)) if day in ledger.days else None
     if stored.kind == Kind.SETTLEMENT:
-        amount = balance if stored.rules == 1 else stored.amount
+        amount = balance if stored.rules == 1 else balance - stored.balance_after
         return ledger.post_sum(stored.kind, day, list_amount=ZERO, amount=amount) if amount else None
     listed = stored.amount if stored.kind == Kind.EXTRA else stored.list_amount
     return ledger.post_sum(stored.kind, day, list_amount=listed, amount=stored.amount)

@@ -144,8 +144,8 @@ def _first_day_of_prices(contract: Contract, given: date | None, backdate: bool,
     given = max(given, contract.starts_on)
     if given < contract.next_day and not backdate:
         raise Conflict(
-            f"Days before {contract.next_day} are charged already. Change the prices from then on,"
-            " or back-date the change to price those days again.",
+            f"Prices can change on {contract.next_day} at the earliest: days before it are charged."
+            " Back-date the change to price them again.",
             field="price_list_from",
         )
     return given

@@ -11,7 +11,7 @@ class Migration(migrations.Migration):
 
     dependencies = [
         ('waterline_billing', '0001_initial'),
-        ('waterline_customers', '0002_revenue_change'),
+        ('waterline_customers', '0003_meters'),
     ]
 
     operations = [
@@ -32,12 +32,20 @@ class Migration(migrations.Migration):
             },
         ),
         pgtrigger.migrations.RemoveTrigger(
+            model_name='invoice',
+            name='invoice_is_final',
+        ),
+        pgtrigger.migrations.RemoveTrigger(
             model_name='pricelistversion',
             name='prices_are_final',
         ),
         pgtrigger.migrations.RemoveTrigger(
             model_name='schedule',
             name='schedule_is_kept',
+        ),
+        pgtrigger.migrations.RemoveTrigger(
+            model_name='schedule',
+            name='schedule_is_final',
         ),
         migrations.RemoveConstraint(
             model_name='charge',
@@ -200,12 +208,20 @@ class Migration(migrations.Migration):
             trigger=pgtrigger.compiler.Trigger(name='day_is_covered', sql=pgtrigger.compiler.UpsertTriggerSql(func="\n            IF \n    NEW.kind = 'day' AND NOT EXISTS (\n        SELECT FROM waterline_billing_contract\n        WHERE id = NEW.contract_id AND customer_id = NEW.customer_id AND daterange(starts_on, ends_on) @> NEW.day\n    )\n THEN\n                RAISE integrity_constraint_violation USING MESSAGE = 'A contract charges only its own days.', CONSTRAINT = 'day_is_covered';\n            END IF;\n            RETURN COALESCE(NEW, OLD);\n        ", hash='23159141ed4981294938450c1270c7a6fa0ccd91', operation='INSERT', pgid='pgtrigger_day_is_covered_fadff', table='waterline_billing_charge', when='BEFORE')),
         ),
         pgtrigger.migrations.AddTrigger(
+            model_name='invoice',
+            trigger=pgtrigger.compiler.Trigger(name='invoice_is_final', sql=pgtrigger.compiler.UpsertTriggerSql(func="\n            IF (\n    OLD.stage <> 'draft' AND (\n        TG_OP = 'DELETE'\n        OR CASE WHEN OLD.stage = 'issued' AND NEW.stage = 'void'\n            THEN to_jsonb(NEW) - '{stage,voided_at,void_reason}'::text[] IS DISTINCT FROM to_jsonb(OLD) - '{stage,voided_at,void_reason}'::text[]\n            ELSE to_jsonb(NEW) - '{paid,credited}'::text[] IS DISTINCT FROM to_jsonb(OLD) - '{paid,credited}'::text[]\n        END\n        OR NEW.paid <> (SELECT coalesce(sum(amount), 0) FROM waterline_billing_payment WHERE invoice_id = OLD.id)\n        OR NEW.credited <> (SELECT coalesce(-sum(total), 0) FROM waterline_billing_invoice WHERE corrects_id = OLD.id)\n    )\n) THEN\n                RAISE integrity_constraint_violation USING MESSAGE = 'An issued invoice is never changed or deleted.', CONSTRAINT = 'invoice_is_final';\n            END IF;\n            RETURN COALESCE(NEW, OLD);\n        ", hash='d7881da5b97ce08f3e1480a6c5f7ea0723727ab7', operation='UPDATE OR DELETE', pgid='pgtrigger_invoice_is_final_e7c4d', table='waterline_billing_invoice', when='BEFORE')),
+        ),
+        pgtrigger.migrations.AddTrigger(
             model_name='pricelistversion',
-            trigger=pgtrigger.compiler.Trigger(name='prices_are_final', sql=pgtrigger.compiler.UpsertTriggerSql(func="\n            IF TG_OP = 'DELETE' OR OLD.withdrawn_at IS NOT NULL OR NEW.withdrawn_at IS NULL OR jsonb_populate_record(NEW, jsonb_build_object('withdrawn_at', NULL)) IS DISTINCT FROM jsonb_populate_record(OLD, jsonb_build_object('withdrawn_at', NULL)) THEN\n                RAISE integrity_constraint_violation USING MESSAGE = 'A version of a price list is never changed or deleted.', CONSTRAINT = 'prices_are_final';\n            END IF;\n            RETURN COALESCE(NEW, OLD);\n        ", hash='9c001fa1a3d7d0daeac75e748338004499395962', operation='UPDATE OR DELETE', pgid='pgtrigger_prices_are_final_9bb95', table='waterline_billing_pricelistversion', when='BEFORE')),
+            trigger=pgtrigger.compiler.Trigger(name='prices_are_final', sql=pgtrigger.compiler.UpsertTriggerSql(func="\n            IF TG_OP = 'DELETE' OR OLD.withdrawn_at IS NOT NULL OR NEW.withdrawn_at IS NULL OR to_jsonb(NEW) - '{withdrawn_at}'::text[] IS DISTINCT FROM to_jsonb(OLD) - '{withdrawn_at}'::text[] THEN\n                RAISE integrity_constraint_violation USING MESSAGE = 'A version of a price list is never changed or deleted.', CONSTRAINT = 'prices_are_final';\n            END IF;\n            RETURN COALESCE(NEW, OLD);\n        ", hash='4b6098bccaebc6a3c5cc61775d9c55e58580dfcf', operation='UPDATE OR DELETE', pgid='pgtrigger_prices_are_final_9bb95', table='waterline_billing_pricelistversion', when='BEFORE')),
         ),
         pgtrigger.migrations.AddTrigger(
             model_name='schedule',
             trigger=pgtrigger.compiler.Trigger(name='schedule_is_kept', sql=pgtrigger.compiler.UpsertTriggerSql(func="\n            IF EXISTS (SELECT FROM waterline_billing_contract WHERE id = OLD.contract_id) THEN\n                RAISE integrity_constraint_violation USING MESSAGE = 'A schedule is never deleted, except with a contract that has no charges.', CONSTRAINT = 'schedule_is_kept';\n            END IF;\n            RETURN COALESCE(NEW, OLD);\n        ", hash='011b9d56f46c0104eaf7e49a77ebd9c5bcb30fb2', operation='DELETE', pgid='pgtrigger_schedule_is_kept_04b13', table='waterline_billing_schedule', when='BEFORE')),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name='schedule',
+            trigger=pgtrigger.compiler.Trigger(name='schedule_is_final', sql=pgtrigger.compiler.UpsertTriggerSql(func="\n            IF (\n    CASE OLD.status\n        WHEN 'proposed' THEN to_jsonb(NEW) - '{status,starts_on,rejection_reason,approved_by,approved_at,accepted_by,accepted_at,rejected_by,rejected_at}'::text[] IS DISTINCT FROM to_jsonb(OLD) - '{status,starts_on,rejection_reason,approved_by,approved_at,accepted_by,accepted_at,rejected_by,rejected_at}'::text[]\n        WHEN 'active' THEN NEW.status <> 'superseded' OR to_jsonb(NEW) - '{status,ends_on}'::text[] IS DISTINCT FROM to_jsonb(OLD) - '{status,ends_on}'::text[]\n        ELSE true\n    END\n) OR (\n    NEW.ends_on IS NOT NULL AND EXISTS (\n        SELECT FROM waterline_billing_charge\n        WHERE customer_id = NEW.customer_id AND day >= NEW.ends_on AND schedule_id = NEW.id\n    )\n) THEN\n                RAISE integrity_constraint_violation USING MESSAGE = 'A schedule only moves on in its life cycle, and never off a charged day.', CONSTRAINT = 'schedule_is_final';\n            END IF;\n            RETURN COALESCE(NEW, OLD);\n        ", hash='9aed005fbd9093b4f05a530c10ac41324bc85908', operation='UPDATE', pgid='pgtrigger_schedule_is_final_5c519', table='waterline_billing_schedule', when='BEFORE')),
         ),
         migrations.AddConstraint(
             model_name='charge',

@@ -40,5 +40,6 @@ def append_only(name: str, noun: str) -> pgtrigger.Trigger:
 
 def changes_other_than(*columns: str) -> str:
     """SQL for a trigger: true when an update touches a column that is not listed."""
-    blanks = "jsonb_build_object(" + ", ".join(f"'{column}', NULL" for column in columns) + ")"
-    return f"jsonb_populate_record(NEW, {blanks}) IS DISTINCT FROM jsonb_populate_record(OLD, {blanks})"
+    # jsonb_populate_record would be quicker, but it takes a column that is newer than the row for null.
+    without = "'{" + ",".join(columns) + "}'::text[]"
+    return f"to_jsonb(NEW) - {without} IS DISTINCT FROM to_jsonb(OLD) - {without}"

@@ -204,13 +204,13 @@ def test_a_credit_on_a_paid_invoice_is_owed_back():
 
 
 @pytest.mark.parametrize("waive", [void_invoice, credit_invoice])
-def test_what_is_waived_stays_out_of_the_balance_and_is_never_collected(waive):
+def test_a_forgiven_day_costs_nothing_and_the_next_costs_its_list_price(waive):
     contract = coin()
     use(contract.customer, START, 1, 0)
     bill_through(START + DAY)
     waive(invoice=contract.invoices.get(stage="issued"), reason="Goodwill", **by_staff())
     ended = end_contract(contract=contract, ends_on=START + DAY * 2, **by_staff(START + DAY * 2))
-    assert (ended.balance, sum(invoice.amount_due for invoice in contract.invoices.all())) == (0, 0)
+    assert (ended.balance, sum(invoice.amount_due for invoice in contract.invoices.all())) == (0, 1)
 
 
 def test_a_reissue_bills_the_same_lines_with_todays_details():

@@ -10,6 +10,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import transaction
 from django.test import Client
 
+from billing.contracts.extras import add_extra
 from billing.contracts.terms import change_terms
 from billing.invoices.pay import record_payment
 from billing.models import Contract
@@ -122,6 +123,8 @@ def make_account(name):
         "replaces": unpaid.pk,
         "draft": draft.pk,
         "job": str(job.pk),
+        "version": contract.price_list.versions.latest("version").pk,
+        "extra": add_extra(contract=contract, description="Set-up", amount=5, **by_staff(TODAY)).pk,
         "member": members.add_member(email=f"member@{name}.example", **newcomer).pk,
         "invitation": members.invite(email=f"guest@{name}.example", **newcomer).pk,
         "endpoint": endpoint.pk,
