@@ -30,6 +30,7 @@ def _amount(help: str, panel: str) -> Any:
 def backtest(
     file: shared.FileArgument,
     *,
+    payments: shared.PaymentsOption = None,
     price: shared.PriceOption = None,
     daily_fee: shared.DailyFeeOption = "0",
     price_list: shared.PriceListOption = None,
@@ -65,6 +66,7 @@ def backtest(
     name: shared.NameOption = "",
     currency: shared.CurrencyOption = "",
     read_options: ReadOptions,
+    payments_options: ReadOptions,
 ) -> None:
     """Replay a file day by day, as a contract would have billed it, and recommend a scheme or list price."""
     if limit_amount is not None and not limit:
@@ -83,7 +85,15 @@ def backtest(
     cash = None if starting_cash is None else parse.number(starting_cash, "--starting-cash")
     list_price = shared.read_list_price(price, daily_fee, price_list)
     report = shared.read_report(revenue_report)
-    days, notes = shared.read_days(file, list_price, report, read_options, whole_list=price_list is not None)
+    days, notes = shared.read_days(
+        file,
+        list_price,
+        report,
+        read_options,
+        whole_list=price_list is not None,
+        payments=payments,
+        payments_options=payments_options,
+    )
     if len(days.history) <= min_history:
         raise PricingError(
             str(file),
@@ -106,7 +116,7 @@ def backtest(
         page = backtest_report(
             result, name=name, currency=currency or days.currency, scheme=shown, notes=notes
         )
-        shared.write_page(html, page, file, revenue_report, price_list)
+        shared.write_page(html, page, file, payments, revenue_report, price_list)
     if as_json:
         shared.print_json(result.to_json(), notes)
         return

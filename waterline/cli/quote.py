@@ -19,6 +19,7 @@ from waterline.reports.quote import quote_report
 def quote(
     file: shared.FileArgument,
     *,
+    payments: shared.PaymentsOption = None,
     price: shared.PriceOption = None,
     daily_fee: shared.DailyFeeOption = "0",
     price_list: shared.PriceListOption = None,
@@ -32,19 +33,28 @@ def quote(
     name: shared.NameOption = "",
     currency: shared.CurrencyOption = "",
     read_options: ReadOptions,
+    payments_options: ReadOptions,
 ) -> None:
     """Work out the schedule that makes profit steadiest over a file's days, for the same total as list."""
     if fit and revenue_report:
         raise PricingError("--fit", "cannot be combined with --revenue-report")
     list_price = shared.read_list_price(price, daily_fee, price_list)
     report = shared.read_report(revenue_report)
-    days, notes = shared.read_days(file, list_price, report, read_options, whole_list=price_list is not None)
+    days, notes = shared.read_days(
+        file,
+        list_price,
+        report,
+        read_options,
+        whole_list=price_list is not None,
+        payments=payments,
+        payments_options=payments_options,
+    )
     result = work_out(
         history=days.history, scheme=scheme.value, revenue=fit_revenue(days.history) if fit else report
     )
     if html:
         page = quote_report(result, name=name, currency=currency or days.currency, notes=notes)
-        shared.write_page(html, page, file, revenue_report, price_list)
+        shared.write_page(html, page, file, payments, revenue_report, price_list)
     if as_json:
         shared.print_json(result.to_json(), notes)
         return
