@@ -4,10 +4,17 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
 
+from billing.charges.inputs import inputs_of, list_price_of
 from billing.models import Charge
+from billing.price_book import PriceBook
 from customers.common.money import format_money, round_money
+from customers.days import DAY
 from customers.models import Resource
+from pricing.charge import Posting
+from pricing.charge import charge as price
 from pricing.exact import text
+
+Kind = Charge.Kind
 
 
 @dataclass(frozen=True)
@@ -37,9 +44,11 @@ def explain(charge: Charge) -> Explanation:
     """Takes a stored charge or a preview."""
     schedule = charge.schedule.pricing if charge.schedule else None
     linear = schedule if schedule and schedule.scheme == "linear" else None
-    quantities = charge.day_usage.quantities
-    before = _quantities_before(charge)
-    revenue = schedule.revenue.value(quantities) if schedule else None
+    quantities, earlier = charge.day_usage.quantities, _earlier_postings(charge)
+    before = earlier[-1].day_usage.quantities if earlier else None
+    revenue = charge.revenue
+    if revenue is None and schedule and schedule.revenue:
+        revenue = schedule.revenue.value(quantities)
     return Explanation(
         charge=charge,
         usage=[
@@ -53,46 +62,51 @@ def explain(charge: Charge) -> Explanation:
         ],
         scheme=schedule.scheme if schedule else None,
         reported_revenue=revenue,
-        level=schedule.level if schedule else None,
+        level=schedule.level_at((earlier or [charge])[0].balance_before) if schedule else None,
         daily_fee=linear.daily_fee if linear else None,
-        steps=_steps(charge, revenue),
+        steps=_steps(charge, earlier, revenue),
     )
 
 
-def _quantities_before(charge: Charge) -> dict[str, Decimal] | None:
-    if charge.kind != Charge.Kind.ADJUSTMENT:
-        return None
-    earlier = Charge.objects.filter(
-        customer_id=charge.customer_id, day=charge.day, sequence__lt=charge.sequence
-    )
-    return earlier.exclude(kind=Charge.Kind.SETTLEMENT).latest("sequence").day_usage.quantities
+def _earlier_postings(charge: Charge) -> list[Charge]:
+    if charge.kind != Kind.ADJUSTMENT:
+        return []
+    same_day = Charge.objects.filter(customer=charge.customer_id, contract=charge.contract_id, day=charge.day)
+    return list(same_day.filter(kind__in=Charge.PRICED, sequence__lt=charge.sequence).order_by("sequence"))
 
 
-def _steps(charge: Charge, revenue: Decimal | None) -> list[str]:
+def _steps(charge: Charge, earlier: list[Charge], revenue: Decimal | None) -> list[str]:
     money = partial(format_money, currency=charge.customer.currency)
-    if charge.kind == Charge.Kind.SETTLEMENT:
-        side, verb = ("less", "invoiced") if charge.amount > 0 else ("more", "credited")
+    if charge.kind == Kind.SETTLEMENT:
+        return _settlement_steps(charge)
+    if charge.kind == Kind.EXTRA:
+        what = (
+            "It cancels a one-off sum that was added by mistake"
+            if charge.withdraws
+            else "It is a one-off sum"
+        )
         return [
-            f"The contract has ended, and its charges came to {money(abs(charge.amount))} {side} than list price.",
-            f"That sum is {verb} now, so the total paid is exactly list price.",
+            f"{what}: {charge.description}.",
+            "No schedule applies to it, and it leaves the balance alone.",
         ]
-    if charge.kind == Charge.Kind.ADJUSTMENT:
-        steps = [
-            f"The usage of {charge.day} changed after the day was charged.",
-            f"That changes its list price by {money(charge.list_amount)}, and its price under the terms"
-            f" that the day had by {money(charge.scheduled)}.",
-        ]
+    if charge.kind == Kind.OFFSET:
+        steps = _offset_steps(charge)
+    elif charge.kind == Kind.ADJUSTMENT:
+        steps = _adjustment_steps(charge, earlier[-1])
     else:
+        off = f", after a discount of {text(charge.discount_percent)}%" if charge.discount_percent else ""
         steps = [
-            f"At list price this day costs {money(charge.list_amount)}.",
+            f"At list price this day costs {money(charge.list_amount)}{off}.",
             *_pricing_steps(charge, revenue),
         ]
     if charge.limit_move:
-        steps.append(
-            f"The balance is limited to {money(charge.limit)} either way, so the charge was"
-            f" {'raised' if charge.limit_move > 0 else 'lowered'} by {money(abs(charge.limit_move))},"
-            f" toward list price, to {money(charge.amount)}."
-        )
+        moved = f"{'raised' if charge.limit_move > 0 else 'lowered'} by {money(abs(charge.limit_move))}"
+        if charge.limit is not None and abs(charge.balance_after + charge.limit_move) > charge.limit:
+            why = f"The balance is limited to {money(charge.limit)} either way"
+            steps.append(f"{why}, so the charge was {moved}, toward list price, to {money(charge.amount)}.")
+        else:
+            why = "A month never gives back more than it was charged"
+            steps.append(f"{why}, so the charge was {moved}, to {money(charge.amount)}.")
     if charge.billed != round_money(charge.amount, charge.customer.currency):
         steps.append(
             f"The exact charge is {text(charge.amount)}. With earlier rounding carried in,"
@@ -103,31 +117,119 @@ def _steps(charge: Charge, revenue: Decimal | None) -> list[str]:
     return [*steps, f"The balance goes from {money(charge.balance_before)} to {money(charge.balance_after)}."]
 
 
+def _settlement_steps(charge: Charge) -> list[str]:
+    amount = format_money(abs(charge.amount), charge.customer.currency)
+    side, verb = ("less", "invoiced") if charge.amount > 0 else ("more", "credited")
+    if charge.balance_after:
+        return [
+            "Days that had been settled were corrected, or the end that settled them was withdrawn.",
+            f"That changes the settlement by {amount}, which is {verb} now.",
+        ]
+    why = (
+        "The contract has ended"
+        if charge.day + DAY == charge.contract.ends_on
+        else "The schedule has stopped"
+    )
+    return [
+        f"{why}, and its charges came to {amount} {side} than list price.",
+        f"That sum is {verb} now, so the total paid is exactly list price.",
+    ]
+
+
+def _offset_steps(charge: Charge) -> list[str]:
+    money = partial(format_money, currency=charge.customer.currency)
+    steps = [
+        "An invoice was voided or credited. What it covered is billed at what it costs now, less what was forgiven."
+    ]
+    if charge.amount > 0:
+        steps.append(
+            f"So {money(charge.amount)} is set against sums that were forgiven, or a void or credit is taken back."
+        )
+    elif charge.amount < 0:
+        steps.append(
+            f"So {money(-charge.amount)} comes off: it is forgiven already, or is a refund that a void took away."
+        )
+    if charge.list_amount != charge.amount:
+        steps.append(
+            "What was forgiven is neither collected nor refunded later, so the balance no longer counts it."
+        )
+    return steps
+
+
+def _adjustment_steps(charge: Charge, before: Charge) -> list[str]:
+    money = partial(format_money, currency=charge.customer.currency)
+    if charge.price_list_version_id is None:
+        return [f"The contract had ended before {charge.day}, so what that day was charged is taken back."]
+    if before.price_list_version_id is None:
+        cause = f"The contract covers {charge.day} after all, so the day is charged again."
+    elif charge.day_usage != before.day_usage:
+        cause = f"The usage of {charge.day} changed after the day was charged."
+    elif charge.revenue != before.revenue and charge.revenue is not None:
+        was = "in place of an estimate" if before.revenue is None else f"in place of {money(before.revenue)}"
+        cause = f"The revenue of {charge.day} was reported as {money(charge.revenue)}, {was}."
+    elif charge.closes != before.closes:
+        cause = f"The contract's end moved, and so did the last day of the month of {charge.day}."
+    else:
+        cause = f"The prices for {charge.day} changed after the day was charged."
+    return [
+        cause,
+        f"That changes its list price by {money(charge.list_amount)}, and its price under the terms"
+        f" that the day had by {money(charge.scheduled)}.",
+    ]
+
+
 def _pricing_steps(charge: Charge, revenue: Decimal | None) -> list[str]:
-    if charge.schedule is None or revenue is None:
+    if charge.schedule is None:
         return ["No schedule was in force, so list price is charged."]
     money = partial(format_money, currency=charge.customer.currency)
-    schedule, price = charge.schedule.pricing, money(charge.scheduled)
-    earns = f"By the revenue report, this usage earns {money(revenue)}."
-    if schedule.level is None:
+    steps = (
+        ["The day's revenue had not been reported, so this charge is an estimate."] if charge.estimate else []
+    )
+    if revenue is None:
+        return [*steps, "There is no revenue report either, so list price is charged."]
+    schedule, priced = charge.schedule.pricing, _priced_again(charge)
+    uncapped = priced.scheduled if priced.uncapped is None else priced.uncapped
+    if charge.revenue is None:
+        steps.append(f"By the revenue report, this usage earns {money(revenue)}.")
+    else:
+        steps.append(f"The day's revenue was reported as {money(revenue)}.")
+    if priced.level is None:
         fee = money(schedule.daily_fee or 0)
-        return [earns, f"The schedule's daily fee of {fee} and its rate for each unit come to {price}."]
-    level = money(schedule.level)
-    if not charge.scheduled:
-        return [
-            earns,
-            f"The schedule charges only revenue above the water level of {level}, so nothing is due.",
-        ]
-    if schedule.scheme == "monotone":
-        return [
-            earns,
-            f"The schedule evens revenue out so that less usage never costs more, and charges what lies"
-            f" above the water level of {level}: {price}.",
-        ]
-    steps = [earns, f"The schedule charges what lies above the water level of {level}."]
-    above = max(revenue - schedule.level, Decimal(0))
-    if money(above) != price:
         steps.append(
-            f"Resources that the schedule has not seen add {money(charge.scheduled - above)}, at list."
+            f"The schedule's daily fee of {fee} and its rate for each unit come to {money(uncapped)}."
         )
-    return [*steps, f"That comes to {price}."]
+    elif not uncapped:
+        steps.append(
+            f"The schedule charges only revenue above the water level of {money(priced.level)}, so nothing is due."
+        )
+    elif schedule.scheme == "monotone":
+        steps.append(
+            f"The schedule evens revenue out so that less usage never costs more, and charges what lies"
+            f" above the water level of {money(priced.level)}: {money(uncapped)}."
+        )
+    else:
+        steps.append(f"The schedule charges what lies above the water level of {money(priced.level)}.")
+        above = max(revenue - priced.level, Decimal(0))
+        if money(above) != money(uncapped):
+            steps.append(f"Resources that the schedule has not seen add {money(uncapped - above)}, at list.")
+        steps.append(f"That comes to {money(uncapped)}.")
+    if priced.uncapped is not None and schedule.cap:
+        steps.append(
+            f"No day costs more than {text(schedule.cap.times)} times its list price, or the usual day's if that"
+            f" is more, so it is capped at {money(priced.scheduled)}."
+        )
+    return steps
+
+
+def _priced_again(charge: Charge) -> Posting:
+    book = PriceBook([])
+    inputs = inputs_of(charge, book)
+    return price(
+        schedule=charge.schedule.pricing if charge.schedule else None,
+        list_price=list_price_of(inputs, book),
+        usage=inputs.usage.quantities,
+        list_costs=inputs.usage.list_costs,
+        list_amount=charge.list_amount,
+        revenue=charge.revenue,
+        balance=charge.balance_before,
+    )

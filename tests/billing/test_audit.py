@@ -60,7 +60,8 @@ def copy_of(table, changes, where):
     ("statement", "rule"),
     [
         (copy_of("charge", "'sequence', 99", "sequence = 1"), "waterline_one_charge_a_day"),
-        (copy_of("charge", "'day', '2030-01-01'", "sequence = 1"), "waterline_one_charge_sequence"),
+        (copy_of("charge", "'kind', 'adjustment'", "sequence = 1"), "waterline_one_charge_sequence"),
+        (copy_of("charge", "'sequence', 99, 'day', '2030-01-01'", "sequence = 1"), "day_is_covered"),
         (
             copy_of("schedule", "'version', 9, 'starts_on', '2025-03-07'", "version = 1"),
             "waterline_schedules_do_not_overlap",

@@ -1,11 +1,13 @@
 """These walk the served schema, so a new route is tested whether or not its author thought of it."""
 
+from unittest.mock import patch
+
 from jsonschema import Draft202012Validator
 
 from billing.contracts.terms import change_terms
 from billing.models import Contract
 from billing.schedules.recompute import recompute
-from tests.factories import START, agree, by_staff
+from tests.factories import DAY, START, agree, by_staff, make_contract
 from tests.waterline.api.world import (
     NOW,
     REVENUE_FILE,
@@ -50,14 +52,28 @@ def test_every_route_is_in_the_schema():
     assert {route.name for route in routes} <= {operation["operationId"] for *_, operation in operations()}
 
 
+def _special_objects(name, api, mine):
+    """For the operations that no ordinary account gives cause for."""
+    if name == "reinstate":
+        api.ok("POST", f"invoices/{mine.ids['invoice']}/void", {"reason": "A sample."})
+    if name == "delete_contract":
+        return {"contract": make_contract(starts_on=START + DAY * 100).pk}
+    if name == "mend_contract":
+        # As release 1.0.0 left a void: forgiven, with the balance not yet put right.
+        with patch("billing.invoices.forgive.correct_customers"):
+            api.ok("POST", f"invoices/{mine.ids['invoice']}/void", {"reason": "A sample."})
+    return {}
+
+
 def test_a_full_key_can_call_everything_and_replies_fit_the_schema(api, mine):
     for method, path, operation in operations():
         with undone():
-            if operation["operationId"] == "open_contract":
+            if operation["operationId"] in ("open_contract", "withdraw_end"):
                 api.ok("POST", f"contracts/{mine.contract.pk}/end")
             if operation["operationId"] == "release_hold":
                 Contract.objects.update(held_at=NOW)
-            reply = api(method, *sound_call(path, operation, mine.ids))
+            ids = mine.ids | _special_objects(operation["operationId"], api, mine)
+            reply = api(method, *sound_call(path, operation, ids))
             assert reply.status_code < 300, (method, path, reply.text)
             check_against_schema(reply, operation)
 
@@ -67,7 +83,7 @@ def test_another_customers_object_is_a_404_wherever_it_is_named(mine, theirs):
     for method, path, operation in operations():
         own_path, body = sound_call(path, operation, mine.ids)
         calls = [
-            sound_call(path, operation, mine.ids | {name: theirs.ids[name], "draft": theirs.ids["draft"]})
+            sound_call(path, operation, mine.ids | {key: theirs.ids[key] for key in (name, "draft", "extra")})
             for name in path_fields(path)
         ]
         calls += [

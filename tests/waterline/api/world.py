@@ -165,6 +165,8 @@ def sound_call(path, operation, ids):
     name = operation["operationId"]
     if name in ("issue_invoice", "discard_draft"):
         ids = ids | {"invoice": ids["draft"]}
+    if name == "withdraw_extra":
+        ids = ids | {"charge": ids["extra"]}
     reason, prices = {"reason": "A sample."}, {"prices": per_unit(cpu="2")}
     event = {"transaction_id": "1", "external_subscription_id": ids["customer"], "code": "cpu"}
     event["properties"] = {"value": 1}
@@ -188,6 +190,8 @@ def sound_call(path, operation, ids):
         "start_import": {"file": REVENUE_FILE, "customer": ids["customer"]},
         "backtest": {"schemes": ["steady"]},
         "price_day": {"usage": {"cpu": "1"}},
+        "add_extra": {"description": "Set-up", "amount": "5"},
+        "reinstate": reason,
         "add_member": {"email": "new@sample.example"},
         "invite": {"email": "new@sample.example"},
         "change_member": {"role": "owner"},
