@@ -44,7 +44,7 @@ class Checked(Struct, gc=False):
     day: date
     time: datetime
     # None at all, if it passes no resource's filters.
-    readings: list[Reading]
+    readings: tuple[Reading, ...]
 
 
 class Fault(NamedTuple):
@@ -176,11 +176,10 @@ def _content(customer_id: int, event: Event, readings: Sequence[Reading]) -> int
     """A digest of what was read from the event. For one resource it is what 1.0.0 stored, and must stay so."""
     sent_at = "" if event.time is None else (event.time - EARLIEST) // _MICROSECOND
     if len(readings) == 1:
-        ((meter, value),) = readings
-        content = f"{customer_id} {meter.resource_id} {sent_at} {value!s}"
+        content = f"{customer_id} {readings[0].meter.resource_id} {sent_at} {readings[0].value!s}"
     else:
         content = repr(
-            [customer_id, event.resource, sent_at, *((m.resource_id, str(v)) for m, v in readings)]
+            [customer_id, event.resource, sent_at, *((r.meter.resource_id, str(r.value)) for r in readings)]
         )
     return int.from_bytes(blake2b(content.encode(), digest_size=8).digest(), signed=True)
 

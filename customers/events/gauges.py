@@ -1,13 +1,14 @@
 """A gauge holds its level until the next event, and a day's usage is the time-weighted mean.
 
-Days are worked out afresh from the stored levels, so the order in which events arrive never matters. Today is
+Days are worked out from the stored levels, so the order in which events arrive never matters. Today is
 written as if the level will hold until midnight. When a new day begins, `carry_gauges` writes that one.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict, deque
+from collections.abc import Mapping, Sequence
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
+from typing import NamedTuple
 
 from django.db import connection, transaction
 
@@ -38,6 +39,16 @@ _READ = """
         SELECT time, level FROM waterline_customers_gaugelevel WHERE series_id = series AND time >= start
     ) found ORDER BY series, time
 """
+
+
+class _Span(NamedTuple):
+    """The days to work out. `area` is what the first of them has come to by `since`."""
+
+    calendar: Calendar
+    first: date
+    last: date
+    since: datetime
+    area: Decimal
 
 
 def carry_gauges(*, customer_ids: Sequence[int] | None = None, now: datetime) -> None:
@@ -93,44 +104,46 @@ def _work_out(new_times: Mapping[Series, list[datetime]], now: datetime) -> dict
     spans = {series: _span(series, times, now) for series, times in new_times.items()}
     levels: defaultdict[int, list[Level]] = defaultdict(list)
     with connection.cursor() as cursor:
-        starts = ((s.pk, s.customer.calendar.start_of(first).isoformat()) for s, (first, _) in spans.items())
-        cursor.execute(_READ, columns(starts))
+        cursor.execute(_READ, columns((series.pk, span.since.isoformat()) for series, span in spans.items()))
         for key, time, level in cursor.fetchall():
             levels[key].append((time.astimezone(UTC), level))
     means = {}
-    for series, (first, last) in spans.items():
-        calendar = series.customer.calendar
-        for day, mean in daily_means(levels[series.pk], calendar, first, last + DAY):
-            means[series.customer_id, day, series.resource_id] = mean
-        since, level = levels[series.pk][-1]
-        at_rest = not level and since <= calendar.start_of(last)
-        series.last_day, series.carry_at = last, None if at_rest else calendar.end_of(last)
-    update_all(list(spans), ["last_day", "carry_at"])
+    for series, span in spans.items():
+        means |= _means(series, span, levels[series.pk])
+    update_all(list(spans), ["last_day", "carry_at", "newest_at", "area"])
     return means
 
 
-def _span(series: Series, new_times: list[datetime], now: datetime) -> tuple[date, date]:
+def _span(series: Series, new_times: list[datetime], now: datetime) -> _Span:
     calendar = series.customer.calendar
-    days = [calendar.day_of(pick(new_times)) for pick in (min, max) if new_times]
+    days = [calendar.day_of(time) for time in {min(new_times), max(new_times)}] if new_times else []
     # The last day is done again, since a move to another time zone may have changed its length.
     if series.last_day and series.carry_at:
         days.append(series.last_day)
-    return min(days), max(*days, calendar.day_of(now), series.last_day or date.min)
+    first, last = min(days), max(*days, calendar.day_of(now), series.last_day or date.min)
+    start, newest = calendar.start_of(first), series.newest_at
+    # Levels mostly come in order, and then the day's earlier ones need not be read again.
+    if newest and newest > start and all(time > newest for time in new_times):
+        return _Span(calendar, first, last, newest.astimezone(UTC), series.area or ZERO)
+    return _Span(calendar, first, last, start, ZERO)
 
 
-def daily_means(
-    levels: Sequence[Level], calendar: Calendar, first: date, until: date
-) -> Iterator[tuple[date, Decimal]]:
+def _means(series: Series, span: _Span, levels: Sequence[Level]) -> dict[Cell, Decimal]:
     """`levels` are in order of time. Before the first, the level is 0."""
-    level, position = ZERO, 0
-    end = calendar.start_of(first)
-    for day in days_between(first, until):
-        start, end = end, calendar.end_of(day)
-        since, area = start, ZERO
-        while position < len(levels) and levels[position][0] < end:
-            time = max(levels[position][0], start)
-            area = CONTEXT.fma(level, (time - since) // _MICROSECOND, area)
-            since, level, position = time, levels[position][1], position + 1
+    means, waiting = {}, deque(levels)
+    level = waiting.popleft()[1] if levels[0][0] < span.since else ZERO
+    since, area, end = span.since, span.area, span.calendar.start_of(span.first)
+    for day in days_between(span.first, span.last + DAY):
+        start, end = end, span.calendar.end_of(day)
+        while waiting and waiting[0][0] < end:
+            area = CONTEXT.fma(level, (waiting[0][0] - since) // _MICROSECOND, area)
+            since, level = waiting.popleft()
+            series.newest_at, series.area = since, area
         area = CONTEXT.fma(level, (end - since) // _MICROSECOND, area)
         # A move across the date line can leave a day with no time in it.
-        yield day, amount(CONTEXT.divide(area, (end - start) // _MICROSECOND)) if end > start else ZERO
+        mean = CONTEXT.divide(area, (end - start) // _MICROSECOND or 1)
+        means[series.customer_id, day, series.resource_id] = amount(mean)
+        since, area = end, ZERO
+    at_rest = not level and levels[-1][0] <= start
+    series.last_day, series.carry_at = span.last, None if at_rest else end
+    return means

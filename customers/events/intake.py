@@ -112,7 +112,8 @@ def _totals(fresh: Iterable[Checked]) -> tuple[Totals, set[int]]:
     totals: Totals = {}
     greatest = set()
     for event in fresh:
-        for meter, quantity in event.readings:
+        for reading in event.readings:
+            meter, quantity = reading.meter, reading.value
             cell, rule = (event.customer_id, event.day, meter.resource_id), meter.aggregation
             if rule in ("sum", "count"):
                 totals[cell] = (None, CONTEXT.add(totals[cell][1], quantity) if cell in totals else quantity)
@@ -128,10 +129,10 @@ def _totals(fresh: Iterable[Checked]) -> tuple[Totals, set[int]]:
 def _feed_series(fresh: Iterable[Checked], totals: Totals, now: datetime) -> None:
     """Write the days of gauges, and those that unique values have left. The days they come to join `totals`."""
     readings = [
-        (event, meter, value)
+        (event, reading.meter, reading.value)
         for event in fresh
-        for meter, value in event.readings
-        if meter.aggregation in ("gauge", "unique")
+        for reading in event.readings
+        if reading.meter.aggregation in ("gauge", "unique")
     ]
     if not readings:
         return
@@ -165,18 +166,24 @@ def _packed(fresh: Iterable[Checked], checker: Checker) -> bytes:
     rows: list[tuple[object, ...]] = []
     for new in fresh:
         event = new.event
-        for meter, value in new.readings:
-            row = (event.source, event.id, event.customer, meter.code, new.time, new.day, value)
-            unique = meter.aggregation == "unique"
-            rows.append((*row[:-1], None, event.resource, {meter.event_property: value}) if unique else row)
+        for reading in new.readings:
+            meter = reading.meter
+            if meter.aggregation == "unique":
+                rows.append(_row_with_properties(new, meter.code, {meter.event_property: reading.value}))
+            else:
+                rows.append(
+                    (event.source, event.id, event.customer, meter.code, new.time, new.day, reading.value)
+                )
         if not new.readings:
             meters = checker.meters[event.resource]
             paths = {path for meter in meters for path in (meter.event_property, *meter.filters)}
-            said = values_at(paths, event.properties)
-            rows.append(
-                (event.source, event.id, event.customer, None, new.time, new.day, None, event.resource, said)
-            )
+            rows.append(_row_with_properties(new, None, values_at(paths, event.properties)))
     return EventBatch.pack(rows)
+
+
+def _row_with_properties(new: Checked, code: str | None, properties: object) -> tuple[object, ...]:
+    event = new.event
+    return event.source, event.id, event.customer, code, new.time, new.day, None, event.resource, properties
 
 
 def _refuse_costed_days(fresh: Collection[Checked]) -> None:
@@ -189,7 +196,7 @@ def _refuse_costed_days(fresh: Collection[Checked]) -> None:
         [
             Fault(event.position, "resource", message.format(meter.code, event.day))
             for event in fresh
-            for meter, _ in event.readings
+            for meter in (reading.meter for reading in event.readings)
             if (event.customer_id, event.day, meter.resource_id) in costed and meter.aggregation != "gauge"
         ]
     )

@@ -19,7 +19,7 @@ MAX_VALUE_LENGTH = 500
 _ONE = Decimal(1)
 
 
-class Meter(Struct):
+class Meter(Struct, gc=False):
     """How one resource reads events."""
 
     resource_id: int
@@ -30,8 +30,12 @@ class Meter(Struct):
     filters: dict[str, frozenset[str]]
 
 
-# What an event gives a resource: a quantity, or for a unique count the text of the value.
-Reading = tuple[Meter, Any]
+class Reading(Struct, gc=False):
+    """What an event gives one resource."""
+
+    meter: Meter
+    # A Decimal, or for a unique count the text of the value.
+    value: Any
 
 
 def look_up(query: str, names: Iterable[str]) -> list[Any]:
@@ -75,14 +79,15 @@ def earlier_meters(event_types: Iterable[str]) -> defaultdict[str, list[list[Met
     return found
 
 
-def read(meters: Sequence[Meter], properties: Mapping[str, Any]) -> list[Reading]:
-    readings: list[Reading] = []
+def read(meters: Sequence[Meter], properties: Mapping[str, Any]) -> tuple[Reading, ...]:
+    # Unlike a list, the garbage collector soon stops looking at such a tuple.
+    readings: tuple[Reading, ...] = ()
     for meter in meters:
-        for path, passing in meter.filters.items():
-            if as_text(find(properties, path)) not in passing:
+        for path in meter.filters:
+            if as_text(find(properties, path)) not in meter.filters[path]:
                 break
         else:
-            readings.append((meter, _ONE if meter.aggregation == "count" else _value(meter, properties)))
+            readings += (Reading(meter, _ONE if meter.aggregation == "count" else _value(meter, properties)),)
     return readings
 
 

@@ -55,6 +55,8 @@ class Migration(migrations.Migration):
                 ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
                 ('last_day', models.DateField(blank=True, null=True)),
                 ('carry_at', models.DateTimeField(blank=True, db_index=True, null=True)),
+                ('newest_at', models.DateTimeField(blank=True, null=True)),
+                ('area', models.DecimalField(blank=True, decimal_places=12, max_digits=48, null=True)),
                 ('customer', models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.PROTECT, related_name='+', to='waterline_customers.customer')),
                 ('resource', models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.PROTECT, related_name='+', to='waterline_customers.resource')),
             ],

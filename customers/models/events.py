@@ -67,6 +67,9 @@ class Series(models.Model):
     # For a gauge: the last day written, and when that ends. The latter is null while it rests at 0.
     last_day = models.DateField(null=True, blank=True)
     carry_at = models.DateTimeField(null=True, blank=True, db_index=True)
+    # The time of its newest level, and the level times microseconds from that day's start until then.
+    newest_at = models.DateTimeField(null=True, blank=True)
+    area = models.DecimalField(max_digits=48, decimal_places=12, null=True, blank=True)
 
     class Meta:
         verbose_name_plural = "series"
