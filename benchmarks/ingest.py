@@ -4,6 +4,7 @@ import http.client
 import json
 import time
 from collections.abc import Callable
+from itertools import product
 from random import Random
 from statistics import median
 from uuid import UUID
@@ -14,6 +15,7 @@ from django.utils import timezone
 from benchmarks.population import RATES
 from benchmarks.site import Site
 from customers.models.events import EventKey
+from customers.register import create_resource
 from waterline.access.keys import create_key
 from waterline.site.servers.application import Web
 
@@ -21,9 +23,14 @@ BATCH, BATCHES, ROUNDS = 1000, 20, 5
 Row = tuple[str, str, str, str, str, float]
 
 
-def ingest(site: Site, database: str, *, customers: int) -> tuple[float, float]:
-    """Rows a second, ours and bare, with each event from any of `customers`. The two take turns."""
+def ingest(site: Site, database: str, *, customers: int, filtered: bool = False) -> tuple[float, float]:
+    """Events a second, ours and bare, with each event from any of `customers`. The two take turns.
+
+    `filtered` sends them as a model gateway does: one type feeds six resources, and each event two of them.
+    """
     url, random = site.use_copy(database), Random(1)
+    if filtered:
+        _add_filtered_meters()
     _, secret = create_key(name="benchmark", scope="ingest", actor="benchmark", now=timezone.now())
     headers = {"Authorization": f"Bearer {secret}", "Content-Type": "application/cloudevents-batch+json"}
     ours, bare = [], []
@@ -38,11 +45,17 @@ def ingest(site: Site, database: str, *, customers: int) -> tuple[float, float]:
 
         for _ in range(ROUNDS):
             batches = [_batch(random, customers) for _ in range(BATCHES)]
-            ours.append(_rate(post, [_cloud_events(batch) for batch in batches]))
+            ours.append(_rate(post, [_cloud_events(batch, filtered) for batch in batches]))
             client.close()
             bare.append(_rate(lambda batch: _copy(direct, batch), batches))
     assert EventKey.objects.count() == BATCH * BATCHES * ROUNDS
     return median(ours), median(bare)
+
+
+def _add_filtered_meters() -> None:
+    for model, count in product(RATES, ("input", "output")):
+        meter = {"event_type": "call", "event_property": f"usage.{count}", "filters": {"model": model}}
+        create_resource(code=f"{model}-{count}", **meter, actor="benchmark", now=timezone.now())
 
 
 def _rate(send: Callable, batches: list) -> float:
@@ -66,12 +79,15 @@ def _batch(random: Random, customers: int) -> list[Row]:
     ]
 
 
-def _cloud_events(batch: list[Row]) -> bytes:
+def _cloud_events(batch: list[Row], filtered: bool) -> bytes:
     names = ("source", "id", "subject", "type", "time")
     events = [
         {"specversion": "1.0", **dict(zip(names, row, strict=False)), "data": {"value": row[5]}}
         for row in batch
     ]
+    if filtered:
+        for event, (*_, model, _time, quantity) in zip(events, batch, strict=True):
+            event.update(type="call", data={"model": model, "usage": {"input": quantity, "output": quantity}})
     return json.dumps(events).encode()
 
 
