@@ -23,6 +23,8 @@ def _inlined(part, document):
     inlined = {name: _inlined(each, document) for name, each in part.items()}
     for each in inlined.pop("allOf", ()):
         inlined = each | inlined
+    if isinstance(inlined.get("type"), list) and "null" in inlined["type"]:
+        inlined |= {"type": next(kind for kind in inlined["type"] if kind != "null"), "nullable": True}
     return inlined
 
 

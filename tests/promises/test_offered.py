@@ -2,6 +2,7 @@
 
 import json
 import lzma
+import re
 
 from django.contrib.staticfiles import finders
 from django.template.loader import get_template
@@ -9,6 +10,9 @@ from django.template.loader import get_template
 from tests.promises import surface
 from tests.promises.books import RELEASE
 from tests.promises.openapi import broken_promises
+
+# Only a schedule that prices each day on its own revenue has no report, and 1.0.0 could not ask for one.
+WIDENED = r"\w+ /schedules\S* reply 200(\.results\[\])?\.revenue_report may now be null"
 
 
 def released(part):
@@ -20,7 +24,8 @@ def released_schema():
 
 
 def test_the_api_takes_and_gives_all_that_it_did():
-    assert broken_promises(released_schema(), surface.openapi()) == []
+    found = broken_promises(released_schema(), surface.openapi())
+    assert [fault for fault in found if not re.fullmatch(WIDENED, fault)] == []
 
 
 def test_a_break_of_the_api_is_noticed():

@@ -8,7 +8,7 @@ from django.core.management import call_command
 from django.db.models import Sum
 
 from billing.audit.run import audit
-from billing.models import Charge, Contract, Invoice
+from billing.models import Charge, Contract, Invoice, Schedule
 from customers.models import UsageDay
 from customers.models.events import EventBatch
 from tests.factories import DAY, noon
@@ -63,6 +63,7 @@ def test_the_next_days_are_charged_as_the_release_charged_them(time_machine):
     assert len(expected) > 40
     assert expected - posted == set()
     assert not Contract.objects.exclude(held_at=None).exists()
+    assert not Schedule.objects.filter(revenue_report=None).exists()
     assert audit().differences == []
 
 
