@@ -120,7 +120,9 @@ def read_days(
             "or give --revenue-report.",
         )
     for note in notes:
-        typer.echo(note if " is read as: " in note else f"Warning: {note}", err=True)
+        # An export always has totals, tax or failed payments to leave out.
+        routine = " is read as: " in note or (days.is_export and "Left out" in note)
+        typer.echo(f"{'Note' if routine else 'Warning'}: {note}", err=True)
     return days, notes
 
 

@@ -104,7 +104,7 @@ class BillRecords(CostRecords):
         self._part_day = lru_cache(CACHED)(self._day_in_file)
         self._part_account = lru_cache(CACHED)(lambda *accounts: ":" + digest("/".join(accounts)))
 
-    def batches(self) -> Iterator[Batch]:
+    def _batches(self) -> Iterator[Batch]:
         table, days = self.table, set[date]()
         shared = SharedRevenue(self.report, "" if self._revenue is None else table.label(self._revenue))
         totalled = {i: self._numbers[i] for i in (self._quantity, self._cost) if i is not None}

@@ -1,4 +1,4 @@
-"""Some thousands of rows at a time, by column, so that the loops over them run in C."""
+"""Some hundreds of rows at a time, by column, so that the loops over them run in C."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import compress
@@ -9,7 +9,7 @@ from waterline.files.errors import FileError
 from waterline.files.source import Row
 
 T = TypeVar("T")
-CELLS = 50_000  # in one block, roughly
+CELLS = 10_000  # in one block, roughly
 
 
 class Block:

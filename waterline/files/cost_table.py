@@ -68,7 +68,7 @@ class CostTableRecords(CostRecords):
         self._revenue = table.column("revenue") if wanted.revenue and not self._across else None
         self.has_revenue = self._revenue is not None
 
-    def batches(self) -> Iterator[Batch]:
+    def _batches(self) -> Iterator[Batch]:
         rows: list[Row] = []
         for row in self.table.rows():
             rows.append(row)
@@ -85,6 +85,9 @@ class CostTableRecords(CostRecords):
         costs = [self._read(series) for series in every]
         if _last_is_the_sum(costs):
             every[-1].labels.append("Total")
+        if [series for series in every if not _is_revenue(series)] == every[:1] != [] and _is_sum(every[0]):
+            self.report.note("The bill has only totals, which may hold tax and credits. Group it by service.")
+            every[0].labels[:] = ["All services"]
         for series, amounts in zip(every, costs, strict=True):
             yield from self._batch(series, days, amounts)
         self._finish()
@@ -163,7 +166,7 @@ class CostTableRecords(CostRecords):
 
     def _batch(self, series: _Series, days: list[date], amounts: list[Decimal | None]) -> Iterator[Batch]:
         label, rows, total = series.labels[0], [row for row, *_ in series.cells], _sum(amounts)
-        if names.key(series.labels[-1]) == "revenue":
+        if _is_revenue(series):
             known = [place for place, amount in enumerate(amounts) if amount is not None]
             if known and self.wanted.revenue:
                 figures = [str(amounts[place]) for place in known]
@@ -173,7 +176,7 @@ class CostTableRecords(CostRecords):
                 )
             return
         title = names.split_unit(label)[0] if currencies.in_header(label) else label
-        is_sum = any(_is(TOTAL, name) for name in series.labels) or _is(f"({_GROUPS.lower()}) total", label)
+        is_sum = _is_sum(series)
         counts = not is_sum and not _is(NOT_USAGE, label) and not self.table.ignores(label)
         code = self._resource(title, "") if counts and self.wanted.usage else ""
         costs = [str(amount or 0) for amount in amounts]
@@ -189,6 +192,14 @@ class CostTableRecords(CostRecords):
             self.report.leave_out(rows[0], "totals" if is_sum else quoted(title), None if is_sum else total)
         else:
             self.report.note(f"Left out the column {quoted(label)}, which adds up to {text(total)}.")
+
+
+def _is_revenue(series: _Series) -> bool:
+    return names.key(series.labels[-1]) == "revenue"
+
+
+def _is_sum(series: _Series) -> bool:
+    return any(_is(f"{TOTAL}|({_GROUPS.lower()}) total", label) for label in series.labels)
 
 
 def _sum(amounts: list[Decimal | None]) -> Decimal:

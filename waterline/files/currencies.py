@@ -38,7 +38,7 @@ def agree(one: str, other: str) -> bool:
 
 def surest(*shown: str) -> str:
     """Of currencies that agree, a code before a sign."""
-    return min(filter(None, shown), key=lambda text: len(_codes(text)) or 100, default="")
+    return min(filter(None, shown), key=lambda text: (len(_codes(text)) or 100, text in _SIGNS), default="")
 
 
 def in_header(name: str) -> str:

@@ -158,6 +158,11 @@ class Dates:
         self.day = lru_cache(_CACHED)(self._day)
         self.clock = lru_cache(_CACHED)(self._clock)
 
+    def keep_whole_days(self, cells: list[str]) -> None:
+        """Rows that all start at midnight are whole days, which no time zone can split."""
+        if all(spelled.clock == time() for spelled in map(_spelled, cells) if spelled):
+            self._zone = None
+
     def _day(self, cell: str) -> date:
         moment = self.moment(cell)
         if self._utc and not moment.tzinfo and (":" in cell or moment.time() != time()):

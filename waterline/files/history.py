@@ -43,6 +43,10 @@ class HistoryFile:
     layout: str = ""
     payments_layout: str = ""
 
+    @property
+    def is_export(self) -> bool:
+        return not {self.layout, self.payments_layout} <= {"", *_PLAIN}
+
 
 @dataclass
 class _Figures:

@@ -76,6 +76,7 @@ GOOGLE_CLOUD = Bill(
     needs=("List cost|Cost", "Unrounded subtotal|Savings programs|Other savings|Promotions and others"),
     date="Date|Usage date",
     cost="List cost|Cost",
+    instead="Cost",
     service="Service description|SKU description|Project name|Project ID",
     unit="Usage unit",
     quantity="Usage amount",
@@ -176,6 +177,13 @@ PAYPAL = Payments(
     ),
     refunds=Rule(_PAYPAL_TYPE, _PAYPAL_REFUND),
 )  # fmt: skip
+# Never recognised: for any other file of revenue in which some payments have failed.
+_STATUS = Rule("Status|Payment status", "paid|succeeded|success(ful)?|completed?|settled|refunded", _NOT_PAID)
+PLAIN_PAYMENTS = Payments(
+    name="payments with a status",
+    money=(Money("Revenue", names.CURRENCY_COLUMNS, "Amount refunded|Refunded amount|Refunded"),),
+    rules=(_STATUS,),
+)
 
 # Usage alone
 
@@ -221,6 +229,7 @@ GRAFANA = Usage(
 
 LAYOUTS: tuple[Layout, ...] = (
     *(FOCUS, AWS_CUR, AZURE, GOOGLE_CLOUD, OPENAI_COST, AWS_COST_EXPLORER),
+    replace(GOOGLE_CLOUD, needs=("List cost|Cost", "Subtotal", "Service description|SKU description")),
     *(STRIPE_ITEMIZED, STRIPE_BALANCE, STRIPE_PAYMENTS, SHOPIFY, PAYPAL),
     replace(PAYPAL, needs=("Date", "Type", "Gross", "Fee", "Net")),
     *(OPENAI_USAGE, SLURM, GA4_HOURLY, GA4, GRAFANA),
@@ -228,9 +237,9 @@ LAYOUTS: tuple[Layout, ...] = (
 
 
 def recognise(head: Head) -> Layout | None:
-    # Someone who has added a column of revenue to their payments means that one.
-    has_revenue = names.find(head.header, "revenue") is not None
-    possible = (layout for layout in LAYOUTS if not (has_revenue and isinstance(layout, Payments)))
+    # Someone who has added revenue to their payments means that column, and payments name no resource.
+    is_plain = names.find(head.header, "revenue|resource") is not None
+    possible = (layout for layout in LAYOUTS if not (is_plain and isinstance(layout, Payments)))
     return next((layout for layout in possible if layout.recognises(head)), None)
 
 
@@ -245,6 +254,14 @@ def open_table(
     if options.quantity_column and options.resource_column and not (options.cost_column or layout is FOCUS):
         return table, layout if isinstance(layout, Usage) else None
     return table, layout
+
+
+def _has_failed_payments(table: Table) -> bool:
+    status = table.first(_STATUS.column)
+    if status is None or table.column("revenue") is None:
+        return False
+    statuses, failed = set(table.head.cells(status)), Rule(_STATUS.column, _NOT_PAID)
+    return any(map(_STATUS.counts, statuses)) and any(map(failed.counts, statuses))
 
 
 def read_table(table: Table, layout: Layout | None, wanted: Wanted) -> Records:
@@ -278,6 +295,8 @@ def open_records(
     if revenue_only:
         resources, others = (), False
     table, layout = open_table(file, options, resources)
+    if revenue_only and layout is None and _has_failed_payments(table):
+        layout = PLAIN_PAYMENTS
     wanted = Wanted(
         resources=resources,
         others=others,

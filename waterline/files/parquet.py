@@ -54,7 +54,7 @@ class Parquet:
                 buffer_size=2**16,
                 pre_buffer=False,
             )
-            size = max(1000, CELLS // (width or 1))
+            size = max(1000, 5 * CELLS // (width or 1))
             for batch in file.iter_batches(size, columns=self._names, use_threads=False):
                 yield Block(range(first, first + len(batch)), partial(self._texts, batch, unpacked), width)
                 first += len(batch)

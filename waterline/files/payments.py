@@ -38,13 +38,15 @@ class PaymentRecords(Records):
         self._refund_date, self._order = table.first(layout.refund_date), table.first(layout.order)
         self._clock, self._zone = table.first(layout.clock), table.first(layout.zone)
         self._refund_kind = table.first(layout.refunds.column) if layout.refunds else None
-        self._find_customers(self._chosen_or("customer", ""), accounts=False)
+        # An export's customers are the buyers, so only a plain file's column is taken unasked.
+        customer = table.column("customer") if table.options.customer_column or not layout.needs else None
+        self._find_customers([] if customer is None else [customer], accounts=False)
         self._choices = self._money_columns()
         # Both columns of dates are in one order, which either may settle.
         in_utc = "utc" in names.key(table.header[self._date])
         self._dates = table.dates(self._date, self._refund_date, as_written=True, utc=in_utc)
 
-    def batches(self) -> Iterator[Batch]:
+    def _batches(self) -> Iterator[Batch]:
         self._choose_money()
         if self._refund_date is not None:
             self.table.use(self._refund_date, "date of the refund")
@@ -74,12 +76,12 @@ class PaymentRecords(Records):
         choices = [_Money(amount, *others) for amount, *others in found if amount is not None]
         # Converted sales cannot be set against refunds that are not.
         choices = [m for m in choices if m.refunded is not None] or choices
-        if table.options.revenue_column and (chosen := table.column("revenue")) is not None:
+        if (table.options.revenue_column or not choices) and (chosen := table.column("revenue")) is not None:
             own = [money for money in choices if money.amount == chosen]
             choices = (
                 own
                 or [money._replace(amount=chosen) for money in choices[:1]]
-                or [_Money(chosen, None, None)]
+                or [_Money(chosen, *found[-1][1:])]
             )
         if not choices:
             raise table.missing("column of amounts", "revenue_column")
@@ -117,7 +119,7 @@ class PaymentRecords(Records):
         self._revenue: dict[str, dict[date, tuple[int, Decimal]]] = {}
         self._spans: dict[str, tuple[date, date]] = {}
         self._first_rows: dict[str, int] = {}
-        self._last_order = ""
+        self._orders: set[str] = set()
         body = Body(table, {money[0].amount: self._numbers[money[0].amount]})
         for block in body.blocks(self._date, self._dates):
             block = self._of_chosen_customer(self._first_lines(block))
@@ -138,14 +140,17 @@ class PaymentRecords(Records):
     def _first_lines(self, block: Block) -> Block:
         if not self._layout.order:
             return block
-        kept, amounts = [], block.column(self._money[0].amount)
-        for row, order, amount in zip(block.rows, block.column(self._order), amounts, strict=True):
-            # Sorted in a spreadsheet, an order's other lines may come anywhere, but they have no total.
-            kept.append(bool(amount) and not (order and order == self._last_order))
-            if kept[-1]:
-                self._last_order = order
-            else:
+        kept = []
+        stated = self._text(block, self._money[0].amount, *(index for index, _ in self._rules[:1]))
+        for row, order, cell, given in zip(
+            block.rows, block.column(self._order), block.column(self._date), stated, strict=True
+        ):
+            # Sorted in a spreadsheet, an order's other lines may come anywhere.
+            kept.append(bool(given) and f"{order} {cell}" not in self._orders)
+            if not kept[-1]:
                 self.report.leave_out(row, "a further line of an order")
+            elif order:
+                self._orders.add(f"{order} {cell}")
         return block.only(kept)
 
     def _widen_spans(self, block: Block) -> None:

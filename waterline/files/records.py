@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache, partial
-from itertools import repeat
+from itertools import chain, repeat
 from operator import not_
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from waterline.files.table import Table
 # Given a customer's name in the file and its first row: what tells their local day of an instant.
 CalendarOf = Callable[[str, int], Callable[[datetime], date]]
 NULLS = frozenset(["NULL", "null", "Null"])
+BATCH = 20_000
 CACHED = 50_000  # distinct dates or names that are read only once
 
 
@@ -59,6 +60,11 @@ class Batch(NamedTuple):
     parts: list[str] | None = None
 
 
+def _joined(batches: list[Batch]) -> Batch:
+    columns = zip(*batches, strict=True)
+    return Batch._make(None if parts[0] is None else list(chain.from_iterable(parts)) for parts in columns)
+
+
 class Records:
     """Iterate once, by record or in batches. The report and the attributes are complete at the end."""
 
@@ -88,6 +94,18 @@ class Records:
                     self._rules.append((index, lru_cache(CACHED)(partial(self._reason, rule, index))))
 
     def batches(self) -> Iterator[Batch]:
+        """Blocks are small, to be quick. Their figures are gathered, since a database wants many at once."""
+        waiting: dict[bool, list[Batch]] = {True: [], False: []}
+        count = 0
+        for batch in self._batches():
+            waiting[batch.resources is None].append(batch)
+            count += len(batch.rows)
+            if count >= BATCH:
+                yield from map(_joined, filter(None, waiting.values()))
+                waiting, count = {True: [], False: []}, 0
+        yield from map(_joined, filter(None, waiting.values()))
+
+    def _batches(self) -> Iterator[Batch]:
         raise NotImplementedError
 
     def __iter__(self) -> Iterator[Record]:

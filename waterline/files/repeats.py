@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from waterline.files.errors import FileError
-from waterline.files.records import Batch
+from waterline.files.records import BATCH, Batch
 from waterline.files.report import Report
 
 Integers = NDArray[np.int64]
 _DAY_BITS, _NAME_BITS, _CLOCK_BITS = 17, 22, 17
 _DAY_ZERO = date(1969, 1, 1).toordinal()
-_BATCH = 20_000
 
 
 class _Numbering(dict[str, int]):
@@ -142,8 +141,8 @@ class SharedRevenue:
         if repeated.size:
             self._report.note("Revenue that is repeated on a day's rows counts once.")
         kept, names = np.delete(np.arange(len(self._rows)), repeated), list(self._customers)
-        for start in range(0, len(kept), _BATCH):
-            places = kept[start : start + _BATCH]
+        for start in range(0, len(kept), BATCH):
+            places = kept[start : start + BATCH]
             keys = self._moments[places] >> _CLOCK_BITS
             offsets = (keys % 2**_DAY_BITS).tolist()
             days = {offset: _day(offset) for offset in set(offsets)}

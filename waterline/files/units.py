@@ -8,8 +8,8 @@ from pricing.exact import CONTEXT
 from waterline.files.errors import FileError, quoted
 from waterline.files.layout import Usage
 from waterline.files.numbers import is_currency
-from waterline.files.report import Report
 from waterline.files.source import Typed
+from waterline.files.table import Table
 
 _WITH_UNIT = re.compile(r"([-+]?[\d.,][\d.,'\s]{0,40}?(?:[eE][-+]?\d+)?)\s?((?:[^\W\d_]|[%°])[^\d]{0,19})")
 _SCALE = re.compile(r"(?:k|m|mn|mio|mil|bn|bil|tri|tsd|thousands?|millions?|billions?)\b(?!/)", re.I)
@@ -24,7 +24,7 @@ def _split(cell: str) -> tuple[str, str]:
 
 
 def _is_zero(number: str) -> bool:
-    return not number.strip("0.,")
+    return "0" in number and not number.strip("0.,")
 
 
 def share_one(cells: Iterable[str]) -> bool:
@@ -40,13 +40,16 @@ def share_one(cells: Iterable[str]) -> bool:
 class Units:
     """Reads one column. `unit` is None until a cell that is not zero has shown it: 0 B is 0 GiB."""
 
-    def __init__(self, report: Report, label: str, layout: Usage | None) -> None:
-        self._report, self._label, self._layout = report, label, layout
-        self.unit: str | None = None
+    def __init__(self, table: Table, index: int, layout: Usage | None) -> None:
+        self._report, self._label, self._layout = table.report, table.label(index), layout
+        # In a plain file, letters after only some of the numbers are a slip.
+        self.unit: str | None = None if layout or share_one(table.head.cells(index)) else ""
 
     def strip(self, cell: str) -> str:
         number, unit = _split(cell)
         layout = self._layout
+        if not layout and self.unit == "":
+            return cell
         if layout and (duration := _DURATION.fullmatch(cell)):
             days, hours, minutes, seconds = duration.groups("0")
             total = CONTEXT.add(Decimal(seconds), (int(days) * 24 + int(hours)) * 3600 + int(minutes) * 60)

@@ -51,7 +51,7 @@ class UsageRecords(Records):
         if not layout:
             self.report.layout = "one column per resource" if self.is_wide else "one row per resource"
         self._numbers = {i: table.numbers(i) for i in [*self._wide, self._quantity] if i is not None}
-        self._units = {i: units.Units(self.report, table.label(i), layout) for i in self._numbers}
+        self._units = {i: units.Units(table, i, layout) for i in self._numbers}
         if not wanted.others:  # a priced column of money is a bill, and shows the bill's currency
             for index in self._wide:
                 self._currencies.add(currencies.in_header(table.label(index)), None, table.label(index))
@@ -59,9 +59,11 @@ class UsageRecords(Records):
             self._numbers[self._revenue] = self._money_column(self._revenue)
         self._currency = self._currency_column()
         self._dates = table.dates(self._date, as_written=self._is_export, utc=self._layout.utc)
+        if self._layout.utc:
+            self._dates.keep_whole_days(table.head.cells(self._date))
         self._named = lru_cache(None)(self._resource_named)
 
-    def batches(self) -> Iterator[Batch]:
+    def _batches(self) -> Iterator[Batch]:
         table, seen, unknown_revenue = self.table, Seen(), 0
         shared = SharedRevenue(self.report, "" if self._revenue is None else table.label(self._revenue))
         for block in Body(table, self._numbers, footers=self._layout.footers).blocks(self._date, self._dates):

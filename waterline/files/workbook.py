@@ -27,7 +27,7 @@ _UNCALCULATED = re.compile(
 _MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 _DATA, _VALUE, _INLINE, _RUN, _TEXT = (_MAIN + tag for tag in ("sheetData", "v", "is", "r", "t"))
 _SHORT_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]*[1-9])?").fullmatch
-_CHUNK = 2**16
+_CHUNK = 2**12  # small, so that the elements are freed before the garbage collector looks at them
 
 
 class Workbook:
