@@ -72,7 +72,7 @@ def _lock_resources() -> None:
 
 def _assign_resource(resource: Resource, details: dict[str, Any]) -> dict[str, Any]:
     if "filters" in details:
-        details["filters"] = clean_filters({} if details["filters"] is None else details["filters"])
+        details["filters"] = clean_filters(details["filters"])
     if details.get("event_type") == resource.code:
         details["event_type"] = ""
     return assign(resource, details, allowed=RESOURCE_DETAILS)

@@ -57,7 +57,7 @@ def find_meters(names: Iterable[str]) -> tuple[dict[str, list[Meter]], dict[str,
         " FROM waterline_customers_resource WHERE code = {names} OR event_type = {names} ORDER BY id",
         wanted,
     ):
-        passing = {path: _texts(values) for path, values in json.loads(filters).items()}
+        passing = {path: frozenset(filter_values(values)) for path, values in json.loads(filters).items()}
         by_code[row[1]] = [Meter(*row, {})]  # type: ignore[call-arg]
         if event_type in wanted:
             by_type.setdefault(event_type, []).append(Meter(*row, passing))  # type: ignore[call-arg]
@@ -129,5 +129,6 @@ def as_text(value: object) -> str | None:
     return None
 
 
-def _texts(values: object) -> frozenset[str]:
-    return frozenset(as_text(value) or "" for value in (values if isinstance(values, list) else [values]))
+def filter_values(values: object) -> list[str]:
+    """A stored filter's one value, or its list of them, as text."""
+    return [as_text(value) or "" for value in (values if isinstance(values, list) else [values])]

@@ -13,9 +13,11 @@ from customers.events.checks import Checked
 from customers.events.limits import MAX_FILTER_VALUE_LENGTH
 from customers.events.meters import Meter, as_text, find
 
-_COUNT = """
-    INSERT INTO waterline_customers_unmatchedevents AS old
-    SELECT * FROM json_populate_recordset(NULL::waterline_customers_unmatchedevents, %s::json) ORDER BY key
+_COLUMNS = 'key, customer_id, day, event_type, "values", count, last_id, last_received_at'
+_COUNT = f"""
+    INSERT INTO waterline_customers_unmatchedevents AS old ({_COLUMNS})
+    SELECT {_COLUMNS}
+    FROM json_populate_recordset(NULL::waterline_customers_unmatchedevents, %s::json) ORDER BY key
     ON CONFLICT (key) DO UPDATE SET
         count = old.count + excluded.count, last_id = excluded.last_id, last_received_at = excluded.last_received_at
 """

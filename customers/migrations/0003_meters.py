@@ -76,7 +76,8 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name='UnmatchedEvents',
             fields=[
-                ('key', models.UUIDField(primary_key=True, serialize=False)),
+                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
+                ('key', models.UUIDField(unique=True)),
                 ('day', models.DateField(db_index=True)),
                 ('event_type', models.CharField(max_length=200)),
                 ('values', models.JSONField(help_text='What they held in the properties that the filters look at.')),

@@ -107,7 +107,7 @@ class UnmatchedEvents(models.Model):
     """A count of the events of one customer, day and type that passed no resource's filters."""
 
     # A digest of the next four.
-    key = models.UUIDField(primary_key=True)
+    key = models.UUIDField(unique=True)
     customer = models.ForeignKey(Customer, models.PROTECT, related_name="+")
     day = models.DateField(db_index=True)
     event_type = models.CharField(max_length=200)

@@ -4,7 +4,7 @@ from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import QuerySet, Sum
 from django.http import HttpResponse
 from django.utils.timesince import timesince
 
@@ -13,6 +13,7 @@ from billing.models.audit_run import AuditRun
 from billing.models.outbox import Delivery
 from customers.common.money import format_money
 from customers.models import Customer
+from customers.models.events import UnmatchedEvents
 from waterline.console import summary
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
@@ -92,7 +93,17 @@ def _tiles(visit: Visit, figures: dict[str, Any]) -> list[tuple[str, int | str, 
         ("Failed deliveries", _count(Delivery.objects.filter(status="failed")), url("deliveries")),
         ("Failing mail", figures["failing_mail"], url("deliveries") + "?show=mail"),
         ("Usage has stopped", figures["silent"], url("customers") + "?show=silent"),
+        *_unmatched(visit),
     ]
+
+
+def _unmatched(visit: Visit) -> list[tuple[str, int | str, str]]:
+    """Most providers have no filter, so this tile is there only when it has something to say."""
+    recent = UnmatchedEvents.objects.filter(last_received_at__gte=visit.now - timedelta(days=7))
+    count = recent.aggregate(events=Sum("count"))["events"]
+    return (
+        [("Unmatched events in 7 days", f"{count:,}", url("resources") + "?show=unmatched")] if count else []
+    )
 
 
 def _exposure(row: dict[str, Any]) -> list[object]:
