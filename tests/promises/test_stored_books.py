@@ -11,8 +11,17 @@ from billing.audit.run import audit
 from billing.models import Charge, Contract, Invoice, Schedule
 from customers.models import UsageDay
 from customers.models.events import EventBatch
-from tests.factories import DAY, noon
-from tests.promises.books import API_KEY, EVENTS, NEXT_DAYS, RELEASE, WRONG, read_tables, use_as_before
+from tests.factories import DAY, make_resource, noon
+from tests.promises.books import (
+    API_KEY,
+    EVENTS,
+    LAST_DAY,
+    NEXT_DAYS,
+    RELEASE,
+    WRONG,
+    read_tables,
+    use_as_before,
+)
 
 pytestmark = pytest.mark.usefixtures("old_books")
 KEY = {"Authorization": f"Bearer {API_KEY}"}
@@ -67,7 +76,12 @@ def test_the_next_days_are_charged_as_the_release_charged_them(time_machine):
     assert audit().differences == []
 
 
-def test_a_stored_key_opens_the_api_and_stored_events_are_repeats(client):
+@pytest.mark.parametrize(
+    "added", [[], ["units", "calls", "threads", "disk"]], ids=["as stored", "with new resources"]
+)
+def test_a_stored_key_opens_the_api_and_stored_events_are_repeats(client, added):
+    for event_type in added:
+        make_resource(f"{event_type}-events", event_type=event_type, aggregation="count")
     usage = list(UsageDay.objects.filter(customer__external_id="metered").order_by("id").values())
     for body in EVENTS:
         reply = client.post("/api/v1/events", body, "application/json", headers=KEY)
@@ -75,6 +89,12 @@ def test_a_stored_key_opens_the_api_and_stored_events_are_repeats(client):
     other = EVENTS[0] | {"data": {"value": "1.51"}}
     assert client.post("/api/v1/events", other, "application/json", headers=KEY).status_code == 409
     assert list(UsageDay.objects.filter(customer__external_id="metered").order_by("id").values()) == usage
+
+
+def test_a_stored_property_with_a_dot_in_its_name_is_still_read(client):
+    (dotted,) = (body for body in EVENTS if body.get("id") == "dotted")
+    client.post("/api/v1/events", dotted | {"id": "new", "time": None}, "application/json", headers=KEY)
+    assert UsageDay.objects.get(resource__code="disk", day=LAST_DAY).quantity == 40
 
 
 def test_stored_raw_events_unpack():
