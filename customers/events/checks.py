@@ -104,7 +104,9 @@ class Checker:
     def distinct(self) -> dict[str, Checked]:
         """The events by key. One that repeats within the batch counts once."""
         checked: dict[str, Checked] = {}
-        faults, unread = [], []
+        faults: list[Fault] = []
+        # What today's resources cannot read may be a repeat of what earlier ones could.
+        unread: list[Fault] = []
         for position, event in enumerate(self._events):
             try:
                 new = self._check(position, event)

@@ -130,7 +130,8 @@ def _span(series: Series, new_times: list[datetime], now: datetime) -> _Span:
 
 def _means(series: Series, span: _Span, levels: Sequence[Level]) -> dict[Cell, Decimal]:
     """`levels` are in order of time. Before the first, the level is 0."""
-    means, waiting = {}, deque(levels)
+    means: dict[Cell, Decimal] = {}
+    waiting = deque(levels)
     level = waiting.popleft()[1] if levels[0][0] < span.since else ZERO
     since, area, end = span.since, span.area, span.calendar.start_of(span.first)
     for day in days_between(span.first, span.last + DAY):

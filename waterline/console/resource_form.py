@@ -45,7 +45,7 @@ class ResourceForm(Form):
                 label=f"Filter {row + 1}: values", widget=forms.Textarea({"rows": 2}), required=False
             )
         for row, (path, values) in enumerate(self._stored):
-            self.initial |= {f"filter_{row}": path, f"values_{row}": "\n".join(filter_values(values))}
+            self.initial.update({f"filter_{row}": path, f"values_{row}": "\n".join(filter_values(values))})
 
     @property
     def filter_rows(self) -> tuple[list[Any], list[Any]]:
