@@ -1,22 +1,25 @@
 """Quotes and backtests on a customer's stored history. Nothing is saved."""
 
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, replace
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
+from django.db.models import Max, Q
+
 from billing.models import PriceList, Schedule
 from billing.price_lists import PriceBook, list_price_on
-from customers.common.errors import Conflict, blaming
+from customers.common.errors import Conflict, Refused, blaming
 from customers.days import DAY
 from customers.history import read_history
 from customers.models import Customer
 from pricing.backtest import Backtest, backtest
+from pricing.errors import PricingError
 from pricing.history import History
 from pricing.list_price import ListPrice
 from pricing.policy import Plan, plan
 from pricing.revenue import RevenueFunction
-from pricing.terms import Terms
+from pricing.terms import AT_LIST, Terms
 
 BACKTEST_DAYS = 730
 
@@ -43,15 +46,38 @@ def basis_of(schedule: Schedule) -> Basis:
     return Basis(history, list_price)
 
 
-def recent_basis(*, customer: Customer, price_list: PriceList | ListPrice, days: int, now: datetime) -> Basis:
-    """Up to `days` days, ending yesterday, at today's list prices."""
+def recent_basis(
+    *,
+    customer: Customer,
+    price_list: PriceList | ListPrice,
+    days: int,
+    now: datetime,
+    end: date | None = None,
+) -> Basis:
+    """Up to `days` days before `end`, which is by default today, at today's list prices."""
     today = customer.calendar.day_of(now)
+    end = end or today
     list_price = price_list if isinstance(price_list, ListPrice) else list_price_on(price_list, today)
     with blaming():
-        history = read_history(customer=customer, start=today - DAY * days, end=today, list_price=list_price)
+        history = read_history(customer=customer, start=end - DAY * days, end=end, list_price=list_price)
     if history is None:
         raise Conflict("There is no usage history before today.")
     return Basis(history, list_price)
+
+
+def last_used(customer: Customer, *, before: date) -> date | None:
+    """The last day with any usage or list cost."""
+    used = customer.usage_days.filter(
+        Q(quantity__gt=0) | Q(list_cost__gt=0) | Q(list_cost__lt=0), day__lt=before
+    )
+    return used.order_by("-day").values_list("day", flat=True).first()
+
+
+def ended_long_ago(last: date | None, *, today: date, days: int) -> str:
+    """A sentence that says so if the last usage lies before the last `days` days, and otherwise ""."""
+    if last is None or last >= today - DAY * days:
+        return ""
+    return f"The usage history ended on {last}, {(today - last).days:,} days ago."
 
 
 def reported_revenue(customer: Customer) -> RevenueFunction | None:
@@ -68,7 +94,15 @@ def quote_customer(
     balance: Decimal = Decimal(0),
     now: datetime,
 ) -> tuple[Plan, Basis]:
-    """The schedule that these terms would give today. Revenue defaults to the latest report, or else a fit."""
+    """The schedule that these terms would give today. For terms at list price, it is the steady scheme's.
+
+    `revenue` defaults to the latest report. With none, the usage basis takes a fit.
+    """
+    today = customer.calendar.day_of(now)
+    if ended := ended_long_ago(last_used(customer, before=today), today=today, days=terms.window_days):
+        raise Conflict(f"{ended} A schedule rests on the last {terms.window_days} days, which have no usage.")
+    if terms.scheme == AT_LIST:
+        terms = replace(terms, scheme="steady")
     basis = recent_basis(customer=customer, price_list=price_list, days=terms.window_days, now=now)
     revenue = revenue or reported_revenue(customer)
     with blaming():
@@ -87,10 +121,26 @@ def backtest_customer(
     now: datetime,
     **extra: Any,
 ) -> Backtest:
-    """Replay the last two years. `extra` goes to `pricing.backtest.backtest`."""
-    basis = recent_basis(customer=customer, price_list=price_list, days=BACKTEST_DAYS, now=now)
+    """Replay the last two years. `extra` goes to `pricing.backtest.backtest`.
+
+    A history that ended long ago is replayed as far as its last day, and the result's notes say so.
+    """
+    today = end = customer.calendar.day_of(now)
+    last = last_used(customer, before=today)
+    if ended := ended_long_ago(last, today=today, days=BACKTEST_DAYS):
+        raise Conflict(f"{ended} A backtest covers the last two years: for older days, backtest a file.")
+    if last and (ended := ended_long_ago(last, today=today, days=terms.window_days)):
+        # The days since are no evidence, unless they were billed.
+        charged = customer.charges.filter(day__lt=today).aggregate(last=Max("day"))["last"]
+        end = max(last, charged or last) + DAY
+    basis = recent_basis(customer=customer, price_list=price_list, days=BACKTEST_DAYS, now=now, end=end)
     revenue = revenue or reported_revenue(customer)
-    with blaming():
-        return backtest(
+    try:
+        result = backtest(
             history=basis.history, list_price=basis.list_price, terms=terms, revenue=revenue, **extra
         )
+    except PricingError as error:
+        raise Refused(f"{ended} {error}".strip(), field=error.argument) from error
+    return (
+        replace(result, notes=(f"{ended} It may say little about the business today.",)) if ended else result
+    )

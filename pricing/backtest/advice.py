@@ -128,7 +128,10 @@ def _choose(
             f"{profit.capitalize()} would have been steadier, but running out of cash would have been likelier.",
         )
     name = next(name for name, ratio in safe.items() if ratio <= min(safe.values()) + TIE)
-    reason = f"Over {count:,} {UNITS[period]}s, the swings in {profit} would have been {change(safe[name])} than at list price."
+    reason = (
+        f"Over {count:,} {UNITS[period]}s, the swings in {profit} would have been "
+        f"{change(safe[name])} than at list price."
+    )
     if schemes[name].worst_days_mean < at_list.worst_days_mean:
         reason += " The worst days would have been worse, though."
     gap = (schemes[name].collected_ratio or 1.0) - 1

@@ -1,5 +1,6 @@
 """`waterline backtest`: replay a file day by day, under list price and each scheme."""
 
+from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
@@ -9,6 +10,7 @@ from pricing.backtest import backtest as run_backtest
 from pricing.errors import PricingError
 from pricing.terms import MAX_DAYS, Terms
 from waterline.cli import file_pricing as shared
+from waterline.cli.quote import Basis
 from waterline.files import ReadOptions
 from waterline.files.command_options import with_read_options
 from waterline.presentation.backtests import backtest_assumptions, backtest_period, backtest_table
@@ -17,9 +19,21 @@ from waterline.reports.backtest import backtest_report
 DEFAULTS = Terms()
 TERMS, CASH = "Contract terms", "The customer's cash"
 
+OFF = "none"
+
+
+class Period(StrEnum):
+    daily = "daily"
+    weekly = "weekly"
+    monthly = "monthly"
+
 
 def _days(help: str, least: int = 1) -> Any:
     return typer.Option(metavar="DAYS", min=least, max=MAX_DAYS, help=help, rich_help_panel=TERMS)
+
+
+def _guard(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=f"{help} Give '{OFF}' to turn it off.", rich_help_panel=TERMS)
 
 
 def _amount(help: str, panel: str) -> Any:
@@ -40,6 +54,12 @@ def backtest(
             help="Whose days to show: by default steady in JSON, and the recommended one in the report."
         ),
     ] = None,
+    basis: Annotated[
+        Basis | None, typer.Option(help="Show the days priced on usage, or on each day's own revenue.")
+    ] = None,
+    invoice_period: Annotated[
+        Period, typer.Option(help="Also measure profit by this period, and recommend by it.")
+    ] = Period.daily,
     revenue_report: shared.ReportOption = None,
     min_history: Annotated[int, _days("Days charged at list first.")] = DEFAULTS.min_history_days,
     window: Annotated[int, _days("Days of history behind each schedule.")] = DEFAULTS.window_days,
@@ -58,6 +78,12 @@ def backtest(
         int | None, _days("The limit, in days of mean list price.", least=0)
     ] = DEFAULTS.limit_days,
     limit_amount: Annotated[str | None, _amount("The limit as a fixed sum instead.", TERMS)] = None,
+    day_cap: Annotated[str, _guard("TIMES", "The most that a day costs, in list prices.")] = str(
+        DEFAULTS.day_cap
+    ),
+    dormant_days: Annotated[str, _guard("DAYS", "Idle days before the balance is settled.")] = str(
+        DEFAULTS.dormant_days
+    ),
     fixed_cost: Annotated[str, _amount("The customer's other costs, each day.", CASH)] = "0",
     starting_cash: Annotated[str | None, _amount("Estimate the chance of running out of this.", CASH)] = None,
     seed: Annotated[int, typer.Option(min=0, help="The seed of that estimate.", rich_help_panel=CASH)] = 0,
@@ -80,6 +106,9 @@ def backtest(
         carry_days=carry_days,
         limit_days=limit_days if limit else None,
         limit_amount=None if limit_amount is None else parse.number(limit_amount, "--limit-amount"),
+        basis=basis.value if basis else DEFAULTS.basis,
+        day_cap=None if day_cap == OFF else parse.number(day_cap, "--day-cap"),
+        dormant_days=None if dormant_days == OFF else _whole_days(dormant_days, "--dormant-days"),
     )
     cost = parse.number(fixed_cost, "--fixed-cost")
     cash = None if starting_cash is None else parse.number(starting_cash, "--starting-cash")
@@ -110,8 +139,9 @@ def backtest(
         fixed_cost=cost,
         starting_cash=cash,
         seed=seed,
+        invoice_period=invoice_period.value,
     )
-    shown = scheme.value if scheme else result.recommendation.scheme or result.scheme
+    shown = result.option if scheme or basis else result.recommendation.option or result.option
     if html:
         page = backtest_report(
             result, name=name, currency=currency or days.currency, scheme=shown, notes=notes
@@ -126,3 +156,8 @@ def backtest(
         backtest_table(result),
         result.recommendation.text,
     )
+
+
+def _whole_days(given: str, option: str) -> int:
+    number = parse.number(given, option)
+    return parse.whole(int(number) if number == int(number) else number, option, 1, MAX_DAYS)

@@ -1,5 +1,6 @@
 """`waterline quote`: a schedule for the days of a file, as the paper prices them."""
 
+from enum import StrEnum
 from typing import Annotated
 
 import typer
@@ -15,6 +16,11 @@ from waterline.reports import wording
 from waterline.reports.quote import quote_report
 
 
+class Basis(StrEnum):
+    usage = "usage"
+    revenue = "revenue"
+
+
 @with_read_options
 def quote(
     file: shared.FileArgument,
@@ -24,6 +30,9 @@ def quote(
     daily_fee: shared.DailyFeeOption = "0",
     price_list: shared.PriceListOption = None,
     scheme: Annotated[shared.Scheme, typer.Option(help="The kind of schedule.")] = shared.Scheme.steady,
+    basis: Annotated[
+        Basis, typer.Option(help="With revenue, days of equal usage need not have one price.")
+    ] = Basis.usage,
     fit: Annotated[
         bool, typer.Option("--fit", help="Price by a fit of revenue to usage, not by each day's own revenue.")
     ] = False,
@@ -50,7 +59,10 @@ def quote(
         payments_options=payments_options,
     )
     result = work_out(
-        history=days.history, scheme=scheme.value, revenue=fit_revenue(days.history) if fit else report
+        history=days.history,
+        scheme=scheme.value,
+        revenue=fit_revenue(days.history) if fit else report,
+        basis=basis.value,
     )
     if html:
         page = quote_report(result, name=name, currency=currency or days.currency, notes=notes)

@@ -13,8 +13,10 @@ from billing.schedules.what_if import backtest_customer, quote_customer
 from customers.common.errors import Refused, blaming
 from customers.models import Customer
 from customers.usage import resource_ids
+from pricing.backtest.advice import OPTIONS
+from pricing.backtest.invoices import PERIODS
 from pricing.list_price import ListPrice
-from pricing.terms import SCHEMES, Terms
+from pricing.terms import Terms
 from waterline.api.fields import Document, Exact, Reference
 from waterline.api.operation import Call, Routes
 from waterline.api.routes.catalogue import PRICES
@@ -43,7 +45,17 @@ class NewQuote(Supposing):
 
 
 class NewBacktest(Supposing):
-    schemes = serializers.ListField(child=serializers.ChoiceField(SCHEMES), max_length=3, required=False)
+    schemes = serializers.ListField(
+        child=serializers.ChoiceField(OPTIONS),
+        max_length=len(OPTIONS),
+        required=False,
+        help_text="What to compare with list price. `revenue` is the revenue basis. By default all.",
+    )
+    invoice_period = serializers.ChoiceField(
+        PERIODS,
+        required=False,
+        help_text="The period to judge profit by. By default the contract's, or else daily.",
+    )
     fixed_cost = Exact(required=False, help_text="The customer's other costs of a day.")
     starting_cash = Exact(required=False)
     seed = serializers.IntegerField(min_value=0, max_value=2**31 - 1, required=False)
@@ -57,7 +69,10 @@ class QuoteSerializer(StrictSerializer):
 
 class BacktestSerializer(StrictSerializer):
     summary = Document()
-    days = serializers.ListField(child=Document(), help_text="date, list, charge, revenue and balance.")
+    days = serializers.ListField(
+        child=Document(),
+        help_text="date, list, charge, revenue and balance; on a dormant day that settles, also settlement.",
+    )
 
 
 @routes.add(
@@ -68,7 +83,7 @@ def quote(call: Call, customer: Customer) -> object:
 
     Terms that are left out are the contract's, or else the defaults.
     """
-    given = _arguments(call, customer)
+    given = _arguments(call, customer, current_contract(customer))
     plan, _ = quote_customer(**given)
     return {"parameters": plan.schedule.to_json(), "terms": given["terms"].to_json(), "summary": plan.summary}
 
@@ -86,11 +101,13 @@ def backtest(call: Call, customer: Customer) -> object:
 
     Terms that are left out are the contract's, or else the defaults.
     """
-    return backtest_customer(**_arguments(call, customer)).to_json()
+    contract = current_contract(customer)
+    period = {"invoice_period": contract.invoice_period} if contract else {}
+    return backtest_customer(**period | _arguments(call, customer, contract)).to_json()
 
 
-def _arguments(call: Call, customer: Customer) -> dict[str, Any]:
-    given, contract = dict(call.data), current_contract(customer)
+def _arguments(call: Call, customer: Customer, contract: Contract | None) -> dict[str, Any]:
+    given = dict(call.data)
     if "prices" in given:
         if "price_list" in given:
             raise Refused("Give prices or name a price list, not both.", field="prices")
