@@ -1,10 +1,13 @@
-"""The default policy beside the baseline and the hindsight bound, on the files given.
+"""The policy on each basis, beside the baseline and the hindsight bound.
 
-    python benchmarks/policy.py FILE...
+    python benchmarks/policy.py [FILE or FOLDER]...
 
-A file is a CSV of consecutive days: date, usage columns, revenue. Each resource is an equal part of a list
-price that is 30% of revenue over the first 56 days. Figures are from day 57, on real revenue, before
-settlement. The last line is JSON.
+A file is a CSV of consecutive days: date, usage columns, revenue. A folder stands for the three businesses of
+docs/backtests.md, and is ../shared/data if nothing is given. Where snowflake_vm_demand.csv lies beside a file,
+the file's revenue is also paired with that cloud demand.
+
+Each resource is an equal part of a list price that is 30% of revenue over the first 56 days. Figures are from
+day 57, on real revenue, before settlement. The last line is JSON.
 """
 
 import csv
@@ -26,16 +29,47 @@ from pricing.history import History
 from pricing.list_price import ListPrice
 
 FIRST, WINDOW, RECOMPUTE, LIMIT_DAYS, LIST_SHARE = 56, 90, 7, 30, 0.3
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+BUSINESSES = ("cdnow.csv", "online_retail.csv", "nyc_yellow_taxi.csv")
+CLOUD, CLOUD_DAYS = "snowflake_vm_demand.csv", 1_000
+COLUMNS = ("baseline", "on usage", "on revenue", "hindsight", "by month", "collected")
 
 
 def read(path: Path) -> tuple[History, ListPrice]:
-    header, *rows = csv.reader(path.read_text(encoding="utf-8").splitlines())
-    numbers = np.array([row[1:] for row in rows], dtype=float)
-    resources, usage, revenue = tuple(header[1:-1]), numbers[:, :-1], numbers[:, -1]
+    start, columns, numbers = _table(path)
+    return priced(start, columns[:-1], numbers[:, :-1], numbers[:, -1])
+
+
+def with_cloud(history: History, cloud: Path) -> tuple[History, ListPrice]:
+    """The same revenue beside the demand of regions 1 and 2, begun so that the weekdays match."""
+    start, columns, numbers = _table(cloud)
+    usage = numbers[(history.start - start).days % 7 :, :2][: min(len(history), CLOUD_DAYS)]
+    return priced(history.start, columns[:2], usage, history.revenue[: len(usage)])
+
+
+def priced(
+    start: date, resources: tuple[str, ...], usage: Floats, revenue: Floats
+) -> tuple[History, ListPrice]:
     rates = LIST_SHARE * revenue[:FIRST].mean() / len(resources) / usage[:FIRST].mean(axis=0)
     list_price = ListPrice.per_unit({c: Decimal(f"{x:.9g}") for c, x in zip(resources, rates, strict=True)})
-    start = date.fromisoformat(rows[0][0])
     return History(start, resources, usage, list_price.prices(resources, usage), revenue), list_price
+
+
+def _table(path: Path) -> tuple[date, tuple[str, ...], Floats]:
+    header, *rows = csv.reader(path.read_text(encoding="utf-8").splitlines())
+    return date.fromisoformat(rows[0][0]), tuple(header[1:]), np.array([row[1:] for row in rows], dtype=float)
+
+
+def series(paths: list[Path]) -> dict[str, tuple[History, ListPrice]]:
+    files = [
+        file for path in paths for file in ([path / name for name in BUSINESSES] if path.is_dir() else [path])
+    ]
+    own = {file: read(file) for file in files if file.name != CLOUD}
+    return {file.stem: each for file, each in own.items()} | {
+        f"{file.stem} + cloud": with_cloud(history, file.with_name(CLOUD))
+        for file, (history, _) in own.items()
+        if file.with_name(CLOUD).exists()
+    }
 
 
 def limits(history: History) -> Floats:
@@ -99,23 +133,40 @@ def variance_ratio(history: History, charges: Floats) -> float:
     return float((revenue - charges).var() / (revenue - history.list_price[FIRST:]).var())
 
 
+def figures(history: History, list_price: ListPrice) -> dict[str, float]:
+    result = backtest(
+        history=history, list_price=list_price, schemes=["steady", "revenue"], invoice_period="monthly"
+    )
+    usage, revenue = result.compared["steady"], result.compared["revenue"]
+    found = {
+        "baseline": variance_ratio(history, baseline(history)),
+        "policy": usage.measures.variance_ratio,
+        "revenue_basis": revenue.measures.variance_ratio,
+        "hindsight": variance_ratio(history, hindsight(history)),
+        "revenue_basis_monthly": revenue.by_period.variance_ratio,
+        "revenue_basis_collected": revenue.measures.collected_ratio,
+    }
+    return {name: np.nan if x is None else x for name, x in found.items()}
+
+
 def main(paths: list[Path]) -> None:
-    print(f"{'':24}{'days':>6}{'baseline':>10}{'policy':>10}{'hindsight':>10}{'collected':>10}")
-    ratios = []
-    for path in paths:
-        history, list_price = read(path)
-        ours = policy(history, list_price)
-        ratios.append(
-            [variance_ratio(history, each) for each in (baseline(history), ours, hindsight(history))]
-        )
-        collected = ours.sum() / history.list_price[FIRST:].sum()
-        print(f"{path.stem:24}{len(history):6}" + "".join(f"{x:10.3f}" for x in (*ratios[-1], collected)))
-    means = dict(zip(("baseline", "policy", "hindsight"), np.mean(ratios, axis=0).tolist(), strict=True))
+    def line(name: str, days: object, row: dict[str, float]) -> None:
+        print(f"{name:26}{days:>6}" + "".join(f"{x:11.3f}" for x in row.values()))
+
+    print("Variance of daily profit ÷ its variance at list. The last two columns are of the revenue basis.")
+    print(f"{'':26}{'days':>6}" + "".join(f"{title:>11}" for title in COLUMNS))
+    rows = []
+    for name, (history, list_price) in series(paths).items():
+        rows.append(figures(history, list_price))
+        line(name, len(history), rows[-1])
+    means = {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}
+    line("mean", "", means)
     means["policy_vs_baseline"] = means["policy"] / means["baseline"]
-    print(json.dumps({name: round(value, 3) for name, value in means.items()}))
+    print(json.dumps({name: None if np.isnan(value) else round(value, 3) for name, value in means.items()}))
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 2:
+    given = [Path(argument) for argument in sys.argv[1:]] or [DATA]
+    if not all(path.exists() for path in given):
         sys.exit(__doc__)
-    main([Path(argument) for argument in sys.argv[1:]])
+    main(given)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from pricing import revenue
 from pricing.backtest import backtest
+from pricing.schedule import Schedule
 from pricing.terms import SCHEMES, Terms
 from tests.pricing.histories import UNIT_PRICE, history_of, rates
 
@@ -88,6 +89,61 @@ def test_the_gain_stays_inside_the_limit_and_settlement_takes_it_back(report, st
 def test_so_it_does_for_any_report_and_any_steering(claims, spells, scheme, carry):
     steering = [level for level, days in spells for _ in range(days)]
     check(table(*claims.items()), steering, Terms(scheme=scheme, carry=carry, **UNGUARDED))
+
+
+CLAIMS = st.sampled_from([np.nan, 0, 1, 30, 3000, -1e4, -9e17, 9e17])
+
+
+def check_guarded(history, report, terms):
+    result = backtest(
+        history=history, list_price=UNIT_PRICE, revenue=report, terms=terms, schemes=[terms.scheme]
+    )
+    outcome, listed = result.compared[result.option], [Decimal(str(x)) for x in history.usage[:, 0]]
+    gain = mean = highest_limit = Decimal(0)
+    for day, posting in enumerate(outcome.postings):
+        if day in outcome.plans:
+            window = listed[max(0, day - 90) : day]
+            mean = sum(window) / len(window) + Decimal("1e-9")
+            highest_limit = max(highest_limit, terms.limit_amount or 30 * mean)
+        assert 0 <= posting.amount - outcome.settlements.get(day, 0) <= 3 * max(listed[day], mean)
+        gain += listed[day] - posting.amount
+        assert abs(gain) <= highest_limit
+    assert gain == outcome.measures.final_balance
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("steering", STEERING)
+@pytest.mark.parametrize("report", ["100 units are worthless", "revenue is enormous"])
+def test_the_guards_keep_all_that_and_no_day_passes_the_cap(report, steering, scheme):
+    check_guarded(history_of(HONEST_DAYS + STEERING[steering]), REPORTS[report], Terms(scheme=scheme))
+
+
+@settings(max_examples=80, deadline=None, derandomize=True)
+@given(
+    spells=st.lists(st.tuples(st.sampled_from([0, 10, 2000]), CLAIMS, st.integers(1, 40)), max_size=5),
+    report=st.sampled_from([None, WORTHLESS_AT_100, rates(1000)]),
+    limit=st.sampled_from([None, Decimal(250)]),
+    carry=st.booleans(),
+)
+def test_so_it_does_for_daily_revenue_that_is_false_absurd_or_missing(spells, report, limit, carry):
+    days = [(x, 3 * x) for x in [*HONEST_DAYS, 10]] + [day for *day, count in spells for _ in range(count)]
+    terms = Terms(basis="revenue", limit_amount=limit, carry=carry)
+    check_guarded(history_of(*zip(*days, strict=True)), report, terms)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("guards", [{}, UNGUARDED])
+@pytest.mark.parametrize("step", ["0.000001", "1e-30"])
+def test_a_report_that_rises_without_bound_is_charged_no_further_than_the_limit(scheme, guards, step):
+    cliff = revenue.from_json({"form": "curves", "curves": {"cpu": [["0", "0"], [step, "1e17"]]}})
+    _, _, result = play(
+        cliff, [10, 10**6, 0, 10] * 5, Terms(scheme=scheme, limit_amount=Decimal(250), **guards)
+    )
+    for posting in result.outcomes[scheme].postings:
+        assert posting.scheduled < 10**21
+        assert abs(posting.balance_after) <= 250
+    for planned in result.outcomes[scheme].plans.values():
+        assert Schedule.from_json(planned.schedule.to_json()) == planned.schedule
 
 
 def test_the_same_trick_runs_for_nothing_under_the_paper_as_written():

@@ -102,7 +102,48 @@ def test_the_table_keeps_every_digit_in_a_narrow_terminal(waterline, monkeypatch
     _, out, _ = waterline(line)
     assert f"{collected:,.2f}" in out
     assert "Out of cash in a year" in out
-    assert "Use the steady-profit scheme." in out
+    assert "Use the steady-profit scheme on the revenue basis." in " ".join(out.split())
+
+
+def test_backtest_takes_the_basis_the_invoice_period_and_the_guards(waterline):
+    write("turns.csv", "cpu,revenue", [(0, 0), (200, 400)] * 30 + [(200, 120), (20, 380), (160, 50_000)])
+    line = "backtest turns.csv --price cpu=0.5 --min-history 60 --no-carry --basis revenue"
+    capped = answer(waterline, f"{line} --invoice-period weekly --dormant-days 10")
+    assert [day["charge"] for day in capped["days"][60:]] == ["0", "80", "240"]
+    summary = capped["summary"]
+    assert (summary["basis"], summary["invoice_period"], summary["terms"]["dormant_days"]) == (
+        "revenue",
+        "weekly",
+        10,
+    )
+    assert summary["schemes"] == {"steady": summary["compared"]["revenue"]}
+    assert list(summary["compared"]) == ["steady", "linear", "monotone", "revenue"]
+    # Without the cap the limit acts: 30 days of 50, and the balance of 30 and list price of 80.
+    free = answer(waterline, f"{line} --day-cap none --dormant-days none")
+    assert (free["days"][-1]["charge"], free["summary"]["terms"]["dormant_days"]) == ("1610", None)
+
+
+def test_a_quote_on_revenue_gives_days_of_equal_usage_their_own_prices(waterline):
+    write("flat.csv", "cpu,revenue", [(1, 3), (1, 0)])
+    for basis, prices in (("usage", ["1", "1"]), ("revenue", ["2", "0"])):
+        days = answer(waterline, f"quote flat.csv --price cpu=1 --basis {basis}")["days"]
+        assert [day["price"] for day in days] == prices
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("quote --basis revenue --scheme linear", "only with the steady scheme"),
+        ("backtest --basis revenue --scheme monotone", "only with the steady scheme"),
+        ("quote --basis revenue --fit", "takes no report or fit"),
+        ("backtest --day-cap 0.5", "must be from 1 to 1000"),
+        ("backtest --dormant-days 1.5", "--dormant-days: must be a whole number"),
+    ],
+)
+def test_terms_that_make_no_sense_are_refused_with_the_reason(waterline, line, words):
+    status, out, err = waterline(f"{line} days.csv --price cpu=1")
+    assert (status, out) == (1, "")
+    assert words in err
 
 
 def test_a_revenue_report_stands_in_for_a_revenue_column(waterline):
