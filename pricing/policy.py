@@ -11,6 +11,7 @@ With the carry off it does none of this, and the schedule is the paper's. The re
 steps in its own way, in `pricing.revenue_basis`.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
@@ -28,7 +29,7 @@ from pricing.revenue import MIN_FIT_DAYS, RevenueFunction, refit
 from pricing.revenue.fitting import as_function, known_days
 from pricing.revenue_basis import schedule_on_revenue
 from pricing.schedule import Schedule
-from pricing.steering import period_of, recent_weights, within_room
+from pricing.steering import period_of, recent_weights, within_reach, within_room
 from pricing.summary import Summary
 from pricing.terms import AT_LIST, Terms
 
@@ -92,7 +93,7 @@ def plan(
         cap = Cap(terms.day_cap, amount(from_float(max(0.0, float(window.list_price.mean())))))
     if terms.basis == "revenue":
         schedule, summary = schedule_on_revenue(window, terms, owed, limit, cap, previous)
-        return Plan(replace(schedule, revenue=revenue and _for_estimates(revenue, window)), summary)
+        return Plan(replace(schedule, revenue=revenue and _current(revenue, window)), summary)
 
     revenue = _current(revenue, window)
     weights = target = anchor = None
@@ -121,17 +122,13 @@ def balance_limit(window: History, terms: Terms) -> Decimal | None:
 
 
 def _current(revenue: RevenueFunction | None, window: History) -> RevenueFunction:
-    enough = max(MIN_FIT_DAYS, min(REFIT_DAYS, len(window)))
-    if revenue is None or (revenue.form == "fit" and np.count_nonzero(~np.isnan(window.revenue)) >= enough):
+    if revenue is None:
         return _cautious_fit(window)
+    enough = max(MIN_FIT_DAYS, min(REFIT_DAYS, len(window)))
+    if revenue.form == "fit" and np.count_nonzero(~np.isnan(window.revenue)) >= enough:
+        with suppress(PricingError):  # revenue too large to fit must not stop billing
+            return _cautious_fit(window)
     return revenue
-
-
-def _for_estimates(report: RevenueFunction, window: History) -> RevenueFunction:
-    try:
-        return _current(report, window)
-    except PricingError:  # an absurd day's revenue must not stop the schedule, which does not need the fit
-        return report
 
 
 def _cautious_fit(window: History) -> RevenueFunction:
@@ -181,6 +178,8 @@ def _steer(
     caps = cap.over(window.list_price) if cap else None
     if anchor is None:
         anchor = fill_to_caps(values, np.full(days, 1 / days), usual_list, caps)[1] + usual_error
+    if cap:
+        anchor = within_reach(anchor, values + recent_error, expected_list)
     at_anchor = float(weights @ np.clip(values + (recent_error - anchor), 0.0, caps))
     extra = HOLD * (at_anchor - expected_list) + balance / terms.carry_days
     if limit is not None:

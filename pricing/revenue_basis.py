@@ -23,7 +23,7 @@ from pricing.exact import amount, from_float
 from pricing.history import History
 from pricing.revenue.function import LARGEST
 from pricing.schedule import Schedule
-from pricing.steering import period_of, recent_weights, within_room
+from pricing.steering import period_of, recent_weights, within_reach, within_room
 from pricing.summary import Summary
 from pricing.terms import Terms
 
@@ -111,9 +111,7 @@ def _steer(
     fair = days.level_for(days.mean_list)
     # A level below 0 charges more than a day earns. Only a list price that usually does so may be followed.
     floor = 0.0 if usual >= 0 else min(0.0, fair)
-    # An anchor that no day comes near is left from a collapse, or from figures that were since corrected.
-    lowest = min(0.0, float(days.revenue.min()) - days.mean_list)
-    anchor = min(max(usual if anchor is None else anchor, lowest), float(days.revenue.max()))
+    anchor = within_reach(usual if anchor is None else anchor, days.revenue, days.mean_list)
 
     extra = HOLD * (float(days.weights @ days.prices(anchor)) - days.mean_list) + balance / terms.carry_days
     if limit is not None:

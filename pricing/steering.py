@@ -19,6 +19,11 @@ def recent_weights(days: int, period: int, decay: float) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
+def within_reach(anchor: float, revenue: Floats, mean_list: float) -> float:
+    """An anchor that no day comes near is left from a collapse, or from figures that were since corrected."""
+    return min(max(anchor, min(0.0, float(revenue.min()) - mean_list)), float(revenue.max()))
+
+
 def within_room(extra: float, balance: float, limit: float, days: float) -> float:
     """Bend a daily charge above list (or below it) so that it could go on for `days` inside the limit."""
     lowest, highest = (balance - limit) / days, (balance + limit) / days

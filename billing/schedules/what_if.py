@@ -7,8 +7,9 @@ from typing import Any
 
 from django.db.models import Max, Q
 
+from billing.contracts.lookup import current_contract
 from billing.models import PriceList, Schedule
-from billing.price_lists import PriceBook, list_price_on
+from billing.price_book import PriceBook, list_price_on
 from customers.common.errors import Conflict, Refused, blaming
 from customers.days import DAY
 from customers.history import read_history
@@ -35,7 +36,9 @@ class Basis:
 def basis_of(schedule: Schedule) -> Basis:
     """The days that a stored schedule was computed from, with their usage as it stands now."""
     version = schedule.price_list_version
-    list_price = PriceBook([version.price_list_id]).list_price(version.pk)
+    list_price = PriceBook([version.price_list_id]).list_price(
+        version.pk, discount_percent=schedule.discount_percent
+    )
     history = read_history(
         customer=schedule.customer,
         start=schedule.window_start,
@@ -54,10 +57,15 @@ def recent_basis(
     now: datetime,
     end: date | None = None,
 ) -> Basis:
-    """Up to `days` days before `end`, which is by default today, at today's list prices."""
+    """Up to `days` days before `end`, which is by default today, at today's list prices.
+
+    The discount of the customer's contract counts if the list is that contract's.
+    """
     today = customer.calendar.day_of(now)
     end = end or today
     list_price = price_list if isinstance(price_list, ListPrice) else list_price_on(price_list, today)
+    if (contract := current_contract(customer)) and contract.price_list == price_list:
+        list_price = list_price.discounted(contract.discount_on(today))
     with blaming():
         history = read_history(customer=customer, start=end - DAY * days, end=end, list_price=list_price)
     if history is None:
@@ -123,7 +131,8 @@ def backtest_customer(
 ) -> Backtest:
     """Replay the last two years. `extra` goes to `pricing.backtest.backtest`.
 
-    A history that ended long ago is replayed as far as its last day, and the result's notes say so.
+    The invoice period is by default the contract's. A history that ended long ago is replayed as far as its
+    last day, and the result's notes say so.
     """
     today = end = customer.calendar.day_of(now)
     last = last_used(customer, before=today)
@@ -135,6 +144,8 @@ def backtest_customer(
         end = max(last, charged or last) + DAY
     basis = recent_basis(customer=customer, price_list=price_list, days=BACKTEST_DAYS, now=now, end=end)
     revenue = revenue or reported_revenue(customer)
+    if contract := current_contract(customer):
+        extra.setdefault("invoice_period", contract.invoice_period)
     try:
         result = backtest(
             history=basis.history, list_price=basis.list_price, terms=terms, revenue=revenue, **extra

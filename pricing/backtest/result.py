@@ -1,12 +1,13 @@
 """The result of a backtest, as Python and as JSON."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
-from pricing.backtest.advice import ON_REVENUE, Recommendation
+from pricing.backtest.advice import LEAST_PERIODS, ON_REVENUE, Recommendation, recommend
 from pricing.backtest.invoices import Extremes, PeriodMeasures
 from pricing.backtest.measures import Measures
 from pricing.charge import Posting
@@ -54,11 +55,31 @@ class Backtest:
     compared: Mapping[
         str, Outcome
     ]  # a scheme's name for the usage basis, and "revenue" for the revenue basis
-    recommendation: Recommendation
     invoice_period: str
     periods: tuple[slice, ...]  # the positions of the days of each period behind `Outcome.by_period`
     bill_share: float | None  # list price ÷ revenue over the measured days; None unless revenue is above 0
     notes: tuple[str, ...] = ()  # what a reader should know about the history
+
+    @cached_property
+    def recommendation(self) -> Recommendation:
+        """Among list price and all that was compared."""
+        return recommend(
+            self.at_list.measures,
+            {name: each.measures for name, each in self.compared.items()},
+            self.measured_days,
+            period=self.invoice_period,
+            by_period={name: each.by_period for name, each in self.compared.items()},
+            bill_share=self.bill_share,
+        )
+
+    @property
+    def judged_by(self) -> str:
+        """The period that the recommendation rests on: the invoices', if there are enough of them."""
+        return self.invoice_period if len(self.periods) >= LEAST_PERIODS else "daily"
+
+    def alone(self) -> "Backtest":
+        """With only the scheme and basis of the terms, for a verdict on what is on offer."""
+        return replace(self, compared={self.option: self.compared[self.option]})
 
     @property
     def outcomes(self) -> Mapping[str, Outcome]:

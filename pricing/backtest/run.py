@@ -8,7 +8,7 @@ from decimal import Decimal
 import numpy as np
 
 from pricing import parse
-from pricing.backtest.advice import ON_REVENUE, OPTIONS, recommend
+from pricing.backtest.advice import ON_REVENUE, OPTIONS
 from pricing.backtest.invoices import PERIODS, extremes, measure_periods, measured_periods, periods_of
 from pricing.backtest.measures import measure
 from pricing.backtest.replay import Replay, replay
@@ -119,15 +119,20 @@ def backtest(
     listed = tuple(post(list_amount=x, scheduled=x, balance=ZERO, limit=None) for x in amounts)
     at_list, compared = outcome(Replay(listed, (None,) * len(listed), {})), {}
     for name, its_terms in options.items():
-        run = replay(
-            history=history,
-            usage=usage,
-            list_costs=list_costs,
-            list_price=list_price,
-            revenue=revenue,
-            terms=its_terms,
-            list_amounts=amounts,
-        )
+        try:
+            run = replay(
+                history=history,
+                usage=usage,
+                list_costs=list_costs,
+                list_price=list_price,
+                revenue=revenue,
+                terms=its_terms,
+                list_amounts=amounts,
+            )
+        except PricingError:
+            if its_terms.basis == terms.basis:
+                raise
+            continue  # a revenue too absurd to fit must not stop the basis that needs no fit
         if run.plans or name != ON_REVENUE:
             compared[name] = outcome(run)
         elif terms.basis == "revenue":
@@ -135,7 +140,6 @@ def backtest(
                 "revenue", "is recorded for too few days with usage to price any day on the revenue basis"
             )
 
-    share = _bill_share(amounts[first:], earned[first:])
     return Backtest(
         terms=terms,
         fixed_cost=cost,
@@ -148,17 +152,9 @@ def backtest(
         estimated_days=measured - int(np.count_nonzero(~np.isnan(history.revenue[first:]))),
         at_list=at_list,
         compared=compared,
-        recommendation=recommend(
-            at_list.measures,
-            {name: each.measures for name, each in compared.items()},
-            measured,
-            period=period,
-            by_period={name: each.by_period for name, each in compared.items()},
-            bill_share=share,
-        ),
         invoice_period=period,
         periods=tuple(slice(part.start + first, part.stop + first) for part in whole),
-        bill_share=share,
+        bill_share=_bill_share(amounts[first:], earned[first:]),
     )
 
 

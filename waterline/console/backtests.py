@@ -7,21 +7,29 @@ from billing.schedules.what_if import backtest_customer
 from customers.common.errors import Refused
 from customers.common.money import format_money
 from customers.models import Customer
-from waterline.presentation.backtests import backtest_assumptions, backtest_period, backtest_table
+from waterline.presentation.backtests import backtest_assumptions, backtest_period, backtest_table, stakes
 from waterline.presentation.charts.standard import backtest_chart
+from waterline.presentation.formats import SCHEME_TITLES
 
 
-def backtest_context(customer: Customer, **arguments: Any) -> dict[str, Any]:
-    """For parts/backtest.html. `arguments` go to `backtest_customer`."""
+def backtest_context(customer: Customer, *, on_offer: bool = False, **arguments: Any) -> dict[str, Any]:
+    """For parts/backtest.html. `arguments` go to `backtest_customer`.
+
+    With `on_offer`, the verdict is on the scheme and basis of the terms, and a better option is only named.
+    """
     try:
         result = backtest_customer(customer=customer, **arguments)
     except Refused as error:
         return {"no_backtest": str(error)}
-    money = partial(format_money, currency=customer.currency)
-    scheme = result.recommendation.scheme or arguments["terms"].scheme
+    money, best = partial(format_money, currency=customer.currency), result.recommendation
+    option = result.option if on_offer else best.option or result.option
     return {
-        "advice": result.recommendation,
+        "advice": result.alone().recommendation if on_offer else best,
+        "better": best if best.option not in (None, option) else None,
+        "replayed": SCHEME_TITLES[option],
         "replay": backtest_table(result, money, brief=True),
-        "replay_chart": backtest_chart(result, scheme, customer.currency),
-        "assumptions": [backtest_period(result), *backtest_assumptions(result, scheme)],
+        "replay_chart": backtest_chart(result, option, customer.currency),
+        "stakes": stakes(result, option, money),
+        "replay_notes": result.notes,
+        "assumptions": [backtest_period(result), *backtest_assumptions(result, option)],
     }

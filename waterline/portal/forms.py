@@ -104,7 +104,12 @@ class DailyRevenueForm(forms.Form):
 
 class CalculatorForm(forms.Form):
     def __init__(
-        self, *args: Any, resources: Sequence[Resource], proposal: Schedule | None, **kwargs: Any
+        self,
+        *args: Any,
+        resources: Sequence[Resource],
+        proposal: Schedule | None,
+        on_revenue: bool = False,
+        **kwargs: Any,
     ) -> None:
         super().__init__(*args, **kwargs)
         self.resources = resources
@@ -114,6 +119,13 @@ class CalculatorForm(forms.Form):
                 min_value=0,
                 max_digits=40,
                 required=False,
+            )
+        if on_revenue:
+            self.fields["revenue"] = forms.DecimalField(
+                label="The day's revenue",
+                max_digits=30,
+                required=False,
+                help_text="Leave it empty for an estimate.",
             )
         if proposal:
             self.fields["prices"] = forms.ChoiceField(

@@ -4,6 +4,7 @@ from functools import partial
 
 from billing.models import Contract, Schedule
 from customers.common.money import format_money, round_money
+from pricing.exact import text
 
 
 def balance_meaning(contract: Contract) -> list[str]:
@@ -50,21 +51,47 @@ def terms_of(schedule: Schedule) -> list[tuple[str, str]]:
         " what you have paid above it. In total you pay exactly list price, so this is not a discount."
     )
     unsettled = "The balance is not settled. In total you may have paid more or less than list price."
+    on_revenue = terms.basis == "revenue"
+    rests_on = "usage and revenue, and when" if on_revenue else "usage, and when your revenue report or"
     return [
+        *([("Your revenue", _sending(schedule))] if on_revenue else []),
         (
             "The balance",
             "Each day's difference from list price is added to a running balance. "
             + (carried if terms.carry else "Later prices do not work it off."),
         ),
         ("The limit", limited),
+        *_guards(schedule),
         ("When the contract ends", settled if terms.settle else unsettled),
         (
             "Updates",
             f"Prices are worked out again every {_days(terms.recompute_days)} from your last"
-            f" {_days(terms.window_days)} of usage, and when your revenue report or the price list changes."
+            f" {_days(terms.window_days)} of {rests_on} the price list changes."
             " You are asked again only if these terms change.",
         ),
     ]
+
+
+def _sending(schedule: Schedule) -> str:
+    estimate = "by your revenue report" if schedule.pricing.revenue else "at list price"
+    return (
+        f"You send each day's revenue. A day that closes without it is charged {estimate}, as an estimate."
+        " Revenue that arrives or changes within 35 days corrects the charge."
+    )
+
+
+def _guards(schedule: Schedule) -> list[tuple[str, str]]:
+    terms, cap, guards = schedule.terms, schedule.pricing.cap, []
+    if cap:
+        most = f"No day costs more than {text(cap.times)} times its list price, or your average day's if that is more."
+        guards.append(("The dearest day", most))
+    if terms.dormant_days and terms.settle:
+        idle = (
+            f"After {terms.dormant_days} days with no usage and no revenue, the balance is settled and you pay list"
+            " price. When you come back, prices are worked out again on the same terms."
+        )
+        guards.append(("If you stop", idle))
+    return guards
 
 
 def actor_name(actor: str) -> str:

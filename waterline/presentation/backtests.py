@@ -1,47 +1,102 @@
-"""A backtest's table, and the sentences that say what it rests on."""
+"""A backtest's table, and the sentences that say what it rests on. An *option* is a key of `Backtest.compared`."""
 
 from collections.abc import Callable
+from decimal import Decimal
 from typing import NamedTuple
 
-from pricing.backtest import Backtest, Measures
+from pricing.backtest import Backtest, Outcome
+from pricing.backtest.advice import ON_REVENUE
+from pricing.backtest.invoices import UNITS
+from pricing.exact import text
 from waterline.presentation.formats import SCHEME_TITLES, MoneyFormat, PlainMoney, day_text
 from waterline.presentation.tables import Table
 
 
 class Row(NamedTuple):
     label: str
-    show: Callable[[Measures], str]
+    show: Callable[[Outcome], str]
     # Its label in the brief table, which leaves out the rows that have none.
     brief: str = ""
     brief_sign: str = ""
 
 
+def by_period(result: Backtest) -> bool:
+    """Whether there are figures for an invoice period longer than a day."""
+    return result.invoice_period != "daily" and result.at_list.by_period.profit_deviation is not None
+
+
 def backtest_table(result: Backtest, money: MoneyFormat | None = None, *, brief: bool = False) -> Table:
-    """List price beside each scheme. Pages show the brief table, and reports the whole."""
-    amount = money or backtest_money(result)
-    rows = [
-        Row("Mean daily profit", lambda m: amount(m.profit_mean)),
-        Row("Profit deviation", lambda m: amount(m.profit_deviation), "Typical swing in profit", "±"),
-        Row("Variance ÷ list's", lambda m: _ratio(m.variance_ratio)),
-        Row("Worst day", lambda m: amount(m.worst_day), "Lowest profit"),
-        Row("Worst 5% of days, mean", lambda m: amount(m.worst_days_mean)),
-        Row("Days at a loss", lambda m: f"{m.loss_days:,}", "Days with a loss"),
-        Row("Deepest drawdown", lambda m: amount(m.deepest_drawdown)),
-        Row("Collected", lambda m: amount(m.collected), "Charged"),
-        Row("Collected ÷ list", lambda m: _ratio(m.collected_ratio)),
-        Row("Largest balance", lambda m: amount(m.largest_balance), "Largest balance"),
-        Row("Balance at the end", lambda m: amount(m.final_balance), "Balance at the end"),
-        Row("Days at the limit", lambda m: f"{m.days_at_limit:,}", "Days at the limit"),
-    ]
-    if result.starting_cash is not None:
-        rows.append(Row("Out of cash in a year", lambda m: f"{m.chance_of_running_out:.1%}"))
-    columns = [outcome.measures for outcome in (result.at_list, *result.outcomes.values())]
-    header = [">List price", *(f">{SCHEME_TITLES[name]}" for name in result.outcomes)]
+    """List price beside each option, the invoice period first. Pages show the brief table, and reports the whole."""
+    rows = _rows(result, money or backtest_money(result))
+    columns = [result.at_list, *result.compared.values()]
+    header = [">List price", *(f">{SCHEME_TITLES[name]}" for name in result.compared)]
     if not brief:
         return Table(["", *header], [[row.label, *map(row.show, columns)] for row in rows])
     days = f"Over {result.measured_days:,} day{'' if result.measured_days == 1 else 's'}"
-    cells = [[row.brief, *(row.brief_sign + row.show(m) for m in columns)] for row in rows if row.brief]
+    cells = [[row.brief, *(row.brief_sign + row.show(o) for o in columns)] for row in rows if row.brief]
     return Table([days, *header], cells)
+
+
+def _rows(result: Backtest, amount: MoneyFormat) -> list[Row]:
+    period, unit = result.invoice_period, UNITS[result.invoice_period]
+    daily = [
+        Row("Mean daily profit", lambda o: amount(o.measures.profit_mean)),
+        Row(
+            "Daily profit deviation",
+            lambda o: amount(o.measures.profit_deviation),
+            "Typical swing in daily profit",
+            "±",
+        ),
+        Row("Daily variance ÷ list's", lambda o: _ratio(o.measures.variance_ratio)),
+        Row("Worst day", lambda o: amount(o.measures.worst_day), "Lowest profit of a day"),
+        Row("Worst 5% of days, mean", lambda o: amount(o.measures.worst_days_mean)),
+        Row("Days at a loss", lambda o: f"{o.measures.loss_days:,}", "Days with a loss"),
+    ]
+    if result.judged_by != "daily":
+        daily = [row._replace(brief="") for row in daily]
+    summed = [
+        Row(f"Mean {period} profit", lambda o: amount(o.by_period.profit_mean)),
+        Row(
+            f"{period.title()} profit deviation",
+            lambda o: amount(o.by_period.profit_deviation),
+            f"Typical swing in {period} profit",
+            "±",
+        ),
+        Row(f"{period.title()} variance ÷ list's", lambda o: _ratio(o.by_period.variance_ratio)),
+        Row(f"Worst {unit}", lambda o: amount(o.by_period.worst_period), f"Lowest profit of a {unit}"),
+    ]
+    rows = [
+        *(summed if by_period(result) else ()),
+        *daily,
+        Row("Deepest drawdown", lambda o: amount(o.measures.deepest_drawdown)),
+        Row("Dearest day", lambda o: amount(o.extremes.dearest_day)),
+        Row(f"Dearest {period} invoice", lambda o: amount(o.extremes.dearest_invoice)),
+        Row("Collected", lambda o: amount(o.measures.collected), "Charged"),
+        Row("Collected ÷ list", lambda o: _ratio(o.measures.collected_ratio)),
+        Row("Most owed", lambda o: amount(o.extremes.most_owed)),
+        Row("Most prepaid", lambda o: amount(o.extremes.most_prepaid)),
+        Row("Balance at the end", lambda o: amount(o.measures.final_balance), "Balance at the end"),
+        Row("Days at the limit", lambda o: f"{o.measures.days_at_limit:,}", "Days at the limit"),
+        Row("Days at the cap", lambda o: f"{o.extremes.days_at_cap:,}"),
+    ]
+    if result.starting_cash is not None:
+        rows.append(Row("Out of cash in a year", lambda o: f"{o.measures.chance_of_running_out:.1%}"))
+    return rows
+
+
+def stakes(result: Backtest, option: str, money: MoneyFormat) -> list[tuple[str, str, str]]:
+    """What both sides should see before signing: a label, an amount, and a line to set it against."""
+    most = result.compared[option].extremes
+    return [
+        ("Dearest day", money(most.dearest_day), f"That day's list price was {money(most.dearest_day_list)}"),
+        (
+            f"Dearest {result.invoice_period} invoice",
+            money(most.dearest_invoice),
+            f"Its list price was {money(most.dearest_invoice_list)}",
+        ),
+        ("Most prepaid", money(most.most_prepaid), "Paid ahead of list price"),
+        ("Most owed", money(most.most_owed), "Due if the contract had ended then"),
+    ]
 
 
 def backtest_money(result: Backtest) -> PlainMoney:
@@ -56,17 +111,16 @@ def backtest_period(result: Backtest) -> str:
 
 
 def backtest_assumptions(result: Backtest, scheme: str) -> list[str]:
-    terms, money = result.terms, backtest_money(result)
-    if terms.limit_amount is not None:
-        limit = f"The limit on the balance is {money(terms.limit_amount)}"
-    elif terms.limit_days is not None:
-        limit = f"The limit on the balance is {terms.limit_days} days of mean list price"
-    else:
-        limit = "The balance has no limit"
-    notes = [
-        f"Prices are recomputed every {terms.recompute_days} days from the {terms.window_days} days before. "
-        f"{limit}, and the carry is {'on' if terms.carry else 'off'}."
-    ]
+    """`scheme` is the option whose days are shown."""
+    money, outcome = backtest_money(result), result.compared[scheme]
+    notes = [_terms(result)]
+    if by_period(result):
+        unit = UNITS[result.invoice_period]
+        notes.append(
+            f"Figures by the {unit} rest on {len(result.periods):,} whole {unit}s with every day's revenue."
+        )
+    if result.bill_share is not None:
+        notes.append(f"At list price the bill was {result.bill_share:.1%} of revenue.")
     if result.fixed_cost:
         notes.append(f"Profit is after a fixed cost of {money(result.fixed_cost)} a day.")
     if result.starting_cash is not None:
@@ -74,6 +128,8 @@ def backtest_assumptions(result: Backtest, scheme: str) -> list[str]:
             f"The chance of running out starts from {money(result.starting_cash)} in cash, and is estimated "
             "by reshuffling stretches of this history."
         )
+    if ON_REVENUE in result.compared:
+        notes.append("The revenue basis counts each day's revenue as known when that day is charged.")
     if result.estimated_days:
         notes.append(
             f"{result.estimated_days:,} days have no recorded revenue and take the revenue report's value, "
@@ -81,13 +137,35 @@ def backtest_assumptions(result: Backtest, scheme: str) -> list[str]:
         )
     if unknown := len(result.days) - result.first_measured - result.measured_days:
         notes.append(f"{unknown:,} days have no recorded revenue: they are charged, but not measured.")
-    outcome = result.outcomes[scheme]
+    if outcome.settlements:
+        days = ", ".join(day_text(result.days[position]) for position in outcome.settlements)
+        total = money(sum(outcome.settlements.values(), Decimal(0)))
+        notes.append(f"The account went dormant on {days}. The charges include the {total} that was settled.")
     if outcome.risky_schedules:
         notes.append(
             f"{outcome.risky_schedules:,} of the {len(outcome.plans):,} schedules were not risk-free. "
             "They count here as approved; on a contract, each would wait for review."
         )
     return notes
+
+
+def _terms(result: Backtest) -> str:
+    terms = result.terms
+    cap = (
+        ""
+        if terms.day_cap is None
+        else f" A day costs at most {text(terms.day_cap)} times its own or the mean list price."
+    )
+    if terms.limit_amount is not None:
+        limit = f"The limit on the balance is {backtest_money(result)(terms.limit_amount)}"
+    elif terms.limit_days is not None:
+        limit = f"The limit on the balance is {terms.limit_days} days of mean list price"
+    else:
+        limit, cap = "The balance has no limit", ""
+    return (
+        f"Prices are recomputed every {terms.recompute_days} days from the {terms.window_days} days before. "
+        f"{limit}, and the carry is {'on' if terms.carry else 'off'}.{cap}"
+    )
 
 
 def _ratio(value: float | None) -> str:

@@ -5,7 +5,12 @@ from collections.abc import Callable
 from datetime import date
 from typing import Any, SupportsFloat
 
-SCHEME_TITLES = {"steady": "Steady profit", "linear": "Linear", "monotone": "Monotone"}
+SCHEME_TITLES = {
+    "steady": "Steady profit",
+    "linear": "Linear",
+    "monotone": "Monotone",
+    "revenue": "Revenue basis",
+}
 MoneyFormat = Callable[[Any], str]
 
 

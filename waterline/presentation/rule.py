@@ -13,6 +13,8 @@ class Priced(Protocol):
     @property
     def scheme(self) -> str: ...
     @property
+    def basis(self) -> str: ...
+    @property
     def level(self) -> Decimal | None: ...
     @property
     def daily_fee(self) -> Decimal | None: ...
@@ -30,6 +32,8 @@ def rule_sentence(
     level = money(priced.level.copy_abs())
     keeps, pays = ("You keep", "pay") if to_customer else ("The customer keeps", "pays")
     earns = "a day's usage earns by your revenue report" if to_customer else "a day earns"
+    if priced.basis == "revenue":
+        earns = f"a day earns by the revenue that {'you' if to_customer else 'they'} send for it"
     if priced.level < 0:
         rule = f"Revenue does not cover list price, so the price is all that {earns}, plus {level}."
     else:

@@ -1,13 +1,17 @@
 """A backtest as one self-contained page."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from pricing.backtest import Backtest
+from pricing.backtest.invoices import UNITS
 from waterline.presentation.backtests import (
     backtest_assumptions,
     backtest_money,
     backtest_period,
     backtest_table,
+    by_period,
+    stakes,
 )
 from waterline.presentation.charts.standard import backtest_chart, balance_chart, price_chart
 from waterline.presentation.formats import SCHEME_TITLES
@@ -20,7 +24,7 @@ GLOSSARY = (
     "from the mean. A drawdown is the deepest fall of accumulated profit."
 )
 CAUTION = (
-    "Each day was priced from its own usage and from earlier days only. "
+    "Each day was priced from its own usage, or on the revenue basis its own revenue, and from earlier days only. "
     "This is a replay of the past, not a forecast or an offer."
 )
 
@@ -33,9 +37,9 @@ def backtest_report(
     scheme: str | None = None,
     notes: Sequence[str] = (),
 ) -> str:
-    """The charts show `scheme`, by default the recommended one. `currency` is only a label."""
+    """The charts show the option `scheme`, by default the recommended one. `currency` is only a label."""
     advice = result.recommendation
-    scheme = scheme or advice.scheme or result.scheme
+    scheme = scheme or advice.option or result.option
     title = SCHEME_TITLES[scheme]
     amounts = f" Amounts are in {currency}." if currency else ""
     return page(
@@ -45,17 +49,23 @@ def backtest_report(
         body=[
             verdict(advice.headline, advice.reason, good=advice.scheme is not None),
             section(f"{title} at a glance, before settlement", "", _tiles(result, scheme)),
+            section(
+                "Before signing: the most that was at stake",
+                "",
+                tiles(stakes(result, scheme, backtest_money(result))),
+            ),
             *_charts(result, scheme, currency),
             section(
                 "The schemes side by side",
                 "Steady profit charges what a day earns above a set level. Linear is a daily fee and a rate "
-                "per unit. Monotone is the steadiest that never charges more for less usage.",
+                "per unit. Monotone is the steadiest that never charges more for less usage. "
+                "The revenue basis is steady profit on the revenue that the customer sends for each day.",
                 table(backtest_table(result), label="The schemes side by side", chosen=title),
             ),
             section(
                 "How this was worked out",
                 "",
-                bullets([CAUTION, GLOSSARY, *backtest_assumptions(result, scheme), *notes]),
+                bullets([CAUTION, GLOSSARY, *backtest_assumptions(result, scheme), *result.notes, *notes]),
             ),
         ],
     )
@@ -63,18 +73,29 @@ def backtest_report(
 
 def _tiles(result: Backtest, scheme: str) -> str:
     money = backtest_money(result)
-    ours, theirs = result.outcomes[scheme].measures, result.at_list.measures
-    figures = [
+    ours, theirs = result.compared[scheme].measures, result.at_list.measures
+    figures: list[tuple[str, Any, Any]] = [
         ("Daily swing in profit", ours.profit_deviation, theirs.profit_deviation),
         ("Profit, worst 5% of days", ours.worst_days_mean, theirs.worst_days_mean),
         ("Mean daily profit", ours.profit_mean, theirs.profit_mean),
-        ("Total charged", ours.collected, theirs.collected),
     ]
+    if by_period(result):
+        summed, listed, period = (
+            result.compared[scheme].by_period,
+            result.at_list.by_period,
+            result.invoice_period,
+        )
+        figures = [
+            (f"{period.title()} swing in profit", summed.profit_deviation, listed.profit_deviation),
+            (f"Profit, worst {UNITS[period]}", summed.worst_period, listed.worst_period),
+            (f"Mean {period} profit", summed.profit_mean, listed.profit_mean),
+        ]
+    figures.append(("Total charged", ours.collected, theirs.collected))
     return tiles((label, money(new), f"{money(old)} at list price") for label, new, old in figures)
 
 
 def _charts(result: Backtest, scheme: str, currency: str) -> list[str]:
-    outcome, first = result.outcomes[scheme], result.first_measured
+    outcome, first = result.compared[scheme], result.first_measured
     profit = backtest_chart(result, scheme, currency)
     recent = slice(max(first, len(result.days) - CLOSE_UP_DAYS), None)
     postings = outcome.postings[recent]
@@ -83,8 +104,11 @@ def _charts(result: Backtest, scheme: str, currency: str) -> list[str]:
     )
     balances = [posting.balance_after for posting in outcome.postings[first:]]
     balance = balance_chart(result.days[first:], balances, currency, limits=outcome.limits[first:])
+    unit = UNITS[result.judged_by]
     return [
-        section("Profit, day by day", "The flatter the line, the easier the business is to plan.", profit),
+        section(
+            f"Profit, {unit} by {unit}", "The flatter the line, the easier the business is to plan.", profit
+        ),
         section(
             f"What the last {len(result.days[recent])} days would have cost",
             "The scheme charges less on lean days and more on rich ones.",
@@ -100,7 +124,7 @@ def _charts(result: Backtest, scheme: str, currency: str) -> list[str]:
 
 
 def _ending(result: Backtest, scheme: str) -> str:
-    balance = result.outcomes[scheme].measures.final_balance
+    balance = result.compared[scheme].measures.final_balance
     if not result.terms.settle:
         return "Under these terms it is not settled at the end."
     if not balance:

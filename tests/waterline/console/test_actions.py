@@ -36,9 +36,10 @@ def test_the_review_shows_the_coins_figures(boss):
     [schedule] = proposals(1)
     page = boss.get(url("schedule", schedule.pk)).text
     assert "keeps the first $1.00" in page
-    # At list, profit is 2 or -1. Under the schedule, 1 or 0.
-    row = re.search(r"Typical swing in profit.*?</tr>", page)[0]
-    assert re.findall(r"±\$[\d.]+", row) == ["±$1.50", "±$0.50"]
+    assert "aimed at list price: $1.00 a day" in page
+    # The days that it was fitted to are no evidence, and there are no others yet.
+    assert "no evidence yet" in page
+    assert "±" not in page
 
 
 def test_approval_and_recorded_acceptance_put_it_in_force(boss):

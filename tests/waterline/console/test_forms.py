@@ -1,6 +1,5 @@
 """The smaller forms, each filled in and sent."""
 
-import re
 from decimal import Decimal
 
 import pytest
@@ -82,5 +81,6 @@ def test_a_linear_proposal_is_reviewed_against_the_schedule_in_force(boss):
     change_terms(contract=contract, scheme="linear", **by())
     page = boss.get(url("schedule", recompute(contract=contract, **by()).pk)).text
     # The coin's best linear schedule is 2 a unit, which is the steady one again.
-    row = re.search(r"Highest price.*?</tr>", page)[0]
-    assert re.findall(r"\$[\d.]+", row) == ["$1.00", "$2.00", "$2.00"]
+    assert "A day costs $2.00 per hour of cpu." in page
+    assert "Linear (now: Steady profit)" in page
+    assert "In force" in page

@@ -5,10 +5,11 @@ from copy import deepcopy
 from pathlib import Path
 
 import pytest
+import time_machine
 from django.contrib.staticfiles import finders
 from django.test import Client
 
-from tests.factories import proposed_coin
+from tests.factories import DAY, START, noon, proposed_coin
 from tests.waterline.portal.accounts import client_of, join, make_account, url
 from tests.waterline.portal.routes import arguments_of, routes
 
@@ -43,6 +44,7 @@ def override(settings, tmp_path):
     return write
 
 
+@time_machine.travel(noon(START + DAY * 2))
 def every_page():
     account, proposal = make_account(), proposed_coin().schedules.get()
     join(proposal.customer, user=account.owner.user)

@@ -6,7 +6,7 @@ from typing import Any
 from rest_framework import serializers
 
 import pricing.revenue
-from billing.contracts.terms import current_contract
+from billing.contracts.lookup import current_contract
 from billing.models import Contract, PriceList
 from billing.models.contract import PRICING_TERMS
 from billing.schedules.what_if import backtest_customer, quote_customer
@@ -83,7 +83,7 @@ def quote(call: Call, customer: Customer) -> object:
 
     Terms that are left out are the contract's, or else the defaults.
     """
-    given = _arguments(call, customer, current_contract(customer))
+    given = _arguments(call, customer)
     plan, _ = quote_customer(**given)
     return {"parameters": plan.schedule.to_json(), "terms": given["terms"].to_json(), "summary": plan.summary}
 
@@ -101,13 +101,11 @@ def backtest(call: Call, customer: Customer) -> object:
 
     Terms that are left out are the contract's, or else the defaults.
     """
-    contract = current_contract(customer)
-    period = {"invoice_period": contract.invoice_period} if contract else {}
-    return backtest_customer(**period | _arguments(call, customer, contract)).to_json()
+    return backtest_customer(**_arguments(call, customer)).to_json()
 
 
-def _arguments(call: Call, customer: Customer, contract: Contract | None) -> dict[str, Any]:
-    given = dict(call.data)
+def _arguments(call: Call, customer: Customer) -> dict[str, Any]:
+    given, contract = dict(call.data), current_contract(customer)
     if "prices" in given:
         if "price_list" in given:
             raise Refused("Give prices or name a price list, not both.", field="prices")

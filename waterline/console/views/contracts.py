@@ -16,6 +16,7 @@ from customers.common.errors import Conflict
 from customers.common.money import format_money
 from customers.common.options import options
 from customers.models import Customer
+from pricing.exact import text
 from pricing.terms import Terms
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
@@ -32,21 +33,31 @@ _LABELS = {
     "limit_days": "Limit (days of list price)",
     "limit_amount": "Limit (a fixed sum)",
     "settle": "Settle at the end",
+    "basis": "Priced on",
+    "day_cap": "Day cap (times list price)",
+    "dormant_days": "Dormant after (days)",
     "payment_days": "Days to pay",
 }
-_COMMON = ("scheme", "limit_days", "settle", "invoice_period", "payment_days", "review_invoices")
+_COMMON = ("scheme", "basis", "limit_days", "settle", "invoice_period", "payment_days", "review_invoices")
 MOST_RELEASED = 1000
 
 
 def pricing_facts(terms: Terms, currency: str) -> list[tuple[str, str]]:
     limit = "None" if terms.limit_days is None else f"{terms.limit_days} days of list price"
+    limited = terms.limit_days is not None or terms.limit_amount is not None
     return [
         ("Scheme", str(Contract.Scheme(terms.scheme).label)),
+        ("Priced on", str(Contract.Basis(terms.basis).label)),
         ("Recomputed", f"Every {terms.recompute_days} days, from the last {terms.window_days}"),
         ("Least history", f"{terms.min_history_days} days"),
         ("The balance", f"Worked off over {terms.carry_days} days" if terms.carry else "Not worked off"),
         ("Its limit", limit if terms.limit_amount is None else format_money(terms.limit_amount, currency)),
         ("At the end", "Invoiced or credited" if terms.settle else "Not settled"),
+        ("Day cap", f"{text(terms.day_cap)} times list price" if terms.day_cap and limited else "None"),
+        (
+            "Dormant",
+            f"After {terms.dormant_days} idle days" if terms.dormant_days and terms.settle else "Never",
+        ),
     ]
 
 
@@ -85,7 +96,7 @@ def new_contract(visit: Visit, pk: int) -> HttpResponse:
     )
     form = _terms_form(visit, Contract(customer=customer), starts_on=start)
     form.initial.update(
-        {name: value for name in ("scheme", "price_list") if (value := visit.request.GET.get(name))}
+        {name: value for name in ("scheme", "basis", "price_list") if (value := visit.request.GET.get(name))}
     )
 
     def act(data: dict[str, Any]) -> HttpResponse:

@@ -1,6 +1,5 @@
 """One schedule: all that an approver needs to decide, and the decision."""
 
-from functools import partial
 from typing import Any
 
 from django import forms
@@ -20,11 +19,10 @@ from waterline.console.tables import link
 from waterline.console.views.contracts import pricing_facts
 from waterline.console.views.schedules import status_of
 from waterline.presentation.cells import day, moment
-from waterline.presentation.charts.standard import price_chart, profit_chart, schedule_chart
+from waterline.presentation.charts.standard import price_chart, schedule_chart
 from waterline.presentation.forms.fields import form_of, reason_field
 from waterline.presentation.pages import ACTION, FORM
-from waterline.presentation.stored import schedule_rule
-from waterline.presentation.tables import Table
+from waterline.presentation.stored import schedule_aim, schedule_rule, unit_rates
 
 
 def _schedule(pk: int) -> Schedule:
@@ -37,7 +35,8 @@ def schedule(visit: Visit, pk: int) -> HttpResponse:
     one = _schedule(pk)
     proposed = one.status == "proposed"
     in_force = one.contract.schedules.filter(status="active").first() if proposed else None
-    warnings = [*(one.review_reasons if proposed else ()), *one.revenue_report.warnings]
+    report = one.revenue_report
+    warnings = [*(one.review_reasons if proposed else ()), *(report.warnings if report else ())]
     context: dict[str, Any] = {}
     try:
         context.update(_on_its_days(one, in_force))
@@ -50,8 +49,8 @@ def schedule(visit: Visit, pk: int) -> HttpResponse:
             one.customer,
             price_list=one.contract.price_list,
             terms=one.terms,
-            revenue=one.revenue_report.function,
-            schemes=[one.terms.scheme],
+            revenue=report.function if report else None,
+            on_offer=True,
             now=visit.now,
         )
     return visit.show(
@@ -60,9 +59,10 @@ def schedule(visit: Visit, pk: int) -> HttpResponse:
         back=(one.customer, url("customer", one.customer_id)),
         badge=status_of(one),
         schedule=one,
-        summary=one.summary,
         currency=one.customer.currency,
         rule=schedule_rule(one),
+        aim=schedule_aim(one),
+        unit_rates=unit_rates(one),
         warnings=list(dict.fromkeys(warnings)),
         terms=_terms(one, in_force),
         facts=_facts(one),
@@ -112,51 +112,26 @@ def _decided(visit: Visit, one: Schedule, what: str) -> HttpResponse:
 
 
 def _on_its_days(one: Schedule, in_force: Schedule | None) -> dict[str, Any]:
-    basis = basis_of(one)
+    basis, currency = basis_of(one), one.customer.currency
     history = basis.history
-    revenue = one.pricing.revenue.values(history.resources, history.usage)
-    prices = {"List price": history.list_price}
-    if in_force:
-        prices["In force"] = in_force.pricing.prices(history, basis.list_price)
-    prices["This schedule"] = one.pricing.prices(history, basis.list_price)
-    money = partial(format_money, currency=one.customer.currency)
-    profits = [revenue - price for price in prices.values()]
-    rows = [
-        ["Average price", *(money(price.mean()) for price in prices.values())],
-        ["Highest price", *(money(price.max()) for price in prices.values())],
-        ["Average profit", *(money(profit.mean()) for profit in profits)],
-        ["Typical swing in profit", *(f"±{money(profit.std())}" for profit in profits)],
-        ["Lowest profit", *(money(profit.min()) for profit in profits)],
-    ]
-    figures = Table(["For one past day", *(f">{name}" for name in prices)], rows)
-    days, currency, old, new = (
-        history.days,
-        one.customer.currency,
-        prices.get("In force"),
-        prices["This schedule"],
-    )
+    new = one.pricing.prices(history, basis.list_price)
+    old = in_force.pricing.prices(history, basis.list_price) if in_force else None
     charts = {
         "water": schedule_chart(one.pricing, history, basis.list_price, currency),
         "price": price_chart(
-            days, new, history.list_price, currency, label="This schedule", in_force=old, height=280
-        ),
-        "profit": profit_chart(
-            days,
-            revenue - new,
-            revenue - history.list_price,
-            currency,
-            label="This schedule",
-            in_force=None if old is None else revenue - old,
+            history.days, new, history.list_price, currency, label="This schedule", in_force=old, height=280
         ),
     }
-    return {"charts": charts, "figures": figures, "days": len(history)}
+    return {"charts": charts, "days": len(history)}
 
 
 def _terms(one: Schedule, in_force: Schedule | None) -> list[tuple[str, str]]:
     currency = one.customer.currency
     new = pricing_facts(one.terms, currency)
     old = dict(pricing_facts(in_force.terms, currency) if in_force else new)
-    return [(name, text if old[name] == text else f"{text} (now: {old[name]})") for name, text in new]
+    return [
+        (name, text if old.get(name, text) == text else f"{text} (now: {old[name]})") for name, text in new
+    ]
 
 
 def _facts(one: Schedule) -> list[tuple[str, str]]:
@@ -164,7 +139,7 @@ def _facts(one: Schedule) -> list[tuple[str, str]]:
     facts = [
         ("Computed", moment(one.created_at)),
         ("Usage from", day(one.window_start)),
-        ("Revenue", link(report, "report", report.pk)),
+        ("Revenue", link(report, "report", report.pk) if report else "Daily revenue, with no report"),
         ("List prices", link(version, "price_list", version.price_list_id)),
         ("Balance then", format_money(one.balance, one.customer.currency)),
     ]

@@ -10,7 +10,7 @@ from django.shortcuts import get_object_or_404
 from billing.charges.explain import explain
 from billing.charges.preview import price_day
 from billing.models import Schedule
-from billing.price_lists import list_price_on
+from billing.price_book import list_price_on
 from billing.schedules.decide import accept_schedule, reject_schedule
 from billing.schedules.what_if import backtest_customer, basis_of
 from customers.common.errors import Refused, blaming
@@ -22,10 +22,10 @@ from waterline.access.visible import visible, waiting_proposal
 from waterline.portal import wording
 from waterline.portal.forms import AcceptForm, CalculatorForm, DeclineForm
 from waterline.portal.pages import Visit, member_page
-from waterline.presentation.backtests import backtest_table
-from waterline.presentation.charts.standard import schedule_chart, usage_chart
+from waterline.presentation.backtests import backtest_period, backtest_table, stakes
+from waterline.presentation.charts.standard import backtest_chart, schedule_chart, usage_chart
 from waterline.presentation.pages import ACTION, refusal_on
-from waterline.presentation.stored import schedule_rule
+from waterline.presentation.stored import schedule_aim, schedule_rule, unit_rates
 
 
 @member_page()
@@ -38,6 +38,7 @@ def schedules(visit: Visit) -> HttpResponse:
         proposal=waiting_proposal(visit.customer),
         active=active,
         rule=active and schedule_rule(active, to_customer=True),
+        aim=active and schedule_aim(active),
         terms=active and wording.terms_of(active),
     )
 
@@ -51,6 +52,8 @@ def schedule(visit: Visit, pk: int) -> HttpResponse:
         "schedule",
         schedule=schedule,
         rule=schedule_rule(schedule, to_customer=True),
+        aim=schedule_aim(schedule),
+        unit_rates=unit_rates(schedule),
         rates=[(one, rates[one.code]) for one in Resource.objects.filter(code__in=rates).order_by("code")],
         terms=wording.terms_of(schedule),
         accepted_by=wording.actor_name(schedule.accepted_by),
@@ -85,26 +88,29 @@ def _history(schedule: Schedule) -> dict[str, Any]:
 
 
 def _backtest(visit: Visit, schedule: Schedule) -> dict[str, Any]:
-    """Of this scheme alone: it is the one on offer."""
-    terms = schedule.terms
+    """The verdict is on this scheme and basis alone: they are what is on offer."""
+    report, money = schedule.revenue_report, partial(format_money, currency=visit.customer.currency)
     try:
-        backtest = backtest_customer(
+        compared = backtest_customer(
             customer=visit.customer,
             price_list=schedule.contract.price_list,
-            terms=terms,
-            revenue=schedule.revenue_report.function,
-            schemes=[terms.scheme],
+            terms=schedule.terms,
+            revenue=report.function if report else None,
             now=visit.now,
         )
     except Refused as error:
         return {"no_backtest": str(error)}
+    backtest, option, best = compared.alone(), compared.option, compared.recommendation
     return {
         "backtest": backtest,
-        "backtest_table": backtest_table(
-            backtest, partial(format_money, currency=visit.customer.currency), brief=True
-        ),
+        "backtest_table": backtest_table(backtest, money, brief=True),
+        "backtest_chart": backtest_chart(backtest, option, visit.customer.currency),
+        "backtest_period": backtest_period(backtest),
+        "stakes": stakes(backtest, option, money),
+        "compared_table": backtest_table(compared, money, brief=True),
+        "better": best if best.option not in (None, option) else None,
         # For templates that a host has overridden.
-        "replayed": backtest.outcomes[terms.scheme].measures,
+        "replayed": backtest.compared[option].measures,
         "too_early": backtest.measured_days < LEAST_DAYS,
     }
 
@@ -151,11 +157,20 @@ def calculator(visit: Visit) -> HttpResponse:
     asked = visit.request.GET.dict()
     if any(name.startswith("use_") for name in asked):
         given = {}
-    form = CalculatorForm({**given, **asked}, resources=resources, proposal=proposal)
+    on_revenue = any(
+        one.terms.basis == "revenue" for one in contract.schedules.filter(status__in=["active", "proposed"])
+    )
+    form = CalculatorForm({**given, **asked}, resources=resources, proposal=proposal, on_revenue=on_revenue)
     explanation = None
     if form.is_valid():
         with refusal_on(form), blaming():
             schedule = proposal if form.cleaned_data.get("prices") == "proposed" else None
-            charge = price_day(contract=contract, usage=form.usage(), schedule=schedule, now=visit.now)
+            charge = price_day(
+                contract=contract,
+                usage=form.usage(),
+                revenue=form.cleaned_data.get("revenue"),
+                schedule=schedule,
+                now=visit.now,
+            )
             explanation = explain(charge)
     return visit.show("calculator", form=form, explanation=explanation)

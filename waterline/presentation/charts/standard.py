@@ -1,18 +1,20 @@
 """The charts that pages and reports show. List price is always orange, and what we charge is blue."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from decimal import Decimal
 from typing import SupportsFloat, TypeVar
 
 from pricing.backtest import Backtest
+from pricing.backtest.invoices import UNITS
 from pricing.history import History
 from pricing.list_price import ListPrice
 from pricing.schedule import Schedule
 from waterline.presentation.charts.days import day_chart
-from waterline.presentation.charts.frame import Chart, Series
+from waterline.presentation.charts.frame import Chart, Series, draw
 from waterline.presentation.charts.water import water_chart
-from waterline.presentation.formats import SCHEME_TITLES
+from waterline.presentation.formats import SCHEME_TITLES, day_text
 
 Values = Iterable[SupportsFloat | None]
 T = TypeVar("T")
@@ -55,7 +57,6 @@ def profit_chart(
     currency: str,
     *,
     label: str,
-    in_force: Values | None = None,
 ) -> Chart:
     return day_chart(
         title=f"Daily profit: {label}, and at list price",
@@ -63,16 +64,31 @@ def profit_chart(
         series=[
             Series("At list price", at_list, color="orange"),
             Series(label, profit),
-            *_in_force(in_force),
         ],
         y_label=_axis("Profit", currency),
     )
 
 
 def backtest_chart(result: Backtest, scheme: str, currency: str) -> Chart:
-    first = result.first_measured
-    profit, at_list = result.outcomes[scheme].profit[first:], result.at_list.profit[first:]
-    return profit_chart(result.days[first:], profit, at_list, currency, label=SCHEME_TITLES[scheme])
+    """Profit under one option of `Backtest.compared`, by the period that it was judged by."""
+    ours, theirs, label = result.compared[scheme].profit, result.at_list.profit, SCHEME_TITLES[scheme]
+    if result.judged_by == "daily":
+        first = result.first_measured
+        return profit_chart(result.days[first:], ours[first:], theirs[first:], currency, label=label)
+    unit, starts = UNITS[result.judged_by], [result.days[part.start] for part in result.periods]
+    profit, at_list = (
+        [sum(filter(None, daily[part])) for part in result.periods] for daily in (ours, theirs)
+    )
+    return draw(
+        title=f"Profit by the {unit}: {label}, and at list price",
+        names=[f"The {unit} from {day_text(start)}" for start in starts],
+        ticks=[(i, day_text(start)) for i, start in enumerate(starts)][:: math.ceil(len(starts) / 4)],
+        series=[Series("At list price", at_list, color="orange"), Series(label, profit)],
+        rules=(),
+        x_label=f"Whole {unit}s, by their first day",
+        y_label=_axis(f"Profit a {unit}", currency),
+        height=280,
+    )
 
 
 def balance_chart(
@@ -98,9 +114,10 @@ def usage_chart(days: Sequence[date], usage: Values, *, name: str, unit: str) ->
 
 
 def schedule_chart(schedule: Schedule, history: History, list_price: ListPrice, currency: str) -> Chart:
+    report = schedule.revenue if schedule.basis == "usage" else None
     return water_chart(
         title="Each day's revenue, split into profit and price",
-        revenue=schedule.revenue.values(history.resources, history.usage),
+        revenue=report.values(history.resources, history.usage) if report else history.revenue,
         prices=schedule.prices(history, list_price),
         list_prices=history.list_price,
         level=schedule.level,
