@@ -40,9 +40,10 @@ def price_day(
         if ledger.book.by_the_month(contract, day):
             _charge_until(ledger, day)
         earned = earned if rests_on_revenue(schedule) else None
-        return ledger.charge_day(
+        ledger.charge_day(
             day, inputs_now(ledger.contract, day, used, book=ledger.book, revenue=earned), schedule
         )
+    return _last(ledger)
 
 
 def running_charge(*, contract: Contract, now: datetime) -> Charge | None:
@@ -55,7 +56,13 @@ def running_charge(*, contract: Contract, now: datetime) -> Charge | None:
         ledger = _ledger(contract, now)
         # Yesterday may still be in its grace period, and it moves the balance first.
         _charge_until(ledger, today + DAY)
-    return ledger.charges[-1]
+    return _last(ledger)
+
+
+def _last(ledger: Ledger) -> Charge:
+    *earlier, last = ledger.charges
+    last.preceded_by = earlier
+    return last
 
 
 def _ledger(contract: Contract, now: datetime) -> Ledger:

@@ -1,4 +1,4 @@
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -60,6 +60,8 @@ class Charge(models.Model):
 
     # The kinds that price a day from its inputs.
     PRICED = (Kind.DAY, Kind.ADJUSTMENT)
+    # On a preview: the days before it that are not charged yet either.
+    preceded_by: Sequence["Charge"] = ()
 
     contract = models.ForeignKey(Contract, models.PROTECT, related_name="charges", db_index=False)
     customer = models.ForeignKey(Customer, models.PROTECT, related_name="charges", db_index=False)
