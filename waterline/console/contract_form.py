@@ -1,0 +1,66 @@
+"""A contract's terms, as a form."""
+
+from typing import Any
+
+from django import forms
+
+from billing.contracts.terms import TERMS
+from billing.models import Contract, PriceList
+from billing.models.contract import WATERLINE
+from customers.common.options import options
+from customers.models import Customer
+from waterline.presentation.forms.fields import Form, details_form
+
+_LABELS = {
+    "window_days": "Usage window (days)",
+    "recompute_days": "Recompute every (days)",
+    "min_history_days": "Least history (days)",
+    "carry": "Carry the balance",
+    "carry_days": "Carry over (days)",
+    "limit_days": "Limit (days of list price)",
+    "limit_amount": "Limit (a fixed sum)",
+    "settle": "Settle at the end",
+    "basis": "Priced on",
+    "day_cap": "Day cap (times list price)",
+    "dormant_days": "Dormant after (days)",
+    "discount_percent": "Discount (%)",
+    "payment_days": "Days to pay",
+}
+_HELP = {
+    "scheme": "Plain list price is ordinary billing, with no schedule, balance or revenue report.",
+    "basis": "Each day's own revenue needs the steady scheme, and the customer must send it daily.",
+    "day_cap": "With 3, no day costs more than 3 times its list price, or 3 times the usual day's if that is"
+    " more. Leave it empty for no cap. It needs a limit.",
+    "dormant_days": "After this many days with no usage or revenue, the balance is settled and list price applies"
+    " until usage returns. Leave it empty for never. It needs settling at the end.",
+    "minimum_invoice": "A smaller sum before tax waits for the next invoice, or the contract's end. Leave it"
+    " empty to invoice any sum.",
+}
+_COMMON = (
+    *("scheme", "basis", "discount_percent", "limit_days", "settle"),
+    *("invoice_period", "payment_days", "review_invoices"),
+)
+
+
+def price_list_field(customer: Customer, *, keep: str | None = None) -> forms.Field:
+    """With `keep`, a choice of that name leaves the field empty."""
+    return forms.ModelChoiceField(
+        PriceList.objects.filter(currency=customer.currency).order_by("name"),
+        label="Price list",
+        empty_label=keep,
+        required=keep is None,
+        help_text=f"Those in {customer.currency}. If there is none, add one under Price lists.",
+    )
+
+
+def terms_form(posted: tuple[Any, Any], contract: Contract, **first: forms.Field) -> Form:
+    form = details_form(posted, contract, TERMS, _LABELS)
+    form.fields = {"price_list": price_list_field(contract.customer), **first, **form.fields}
+    form.fields["issuer"] = forms.ChoiceField(
+        choices=[(name, name) for name in dict.fromkeys([WATERLINE, contract.issuer, *options().CONNECTORS])],
+        help_text="Who issues the invoices.",
+    )
+    for name, help_text in _HELP.items():
+        form.fields[name].help_text = help_text
+    form.folded = [name for name in TERMS if name not in _COMMON]
+    return form

@@ -1,0 +1,88 @@
+"""The step before any action that can move money: show what it does to the bill, then confirm."""
+
+import hashlib
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from django import forms
+from django.http import HttpResponse
+
+from billing.previews import BillChange, preview
+from customers.common.errors import Refused
+from customers.common.money import format_money, round_money
+from customers.models import Customer
+from waterline.console.navigation import url
+from waterline.console.pages import Visit
+from waterline.presentation.pages import refusal_on
+
+Data = dict[str, Any]
+
+
+def ask_with_effect(
+    visit: Visit,
+    form: forms.BaseForm,
+    action: Callable[..., object],
+    customer: Customer,
+    title: str,
+    *,
+    notice: str,
+    button: str = "",
+    then: str = "customer",
+    bill: bool = False,
+    when: Callable[[Data], bool] = lambda data: True,
+    template: str = "effect",
+    **context: Any,
+) -> HttpResponse:
+    """Like `Visit.ask`, but `action` runs only once staff have seen its effect on `customer`'s bill.
+
+    It is called with the form's data, `actor` and `now`. If the data or the effect is no longer what staff
+    saw, they are shown the new effect. A form with no fields shows it at once. Data for which `when` is false
+    cannot move money, and is acted on directly. `bill` is as for `preview`. `then` names the customer's page
+    that follows.
+    """
+    if form.is_valid():
+        data = form.cleaned_data
+        with refusal_on(form):
+            run = partial(action, **data, **visit.by)
+            effect = _effect(run, customer, data, bill, visit) if when(data) else None
+            if effect is None or visit.request.POST.get("seen") == effect["seen"]:
+                run()
+                return visit.redirect(then, customer.pk, notice=notice)
+            context["effect"] = effect
+    elif not form.fields:
+        try:
+            context["effect"] = _effect(partial(action, **visit.by), customer, {}, bill, visit)
+        except Refused as refusal:
+            context["refusal"] = str(refusal)
+    context.setdefault("back", (customer, url("customer", customer.pk)))
+    return visit.show(template, title, form=form, button=button or title, **context)
+
+
+def _effect(run: Callable[[], object], customer: Customer, data: Data, bill: bool, visit: Visit) -> Data:
+    (change,) = preview(run, [customer.pk], bill=bill, now=visit.now).changes
+    sentences = in_words(change)
+    given = {name: getattr(value, "pk", value) for name, value in data.items()}
+    seen = hashlib.sha256(repr([given, sentences, change.held_reason]).encode()).hexdigest()
+    return {"sentences": sentences, "held": change.held_reason, "invoices": change.invoices, "seen": seen}
+
+
+def in_words(change: BillChange) -> list[str]:
+    """The first sentence says what the customer is billed."""
+    currency, count = change.customer.currency, change.invoices
+    size, moved = format_money(abs(change.change), currency), round_money(change.balance_change, currency)
+    if change.change:
+        way = "more" if change.change > 0 else "less"
+        sentences = [f"{change.customer} is billed {size} {way}, before tax."]
+    else:
+        sentences = [f"What {change.customer} is billed so far does not change."]
+    if count:
+        sentences.append(
+            "1 invoice is made at once." if count == 1 else f"{count:,} invoices are made at once."
+        )
+    elif change.change:
+        sentences.append("It goes on their next invoice or credit note.")
+    if moved:
+        way = "rises" if moved > 0 else "falls"
+        sentences.append(f"Their balance against list price {way} by {format_money(abs(moved), currency)}.")
+    return sentences
