@@ -74,15 +74,6 @@ class ListPrice:
                 cost_share=self.cost_share * share,
             )
 
-    def filled_from(self, other: "ListPrice") -> "ListPrice":
-        """With the other list's rates for resources that this one lacks, if they mean the same here."""
-        fitting = {
-            code: rate
-            for code, rate in other.rates.items()
-            if other.period == self.period or (rate.plain and not rate.ends)
-        }
-        return replace(self, rates=dict(sorted({**fitting, **self.rates}.items())))
-
     def rate(self, code: str) -> Rate:
         try:
             return self.rates[code]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
 
+from billing.charges.explain_month import month_steps
 from billing.charges.inputs import inputs_of, list_price_of
 from billing.models import Charge
 from billing.price_book import PriceBook
@@ -92,11 +93,12 @@ def _steps(charge: Charge, earlier: list[Charge], revenue: Decimal | None) -> li
     if charge.kind == Kind.OFFSET:
         steps = _offset_steps(charge)
     elif charge.kind == Kind.ADJUSTMENT:
-        steps = _adjustment_steps(charge, earlier[-1])
+        steps = [*_adjustment_steps(charge, earlier[-1]), *month_steps(charge)]
     else:
         off = f", after a discount of {text(charge.discount_percent)}%" if charge.discount_percent else ""
         steps = [
             f"At list price this day costs {money(charge.list_amount)}{off}.",
+            *month_steps(charge),
             *_pricing_steps(charge, revenue),
         ]
     if charge.limit_move:

@@ -11,8 +11,9 @@ from typing import Any
 import typst
 from django.apps import apps
 
-from billing.documents.lines import charges_of, describe_usage
-from billing.invoices.issue import printed_details
+from billing.documents.lines import charges_of, describe_usage, item_cells
+from billing.invoices.items import items_of
+from billing.invoices.stamp import printed_details
 from billing.models import Charge, Invoice, Seller
 from customers.common.money import format_money
 from customers.common.options import options
@@ -96,14 +97,11 @@ def _content(invoice: Invoice) -> dict[str, Any]:
         "notice": f"Void. {invoice.void_reason}"
         if invoice.voided_at
         else _NOTICES.get(Stage(invoice.stage), ""),
-        "lines": [_line(charge, resources, invoice.currency) for charge in charges]
-        or [_credit_line(invoice)],
-        "sums": [
-            ["Subtotal", money(invoice.subtotal)],
-            [f"Tax ({text(invoice.tax_rate)}%)", money(invoice.tax)],
-        ]
-        if invoice.stage != Stage.FORWARDED
-        else [],
+        "items": [
+            [item.description, item.detail, *item_cells(item, invoice.currency)] for item in items_of(invoice)
+        ],
+        "lines": [_line(charge, resources, invoice.currency) for charge in charges],
+        "sums": _sums(invoice),
         "total": [f"Total ({invoice.currency})", money(invoice.total)],
         "notes": [note for note in _notes(invoice, seller, charges) if note[1]],
     }
@@ -127,29 +125,29 @@ def _facts(invoice: Invoice) -> list[list[str]]:
     return [[label, str(value)] for label, value in facts.items() if value]
 
 
+def _sums(invoice: Invoice) -> list[list[str]]:
+    if invoice.stage == Stage.FORWARDED:
+        return []
+    money, taxes = partial(format_money, currency=invoice.currency), invoice.taxes
+    sums = [["Subtotal", money(invoice.subtotal)]]
+    for tax in taxes:
+        base = f" on {money(tax.base)}" if len(taxes) > 1 else ""
+        sums.append([f"Tax ({text(tax.rate)}%){base}", money(tax.amount)])
+    return sums
+
+
 def _line(charge: Charge, resources: dict[str, Resource], currency: str) -> dict[str, Any]:
-    label = {
-        Charge.Kind.ADJUSTMENT: f"Adjustment for {long_date(charge.day)}. The day's usage is now:",
-        Charge.Kind.SETTLEMENT: "Settlement of the balance",
-    }.get(Charge.Kind(charge.kind), "")
-    settlement = charge.kind == Charge.Kind.SETTLEMENT
-    return {
-        "day": long_date(charge.day),
-        "label": label,
-        "usage": [] if settlement else describe_usage(charge, resources) or ["No usage"],
-        "list": "" if settlement else format_money(charge.list_amount, currency),
-        "charge": format_money(charge.billed, currency),
-    }
-
-
-def _credit_line(note: Invoice) -> dict[str, Any]:
-    return {
-        "day": long_date(note.issued_on or note.period_start),
-        "label": "Credit",
-        "usage": note.reason.splitlines(),
-        "list": "",
-        "charge": format_money(note.subtotal, note.currency),
-    }
+    line = {"day": long_date(charge.day), "charge": format_money(charge.billed, currency)}
+    if charge.kind not in Charge.PRICED:
+        return line | {"label": str(charge), "usage": [], "list": ""}
+    label, usage = "", describe_usage(charge, resources) or ["No usage"]
+    if charge.price_list_version_id is None:
+        label, usage = "Taken back: the contract had ended.", []
+    elif charge.kind == Charge.Kind.ADJUSTMENT:
+        label = f"Adjustment for {long_date(charge.day)}. The day's usage is now:"
+    elif charge.estimate:
+        label = "An estimate, until the day's revenue is reported."
+    return line | {"label": label, "usage": usage, "list": format_money(charge.list_amount, currency)}
 
 
 def _notes(invoice: Invoice, seller: dict[str, str], charges: list[Charge]) -> list[list[str]]:

@@ -174,12 +174,6 @@ def test_a_discount_takes_list_costs_too_and_is_not_stored():
         parsed.discounted(Decimal(101))
 
 
-def test_a_list_borrows_only_rates_that_mean_the_same_in_its_period():
-    later = ListPrice.from_json(monthly(cpu=per_unit("1"), gb=per_unit("1", measure="mean")))
-    assert ListPrice.per_unit({}).filled_from(later).resources == ("cpu",)
-    assert ListPrice.from_json(monthly()).filled_from(later) == later
-
-
 @pytest.mark.parametrize(
     ("rate", "month_price"),
     [

@@ -4,6 +4,10 @@
 #let muted = rgb("#5b6770")
 #let rule = 0.5pt + rgb("#d5dce1")
 #let heading-text(body) = text(size: 8pt, fill: muted, tracking: 0.6pt, upper(body))
+#let listing = table.with(
+  inset: (x: 7pt, y: 6pt),
+  stroke: (_, row) => (bottom: if row == 0 { 1pt + accent } else { rule }),
+)
 #let party(title, who) = {
   heading-text(title)
   v(-3pt)
@@ -48,25 +52,22 @@
 )
 
 #v(6mm)
-#table(
-  columns: (auto, 1fr, auto, auto),
-  align: (left, left, right, right),
-  inset: (x: 7pt, y: 6pt),
-  stroke: (_, row) => (bottom: if row == 0 { 1pt + accent } else { rule }),
-  table.header(..("Day", "Usage", "List price", "Charge").map(heading-text)),
-  ..doc.lines.map(line => (
-    line.day,
+#listing(
+  columns: (1fr, auto, auto, auto),
+  align: (left, right, right, right),
+  table.header(..("Item", "Quantity", "Unit price", "Amount").map(heading-text)),
+  ..doc.items.map(((description, detail, ..figures)) => (
     {
-      if line.label != "" { emph(line.label); if line.usage != () { linebreak() } }
-      text(size: 9.5pt, line.usage.map(box).join("  ·  "))
+      description
+      if detail != "" { linebreak(); text(size: 9pt, fill: muted, detail) }
     },
-    text(fill: muted, line.list),
-    line.charge,
+    ..figures,
   )).flatten(),
 )
 
 #align(right, block(breakable: false, table(
-  columns: (38mm, auto),
+  columns: (auto, auto),
+  column-gutter: 12mm,
   align: (left, right),
   inset: (x: 7pt, y: 5pt),
   stroke: none,
@@ -77,4 +78,22 @@
 
 #for note in doc.notes {
   block(above: 6mm, breakable: false)[#heading-text(note.at(0)) \ #note.at(1)]
+}
+
+#if doc.lines != () {
+  block(above: 10mm, sticky: true, text(size: 13pt, fill: accent, weight: "bold")[Appendix: day by day])
+  listing(
+    columns: (auto, 1fr, auto, auto),
+    align: (left, left, right, right),
+    table.header(..("Day", "Usage", "List price", "Charge").map(heading-text)),
+    ..doc.lines.map(line => (
+      line.day,
+      {
+        if line.label != "" { emph(line.label); if line.usage != () { linebreak() } }
+        text(size: 9.5pt, line.usage.map(box).join("  ·  "))
+      },
+      text(fill: muted, line.list),
+      line.charge,
+    )).flatten(),
+  )
 }

@@ -18,6 +18,7 @@ from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import customer_link, link, of_customer, paged, searched
 from waterline.console.views.charges import CHARGE_HEADER, charge_row
 from waterline.presentation.cells import badge, day, moment
+from waterline.presentation.invoices import item_table
 from waterline.presentation.tables import Table
 
 TABS = {"": "All", **{status.value: status.label for status in Invoice.Status}, "issued": "Open"}
@@ -109,6 +110,7 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
         buttons=[*buttons, ("PDF", url("invoice_pdf", pk)), ("CSV", url("invoice_csv", pk))],
         invoice=one,
         facts=_facts(one),
+        items=item_table(one),
         lines=Table(
             CHARGE_HEADER,
             [charge_row(charge, one.currency) for charge in charges_of(one)],

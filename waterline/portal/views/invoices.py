@@ -14,6 +14,7 @@ from billing.models import Charge, Invoice
 from customers.models import Resource
 from waterline.access.visible import visible
 from waterline.portal.pages import Visit, member_page
+from waterline.presentation.invoices import item_table
 
 # What the staff's words for a status are to the customer.
 _STATUS = {"issued": "Due", "forwarded": "Invoiced separately", "nothing_due": "Nothing due"}
@@ -46,6 +47,7 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
         "invoice",
         invoice=invoice,
         badge=_status(invoice, visit),
+        items=item_table(invoice),
         lines=_with_usage(charges_of(invoice)),
         payments=invoice.payments.order_by("paid_on", "pk"),
         credit_notes=visible(Invoice, visit.customer).filter(corrects=invoice).order_by("pk"),

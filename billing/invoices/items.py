@@ -1,0 +1,145 @@
+"""An invoice as an accountant expects it. Items are worked out from rows that never change, so none is stored."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from decimal import Decimal, localcontext
+
+from billing.charges.parts import KINDS, Months, Part, Sum
+from billing.models import Charge, Invoice
+from billing.rate_words import rate_words
+from customers.common.money import decimals, format_money, round_money
+from customers.models import AuditEntry, Resource
+from pricing.exact import CONTEXT, ZERO, amount, text
+
+Kind = Charge.Kind
+ITEM_KINDS = (*KINDS, "correction", "extra", "schedule", "rounding", "settlement", "offset", "credit")
+_ONE, _CLOSE = Decimal(1), Decimal("1e-7")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Item:
+    """`amount` is `quantity` times `unit_price`, rounded to the currency."""
+
+    kind: str
+    description: str
+    detail: str = ""
+    # The resource's code.
+    resource: str | None = None
+    quantity: Decimal = _ONE
+    unit: str = ""
+    unit_price: Decimal
+    amount: Decimal
+
+
+def items_of(invoice: Invoice) -> list[Item]:
+    """Resources and fees at list, corrections and extras, then the difference that the schedule made.
+
+    The amounts sum to exactly the subtotal. Where tiers, an allowance or a cap apply, the unit price is the mean.
+    """
+    charges = list(Charge.objects.filter(lines__invoice=invoice).order_by("sequence"))
+    if not charges:
+        credited = f"Credit against {invoice.corrects.number}" if invoice.corrects else "Credit"
+        return [_lump("credit", credited, invoice.subtotal, invoice.reason)]
+    with localcontext(CONTEXT):
+        priced = [charge for charge in charges if charge.kind in Charge.PRICED]
+        items = _at_list(invoice, priced) if priced else []
+        difference = sum(charge.billed for charge in priced) - sum((item.amount for item in items), ZERO)
+        others = [_lump(c.kind, str(c), c.billed) for c in charges if c.kind not in Charge.PRICED]
+        items += [item for item in others if item.kind == Kind.EXTRA]
+        if any(charge.schedule_id or charge.amount != charge.list_amount for charge in priced):
+            before, after = priced[0].balance_before, priced[-1].balance_after
+            detail = f"Balance before: {_balance(before, invoice)}. After: {_balance(after, invoice)}."
+            items.append(_lump("schedule", "Difference made by the schedule", difference, detail))
+        elif difference:
+            items.append(_lump("rounding", "Rounding", difference, "Remainders carry over between invoices."))
+    return items + [item for item in others if item.kind != Kind.EXTRA and item.amount]
+
+
+def _at_list(invoice: Invoice, charges: Sequence[Charge]) -> list[Item]:
+    months = Months(charges)
+    groups = [[charge for charge in charges if charge.kind == kind] for kind in Charge.PRICED]
+    days, corrections = (months.added_by(group) for group in groups)
+    codes = {part.code for part in (*days, *corrections)}
+    resources = _resources(codes, invoice.issued_at)
+    items = list(_items(days, resources, invoice.currency))
+    for item in _items(corrections, resources, invoice.currency):
+        items.append(replace(item, description=f"Correction: {item.description}"))
+    # One correction can be spread over several drafts, none of which then holds a whole month.
+    explained = sum(total.amount for total in (*days.values(), *corrections.values()))
+    if rest := round_money(
+        sum((charge.list_amount for charge in charges), ZERO) - explained, invoice.currency
+    ):
+        items.append(_lump("correction", "Correction moved between days of the month", rest))
+    return items
+
+
+def _items(parts: Mapping[Part, Sum], resources: Mapping[str, Resource], currency: str) -> Iterator[Item]:
+    """An item for each part that has a quantity or an amount."""
+    for part in sorted(parts, key=lambda part: (KINDS.index(part.kind), part.code)):
+        quantity, exact = amount(parts[part].quantity), amount(parts[part].amount)
+        rounded = round_money(exact, currency)
+        if quantity and part.kind == "fee":
+            description = "Monthly fee" if part.period == "month" else "Daily fee"
+            item = _lump("fee", description, rounded)
+            yield replace(
+                item, quantity=_short(quantity, part.figure), unit=part.period, unit_price=part.figure
+            )
+        elif part.kind == "resource" and (quantity or rounded):
+            yield _used(part, quantity, exact, resources[part.code], currency)
+        elif rounded and part.kind == "minimum":
+            yield _lump("minimum", f"Top-up to the {part.period}'s minimum", rounded)
+        elif rounded:
+            percent = f" of {text(part.figure)}%" if part.figure else ""
+            yield _lump("discount", f"Discount{percent}", rounded)
+
+
+def _used(part: Part, quantity: Decimal, exact: Decimal, resource: Resource, currency: str) -> Item:
+    rate, unit = part.rate, resource.unit
+    detail = "At the cost export's list cost."
+    if rate:
+        simple = rate.plain and not rate.ends
+        detail = "" if simple else rate_words(rate, part.period, unit or "unit", currency)
+    item = replace(
+        _lump("resource", resource.name, round_money(exact, currency), detail), resource=resource.code
+    )
+    if not quantity:
+        return item
+    listed = (each for each in (rate.rates if rate else ()) if abs(each * quantity - exact) < _CLOSE)
+    if (price := next(listed, None)) is None:
+        # Enough places for the product to give the amount back.
+        price = round(exact / quantity, decimals(currency) + 3 + max(0, quantity.adjusted()))
+        detail += " The unit price is the mean." if price else ""
+    if rate and rate.measure == "mean":
+        quantity, unit = _short(quantity, price), f"{unit or 'unit'}-month"
+    return replace(item, quantity=quantity, unit=unit, unit_price=price, detail=detail.strip())
+
+
+def _short(share: Decimal, price: Decimal) -> Decimal:
+    """A share of a month never ends. This keeps the places that matter at this price."""
+    return round(share, min(12, 6 + max(0, price.adjusted() - 1))) or share
+
+
+def _lump(kind: str, description: str, total: Decimal, detail: str = "") -> Item:
+    return Item(kind=kind, description=description, detail=detail, unit_price=total, amount=total)
+
+
+def _balance(balance: Decimal, invoice: Invoice) -> str:
+    shown = format_money(abs(balance), invoice.currency)
+    if not round_money(balance, invoice.currency):
+        return shown
+    return f"{shown} {'below' if balance > 0 else 'above'} list price"
+
+
+def _resources(codes: set[str], issued_at: datetime | None) -> dict[str, Resource]:
+    """With the names that they had at issue, so that a renamed resource changes no invoice."""
+    resources = Resource.objects.in_bulk(codes, field_name="code")
+    if issued_at:
+        by_id = {str(resource.pk): resource for resource in resources.values()}
+        later = AuditEntry.objects.filter(
+            customer=None, action="resource.changed", subject_id__in=by_id, at__gt=issued_at
+        )
+        for entry in later.order_by("-id"):
+            if names := entry.details["changes"].get("name"):
+                by_id[entry.subject_id].name = names[0]
+    return resources
