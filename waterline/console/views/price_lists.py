@@ -1,24 +1,37 @@
 """Price lists and their versions."""
 
-from decimal import Decimal
+import hashlib
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+from babel.numbers import is_currency
 from django import forms
 from django.db.models import Max
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
-from billing.models import PriceList
-from billing.price_lists import PriceBook, create_price_list, publish_prices
-from customers.common.money import format_money, format_quantity
-from customers.models import Resource
+from billing.models import PriceList, PriceListVersion
+from billing.previews import preview_prices
+from billing.price_book import PriceBook
+from billing.price_lists import create_price_list, publish_prices, withdraw_prices
+from customers.common.money import format_money
+from pricing.list_price import ListPrice
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
-from waterline.console.price_form import HELP, add_prices, with_prices
-from waterline.console.tables import link, paged
+from waterline.console.price_form import PriceForm
+from waterline.console.tables import customer_link, link, paged
+from waterline.jobs.start import start_billing_run
+from waterline.presentation.calculator import sample_month
 from waterline.presentation.forms.fields import details_form, form_of
-from waterline.presentation.pages import FORM
+from waterline.presentation.pages import FORM, refusal_on
+from waterline.presentation.price_lists import price_table
 from waterline.presentation.tables import Table
+
+_LEAD = "Leave a resource's fields empty if this list does not sell it. Try a month before you publish."
+_MOST_SHOWN = 200
+# What an editor's action gives: the next page, or a preview to confirm.
+Outcome = HttpResponse | dict[str, Any]
 
 
 @staff_page()
@@ -37,40 +50,31 @@ def price_lists(visit: Visit) -> HttpResponse:
 @staff_page()
 def price_list(visit: Visit, pk: int) -> HttpResponse:
     one = get_object_or_404(PriceList, pk=pk)
-    resources = Resource.objects.in_bulk(field_name="code")
-    versions = []
-    for version in one.versions.order_by("-version"):
-        rows = [
-            [
-                "Daily fee",
-                "day",
-                format_money(Decimal(version.prices["daily_fee"]), one.currency, precise=True),
-            ]
-        ]
-        for code, rate in sorted(version.prices["rates"].items()):
-            rows.append([resources[code].name, resources[code].unit or "unit", _in_words(rate, one.currency)])
-        versions.append((version, Table(["What", "Per", ">Price"], rows)))
     return visit.show(
         "price_list",
         str(one),
         back=("Price lists", url("price_lists")),
         buttons=visit.button("pricing", "Publish new prices", "publish", pk),
-        versions=versions,
+        versions=[(version, _in_words(version)) for version in one.versions.order_by("-version")],
         in_force=PriceBook([pk]).version_on(pk, visit.now.date()),
     )
 
 
 @staff_page("pricing", FORM)
 def new_price_list(visit: Visit) -> HttpResponse:
-    form = details_form(visit.posted, PriceList(currency="USD"), ["name", "code", "currency"], {})
-    add_prices(form, {"daily_fee": "0", "rates": {}})
+    details = details_form(visit.posted, PriceList(currency="USD"), ["name", "code", "currency"], {})
+    currency = visit.request.POST.get("currency", "")
 
-    def act(data: dict[str, Any]) -> HttpResponse:
-        made = create_price_list(**with_prices(data), **visit.by)
+    def act(prices: dict[str, Any]) -> Outcome:
+        made = create_price_list(prices=prices, **details.cleaned_data, **visit.by)
         return visit.redirect("price_list", made.pk, notice="The price list is added.")
 
-    back = ("Price lists", url("price_lists"))
-    return visit.ask(form, act, "Add a price list", button="Add the price list", lead=HELP, back=back)
+    page = {
+        "title": "Add a price list",
+        "button": "Add the price list",
+        "back": ("Price lists", url("price_lists")),
+    }
+    return _edit(visit, details, {"rates": {}}, currency if is_currency(currency) else "USD", act, page)
 
 
 @staff_page("pricing", FORM)
@@ -79,21 +83,108 @@ def publish(visit: Visit, pk: int) -> HttpResponse:
     start = forms.DateField(
         label="First day", required=False, help_text="Leave it empty for the first day not yet charged."
     )
-    form = form_of(visit.posted, starts_on=start)
-    add_prices(form, one.versions.latest("version").prices)
+    details = form_of(visit.posted, starts_on=start, backdate=_backdate_field())
 
-    def act(data: dict[str, Any]) -> HttpResponse:
-        publish_prices(price_list=one, **with_prices(data), **visit.by)
-        return visit.redirect("price_list", pk, notice="Published. Days already charged do not change.")
+    def act(prices: dict[str, Any]) -> Outcome:
+        action = partial(publish_prices, price_list=one, prices=prices, **details.cleaned_data)
+        return _change(visit, one, action, "Published.")
 
-    back = (one, url("price_list", pk))
-    return visit.ask(form, act, "Publish new prices", button="Publish", lead=HELP, back=back)
+    page = {"title": "Publish new prices", "button": "Publish", "back": (one, url("price_list", pk))}
+    latest = one.versions.filter(withdrawn_at=None).latest("version")
+    return _edit(visit, details, latest.prices, one.currency, act, page)
 
 
-def _in_words(rate: dict[str, Any], currency: str) -> str:
-    parts = [
-        format_money(Decimal(tier["rate"]), currency, precise=True)
-        + (f" up to {format_quantity(Decimal(tier['up_to']))}" if tier.get("up_to") else "")
-        for tier in rate.get("tiers", [rate])
+@staff_page("pricing", FORM)
+def withdraw(visit: Visit, pk: int) -> HttpResponse:
+    version = get_object_or_404(PriceListVersion, pk=pk)
+    one, form, preview = version.price_list, form_of(visit.posted, backdate=_backdate_field()), None
+    if form.is_valid():
+        with refusal_on(form):
+            preview = _change(
+                visit, one, partial(withdraw_prices, version=version, **form.cleaned_data), "Withdrawn."
+            )
+            if isinstance(preview, HttpResponse):
+                return preview
+    return visit.show(
+        "withdraw_prices",
+        f"Withdraw version {version.version}",
+        lead="Its days go back to the version before it.",
+        back=(one, url("price_list", one.pk)),
+        button="Withdraw",
+        table=_in_words(version),
+        form=form,
+        preview=preview,
+    )
+
+
+def _in_words(version: PriceListVersion) -> Table:
+    return price_table(ListPrice.from_json(version.prices), version.price_list.currency)
+
+
+def _backdate_field() -> forms.Field:
+    return forms.BooleanField(
+        label="Back-date", required=False, help_text="Price charged days again. You see the effect first."
+    )
+
+
+def _edit(
+    visit: Visit,
+    details: forms.Form,
+    prices: dict[str, Any],
+    currency: str,
+    act: Callable[[dict[str, Any]], Outcome],
+    page: dict[str, Any],
+) -> HttpResponse:
+    form, shown = PriceForm(visit.posted[0], prices=prices), dict[str, Any]()
+    valid = form.is_valid()
+    if {"calculate", "add_tier"} & visit.request.POST.keys():
+        details.errors.clear()  # a name or a date is not needed yet
+    elif details.is_bound:
+        if details.is_valid() and valid and form.list_price:
+            with refusal_on(details):
+                outcome = act(form.list_price.to_json())
+                if isinstance(outcome, HttpResponse):
+                    return outcome
+                shown["preview"] = outcome
+        shown["failed"] = "preview" not in shown
+    if form.list_price:
+        shown["words"] = price_table(form.list_price, currency)
+        shown["month"] = sample_month(form.list_price, form.sample(), currency) if valid else None
+    return visit.show("price_editor", lead=_LEAD, form=form, details=details, **page, **shown)
+
+
+def _change(visit: Visit, one: PriceList, action: partial[Any], done: str) -> Outcome:
+    """A back-dated change is carried out only when it is confirmed just as it was previewed."""
+    backdated, token = action.keywords["backdate"], hashlib.sha256(repr(action.keywords).encode()).hexdigest()
+    if backdated and visit.request.POST.get("confirm") != token:
+        return _preview(visit, one, partial(action, **visit.by)) | {"token": token}
+    action(**visit.by)
+    if backdated:
+        start_billing_run(**visit.by)
+    days = "Charged days are being priced again." if backdated else "Days already charged do not change."
+    return visit.redirect("price_list", one.pk, notice=f"{done} {days}")
+
+
+def _preview(visit: Visit, one: PriceList, action: Callable[..., object]) -> dict[str, Any]:
+    money = partial(format_money, currency=one.currency)
+    found = preview_prices(action, one, now=visit.now).changes
+    changes = [each for each in found if each.change or each.balance_change or each.held_reason]
+    changes.sort(key=lambda each: (not each.held_reason, -abs(each.change)))
+    rows = [
+        [
+            customer_link(each.customer),
+            money(each.change),
+            money(each.balance_change),
+            each.held_reason or "—",
+        ]
+        for each in changes[:_MOST_SHOWN]
     ]
-    return ", then ".join(parts) + ("" if rate["model"] == "per_unit" else f" ({rate['model']})")
+    words = (
+        f"Nothing is stored yet. It affects {len(changes):,} of this list's {len(found):,} customers, and changes"
+        f" what they are billed by {money(sum(each.change for each in changes))} in all, before tax."
+    )
+    words += f" The first {_MOST_SHOWN} are shown." if len(changes) > _MOST_SHOWN else ""
+    return {
+        "words": words,
+        "table": Table(["Customer", ">Bill changes by", ">Balance changes by", "Held"], rows),
+    }

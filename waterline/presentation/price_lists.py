@@ -1,0 +1,28 @@
+"""A price list in plain words."""
+
+from functools import partial
+
+from billing.rate_words import rate_words
+from customers.common.money import format_money
+from customers.models import Resource
+from pricing.list_price import ListPrice
+from waterline.presentation.tables import Table
+
+
+def price_table(list_price: ListPrice, currency: str) -> Table:
+    money, period = partial(format_money, currency=currency, precise=True), list_price.period
+    rows = []
+    if list_price.fee:
+        rows.append(["Fee", f"{money(list_price.fee)} a {period}."])
+    if list_price.daily_fee:
+        rows.append(["Daily fee", f"{money(list_price.daily_fee)} a day."])
+    for resource in resources_of(list_price):
+        words = rate_words(list_price.rates[resource.code], period, resource.unit or "unit", currency)
+        rows.append([resource.name, words])
+    if list_price.minimum:
+        rows.append(["Minimum", f"A {period} costs at least {money(list_price.minimum)} in all."])
+    return Table(["What", "Price"], rows, "Nothing has a price yet.")
+
+
+def resources_of(list_price: ListPrice) -> list[Resource]:
+    return list(Resource.objects.filter(code__in=list_price.resources).order_by("code"))
