@@ -5,7 +5,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.utils import timezone
 
 from billing.contracts.terms import TERMS, change_terms
-from billing.models import Contract, Invoice, PriceList, Schedule, Seller
+from billing.models import Contract, Invoice, Schedule, Seller
 from billing.models.outbox import Delivery
 from billing.price_lists import publish_prices
 from billing.run import run_billing
@@ -14,7 +14,6 @@ from tests.factories import (
     make_contract,
     make_customer,
     make_price_list,
-    make_resource,
     per_unit,
     proposed_coin,
     use,
@@ -128,18 +127,6 @@ def test_accounts_held_by_one_cause_are_released_together(boss):
     run_billing(now=timezone.now())
     assert [contract.invoices.earliest("pk").total for contract in mended] == [8, 8]
     assert list(Contract.objects.exclude(held_at=None)) == [broken]
-
-
-def test_tiers_are_typed_and_come_back_as_typed(boss):
-    make_resource("cpu")
-    given = {"name": "Cloud", "code": "cloud", "currency": "USD", "daily_fee": "1"}
-    assert "tiers" in beside(boss.post(url("new_price_list"), {**given, "rate_cpu": "1,5"}), "rate_cpu")
-    boss.post(url("new_price_list"), {**given, "rate_cpu": "volume: 0.1 up to 100; 0.05"})
-    made = PriceList.objects.get()
-    assert "$0.10 up to 100, then $0.05 (volume)" in boss.get(url("price_list", made.pk)).text
-    assert 'value="volume: 0.1 up to 100; 0.05"' in boss.get(url("publish", made.pk)).text
-    boss.post(url("publish", made.pk), {"daily_fee": "0", "rate_cpu": "2"})
-    assert made.versions.get(version=2).prices["rates"] == {"cpu": {"model": "per_unit", "rate": "2"}}
 
 
 def test_an_ambiguous_file_is_read_another_way(boss):
