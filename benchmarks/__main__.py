@@ -10,7 +10,7 @@ from rich.table import Table
 from benchmarks import pricing_speed
 from benchmarks.site import running_site
 
-USUAL = ["pricing", "billing", "recompute", "events", "pages"]
+USUAL = ["pricing", "billing", "recompute", "events", "imports", "pages"]
 # These two have no targets, and run only when they are named.
 PARTS = [*USUAL, "harder", "growth"]
 AT_LEAST = {
@@ -20,6 +20,7 @@ AT_LEAST = {
     "invoices_vs_silver": 20,
     "two_workers_vs_one": 1.5,
     "ingest_vs_copy": 0.5,
+    "import_vs_copy": 0.4,
 }
 AT_MOST = {
     "monotone_peak_mib": 1024,

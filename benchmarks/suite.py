@@ -11,6 +11,7 @@ from django.db.models import Model
 
 from benchmarks import silver
 from benchmarks.billing_run import copy_and_solve, day_run, recompute_run
+from benchmarks.imports import import_rates
 from benchmarks.ingest import ingest
 from benchmarks.pages import page_seconds
 from benchmarks.population import add_history, populate
@@ -28,6 +29,8 @@ Figures = dict[str, float]
 
 def load(site: Site, parts: list[str]) -> None:
     """Databases `small` and `large`, and `small_old` and `large_old` with 100 days of charges and invoices."""
+    if set(parts) <= {"pricing", "imports"}:
+        return
     with ThreadPoolExecutor() as meanwhile:
         peer = meanwhile.submit(silver.install) if "billing" in parts else None
         for name, customers in (("small", CUSTOMERS // 10), ("large", CUSTOMERS)):
@@ -67,13 +70,26 @@ def recompute(site: Site) -> Figures:
 
 
 def events(site: Site) -> Figures:
+    scattered, scattered_bare = ingest(site, "large", customers=CUSTOMERS)
     ours, bare = ingest(site, "large", customers=100)
     return {
         "events_a_second": ours,
         "copy_rows_a_second": bare,
         "ingest_vs_copy": ours / bare,
+        "scattered_vs_copy": scattered / scattered_bare,
         "bytes_a_key": _bytes(EventKey) / EventKey.objects.count(),
         "bytes_a_raw_event": _bytes(EventBatch) / EventKey.objects.count(),
+    }
+
+
+def imports(site: Site) -> Figures:
+    """`import_vs_copy` is the slower of CSV and Parquet."""
+    rates = import_rates(site)
+    bare = rates.pop("copy")
+    return {
+        "usage_copy_rows_a_second": bare,
+        **{f"import_{kind}_vs_copy": rate / bare for kind, rate in rates.items()},
+        "import_vs_copy": min(rates["csv"], rates["parquet"]) / bare,
     }
 
 
@@ -81,10 +97,10 @@ def harder(site: Site) -> Figures:
     """Two of the pairs above, on worse terms for us."""
     floor = copy_and_solve(site.use("large"), CUSTOMERS)
     one = recompute_run(site, "large", processes=1).seconds
-    scattered, bare = ingest(site, "large", customers=CUSTOMERS)
+    filtered, bare = ingest(site, "large", customers=100, filtered=True)
     return {
         "recompute_one_process_vs_copy_and_solve": one / floor,
-        "ingest_scattered_vs_copy": scattered / bare,
+        "filtered_ingest_vs_copy": filtered / bare,
     }
 
 
@@ -123,5 +139,5 @@ def _bytes(model: type[Model]) -> int:
 
 
 PARTS: dict[str, Callable[[Site], Figures]] = {
-    part.__name__: part for part in (billing, recompute, events, pages, harder, growth)
+    part.__name__: part for part in (billing, recompute, events, imports, pages, harder, growth)
 }

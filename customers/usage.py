@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from decimal import Decimal, InvalidOperation
 from typing import NamedTuple
 
-from django.db import connection, transaction
+from django.db import IntegrityError, connection, transaction
 
 from customers.common.bulk import array_literal, copy_rows
 from customers.common.errors import Refused
@@ -98,26 +99,44 @@ def set_usage(*, rows: Iterable[UsageRow], now: datetime) -> int:
         )
         if twice := cursor.fetchone():
             raise Refused(f"The usage of {twice[1]} on {twice[0]} is given more than once.", field="day")
-        cursor.execute(_UPSERT)
-        (changed,) = cursor.fetchone()
+        changed = set_usage_from(query="SELECT * FROM waterline_new_usage")
         cursor.execute("DROP TABLE waterline_new_usage")
-    return int(changed)
+    return changed
+
+
+def set_usage_from(*, query: str, all_new: bool = False) -> int:
+    """Set the totals that an SQL query gives, and return how many changed. A charged day gets an adjustment.
+
+    The query has the columns of `UsageRow`, with checked figures and no key twice. With `all_new`, none of its
+    keys is thought to be stored yet, which lets Postgres skip a look-up for each row.
+    """
+    with connection.cursor() as cursor:
+        if all_new:
+            # If another writer has got there first, the careful way follows.
+            with suppress(IntegrityError), transaction.atomic():
+                cursor.execute(_WRITE.format(query=query, on_conflict=""))
+                return int(cursor.fetchone()[0])
+        cursor.execute(_WRITE.format(query=query, on_conflict=_REPLACE))
+        return int(cursor.fetchone()[0])
 
 
 # Every writer takes usage rows in this order, so two cannot deadlock.
-_UPSERT = """
+_WRITE = """
     WITH written AS (
         INSERT INTO waterline_customers_usageday AS old (customer_id, day, resource_id, quantity, list_cost)
-        SELECT * FROM waterline_new_usage ORDER BY customer_id, day, resource_id
-        ON CONFLICT (customer_id, day, resource_id) DO UPDATE
-        SET quantity = excluded.quantity, list_cost = excluded.list_cost
-        WHERE (old.quantity, old.list_cost) IS DISTINCT FROM (excluded.quantity, excluded.list_cost)
+        SELECT * FROM ({query}) given ORDER BY customer_id, day, resource_id
+        {on_conflict}
         RETURNING customer_id, day
     ), noted AS (
         INSERT INTO waterline_customers_usagechange (customer_id, day)
         SELECT DISTINCT customer_id, day FROM written
     )
     SELECT count(*) FROM written
+"""
+_REPLACE = """
+    ON CONFLICT (customer_id, day, resource_id) DO UPDATE
+    SET quantity = excluded.quantity, list_cost = excluded.list_cost
+    WHERE (old.quantity, old.list_cost) IS DISTINCT FROM (excluded.quantity, excluded.list_cost)
 """
 
 

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from waterline.cli.database import database
-from waterline.files import FileError, ReadOptions
+from waterline.files import ReadOptions
 from waterline.files.command_options import with_read_options
 from waterline.files.errors import quoted
 from waterline.files.source import rereadable
@@ -24,7 +24,9 @@ def _switch(name: str) -> Any:
 
 @with_read_options
 def import_file(
-    file: Annotated[Path, typer.Argument(help="CSV, TSV, xlsx, JSON or a FOCUS export, plain or gzipped.")],
+    file: Annotated[
+        Path, typer.Argument(help="A cloud bill, a payments export, or a table of usage and revenue.")
+    ],
     *,
     customer: Annotated[
         str, typer.Option(help="The external id of the customer whose file it is.", show_default=False)
@@ -34,15 +36,17 @@ def import_file(
     revenue_only: Annotated[bool, _switch("revenue_only")] = False,
     create_resources: Annotated[bool, _switch("create_resources")] = False,
     create_customers: Annotated[bool, _switch("create_customers")] = False,
+    append: Annotated[bool, _switch("append")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
     read_options: ReadOptions,
 ) -> None:
-    """Import usage or daily revenue from a file, all or nothing. At a terminal it shows a preview first."""
+    """Import a bill, usage or revenue from a file, all or nothing. At a terminal it shows a preview first."""
     options = ImportOptions(
         read=read_options,
         revenue_only=revenue_only,
         create_resources=create_resources,
         create_customers=create_customers,
+        append=append,
     )
     content = rereadable(file)
     ask = not (preview or yes or as_json) and sys.stdin.isatty()
@@ -64,19 +68,15 @@ def import_file(
 def _run(file: Path | bytes, options: ImportOptions, external_id: str, *, preview: bool) -> Summary:
     from django.utils import timezone
 
-    from customers.models import Customer
     from waterline.imports import run
 
-    customer = Customer.objects.filter(external_id=external_id).first() if external_id else None
-    if external_id and not customer:
-        raise FileError(f"No customer has the external id {quoted(external_id)}.", option="customer")
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Reading" if preview else "Importing", total=1)
         return run.import_file(
             file=file,
             options=options,
-            customer=customer,
+            customer=external_id or None,
             preview=preview,
             progress=lambda fraction: bar.update(task, completed=fraction),
             actor="command line",

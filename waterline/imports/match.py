@@ -1,50 +1,81 @@
 """From the names in a file to customers and resources."""
 
-import unicodedata
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime
-from functools import lru_cache
 
-from babel.numbers import get_currency_symbol
-
-from customers.common.errors import Refused
+from customers.common.errors import Refused, storable
 from customers.models import Customer, Resource
 from customers.register import create_customer, create_resource
-from waterline.files.errors import FileError, quoted
+from waterline.files import currencies
+from waterline.files.errors import FileError, listed, quoted
 from waterline.files.numbers import currency_codes
-from waterline.files.records import Record, Records
+from waterline.files.records import Records
 from waterline.imports.options import ImportOptions
+
+# Signs that stand for one currency only, or nearly so.
+_SIGNS = {"€": "EUR", "£": "GBP", "₹": "INR"}
 
 
 class Matcher:
+    """`customer` is the one whom the file is for, or the external id of one to add for it.
+
+    With `any_name`, every row is theirs whatever the file calls them.
+    """
+
     records: Records
 
     def __init__(
-        self, options: ImportOptions, customer: Customer | None, *, actor: str, now: datetime
+        self,
+        options: ImportOptions,
+        customer: Customer | str | None,
+        *,
+        any_name: bool,
+        actor: str,
+        now: datetime,
     ) -> None:
         self._options, self._only, self._actor, self._now = options, customer, actor, now
+        self._any_name = any_name
         self.resources = dict(Resource.objects.order_by("code").values_list("code", "id"))
         self.customers: dict[str, Customer] = {}  # by the name in the file
         self.new_customers: list[str] = []
         self.new_resources: list[str] = []
-        self.day_of = lru_cache(50_000)(self._day_of)
+        self.stand_ins: dict[str, tuple[int, int]] = {}  # the id and first row, by a service's code
+        self._accounts: list[str] = []
+        self._calendars: dict[tuple[str, str], Callable[[datetime], date]] = {}
+        self._stored: dict[str, Customer | None] = {}  # by external id
 
-    def customer(self, name: str, row: int) -> Customer:
-        if name not in self.customers:
-            try:
-                self.customers[name] = self._own(name, self._only) if self._only else self._any(name)
-            except FileError as error:
-                raise error.at(row, self.records.customer_column or "") from None
-        return self.customers[name]
+    def customer_ids(self, first_rows: Mapping[str, int]) -> dict[str, int]:
+        """The customer of each name, given the row that it first stands in."""
+        self._look_up(first_rows)
+        for name, row in first_rows.items():
+            if name not in self.customers:
+                try:
+                    self.customers[name] = self._own(name) if self._only else self._any(name)
+                except FileError as error:
+                    raise error.at(row, self.records.customer_column or "") from None
+        return {name: self.customers[name].pk for name in first_rows}
 
-    def resource_id(self, record: Record) -> int | None:
-        code = record.resource
-        if code is not None and code not in self.resources:
+    def calendar_of(self, name: str, row: int) -> Callable[[datetime], date]:
+        """The local day of an instant. A customer who is still to be added will have UTC."""
+        if not self._only:
+            self._look_up([name])
+        customer = self._only or self._stored[_external_id(name)]
+        if not isinstance(customer, Customer):
+            customer = Customer()
+        # The reader remembers the days of each function that it is given.
+        zones = customer.time_zone, str(customer.earlier_zones)
+        return self._calendars.setdefault(zones, customer.calendar.day_of)
+
+    def resource_id(self, code: str, row: int) -> int:
+        if self._options.revenue_only:  # whatever the layout, a customer's own file never sets their usage
+            raise FileError("this is usage, and only revenue is read.", row=row)
+        if code not in self.resources:
             name, unit = self.records.unknown[code]
             if not self._options.create_resources:
                 raise FileError(
                     f"{quoted(name)} is not a resource. Have it added as {quoted(code)}, or leave it out "
                     "with the option ignore.",
-                    row=record.row,
+                    row=row,
                     option="create_resources",
                 )
             self._check_spelling(name)
@@ -53,38 +84,69 @@ class Matcher:
                     code=code, name=name[:200], unit=unit[:100], actor=self._actor, now=self._now
                 )
             except Refused as error:
-                raise FileError(f"{quoted(name)} cannot be added. {error}", row=record.row) from error
+                raise FileError(f"{quoted(name)} cannot be added. {error}", row=row) from error
             self.resources[code] = created.pk
             self.new_resources.append(code)
-        return None if code is None else self.resources[code]
+        return self.resources[code]
+
+    def stand_in(self, code: str, row: int) -> int:
+        """An id that no resource has, until the whole file shows which of a service's resources is meant."""
+        return self.stand_ins.setdefault(code, (-1 - len(self.stand_ins), row))[0]
 
     def check_currencies(self) -> None:
         for name, customer in self.customers.items():
             shown = self.records.currency_of(name)
-            if shown and _differs(shown, customer.currency, is_code=self.records.report.layout == "FOCUS"):
+            if not currencies.agree(shown, customer.currency):
                 raise FileError(
                     f"The file's amounts are in {quoted(shown)}, but {quoted(customer.external_id)} "
                     f"is billed in {customer.currency}. Nothing is converted."
                 )
+        if self._accounts:
+            self.records.report.note(
+                f"The bill is for {listed(self._accounts, 5)}, and all of it is stored as the usage of "
+                f"{quoted(self.customers[self._accounts[0]].external_id)}."
+            )
 
-    def _day_of(self, customer: Customer, instant: datetime) -> date:
-        return customer.calendar.day_of(instant)
+    def _look_up(self, names: Iterable[str]) -> None:
+        wanted = {_external_id(name) for name in names} - self._stored.keys()
+        self._stored |= dict.fromkeys(wanted)
+        if wanted := set(filter(storable, wanted)) - {""}:
+            self._stored |= {
+                found.external_id: found for found in Customer.objects.filter(external_id__in=wanted)
+            }
 
-    def _own(self, name: str, customer: Customer) -> Customer:
-        """Never looks at another customer, so the message cannot tell whether one exists."""
-        chosen = self._options.read.only_customer
-        if name in ("", chosen, customer.name) or _external_id(name) == customer.external_id:
+    def _own(self, name: str) -> Customer:
+        if isinstance(self._only, str):
+            self._only = self._add(self._only, name)
+        customer = self._only
+        assert customer is not None
+        if name in ("", self._options.read.only_customer, customer.name):
             return customer
+        if self._any_name or _external_id(name) == customer.external_id:
+            return customer
+        if self._is_own_account(name):
+            self._accounts.append(name)
+            return customer
+        # The same words whether or not such a customer exists.
         raise FileError(
             f"{quoted(name)} is not {quoted(customer.external_id)}, whom this import is for. If the file "
             "calls them by another name, give that name.",
             option="only_customer",
         )
 
+    def _is_own_account(self, name: str) -> bool:
+        """A bill names the provider's accounts, not our customers. Only staff import bills."""
+        if not self.records.carries_cost or self._options.revenue_only or self._stored[_external_id(name)]:
+            return False
+        if self._options.read.customer_column:
+            return False
+        # A FOCUS export often holds many customers, and 1.0.0 refused it for a stored customer.
+        return self.records.report.layout != "FOCUS" or bool(self.new_customers)
+
     def _any(self, name: str) -> Customer:
         if not name:
             raise FileError("the file has no column of customers. Say whose file it is.", option="customer")
-        if customer := Customer.objects.filter(external_id=_external_id(name)).first():
+        if customer := self._stored[_external_id(name)]:
             return customer
         if not self._options.create_customers:
             raise FileError(
@@ -93,14 +155,18 @@ class Matcher:
                 option="create_customers",
             )
         self._check_spelling(name)
-        shown = self.records.currency_of(name).upper().replace("€", "EUR")
-        details = {"currency": shown} if shown in currency_codes() else {}
+        customer = self._stored[_external_id(name)] = self._add(_external_id(name), name)
+        return customer
+
+    def _add(self, external_id: str, name: str) -> Customer:
+        """`name` is what the file calls them."""
+        currency = currency_code(self.records.currency_of(name))
         try:
             customer = create_customer(
-                external_id=_external_id(name), actor=self._actor, now=self._now, **details
+                external_id=external_id, currency=currency or "USD", actor=self._actor, now=self._now
             )
         except Refused as error:
-            raise FileError(f"{quoted(name)} cannot be added. {error}") from error
+            raise FileError(f"{quoted(external_id)} cannot be added. {error}") from error
         self.new_customers.append(customer.external_id)
         self.records.report.note(
             "New customers have the time zone UTC, and USD unless the file names a currency."
@@ -120,11 +186,6 @@ def _external_id(name: str) -> str:
     return name[1:].replace("/", ":") if name.startswith("/") else name
 
 
-def _differs(shown: str, currency: str, *, is_code: bool) -> bool:
-    """True only where it is certain: many currencies write $ or kr."""
-    if is_code or shown.upper() in currency_codes():
-        return shown.upper() != currency
-    if shown == "€" or currency == "EUR":
-        return (shown, currency) != ("€", "EUR")
-    own = unicodedata.normalize("NFKC", get_currency_symbol(currency, "en"))[-1]
-    return unicodedata.category(own) == unicodedata.category(shown[-1]) == "Sc" and own != shown[-1]
+def currency_code(shown: str) -> str:
+    """The ISO code of the currency that a file shows, or "" where that is not certain."""
+    return shown.upper() if shown.upper() in currency_codes() else _SIGNS.get(shown, "")

@@ -10,6 +10,7 @@ SWITCHES = {
     "revenue_only": "Read only daily revenue, and leave usage as it is.",
     "create_resources": "Add the resources that do not exist yet.",
     "create_customers": "Add the customers that do not exist yet.",
+    "append": "Add this bill to the earlier bills of its days, instead of replacing them.",
 }
 
 
@@ -21,6 +22,7 @@ class ImportOptions:
     revenue_only: bool = False
     create_resources: bool = False
     create_customers: bool = False
+    append: bool = False
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "ImportOptions":

@@ -11,15 +11,18 @@ from django.db import connection, transaction
 from customers.common.audit_record import record
 from customers.models import Customer
 from customers.revenue import set_daily_revenue
-from customers.usage import UsageRow, set_usage
-from waterline.files.focus import FocusRecords
-from waterline.files.source import File
-from waterline.imports import focus_parts
+from customers.usage import set_usage_from
+from waterline.files.errors import FileError, quoted
+from waterline.files.layouts import open_records
+from waterline.files.records import Records
+from waterline.files.source import File, rereadable
+from waterline.imports import bill_parts
 from waterline.imports.compare import compare
 from waterline.imports.match import Matcher
 from waterline.imports.options import ImportOptions
-from waterline.imports.stage import open_records, stage
+from waterline.imports.stage import stage, stage_parts
 from waterline.imports.summary import Summary
+from waterline.imports.unitless import place_corrections
 
 WRITE_BATCH = 50_000
 
@@ -29,35 +32,55 @@ def import_file(
     *,
     file: File,
     options: ImportOptions | None = None,
-    customer: Customer | None = None,
+    customer: Customer | str | None = None,
     preview: bool = False,
+    opened: Records | None = None,
     progress: Callable[[float], None] = lambda fraction: None,
     actor: str,
     now: datetime,
 ) -> Summary:
-    """Set the usage and daily revenue that the file names, and leave all else as it is.
+    """Set the usage, list costs and daily revenue that the file names, and leave all else as it is.
 
-    With `customer`, the file can touch no other. A preview changes nothing. Raises FileError.
+    With `customer`, or their external id, the file can touch no other. A preview changes nothing.
+    `opened` is the file as a backtest of that one customer reads it, in place of `options.read`. Raises FileError.
     """
-    options = options or ImportOptions()
-    matcher = Matcher(options, customer, actor=actor, now=now)
-    records = matcher.records = open_records(file, options, matcher)
+    options, file = options or ImportOptions(), rereadable(file)
+    matcher = Matcher(options, _whose(customer, options), any_name=opened is not None, actor=actor, now=now)
+    records = matcher.records = opened or open_records(
+        file,
+        options.read,
+        matcher.resources,
+        others=True,
+        revenue_only=options.revenue_only,
+        calendar_of=matcher.calendar_of,
+    )
+    if options.append and (options.revenue_only or not records.carries_cost):
+        raise FileError("Only a bill's list costs can be appended. Other files replace.", option="append")
     reading = 0.8 if preview else 0.35  # its share of the time
     stage(records, matcher, now=now, progress=lambda fraction: progress(reading * fraction))
-    is_focus = isinstance(records, FocusRecords)
-    if is_focus:
+    if records.carries_cost:
+        delivery = bill_parts.delivery_of(file)
         if not preview:
-            focus_parts.wait_for_other_exports()
-        focus_parts.refuse_stray_corrections()
-    summary = compare(records, matcher)
+            bill_parts.wait_for_other_bills()
+        place_corrections(records, matcher)
+        stage_parts(records)
+        bill_parts.join_stored_parts(delivery=delivery, append=options.append, report=records.report)
+    summary = compare(records, matcher, append=options.append, now=now)
     if preview:
         transaction.set_rollback(True)  # with the customers and resources that it added
         return summary
-    if is_focus:
-        focus_parts.store_parts()
+    progress(0.5)
+    if records.carries_cost:
+        bill_parts.store_parts(delivery)
+    set_usage_from(
+        query="SELECT customer_id, day, resource_id, amount, list_cost FROM waterline_import_day"
+        " WHERE state <> 'unchanged' AND resource_id IS NOT NULL",
+        all_new=not summary.usage.changed,
+    )
+    progress(0.8)
     customers = {matched.pk: matched for matched in matcher.customers.values()}
-    for written in _write(customers, now):
-        progress(0.45 + 0.5 * written / summary.changes)
+    for key, days in _changed_revenue():
+        set_daily_revenue(customer=customers[key], days=days, now=now)
     with connection.cursor() as cursor:
         cursor.execute(
             "SELECT customer_id, count(*), min(day), max(day) FROM waterline_import_day"
@@ -67,30 +90,32 @@ def import_file(
             record(
                 "file.imported", customers[key], actor=actor, now=now, figures=count, first=first, last=last
             )
-        cursor.execute("DROP TABLE waterline_import_part, waterline_import_day")
+        cursor.execute("DROP TABLE waterline_import_record, waterline_import_day")
     return summary
 
 
-def _write(customers: dict[int, Customer], now: datetime) -> Iterator[int]:
-    """Yields how many figures have been written so far."""
-    written = 0
-    for batch in _changes("customer_id, day, resource_id, amount, list_cost", "resource_id IS NOT NULL"):
-        set_usage(rows=map(UsageRow._make, batch), now=now)
-        written += len(batch)
-        yield written
-    for batch in _changes("customer_id, day, amount", "resource_id IS NULL"):
-        for key, rows in groupby(batch, itemgetter(0)):
-            set_daily_revenue(customer=customers[key], days=[row[1:] for row in rows], now=now)
-        written += len(batch)
-        yield written
+def _whose(customer: Customer | str | None, options: ImportOptions) -> Customer | str | None:
+    """The stored customer, or the external id of one to add."""
+    if not isinstance(customer, str):
+        return customer
+    if stored := Customer.objects.filter(external_id=customer).first():
+        return stored
+    if not options.create_customers:
+        raise FileError(
+            f"No customer has the external id {quoted(customer)}. Check it, or have the import add them.",
+            option="create_customers",
+        )
+    return customer
 
 
-def _changes(columns: str, condition: str) -> Iterator[list[Any]]:
+def _changed_revenue() -> Iterator[tuple[int, list[Any]]]:
+    """A customer's id, and some of their days with the revenue."""
     # In the order in which every writer takes these rows, so that two cannot deadlock.
     with connection.chunked_cursor() as cursor:
         cursor.execute(
-            f"SELECT {columns} FROM waterline_import_day WHERE state <> 'unchanged' AND {condition}"
-            " ORDER BY customer_id, day, resource_id"
+            "SELECT customer_id, day, amount FROM waterline_import_day"
+            " WHERE state <> 'unchanged' AND resource_id IS NULL ORDER BY customer_id, day"
         )
         while batch := cursor.fetchmany(WRITE_BATCH):
-            yield batch
+            for key, rows in groupby(batch, itemgetter(0)):
+                yield key, [row[1:] for row in rows]

@@ -23,7 +23,7 @@ class Summary:
     layout: str
     columns: list[dict[str, str]]  # name, read_as
     rows_read: int
-    left_out: list[dict[str, Any]]  # reason, count, first_rows, list_cost
+    left_out: list[dict[str, Any]]  # reason, count, first_rows, list_cost, amount
     notes: list[str]  # what was assumed and what was left out, as sentences
     customers: int
     new_customers: list[str]
@@ -37,7 +37,7 @@ class Summary:
     revenue_total: str | None
     list_cost_read: str | None
     list_cost_in_file: str | None  # list_cost_read, plus that of the rows left out
-    adjusted_days: int  # days that are already charged, and whose usage changes
+    adjusted_days: int  # days that are already charged, and whose usage, or revenue on that basis, changes
     adjusted: list[dict[str, str]]  # the first of them: customer, day
     # Changes first: customer, day, resource (None: revenue), state, [old_]value, [old_]list_cost
     examples: list[dict[str, Any]]

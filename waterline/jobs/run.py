@@ -7,23 +7,19 @@ that is unfinished and not locked has either not started or lost its worker, and
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
-from dataclasses import asdict
+from contextlib import closing, contextmanager, nullcontext, suppress
 from datetime import datetime, timedelta
 from typing import Any
 from uuid import UUID
 
 from django.db import Error, InterfaceError, OperationalError, connection, transaction
 
-from billing.models import Contract, Sweep
-from billing.run import run_billing
-from billing.schedules.recompute import recompute
+from billing.models import Sweep
 from customers.common.errors import Refused
-from waterline.files.errors import FileError
-from waterline.imports.options import ImportOptions
-from waterline.imports.run import import_file
+from waterline.files.errors import FileError, payments_option
+from waterline.jobs.handlers import HANDLERS
 from waterline.jobs.progress import Progress
-from waterline.jobs.upload import upload_on_disk
+from waterline.jobs.upload import FIRST, PAYMENTS
 from waterline.models.jobs import Job, JobFileChunk
 
 log = logging.getLogger(__name__)
@@ -39,6 +35,7 @@ def run_jobs(*, now: datetime) -> int:
     clock = _running_from(now)
     Sweep.mark("jobs", now=now)
     JobFileChunk.objects.filter(job__finished_at__lt=now - KEEP_FILES).delete()
+    Job.objects.filter(finished_at__lt=now - KEEP_FILES, first_rows__isnull=False).update(first_rows=None)
     Job.objects.filter(finished_at__lt=now - KEEP_JOBS).delete()
     waiting = Job.objects.filter(finished_at=None).order_by("created_at").values_list("pk", flat=True)
     return sum(run_job(job_id, now=clock()) for job_id in list(waiting))
@@ -59,7 +56,7 @@ def run_job(job_id: UUID, *, now: datetime) -> bool:
             with closing(Progress(job)) as progress:
                 _do(job, progress, clock)
         except FileError as error:
-            _fail(job, clock, str(error), field=error.option or "file", row=error.row, column=error.column)
+            _fail(job, clock, str(error), field=_field(error), row=error.row, column=error.column)
         except Refused as error:
             _fail(job, clock, str(error), field=error.field)
         except (OperationalError, InterfaceError) as error:  # a deadlock, or Postgres went away
@@ -71,26 +68,24 @@ def run_job(job_id: UUID, *, now: datetime) -> bool:
         return True
 
 
+def run_if_small(job: Job, *, now: datetime) -> None:
+    """For a page: small files are read at once. Larger ones are left to a worker, while the page shows progress."""
+    pieces = JobFileChunk.objects.filter(job__in=[job.pk, job.follows_id])
+    if not pieces.exclude(position__in=[FIRST, PAYMENTS]).exists():
+        run_job(job.pk, now=now)
+
+
 def _do(job: Job, progress: Progress, clock: Clock) -> None:
-    if job.kind == Job.Kind.BILLING_RUN:
-        billed = run_billing(now=clock(), progress=lambda done, total: progress(done / total))
-        _succeed(job, clock, asdict(billed))
-    elif job.kind == Job.Kind.RECOMPUTE:
-        contract = Contract.objects.get(pk=job.params["contract"])
-        _succeed(job, clock, {"schedule": recompute(contract=contract, actor=job.actor, now=clock()).pk})
-    else:
-        # One transaction with its result: a second attempt could undo changes made since the first.
-        with upload_on_disk(job) as path, transaction.atomic():
-            summary = import_file(
-                file=path,
-                options=ImportOptions.from_json(job.params["options"]),
-                customer=job.customer,
-                preview=job.kind == Job.Kind.PREVIEW,
-                progress=progress,
-                actor=job.actor,
-                now=clock(),
-            )
-            _succeed(job, clock, summary.to_json())
+    handler = HANDLERS[job.kind]
+    with transaction.atomic() if handler.atomic else nullcontext():
+        _succeed(job, clock, handler.run(job, progress, clock()))
+
+
+def _field(error: FileError) -> str:
+    """The input that would mend it. Those of a trial's payments file start with `revenue`."""
+    if error.file == "payments":
+        return payments_option(error.option) if error.option else "revenue"
+    return error.option or "file"
 
 
 def _succeed(job: Job, clock: Clock, result: dict[str, Any]) -> None:
@@ -105,7 +100,7 @@ def _fail(job: Job, clock: Clock, message: str, **where: object) -> None:
 @transaction.atomic
 def _finish(job: Job, clock: Clock, **outcome: Any) -> None:
     Job.objects.filter(pk=job.pk).update(finished_at=clock(), **outcome)
-    if job.kind != Job.Kind.PREVIEW:
+    if not HANDLERS[job.kind].keeps_files:
         job.chunks.all().delete()
 
 

@@ -14,10 +14,13 @@ from kombu import Producer
 from billing.models import Contract
 from customers.common.errors import Conflict, Refused
 from customers.models import Customer
+from customers.register import create_customer
+from waterline.files import currencies
 from waterline.files.errors import FileError
 from waterline.files.source import Readable
 from waterline.imports.options import ImportOptions
-from waterline.jobs.upload import store_upload
+from waterline.imports.trial import TrialOptions, trial_currency
+from waterline.jobs.upload import FIRST, PAYMENTS, store_upload
 from waterline.models.jobs import Job
 
 log = logging.getLogger(__name__)
@@ -31,17 +34,21 @@ def start_import(
     options: ImportOptions | None = None,
     customer: Customer | None = None,
     preview: bool = False,
+    page: str = "",
     actor: str,
     now: datetime,
 ) -> Job:
-    """With `customer`, the file can touch no other. A preview keeps the file for a day."""
-    name = "".join(filter(str.isprintable, file_name))[:200]
-    params = {"file_name": name, "options": (options or ImportOptions()).to_json()}
+    """With `customer`, the file can touch no other. A preview keeps the file for a day.
+
+    `page` is "console" or "portal" where a person is asked what the columns are. Each remembers its own answers.
+    """
+    params = {
+        "file_name": _printable(file_name),
+        "options": (options or ImportOptions()).to_json(),
+        "page": page,
+    }
     job = _create(Job.Kind.PREVIEW if preview else Job.Kind.IMPORT, params, actor, now, customer=customer)
-    try:
-        store_upload(job, file)
-    except FileError as error:
-        raise Refused(str(error), field="file") from error
+    _store(job, file, FIRST, field="file")
     return job
 
 
@@ -64,6 +71,77 @@ def preview_again(*, preview: Job, options: ImportOptions, actor: str, now: date
 
 
 @transaction.atomic
+def start_trial(
+    *,
+    bill: Readable | bytes,
+    payments: Readable | bytes | None = None,
+    bill_name: str = "",
+    payments_name: str = "",
+    options: TrialOptions | None = None,
+    page: str = "",
+    actor: str,
+    now: datetime,
+) -> Job:
+    """Backtest a bill and a payments export. Nothing is stored but the job, which keeps the files for a day."""
+    params = {
+        "file_name": _printable(bill_name),
+        "options": (options or TrialOptions()).to_json(),
+        "page": page,
+    }
+    if payments is not None:
+        params["payments_name"] = _printable(payments_name)
+    job = _create(Job.Kind.TRIAL, params, actor, now)
+    _store(job, bill, FIRST, field="file")
+    if payments is not None:
+        _store(job, payments, PAYMENTS, field="revenue")
+    return job
+
+
+def try_again(*, trial: Job, options: TrialOptions, actor: str, now: datetime) -> Job:
+    """Backtest the same files with other options."""
+    with _holding(trial, Job.Kind.TRIAL) as trial:
+        return _follow(trial, Job.Kind.TRIAL, {**trial.params, "options": options.to_json()}, actor, now)
+
+
+def start_keeping(
+    *,
+    trial: Job,
+    external_id: str,
+    name: str = "",
+    currency: str = "",
+    price_list: bool = True,
+    actor: str,
+    now: datetime,
+) -> Job:
+    """Turn a trial into a customer. Asked twice, it gives the same job, unless that one failed.
+
+    The currency is by default that of the files, or else USD. `price_list` adds one with the trial's prices.
+    """
+    with _holding(trial, Job.Kind.TRIAL) as trial:
+        if kept := Job.objects.filter(follows=trial, kind=Job.Kind.KEEP_TRIAL).first():
+            return kept
+        if trial.status != Job.Status.SUCCEEDED or trial.days is None:
+            raise Conflict("Only a trial that has succeeded can become a customer.")
+        if Job.objects.filter(follows=trial).exists() or not trial.chunks.exists():
+            raise Conflict("The files of this trial are no longer kept. Upload them again.")
+        details: dict[str, Any] = {
+            "external_id": external_id,
+            "name": name or external_id,
+            "currency": currency.upper() or trial_currency(trial.days) or "USD",
+        }
+        if not currencies.agree(trial.days["currency"], details["currency"]):
+            raise Refused(
+                f"The files are in {trial.days['currency']}. Nothing is converted.", field="currency"
+            )
+        with transaction.atomic():  # a dry run, so that a bad or taken id is refused at once
+            create_customer(**details, actor=actor, now=now)
+            transaction.set_rollback(True)
+        return _create(
+            Job.Kind.KEEP_TRIAL, {"details": details, "price_list": price_list}, actor, now, follows=trial
+        )
+
+
+@transaction.atomic
 def start_recompute(*, contract: Contract, actor: str, now: datetime) -> Job:
     return _create(Job.Kind.RECOMPUTE, {"contract": contract.pk}, actor, now, customer=contract.customer)
 
@@ -74,11 +152,14 @@ def start_billing_run(*, actor: str, now: datetime) -> Job:
 
 
 @contextmanager
-def _holding(preview: Job) -> Iterator[Job]:
+def _holding(preview: Job, kind: str = Job.Kind.PREVIEW) -> Iterator[Job]:
     with transaction.atomic():
         preview = Job.objects.select_for_update().get(pk=preview.pk)
-        if preview.kind != Job.Kind.PREVIEW or not preview.finished:
-            raise Conflict("This is not a finished preview of an import.")
+        if preview.kind != kind or not preview.finished:
+            what = "trial" if kind == Job.Kind.TRIAL else "preview of an import"
+            raise Conflict(f"This is not a finished {what}.")
+        failed = Job.objects.filter(follows=preview, kind=Job.Kind.KEEP_TRIAL, status=Job.Status.FAILED)
+        failed.update(follows=None)
         yield preview
 
 
@@ -88,7 +169,19 @@ def _follow(preview: Job, kind: str, params: dict[str, Any], actor: str, now: da
     job = _create(kind, params, actor, now, customer=preview.customer, follows=preview)
     if not preview.chunks.update(job=job):
         raise Conflict("The file is no longer kept. Upload it again.")
+    Job.objects.filter(pk=preview.pk).update(first_rows=None)
     return job
+
+
+def _store(job: Job, file: Readable | bytes, which: int, *, field: str) -> None:
+    try:
+        store_upload(job, file, which)
+    except FileError as error:
+        raise Refused(str(error), field=field) from error
+
+
+def _printable(file_name: str) -> str:
+    return "".join(filter(str.isprintable, file_name))[:200]
 
 
 def _create(kind: str, params: dict[str, Any], actor: str, now: datetime, **links: Any) -> Job:

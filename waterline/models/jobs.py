@@ -11,8 +11,12 @@ class Job(models.Model):
     class Kind(models.TextChoices):
         PREVIEW = "import_preview", "Import preview"
         IMPORT = "import", "Import"
+        TRIAL = "trial", "Trial"
+        KEEP_TRIAL = "keep_trial", "New customer from a trial"
         RECOMPUTE = "recompute", "Recompute"
         BILLING_RUN = "billing_run", "Billing run"
+        PRICE_PREVIEW = "price_preview", "Preview of a price change"
+        BOOK = "book_backtest", "Backtest of the book"
 
     class Status(models.TextChoices):
         QUEUED = "queued"
@@ -30,8 +34,12 @@ class Job(models.Model):
     result = models.JSONField(null=True, blank=True)
     # {"message", "field", "row", "column"}. `field` is the option or input that would mend it.
     error = models.JSONField(null=True, blank=True)
+    # By file: its header and first rows, for a page to ask what the columns are. They go when the file does.
+    first_rows = models.JSONField(null=True, blank=True)
+    # What a trial read from its files, for its report.
+    days = models.JSONField(null=True, blank=True)
     attempts = models.PositiveSmallIntegerField(default=0)
-    # The preview whose file this job took over.
+    # The preview or trial whose files this job took over.
     follows = models.OneToOneField("self", models.SET_NULL, null=True, blank=True, related_name="followed_by")
     created_at = models.DateTimeField(db_index=True)
     finished_at = models.DateTimeField(null=True, blank=True)

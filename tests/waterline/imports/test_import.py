@@ -9,8 +9,8 @@ from billing.models import Charge
 from customers.models import AuditEntry, Customer, DailyRevenue, Resource, UsageChange, UsageDay
 from tests.factories import bill_through, by_staff, make_contract, make_customer, make_resource, use
 from waterline.cli import main
-from waterline.files import FileError
-from waterline.imports import run, stage
+from waterline.files import FileError, delimited
+from waterline.imports import run
 from waterline.imports.options import ImportOptions
 from waterline.imports.summary import Counts
 
@@ -79,7 +79,7 @@ def test_a_preview_says_what_the_import_then_does_and_changes_nothing():
 
 
 def test_a_fault_in_the_last_row_leaves_nothing(monkeypatch):
-    monkeypatch.setattr(stage, "BATCH", 2)
+    monkeypatch.setattr(delimited, "_CHARACTERS", 30)
     before = stored()
     with pytest.raises(FileError, match=r"Row 5.*already in row 2"):
         bring(WIDE + "acme,2025-03-01,1,1\n", create_customers=True, create_resources=True)
@@ -94,7 +94,7 @@ def test_a_fault_while_writing_leaves_nothing(acme, monkeypatch):
 
 
 def test_batches_lose_no_row(acme, monkeypatch):
-    monkeypatch.setattr(stage, "BATCH", 2)
+    monkeypatch.setattr(delimited, "_CHARACTERS", 30)
     monkeypatch.setattr(run, "WRITE_BATCH", 1)
     bring(WIDE + "acme,2025-03-01,5,1\n", duplicates="sum")
     assert usage() == {("acme", 1, "cpu", 15), ("acme", 3, "cpu", 12), ("bolt", 1, "cpu", 7)}
@@ -209,3 +209,48 @@ def test_two_spellings_of_a_new_resource_make_one(acme):
 def test_a_new_customer_takes_the_files_currency():
     bring("customer,date,cpu,revenue\nnew,2025-03-01,1,5 €\n", create_customers=True, create_resources=True)
     assert Customer.objects.get().currency == "EUR"
+
+
+def test_the_command_adds_the_customer_whose_file_it_is(acme, tmp_path, capsys):
+    path = tmp_path / "usage.csv"
+    path.write_text("date,cpu,revenue\n2025-03-01,4,£9\n")
+
+    def command(*arguments):
+        with pytest.raises(SystemExit) as caught:
+            main(["import", str(path), "--customer", "new", *arguments])
+        return caught.value.code, "".join(capsys.readouterr())
+
+    status, output = command()
+    assert (status, "--create-customers" in output) == (1, True)
+    assert "New customers" in command("--create-customers", "--preview")[1]
+    assert not Customer.objects.filter(external_id="new").exists()
+    assert command("--create-customers")[0] == 0
+    assert (usage(), Customer.objects.get(external_id="new").currency) == ({("new", 1, "cpu", 4)}, "GBP")
+    assert command("--create-customers")[1].endswith("Nothing to change.\n")
+
+
+def test_every_written_day_leaves_a_note_for_billing(acme):
+    bring(WIDE)
+    noted = UsageChange.objects.filter(revenue=False).values_list("customer__external_id", "day__day")
+    assert set(noted) == {("acme", 1), ("acme", 3), ("bolt", 1)}
+    UsageChange.objects.all().delete()
+    bring(WIDE.replace(",12,", ",13,"))
+    assert set(noted.all()) == {("acme", 3)}
+
+
+def test_a_day_that_another_writer_adds_meanwhile_is_replaced(acme, monkeypatch):
+    compare = run.compare
+
+    def then_write(*args, **kwargs):
+        summary = compare(*args, **kwargs)
+        use(acme, date(2025, 3, 1), 99)
+        return summary
+
+    monkeypatch.setattr(run, "compare", then_write)
+    bring(WIDE)
+    assert usage() == {("acme", 1, "cpu", 10), ("acme", 3, "cpu", 12), ("bolt", 1, "cpu", 7)}
+
+
+def test_a_sum_that_is_too_large_is_refused(acme):
+    with pytest.raises(FileError, match="must stay below"):
+        bring("date,cpu\n" + "2025-03-01,9e17\n" * 1200, acme, duplicates="sum")

@@ -13,7 +13,7 @@ from tests.factories import START, by_staff, coin, make_contract, make_customer,
 from waterline import tasks
 from waterline.files import ReadOptions, limits
 from waterline.imports.options import ImportOptions
-from waterline.jobs import progress, run, upload
+from waterline.jobs import handlers, progress, run, upload
 from waterline.jobs.start import (
     confirm_import,
     preview_again,
@@ -123,7 +123,7 @@ def test_a_billing_run():
 
 
 def test_a_fault_fails_its_own_job_only_and_shows_no_internals(monkeypatch):
-    monkeypatch.setattr(run, "run_billing", lambda **_: {}["secret"])
+    monkeypatch.setattr(handlers, "run_billing", lambda **_: {}["secret"])
     broken, sound = start_billing_run(**BY), an_import()
     assert (swept(broken).status, swept(sound).status) == ("failed", "succeeded")
     assert "secret" not in broken.error["message"]
@@ -133,7 +133,7 @@ def test_a_job_that_is_always_interrupted_is_given_up(monkeypatch):
     def deadlock(**_):
         raise OperationalError
 
-    monkeypatch.setattr(run, "run_billing", deadlock)
+    monkeypatch.setattr(handlers, "run_billing", deadlock)
     job = start_billing_run(**BY)
     assert [swept(job).status for _ in range(4)] == ["running", "running", "running", "failed"]
 

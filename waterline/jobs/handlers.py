@@ -1,0 +1,41 @@
+"""What each kind of job does. A new kind needs a line here, and one in `Job.Kind`."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from typing import Any
+
+from billing.models import Contract
+from billing.run import run_billing
+from billing.schedules.recompute import recompute
+from waterline.jobs import files
+from waterline.jobs.files import Progress
+from waterline.models.jobs import Job
+
+
+@dataclass(frozen=True)
+class Handler:
+    run: Callable[[Job, Progress, datetime], dict[str, Any]]  # returns the job's result
+    # One transaction with its result, where a second attempt could undo changes made since the first.
+    atomic: bool = False
+    # For a day, so that another job can follow it.
+    keeps_files: bool = False
+
+
+def _billing_run(job: Job, progress: Progress, now: datetime) -> dict[str, Any]:
+    return asdict(run_billing(now=now, progress=lambda done, total: progress(done / total)))
+
+
+def _recompute(job: Job, progress: Progress, now: datetime) -> dict[str, Any]:
+    contract = Contract.objects.get(pk=job.params["contract"])
+    return {"schedule": recompute(contract=contract, actor=job.actor, now=now).pk}
+
+
+HANDLERS: dict[str, Handler] = {
+    Job.Kind.PREVIEW: Handler(files.preview, keeps_files=True),
+    Job.Kind.IMPORT: Handler(files.store, atomic=True),
+    Job.Kind.TRIAL: Handler(files.trial, keeps_files=True),
+    Job.Kind.KEEP_TRIAL: Handler(files.keep, atomic=True),
+    Job.Kind.RECOMPUTE: Handler(_recompute),
+    Job.Kind.BILLING_RUN: Handler(_billing_run),
+}
