@@ -1,5 +1,6 @@
 """Uploading a file, its preview, and the progress of any job."""
 
+from dataclasses import replace
 from typing import Any
 from uuid import UUID
 
@@ -17,6 +18,7 @@ from waterline.imports.options import SWITCHES, ImportOptions
 from waterline.jobs.start import confirm_import, preview_again, start_import
 from waterline.models.jobs import Job
 from waterline.presentation.cells import badge, moment
+from waterline.presentation.forms.columns import ColumnsForm
 from waterline.presentation.forms.fields import Form, form_of
 from waterline.presentation.forms.file_options import option_fields, without_option_hint
 from waterline.presentation.pages import ACTION, FORM, PAGE_SIZE
@@ -53,7 +55,9 @@ def imports(visit: Visit) -> HttpResponse:
             badge(x.status),
             f"{x.progress}%",
         ]
-        for x in Job.objects.select_related("customer").order_by("-created_at")[:PAGE_SIZE]
+        for x in Job.objects.select_related("customer")
+        .defer("result", "days")
+        .order_by("-created_at")[:PAGE_SIZE]
     ]
     header = ["Job", "Customer", "Started", "By", "Status", ">Progress"]
     return visit.show(
@@ -70,7 +74,7 @@ def new_import(visit: Visit, pk: int | None = None) -> HttpResponse:
     customer = None if pk is None else get_object_or_404(Customer, pk=pk)
     columns = "a date" if customer else "a customer's id, a date"
     file = forms.FileField(
-        help_text=f"CSV, Excel, JSON or a FOCUS export. Each row has {columns}, usage and, if known, revenue."
+        help_text=f"A cloud bill, a payments export, or rows with {columns}, usage and, if known, revenue."
     )
 
     def act(data: dict[str, Any]) -> HttpResponse:
@@ -81,6 +85,7 @@ def new_import(visit: Visit, pk: int | None = None) -> HttpResponse:
             options=_options(data),
             customer=customer,
             preview=True,
+            page="console",
             **visit.by,
         )
         return visit.redirect("job", started.pk)
@@ -99,8 +104,11 @@ def new_import(visit: Visit, pk: int | None = None) -> HttpResponse:
 def job(visit: Visit, pk: UUID) -> HttpResponse:
     one = get_object_or_404(Job.objects.select_related("customer"), pk=pk)
     result = one.result or {}
+    is_bill = result.get("list_cost_read") is not None
     if one.kind == Job.Kind.RECOMPUTE and result:
         return visit.redirect("schedule", result["schedule"])
+    if one.kind == Job.Kind.TRIAL:
+        return visit.redirect("trial", pk)
     examples = [
         [
             x["customer"],
@@ -109,6 +117,7 @@ def job(visit: Visit, pk: UUID) -> HttpResponse:
             x["state"],
             x.get("old_value") or "—",
             x["value"],
+            *([x["list_cost"] or "—"] if is_bill else []),
         ]
         for x in result.get("examples", ())
     ]
@@ -122,8 +131,14 @@ def job(visit: Visit, pk: UUID) -> HttpResponse:
         job=one,
         error=without_option_hint(one.error["message"]) if one.error else "",
         successor=Job.objects.filter(follows=one).first(),
+        columns_form=_columns_form((None, None), one)
+        if one.first_rows and "accounts" in visit.rights
+        else None,
+        columns_url="columns/",
         columns=Table(["Column", "Read as"], [[x["name"], x["read_as"]] for x in result.get("columns", ())]),
-        examples=Table(["Customer", "Day", "Of", "State", ">Was", ">Becomes"], examples),
+        examples=Table(
+            ["Customer", "Day", "Of", "State", ">Was", ">Becomes", *[">List cost"] * is_bill], examples
+        ),
     )
 
 
@@ -151,4 +166,28 @@ def again(visit: Visit, pk: UUID) -> HttpResponse:
         button="Preview again",
         lead=without_option_hint(preview.error["message"]) if preview.error else "",
         back=(preview, url("job", pk)),
+    )
+
+
+@staff_page("accounts", FORM)
+def columns(visit: Visit, pk: UUID) -> HttpResponse:
+    preview = get_object_or_404(Job, pk=pk, kind=Job.Kind.PREVIEW)
+    form = _columns_form(visit.posted, preview)
+    if not form.fields:
+        return visit.redirect("job", pk)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        options = replace(ImportOptions.from_json(preview.params["options"]), read=form.chosen()["file"])
+        return visit.redirect("job", preview_again(preview=preview, options=options, **visit.by).pk)
+
+    back = (preview, url("job", pk))
+    return visit.ask(
+        form, act, "Read the file another way", button="", template="columns", columns_form=form, back=back
+    )
+
+
+def _columns_form(posted: tuple[Any, Any], preview: Job) -> ColumnsForm:
+    given = ImportOptions.from_json(preview.params["options"])
+    return ColumnsForm(
+        *posted, first_rows=preview.first_rows, options={"file": given.read}, revenue_only=given.revenue_only
     )

@@ -10,11 +10,12 @@ from customers.common.errors import Refused
 from waterline.access.visible import uploads
 from waterline.files import FileError, ReadOptions
 from waterline.imports.options import ImportOptions
-from waterline.jobs.run import run_job
+from waterline.jobs.run import run_if_small
 from waterline.jobs.start import confirm_import, preview_again, start_import
 from waterline.models.jobs import Job
 from waterline.portal.forms import DailyRevenueForm, FileOptionsForm
 from waterline.portal.pages import Visit, member_page
+from waterline.presentation.forms.columns import ColumnsForm
 from waterline.presentation.forms.file_options import without_option_hint
 from waterline.presentation.pages import ACTION, FORM, posted, refusal_on
 
@@ -28,7 +29,13 @@ def upload(visit: Visit) -> HttpResponse:
         file = form.cleaned_data["file"]
         options = ImportOptions(revenue_only=True)
         job = start_import(
-            file=file, file_name=file.name, options=options, customer=visit.customer, preview=True, **visit.by
+            file=file,
+            file_name=file.name,
+            options=options,
+            customer=visit.customer,
+            preview=True,
+            page="portal",
+            **visit.by,
         )
     except Refused as error:
         return visit.refused(error, "new_report", "fit")
@@ -37,21 +44,33 @@ def upload(visit: Visit) -> HttpResponse:
 
 @member_page(FORM, owners_only=True)
 def preview(visit: Visit, pk: UUID) -> HttpResponse:
-    """A POST reads the same file again, with other options."""
+    """A POST reads the same file again, with other options or with a choice of columns."""
     job = get_object_or_404(_uploads(visit), pk=pk)
     if later := _uploads(visit).filter(follows=job).first():
         return visit.redirect("upload_preview", later.pk)
-    form = FileOptionsForm(*posted(visit.request), initial=job.params["options"])
+    sent, unsent = posted(visit.request), (None, None)
+    of_columns = "columns" in visit.request.GET
+    form = FileOptionsForm(*(unsent if of_columns else sent), initial=job.params["options"])
+    columns_form = ColumnsForm(
+        *(sent if of_columns else unsent),
+        first_rows=job.first_rows,
+        options={"file": ReadOptions.from_json(job.params["options"])},
+        revenue_only=True,
+    )
+    if columns_form.is_valid():
+        with refusal_on(columns_form):
+            return _read_again(visit, job, columns_form.chosen()["file"])
     if form.is_valid():
         with refusal_on(form):
-            options = ImportOptions(read=_read_options(form), revenue_only=True)
-            return _run(visit, preview_again(preview=job, options=options, **visit.by))
+            return _read_again(visit, job, _read_options(form))
     error = job.error or {}
     response = visit.show(
         "revenue/upload",
         job=job,
         is_preview=job.kind == Job.Kind.PREVIEW,
         form=form,
+        columns_form=columns_form,
+        columns_url="?columns",
         problem=without_option_hint(error.get("message", "")),
         asked=[name for name in form.fields if name == error.get("field") or name in form.errors],
     )
@@ -80,8 +99,11 @@ def _read_options(form: FileOptionsForm) -> ReadOptions:
         raise Refused(error.message, field=error.option) from error
 
 
+def _read_again(visit: Visit, job: Job, read: ReadOptions) -> HttpResponse:
+    options = ImportOptions(read=read, revenue_only=True)
+    return _run(visit, preview_again(preview=job, options=options, **visit.by))
+
+
 def _run(visit: Visit, job: Job) -> HttpResponse:
-    """A small file is read at once. A larger one is left to a worker, and its page shows the progress."""
-    if job.chunks.count() <= 1:
-        run_job(job.pk, now=visit.now)
+    run_if_small(job, now=visit.now)
     return visit.redirect("upload_preview", job.pk)

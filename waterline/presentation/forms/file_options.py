@@ -28,7 +28,7 @@ def option_fields(names: Collection[str] | None = None) -> dict[str, forms.Field
         made[option.name] = (
             forms.ChoiceField(choices=[("", "Work it out"), *choices], required=False)
             if choices
-            else forms.CharField(max_length=200, required=False)
+            else forms.CharField(max_length=2000, required=False)
         )
         made[option.name].help_text = option.metadata["help"]
     return made
