@@ -71,11 +71,13 @@ def recompute(site: Site) -> Figures:
 
 def events(site: Site) -> Figures:
     scattered, scattered_bare = ingest(site, "large", customers=CUSTOMERS)
+    filtered, filtered_bare = ingest(site, "large", customers=100, filtered=True)
     ours, bare = ingest(site, "large", customers=100)
     return {
         "events_a_second": ours,
         "copy_rows_a_second": bare,
         "ingest_vs_copy": ours / bare,
+        "filtered_ingest_vs_copy": filtered / filtered_bare,
         "scattered_vs_copy": scattered / scattered_bare,
         "bytes_a_key": _bytes(EventKey) / EventKey.objects.count(),
         "bytes_a_raw_event": _bytes(EventBatch) / EventKey.objects.count(),
@@ -94,14 +96,10 @@ def imports(site: Site) -> Figures:
 
 
 def harder(site: Site) -> Figures:
-    """Two of the pairs above, on worse terms for us."""
+    """A pair from above, on worse terms for us."""
     floor = copy_and_solve(site.use("large"), CUSTOMERS)
     one = recompute_run(site, "large", processes=1).seconds
-    filtered, bare = ingest(site, "large", customers=100, filtered=True)
-    return {
-        "recompute_one_process_vs_copy_and_solve": one / floor,
-        "filtered_ingest_vs_copy": filtered / bare,
-    }
+    return {"recompute_one_process_vs_copy_and_solve": one / floor}
 
 
 def pages(site: Site) -> Figures:

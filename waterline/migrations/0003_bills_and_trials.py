@@ -33,7 +33,7 @@ class Migration(migrations.Migration):
         migrations.AlterField(
             model_name='job',
             name='kind',
-            field=models.CharField(choices=[('import_preview', 'Import preview'), ('import', 'Import'), ('trial', 'Trial'), ('keep_trial', 'New customer from a trial'), ('recompute', 'Recompute'), ('billing_run', 'Billing run'), ('price_preview', 'Preview of a price change'), ('repricing', 'Back-dated price change')], max_length=20),
+            field=models.CharField(choices=[('import_preview', 'Import preview'), ('import', 'Import'), ('trial', 'Trial'), ('keep_trial', 'New customer from a trial'), ('recompute', 'Recompute'), ('billing_run', 'Billing run'), ('price_preview', 'Preview of a price change'), ('book_backtest', 'Backtest of the book')], max_length=20),
         ),
         migrations.CreateModel(
             name='ColumnChoice',
