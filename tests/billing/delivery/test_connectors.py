@@ -336,3 +336,26 @@ def test_a_credit_is_refused_once_its_connector_is_gone(platforms, settings):
     settings.WATERLINE = {}
     with pytest.raises(Conflict, match="cannot be forwarded"):
         credit_invoice(invoice=invoice, reason="Outage", **by_staff())
+
+
+@pytest.mark.parametrize("name", ["stripe", "lago"])
+def test_a_platform_gets_the_same_net_amount_after_a_credit_and_a_correction(platforms, name):
+    invoice = make_invoice("1000", **through(name))
+    credit_invoice(invoice=invoice, amount="600", reason="Outage", **by_staff(START + DAY))
+    use(invoice.customer, START, 10)
+    bill_through(START + DAY)
+    deliver_due(now=NOW)
+    sent = list(Delivery.objects.order_by("id").values_list("amount", "status"))
+    negative = "sent" if name == "stripe" else "failed"
+    assert sent == [(1000, "sent"), (-600, negative), (-400, negative)]
+    assert name == "lago" or sum(item["amount"] for item in platforms["stripe"].items) == 0
+    assert audit().differences == []
+
+
+def test_a_cancelled_day_that_the_next_contract_bills_is_no_repeat_to_the_platform(platforms):
+    invoice = make_invoice("100", **through("stripe"))
+    end_contract(contract=invoice.contract, ends_on=START, backdate=True, **by_staff(START + DAY))
+    make_contract(invoice.customer, **through("stripe"))
+    bill_through(START)
+    deliver_due(now=NOW)
+    assert [item["amount"] for item in platforms["stripe"].items] == [10000, -10000, 10000]
