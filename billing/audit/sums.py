@@ -100,15 +100,18 @@ def _check_pool(
     contract: Contract, on: _Key, charges: Sequence[Charge], rows: Sequence[Forgiveness]
 ) -> Iterator[Finding]:
     priced = [charge for charge in charges if charge.kind != "offset"]
-    cost, listed = sum((c.amount for c in priced), ZERO), sum((c.list_amount for c in priced), ZERO)
-    forgiven, removed = sum(row.forgiven for row in rows), sum(row.removed for row in rows)
+    removed, undone = sum(row.removed for row in rows), {row.reinstates_id for row in rows}
+    standing = [row for row in rows if row.pk not in undone and not row.reinstates_id]
     billed = sum((charge.amount for charge in charges), ZERO) - removed
     once_settled = sum((charge.list_amount for charge in charges), ZERO) - removed
-    right = max(cost - forgiven, min(cost, ZERO))
-    right_once_settled = max(listed - forgiven - sum(row.deferred for row in rows), min(listed, ZERO))
+    right = _less_gifts(priced, "amount", [(row.after_sequence, row.forgiven) for row in standing])
+    gifts = [(row.after_sequence, row.forgiven + row.deferred) for row in standing]
+    right_once_settled = _less_gifts(priced, "list_amount", gifts)
+    if on == "extras":
+        right = sum((charge.amount for charge in priced), ZERO) - sum(row.forgiven for row in standing)
     if isinstance(on, str):
         # Their offsets never move the balance.
-        right_once_settled = right + listed - cost
+        right_once_settled = right + sum(charge.list_amount - charge.amount for charge in priced)
     if (billed, once_settled) == (right, right_once_settled):
         return
     corrected = any(charge.kind == "adjustment" and charge.rules > 1 for charge in charges)
@@ -125,6 +128,26 @@ def _check_pool(
         f"{contract}: after a void or credit, {what} {when} {format_money(wrong, currency)}: {gap}.",
         inherited,
     )
+
+
+def _less_gifts(charges: Sequence[Charge], column: str, gifts: Sequence[tuple[int, Decimal]]) -> Decimal:
+    """The sum of the column, less the gifts, as far as they have not made up for a lower cost already."""
+    cost = given = kept = ZERO
+
+    def owed() -> Decimal:
+        return cost - min(given, max(cost - kept, ZERO))
+
+    waiting = [gift for gift in gifts if gift[1]]
+    for charge in (*charges, None):
+        while waiting and (charge is None or waiting[0][0] < charge.sequence):
+            _, gift = waiting.pop(0)
+            kept, given = max(owed() - gift, ZERO), given + gift
+        if charge:
+            before = owed()
+            cost += getattr(charge, column)
+            if charge.kind == "day":
+                kept = max(kept + owed() - before, ZERO)
+    return owed()
 
 
 def _check_bounds(

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Container, Sequence
 from datetime import date
 
-from billing.charges.forgiven import Pool, Totals, pools_of, post_offsets, read_totals, strays, totals_of
+from billing.charges.forgiven import Pool, Posted, pools_of, post_offsets, read_postings, strays
 from billing.charges.ledger import Ledger
 from billing.models import Charge, Contract, Forgiveness
 from billing.models.charge import Subject
@@ -31,17 +31,17 @@ def square_up(ledgers: Sequence[Ledger], *, review: Container[int], mend: Contai
         )
         if touched or contract.pk in review or until == date.max:
             due.append((ledger, pools, until))
-    stored = read_totals([ledger.contract.pk for ledger, _, _ in due])
+    stored = read_postings([ledger.contract.pk for ledger, _, _ in due])
     for ledger, pools, until in due:
-        contract, totals = ledger.contract, stored[ledger.contract.pk]
+        contract, postings = ledger.contract, stored[ledger.contract.pk]
         can_settle = contract.reprice_from is None and (until <= contract.next_day or until == date.max)
         first_time = until == contract.next_day or (until == date.max and not contract.ended)
-        of_days = [pool for pool in pools if pool.subject != Subject.SETTLEMENTS] + strays(pools, totals)
-        post_offsets(ledger, of_days, totals, settling=can_settle and first_time, mend=contract.pk in mend)
+        of_days = [pool for pool in pools if pool.subject != Subject.SETTLEMENTS] + strays(pools, postings)
+        post_offsets(ledger, of_days, postings, settling=can_settle and first_time, mend=contract.pk in mend)
         if can_settle:
-            _settle(ledger, until, of_days, totals)
+            _settle(ledger, until, of_days, postings)
         of_settlements = [pool for pool in pools if pool.subject == Subject.SETTLEMENTS]
-        post_offsets(ledger, of_settlements, totals, settling=False, mend=contract.pk in mend)
+        post_offsets(ledger, of_settlements, postings, settling=False, mend=contract.pk in mend)
 
 
 def _settled_until(contract: Contract) -> date:
@@ -56,14 +56,14 @@ def agreed_to_settle(contract: Contract) -> bool:
     return agreed.terms.settle if agreed else contract.settle
 
 
-def _settle(ledger: Ledger, until: date, pools: Sequence[Pool], stored: Sequence[Totals]) -> None:
+def _settle(ledger: Ledger, until: date, pools: Sequence[Pool], stored: Sequence[Posted]) -> None:
     contract = ledger.contract
     # A pool's offsets stand on any of its days, so it is settled whole or not at all.
     whole = {day for pool in pools if min(pool.days, default=until) < until for day in pool.days}
     amount = ZERO
-    for total in (*stored, *totals_of(ledger.charges)):
-        if total.subject != Subject.DAYS or total.day < until or total.day in whole:
-            amount += total.list_amount - total.amount
+    for posted in (*stored, *ledger.charges):
+        if posted.subject != Subject.DAYS or posted.day < until or posted.day in whole:
+            amount += posted.list_amount - posted.amount
     if amount:
         end = contract.ends_on if until == date.max else contract.settled_until
         day = max((end or contract.next_day) - DAY, contract.starts_on)

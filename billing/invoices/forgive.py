@@ -6,7 +6,7 @@ from datetime import date, datetime
 from decimal import Decimal
 
 from billing.charges.close import correct_customers
-from billing.charges.forgiven import Pool, pools_of, read_totals
+from billing.charges.forgiven import Pool, pools_of, read_postings
 from billing.invoices.lines import Line, read_lines
 from billing.models import Charge, Forgiveness, Invoice, InvoiceLine
 from billing.models.charge import Subject
@@ -32,7 +32,8 @@ class Forgivable:
         correct_customers([invoice.customer_id], now)
         self._invoice, self._now = invoice, now
         contract = invoice.contract
-        self._totals = read_totals([contract.pk])[contract.pk]
+        contract.refresh_from_db(fields=["last_sequence"])
+        self._postings = read_postings([contract.pk])[contract.pk]
         self._rows = list(contract.forgiveness.select_related("document").order_by("id"))
         self._parts = [self._part(*key, lines) for key, lines in _lines_by_days(invoice).items()]
         pools = pools_of(
@@ -45,18 +46,20 @@ class Forgivable:
         row = Forgiveness(
             contract=self._invoice.contract, subject=subject, days=list(days), created_at=self._now
         )
-        deferred = ZERO
+        row.after_sequence, deferred = self._invoice.contract.last_sequence, ZERO
         if any(line.kind == Charge.Kind.DAY for line in lines):
-            priced = (total for total in self._totals if total.kind in Charge.PRICED and total.day in days)
-            deferred = sum((total.list_amount - total.amount for total in priced), ZERO)
+            priced = (
+                posted for posted in self._postings if posted.kind in Charge.PRICED and posted.day in days
+            )
+            deferred = sum((posted.list_amount - posted.amount for posted in priced), ZERO)
             deferred -= sum(earlier.deferred for earlier in self._rows if set(earlier.days) <= set(days))
         elif subject == Subject.DAYS:
-            posted = Charge.objects.filter(pk__in=[line.charge_id for line in lines])
-            deferred = sum((charge.list_amount - charge.amount for charge in posted), ZERO)
+            own = {line.sequence for line in lines}
+            deferred = sum((p.list_amount - p.amount for p in self._postings if p.sequence in own), ZERO)
         return _Part(row, sum((line.billed for line in lines), ZERO), max(deferred, ZERO))
 
     def _share_what_is_left(self, pool: Pool) -> None:
-        left = pool.still_billed(self._totals)
+        left = pool.still_billed(self._postings)
         for part in self._parts:
             if any(row is part.row for row in pool.rows):
                 credited = sum(
@@ -67,6 +70,11 @@ class Forgivable:
                 )
                 part.left = max(min(part.billed - credited, left), ZERO)
                 left -= part.left
+                if not left and pool.days and pool.days == set(part.row.days):
+                    # Nothing else bills these days, so nothing may be left of them for the settlement.
+                    earlier = Pool(pool.subject, pool.days, [row for row in pool.rows if row.pk])
+                    settled, billed = earlier.owed(self._postings)
+                    part.deferred = max(settled - billed, ZERO)
 
     @property
     def left(self) -> Decimal:

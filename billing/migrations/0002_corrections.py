@@ -21,6 +21,7 @@ class Migration(migrations.Migration):
                 ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
                 ('subject', models.CharField(choices=[('days', 'Days'), ('settlements', 'Settlements'), ('extras', 'Extras')], max_length=12)),
                 ('days', django.contrib.postgres.fields.ArrayField(base_field=models.DateField(), default=list, size=None)),
+                ('after_sequence', models.PositiveIntegerField(default=0)),
                 ('removed', models.DecimalField(decimal_places=4, default=Decimal('0'), max_digits=28)),
                 ('forgiven', models.DecimalField(decimal_places=4, default=Decimal('0'), max_digits=28)),
                 ('deferred', models.DecimalField(decimal_places=12, default=0, max_digits=36)),

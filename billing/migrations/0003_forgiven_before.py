@@ -25,6 +25,8 @@ def count_as_forgiven(apps, schema_editor):
             parts = defaultdict(list)
             for charge in sorted(lines[invoice.pk], key=lambda charge: charge.kind != "day"):
                 parts[() if charge.kind == "settlement" else fellows.get(charge.day, (charge.day,))].append(charge)
+            before = [*lines[invoice.pk], *(charge for charge in charges.values() if charge.created_at < at)]
+            after_sequence = max(charge.sequence for charge in before)
             rest = -document.subtotal
             credited[invoice.pk] -= document.total
             whole = document.corrects is None or credited[invoice.pk] == invoice.total
@@ -38,7 +40,7 @@ def count_as_forgiven(apps, schema_editor):
                     rest -= removed
                 deferred = 0
                 if whole and days and days == own_days[invoice.pk]:
-                    priced = (c for c in charges.values() if c.kind != "settlement" and c.day in days and c.created_at <= at)
+                    priced = (c for c in charges.values() if c.kind != "settlement" and c.day in days and c.sequence <= after_sequence)
                     deferred = max(sum(c.list_amount - c.amount for c in priced) - deferred_so_far[days], 0)
                 elif whole and days and not refund:
                     deferred = max(sum(c.list_amount - c.amount for c in own), 0)
@@ -50,6 +52,7 @@ def count_as_forgiven(apps, schema_editor):
                             document=document,
                             subject="days" if days else "settlements",
                             days=list(days),
+                            after_sequence=after_sequence,
                             removed=removed,
                             forgiven=max(removed, 0),
                             deferred=deferred,

@@ -15,6 +15,8 @@ class Forgiveness(models.Model):
     document = models.ForeignKey(Invoice, models.PROTECT, related_name="forgiveness")
     subject = models.CharField(max_length=12, choices=Subject.choices)
     days = ArrayField(models.DateField(), default=list)
+    # It came after this posting of the contract.
+    after_sequence = models.PositiveIntegerField(default=0)
     # What the document took off the bill. Negative where a void took a refund with it.
     removed = money_field()
     # What the customer is let off: of the charges, and of what they had deferred. Negative on a reinstatement.

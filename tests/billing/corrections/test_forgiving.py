@@ -18,15 +18,34 @@ def test_a_voided_day_is_billed_only_above_what_was_forgiven(office, mended, bil
     assert office.billed_tomorrow() == billed
 
 
-def test_a_correction_is_first_set_against_a_credit(office):
+@pytest.mark.parametrize(("mended", "billed"), [(10, 10), (4, 4), (500, 10), (1200, 210)])
+def test_a_correction_is_first_set_against_a_credit(office, mended, billed):
     office.open()
     invoice = office.use(1000)
     office.do(f"{invoice}/payments")
     office.do(f"{invoice}/credit", amount="990")
-    office.mend(1, 10)
-    assert office.billed_tomorrow() == 0
+    office.mend(1, mended)
+    assert (office.billed_tomorrow(), office.balance()) == (billed, 0)
     office.mend(1, 1000)
     assert office.billed_tomorrow() == 10
+
+
+def test_later_days_of_the_month_do_not_make_a_credited_day_refundable_again(office):
+    office.open(MONTHLY)
+    office.do(f"{office.use(1100)}/credit", amount="990")
+    office.use(5000)
+    office.mend(1, 110)
+    assert office.billed_tomorrow() == 5010
+
+
+def test_a_last_credit_after_a_correction_leaves_nothing_to_settle(office):
+    office.open_scheduled()
+    invoice = office.use(85)
+    office.do(f"{invoice}/credit", amount="30")
+    office.mend(1, 80)
+    assert office.do(f"{invoice}/credit")["total"] == "-10.00"
+    office.end()
+    assert office.billed() == 0
 
 
 @pytest.mark.parametrize("swept", [True, False])
@@ -69,6 +88,8 @@ def test_a_voided_adjustment_is_forgiven_on_its_own_day(office):
     assert office.billed_tomorrow() == 100
     office.mend(1, 550)
     office.mend(2, 0)
+    assert office.billed_tomorrow() == 100
+    office.mend(1, 50)
     assert office.billed_tomorrow() == 50
 
 
@@ -79,7 +100,7 @@ def test_the_days_of_a_weekly_invoice_share_its_credit(office):
     office.mend(1, 0)
     office.mend(2, 170)
     office.end()
-    assert office.billed() == 20
+    assert office.billed() == 50
 
 
 def test_on_a_monthly_list_the_month_shares_what_was_forgiven(office):
