@@ -51,7 +51,7 @@ def preview(
         step = (
             partial(bill_customers, customer_ids=customer_ids, now=now)
             if bill
-            else partial(_correct, customer_ids, now)
+            else partial(post_corrections, customer_ids, now)
         )
         # What was waiting anyway is not the action's doing.
         step()
@@ -96,7 +96,9 @@ def preview_prices(
     return found
 
 
-def _correct(customer_ids: Sequence[int], now: datetime) -> None:
+def post_corrections(customer_ids: Sequence[int], now: datetime) -> None:
+    """Post the corrections that wait. An account for which that fails is held."""
+
     def step(ids: Sequence[int], now: datetime) -> int:
         correct_customers(ids, now)
         return 0

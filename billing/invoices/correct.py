@@ -4,6 +4,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
+from django.db import transaction
 from django.db.models import Sum
 
 from billing.announce import announce
@@ -116,6 +117,14 @@ def credit_invoice(
         record("invoice.credited", invoice, actor=actor, now=now, amount=credited, reason=reason, note=note)
         publish([note], now=now)
     return note
+
+
+def left_to_forgive(*, invoice: Invoice, now: datetime) -> Decimal:
+    """With tax: the most that a credit could be now. Nothing is stored."""
+    with handling(invoice) as invoice:
+        left = _left_to_credit(invoice, Forgivable(invoice, now=now))
+        transaction.set_rollback(True)
+    return left
 
 
 def _tax_within(credit: Decimal, invoice: Invoice) -> Decimal:
