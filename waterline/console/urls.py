@@ -93,6 +93,7 @@ urlpatterns = [
     path("price-lists/new/", price_lists.new_price_list, name="new_price_list"),
     path("price-lists/<int:pk>/", price_lists.price_list, name="price_list"),
     path("price-lists/<int:pk>/publish/", price_lists.publish, name="publish"),
+    path("price-versions/<int:pk>/withdraw/", price_lists.withdraw, name="withdraw_prices"),
     path("resources/", resources.resources, name="resources"),
     path("resources/new/", resources.resource, name="new_resource"),
     path("resources/<int:pk>/", resources.resource, name="edit_resource"),

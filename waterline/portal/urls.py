@@ -2,7 +2,7 @@
 
 from django.urls import include, path
 
-from waterline.portal.views import home, invoices, revenue, schedules, settings, sign_in, uploads
+from waterline.portal.views import home, invoices, prices, revenue, schedules, settings, sign_in, uploads
 
 app_name = "waterline_portal"
 
@@ -20,6 +20,7 @@ customer_pages = [
     path("schedules/<int:pk>/", schedules.schedule, name="schedule"),
     path("schedules/<int:pk>/accept/", schedules.accept, name="accept"),
     path("schedules/<int:pk>/decline/", schedules.decline, name="decline"),
+    path("prices/", prices.prices, name="prices"),
     path("calculator/", schedules.calculator, name="calculator"),
     path("revenue/", revenue.reports, name="revenue"),
     path("revenue/<int:version>/", revenue.report, name="report"),

@@ -64,6 +64,7 @@ ROUTES = {
     "price_lists": "view",
     "new_price_list": "pricing",
     "price_list": "view",
+    "withdraw_prices": "pricing",
     "publish": "pricing",
     "resources": "view",
     "new_resource": "pricing",

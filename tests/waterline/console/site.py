@@ -75,6 +75,7 @@ def make_site():
         charges=contract.charges.earliest("pk"),
         reports=customer.revenue_reports.get(),
         price_lists=contract.price_list,
+        price_versions=contract.price_list.versions.get(),
         resources=customer.usage_days.first().resource,
         members=add_member(customer=customer, email="member@example.com", role="viewer", **by()),
         invitations=invite(
