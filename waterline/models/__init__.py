@@ -1,7 +1,7 @@
 """What the ways in store for themselves."""
 
 from waterline.models.forms import SentForm
-from waterline.models.imports import FocusPart
+from waterline.models.imports import ColumnChoice, FocusPart
 from waterline.models.jobs import Job, JobFileChunk
 from waterline.models.keys import ApiKey, StoredReply
 from waterline.models.sign_in import Attempts, Invitation, SignInLink
@@ -10,6 +10,7 @@ from waterline.models.summary import DashboardSummary
 __all__ = [
     "ApiKey",
     "Attempts",
+    "ColumnChoice",
     "DashboardSummary",
     "FocusPart",
     "Invitation",
