@@ -147,20 +147,27 @@ class BillRecords(CostRecords):
 
     def _without_empty_rows(self, block: Block) -> Block:
         """A row with a date and nothing else stands for a day with no usage."""
+        if not self._is_export and self.table.options.blanks != "zero":
+            raise FileError(
+                "the cell holds no cost. Fill it in, or say that such cells are zero.",
+                row=block.rows[self._text(block, self._cost).index("")],
+                column=self.table.label(self._cost),
+                option="blanks",
+            )
         anything = self._text(block, self._cost, *self._instead, self._quantity, *self._services)
         if quiet := block.only([not cell for cell in anything]):
             self.quiet_days.update(self._days(quiet, self._customers(quiet)))
             self.report.rows += len(quiet)
-        return block.only(anything)
+        block = block.only(anything)
+        if "" in self._text(block, self._cost, *self._instead):
+            self.report.note(f"An empty {self.table.label(self._cost)} counts as 0.")
+        return block
 
     def _service_names(self, block: Block) -> list[str]:
-        if not self._services:
-            return [
-                names.split_unit(self.table.label(self._cost))[0]
-                if not self._is_export
-                else self._layout.name
-            ] * len(block)
-        return self._text(block, *self._services)
+        if self._services:
+            return self._text(block, *self._services)
+        name = self._layout.name if self._is_export else names.split_unit(self.table.label(self._cost))[0]
+        return [name] * len(block)
 
     def _batch(self, block: Block) -> Batch:
         customers = self._customers(block)
@@ -212,7 +219,9 @@ class BillRecords(CostRecords):
         for row, reason, cost, cell in zip(
             block.rows, reasons, costs, block.column(self._billed), strict=True
         ):
-            self.report.leave_out(row, reason, Decimal(cost), amount=billed and billed.read_if_any(cell))
+            self.report.leave_out(
+                row, reason, Decimal(cost), amount=billed.read_if_any(cell) if billed else None
+            )
 
     def _revenue_of(self, block: Block, shared: SharedRevenue) -> Iterator[Batch]:
         assert self._revenue is not None

@@ -11,7 +11,7 @@ from pricing.exact import CONTEXT, text
 from waterline.files import currencies, limits, names
 from waterline.files.bills import CostRecords, digest
 from waterline.files.body import is_total
-from waterline.files.dates import Dates, is_date, looks_like_date
+from waterline.files.dates import Dates, is_date
 from waterline.files.errors import FileError, quoted
 from waterline.files.layout import CostTable
 from waterline.files.numbers import Numbers, looks_like_number
@@ -33,14 +33,15 @@ def _is(pattern: str, label: str) -> bool:
 
 
 def _dates_across(header: list[str]) -> bool:
-    return not looks_like_date(header[0]) and sum(map(looks_like_date, header)) >= max(len(header) - 3, 2)
+    dated = [is_date(cell.rstrip("*")) for cell in header]
+    return not dated[0] and sum(dated) >= max(len(header) - 3, 2)
 
 
 def looks_like_one(head: Head) -> bool:
     corner, *labels = head.header
     grouped = names.find([corner], _GROUPS) is not None and names.key(corner) != "account"
     if _dates_across(head.header):
-        totalled = any(_is(TOTAL, cells[0]) for cells in head.below) or any(map(is_total, zip(labels)))
+        totalled = any(_is(TOTAL, cells[0]) for cells in head.below) or is_total(labels)
         return grouped or (totalled and not any(map(looks_like_number, labels)))
     total = next((label for label in labels if _is(TOTAL, label)), "")
     if not (grouped or total) or sum(map(is_date, head.cells(0))) < max(len(head.below) - 3, 1):
@@ -119,12 +120,16 @@ class CostTableRecords(CostRecords):
             ]
             labels += ["revenue"] * (index == self._revenue)
             cells_down = [(row, labels[0], cells[index]) for row, cells in dated]
-            every.append(_Series(labels, cells_down, table.numbers(index)))
+            written = [cell for *_, cell in cells_down if cell not in _BLANKS]
+            if written and not currencies.in_header(labels[0]) and not any(map(looks_like_number, written)):
+                self.report.note(f"Left out the column {quoted(labels[0])}, which holds no numbers.")
+            else:
+                every.append(_Series(labels, cells_down, table.numbers(index)))
         return days, every
 
     def _read_across(self, rows: list[Row]) -> tuple[list[date], list[_Series]]:
         table = self.table
-        dated = [index for index, name in enumerate(table.header) if looks_like_date(name.rstrip("*"))]
+        dated = [index for index, name in enumerate(table.header) if is_date(name.rstrip("*"))]
         days = self._days([(table.header_row, table.label(i), table.header[i]) for i in dated])
         numbers, every = table.numbers(dated[0]), []
         for index in dated:

@@ -40,12 +40,18 @@ def _spelled(cell: str) -> Spelled | None:
         if _ISO.fullmatch(cell):
             moment = datetime.fromisoformat(cell)
             return Spelled({"": moment.date()}, moment.time(), moment.tzinfo)
-        text = unicodedata.normalize("NFKC", cell).casefold().lstrip("'")
+        text = _digits(cell).casefold()
         spelled = _counted(text) or _written(text)
     except (ValueError, OverflowError):
         return None
     days = {order: day for order, day in spelled.days.items() if FIRST_YEAR <= day.year <= LAST_YEAR}
     return spelled._replace(days=days) if days else None
+
+
+def _digits(cell: str) -> str:
+    """Without what a spreadsheet or a data frame adds to a date that it takes for a number."""
+    text = unicodedata.normalize("NFKC", cell).lstrip("'")
+    return text[:-2] if text.endswith(".0") and text[:-2].isdecimal() else text
 
 
 def _counted(text: str) -> Spelled | None:
@@ -182,17 +188,19 @@ class Dates:
         moment = self.moment(cell)
         return moment.hour * 3600 + moment.minute * 60 + moment.second
 
-    def _is_day_and_hour(self, cell: str) -> bool:
+    def _with_minutes(self, cell: str) -> str:
         """2026022714 is also a Unix time, in 2034. A column of those soon has one that is no hour."""
-        if len(cell) != 10 or not _WITH_HOUR.fullmatch(cell):
-            return False
+        if not _WITH_HOUR.fullmatch(digits := _digits(cell)):
+            return cell
         if self._has_hours is None:
-            numbers = (other for other in self._look_ahead() if len(other) == 10 and other.isdecimal())
+            numbers = (
+                other for other in map(_digits, self._look_ahead()) if len(other) == 10 and other.isdecimal()
+            )
             self._has_hours = all(map(_WITH_HOUR.fullmatch, numbers))
-        return self._has_hours
+        return f"{digits}00" if self._has_hours else cell
 
     def moment(self, cell: str) -> datetime:
-        spelled = _spelled(f"{cell}00" if self._is_day_and_hour(cell) else cell)
+        spelled = _spelled(self._with_minutes(cell))
         if spelled is None:
             raise FileError(
                 f"{quoted(cell)} is not a date from {FIRST_YEAR} to {LAST_YEAR}, such as 2025-01-31."

@@ -36,6 +36,7 @@ WORDS = [word for groups in ROLES.values() for group in groups for word in group
 SCALE = re.compile(
     r"thousand|million|billion|tausend|000|\b(?:k|m|mn|bn|mio|tsd|cents?)\b|\bk(?:eur|usd)", re.I
 )
+_LAST_BRACKETS = re.compile(r"(.+\))\s*\(([^()]+)\)")  # as in "Support (Business)($)"
 _UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\]|[ _](?:in )?([A-Z]{3}|usd|eur|gbp)|([$€£¥]))")
 
 
@@ -50,7 +51,10 @@ def key(name: str) -> str:
 
 def split_unit(name: str) -> tuple[str, str]:
     """Split "CPU (hours)" or "Revenue EUR" into the name and its unit."""
-    found = _UNIT.fullmatch(spaced(name)) if len(name) < 200 else None
+    plain = spaced(name).replace("（", "(").replace("）", ")")
+    if (last := _LAST_BRACKETS.fullmatch(plain[:300])) and is_currency(last[2]):
+        return last[1], last[2]
+    found = _UNIT.fullmatch(plain) if len(name) < 200 else None
     unit = next((part for part in found.groups()[1:] if part), "").strip() if found else ""
     if not found or SCALE.search(unit) or (found[4] and not is_currency(unit)):
         return name, ""

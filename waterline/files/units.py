@@ -7,11 +7,13 @@ from decimal import Decimal
 from pricing.exact import CONTEXT
 from waterline.files.errors import FileError, quoted
 from waterline.files.layout import Usage
-from waterline.files.numbers import is_currency
+from waterline.files.numbers import is_currency, looks_like_number
 from waterline.files.source import Typed
 from waterline.files.table import Table
 
-_WITH_UNIT = re.compile(r"([-+]?[\d.,][\d.,'\s]{0,40}?(?:[eE][-+]?\d+)?)\s?((?:[^\W\d_]|[%°])[^\d]{0,19})")
+_WITH_UNIT = re.compile(
+    r"([-+]?[\d.,][\d.,'\s]{0,40}?(?:[eE][-+]?\d+)?)\s?((?:[^\W\d_]|[%°])[^\d\x00-\x1f]{0,19})"
+)
 _SCALE = re.compile(r"(?:k|m|mn|mio|mil|bn|bil|tri|tsd|thousands?|millions?|billions?)\b(?!/)", re.I)
 # Slurm's days-hours:minutes:seconds. Under an hour, some fields are minutes:seconds.fraction.
 _DURATION = re.compile(r"(?:(?:(\d{1,6})-)?(\d{1,6}):)?(\d\d):(\d\d(?:\.\d{1,6})?)")
@@ -60,12 +62,14 @@ class Units:
             return cell  # and is refused as no number
         if _is_zero(number):
             return "0"
+        if unit == "" and self.unit != "" and not looks_like_number(cell):
+            return cell
         if self.unit is None:
             self.unit = unit
             if unit:
                 how = "is read in hours" if unit == _HOURS else f"is in {unit}, which is not converted"
                 self._report.note(f"The column {quoted(self._label)} {how}.")
-        if unit != self.unit and (unit or any(map(str.isdecimal, cell))):
+        if unit != self.unit:
             above = f"in {self.unit}" if self.unit else "plain numbers"
             raise FileError(
                 f"{quoted(cell)} is not a number in the unit of the cells above it, which are {above}. Export "

@@ -133,6 +133,13 @@ BILLS = {
         {"Active users": 1},
         {13: 6, 14: 7},
     ),
+    "GA4 through a data frame": ("dateHour,users\n2026031323.0,2.0\n", {"users": 1}, {13: 2}),
+    "Cost Explorer with serial numbers across": ("Service,46094,46095\nS3,1,2\nTax,1,\n", {}, {13: 1, 14: 2}),
+    "Cost Explorer with brackets and remarks": (
+        "Service,Support (Basic)($),Tax（$）,Remarks\n2026-03-13,3,1,checked\n",
+        {},
+        {13: 3},
+    ),
     "Grafana unformatted": ("Time,load\n1773403200123,2\n1773489600456,3\n", {"load": 1}, {13: 2, 14: 3}),
     "Grafana's percent and zero": ("Time,CPU\n2026-03-13,0\n2026-03-14,2.5%\n", {"CPU": 2}, {13: 0, 14: 5}),
     "a plain cost": ("day,service,Cost ($)\n2026-03-13,a,1\n2026-03-13,Tax,1\n2026-03-13,b,2", {}, {13: 3}),
@@ -181,6 +188,8 @@ def test_ids_are_never_quantities():
 @pytest.mark.parametrize(
     ("bill", "prices", "where"),
     [
+        (BILL.replace(",2", ","), {}, (3, "cost", "blanks")),
+        ("Time,gb\n2026-03-13,down\n2026-03-14,2 GB\n", {"gb": 1}, (2, "gb", None)),
         (SLURM, {"ReqMem": 1}, (6, "ReqMem", None)),
         ("Time,hits\n2026-03-13,1.2 K\n", {"hits": 1}, (2, "hits", None)),
         ("date,gb\n2026-03-13,1 GB\n2026-03-14,2\n", {"gb": 1}, (2, "gb", None)),
