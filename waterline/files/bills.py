@@ -96,7 +96,9 @@ class BillRecords(CostRecords):
         if self._quantity is not None:
             self._numbers[self._quantity] = table.numbers(self._quantity)
         self._billed_numbers = None if self._billed is None else table.numbers(self._billed)
-        self._dates = table.dates(self._start, as_written=self._is_export, usual_order=layout.date_order)
+        self._dates = table.dates(
+            self._start, as_written=self._is_export or wanted.as_written, usual_order=layout.date_order
+        )
         zone = ZoneInfo(table.options.time_zone or "UTC")
         self._calendar: Calendar = lambda instant: instant.astimezone(zone).date()
         self._calendars: dict[str, Calendar] = {}

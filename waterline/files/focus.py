@@ -28,21 +28,10 @@ CORRECTION = "correction:"
 NEGATIVE_NOTE = "Where a day's quantities add up to less than zero, usage is zero and the list cost is kept."
 
 
-def is_focus(table: Table) -> bool:
-    return names.find(table.header, "ChargePeriodStart") is not None
-
-
 class FocusRecords(BillRecords):
     """A correction's `part` is the row's own fingerprint. Parts are stored, so their spelling is fixed."""
 
     def __init__(self, table: Table, layout: Bill, wanted: Wanted) -> None:
-        if callable(day_of := wanted):
-            from waterline.files.layouts import FOCUS
-
-            layout, wanted = (
-                FOCUS,
-                Wanted(resources=layout, calendar_of=lambda n, r: lambda t: day_of(n, r, t)),
-            )  # type: ignore
         for name in REQUIRED:
             if names.find(table.header, name) is None and not (
                 name == "ListCost" and table.options.cost_column

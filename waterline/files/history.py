@@ -169,7 +169,7 @@ def open_bill(
             )
     elif not priced and layout is None and table.first(layouts.PLAIN_BILL.cost) is not None:
         layout = layouts.PLAIN_BILL
-    wanted = Wanted(resources=priced, revenue=own_revenue, one_customer=True)
+    wanted = Wanted(resources=priced, revenue=own_revenue, one_customer=True, as_written=not own_revenue)
     records = layouts.read_table(table, layout, wanted)
     if isinstance(records, UsageRecords):
         if not priced:
@@ -207,7 +207,7 @@ def _read_payments(
     while True:
         try:
             records = layouts.open_records(
-                file, options, revenue_only=True, one_customer=True, currency=currency
+                file, options, revenue_only=True, one_customer=True, as_written=True, currency=currency
             )
             return records, revenue_by_day(records)
         except FileError as error:

@@ -282,6 +282,7 @@ def open_records(
     others: bool = False,
     revenue_only: bool = False,
     one_customer: bool = False,
+    as_written: bool = False,
     calendar_of: CalendarOf | None = None,
     currency: str = "",
 ) -> Records:
@@ -289,6 +290,7 @@ def open_records(
 
     `resources` are the codes whose usage to read, and `others` reads usage under any other name too.
     A bill always brings its own. With `one_customer`, an export's accounts are read as one customer.
+    With `as_written`, even a plain file's times need no time zone.
     `calendar_of` places a bill's hours in each customer's days. Where payments come in two currencies,
     as charged and as settled, `currency` is the one to prefer.
     """
@@ -302,6 +304,7 @@ def open_records(
         others=others,
         usage=not revenue_only,
         one_customer=one_customer,
+        as_written=as_written,
         calendar_of=calendar_of,
         currency=currency,
     )

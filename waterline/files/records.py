@@ -32,6 +32,7 @@ class Wanted:
     usage: bool = True
     revenue: bool = True
     one_customer: bool = False
+    as_written: bool = False
     calendar_of: CalendarOf | None = None
     currency: str = ""
 

@@ -94,13 +94,3 @@ def read_revenue_table(
         "points": [{"usage": [text(q) for q in p[:-1]], "revenue": text(p[-1])} for p in sorted(points)],
     }
     return RevenueTableFile(function, table.report.notes)
-
-
-def revenue_records(table: Table) -> Records:
-    from waterline.files.records import Wanted
-    from waterline.files.usage import UsageRecords
-
-    records = UsageRecords(table, None, Wanted())
-    if not records.has_revenue and records.is_wide:
-        raise table.missing("column of revenue", "revenue_column")
-    return records

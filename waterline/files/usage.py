@@ -26,16 +26,7 @@ _AMOUNT = re.compile("amount|revenue|gross|local|original")
 class UsageRecords(Records):
     """Usage of the wanted resources, and revenue. `layout` is None for a plain file."""
 
-    def __init__(
-        self,
-        table: Table,
-        layout: Usage | None,
-        wanted: Wanted = Wanted(),
-        *,
-        others: bool = False,
-    ) -> None:
-        if others:
-            layout, wanted = None, Wanted(resources=layout, others=True)  # type: ignore[arg-type]
+    def __init__(self, table: Table, layout: Usage | None, wanted: Wanted) -> None:
         super().__init__(table, layout, wanted)
         self._is_export, self._layout = layout is not None, layout or Usage(name="")
         self._codes = names.Codes(wanted.resources)
@@ -58,7 +49,9 @@ class UsageRecords(Records):
         if self._revenue is not None:
             self._numbers[self._revenue] = self._money_column(self._revenue)
         self._currency = self._currency_column()
-        self._dates = table.dates(self._date, as_written=self._is_export, utc=self._layout.utc)
+        self._dates = table.dates(
+            self._date, as_written=self._is_export or wanted.as_written, utc=self._layout.utc
+        )
         if self._layout.utc:
             self._dates.keep_whole_days(table.head.cells(self._date))
         self._named = lru_cache(None)(self._resource_named)

@@ -321,6 +321,13 @@ def test_the_history_has_the_bills_days():
         history(STRIPE, payments=BILL)
 
 
+def test_two_plain_files_count_their_dates_as_written():
+    bill, paid = "date,cpu\n2026-03-13T23:00:00Z,1\n", "date,revenue\n2026-03-13T22:00:00-05:00,5\n"
+    for zone, day in (("", 13), ("Europe/Paris", 14)):
+        file = history(bill, {"cpu": 1}, paid, time_zone=zone)
+        assert (file.history.start.day, file.revenue) == (day, [5])
+
+
 def test_the_payments_have_options_of_their_own_and_borrow_the_bills():
     early, paid = BILL.replace("-1", "-0"), "date;takings\n04/03/2026;1,500\n"
     with pytest.raises(FileError, match=r"In the payments.*--revenue-amount-column"):
