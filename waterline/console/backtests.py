@@ -7,7 +7,14 @@ from billing.schedules.what_if import backtest_customer
 from customers.common.errors import Refused
 from customers.common.money import format_money
 from customers.models import Customer
-from waterline.presentation.backtests import backtest_assumptions, backtest_period, backtest_table, stakes
+from pricing.backtest import Backtest
+from waterline.presentation.backtests import (
+    backtest_assumptions,
+    backtest_money,
+    backtest_period,
+    backtest_table,
+    stakes,
+)
 from waterline.presentation.charts.standard import backtest_chart
 from waterline.presentation.formats import SCHEME_TITLES
 
@@ -21,14 +28,20 @@ def backtest_context(customer: Customer, *, on_offer: bool = False, **arguments:
         result = backtest_customer(customer=customer, **arguments)
     except Refused as error:
         return {"no_backtest": str(error)}
-    money, best = partial(format_money, currency=customer.currency), result.recommendation
+    return shown_backtest(result, customer.currency, on_offer=on_offer)
+
+
+def shown_backtest(result: Backtest, currency: str, *, on_offer: bool = False) -> dict[str, Any]:
+    """The same for a result at hand. `currency` is an ISO code, or "" where it is not known."""
+    money = partial(format_money, currency=currency) if currency else backtest_money(result)
+    best = result.recommendation
     option = result.option if on_offer else best.option or result.option
     return {
         "advice": result.alone().recommendation if on_offer else best,
         "better": best if best.option not in (None, option) else None,
         "replayed": SCHEME_TITLES[option],
         "replay": backtest_table(result, money, brief=True),
-        "replay_chart": backtest_chart(result, option, customer.currency),
+        "replay_chart": backtest_chart(result, option, currency),
         "stakes": stakes(result, option, money),
         "replay_notes": result.notes,
         "assumptions": [backtest_period(result), *backtest_assumptions(result, option)],
