@@ -13,6 +13,8 @@ from pricing.schedule import Schedule
 
 @dataclass(frozen=True)
 class Posting:
+    """One day's charge, to 12 places, and the balance that it leaves."""
+
     list_amount: Decimal
     scheduled: Decimal
     amount: Decimal  # what is charged: the scheduled price, after any move by the limit

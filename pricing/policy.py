@@ -44,6 +44,8 @@ REFIT_DAYS = 21  # a confirmed fit is not replaced on fewer days of revenue than
 
 @dataclass(frozen=True)
 class Plan:
+    """A schedule, and what it is expected to do."""
+
     schedule: Schedule
     summary: Summary  # over the window, with the days weighted as in the forecast
 
@@ -68,6 +70,18 @@ def plan(
 
     Raises `NotEnoughHistory` if the window has no usage, or too few days of revenue for the revenue basis,
     and `PricingError` for terms at plain list price, which have no schedule.
+
+    >>> from datetime import date
+    >>> cpu = np.tile([0.0, 200.0], 30)
+    >>> planned = plan(
+    ...     history=History(date(2026, 1, 1), ("cpu",), cpu, cpu / 2, 2 * cpu),
+    ...     list_price=ListPrice.per_unit({"cpu": Decimal("0.5")}),
+    ...     revenue=None,
+    ...     terms=Terms(basis="revenue", carry=False),
+    ...     balance=Decimal(0),
+    ... )
+    >>> int(planned.schedule.level), int(planned.schedule.limit)
+    (300, 1500)
     """
     if terms.scheme == AT_LIST:
         raise PricingError("scheme", "a contract at list price has no schedule")

@@ -32,6 +32,8 @@ class QuotedDay:
 
 @dataclass(frozen=True)
 class Quote:
+    """What `quote` found: each day's price, and the level or the rates behind it."""
+
     scheme: str
     days: tuple[QuotedDay, ...]
     summary: Summary

@@ -14,6 +14,8 @@ _FIGURES = ("expected_price", "profit_mean", "profit_deviation", "profit_minimum
 
 @dataclass(frozen=True)
 class Figures:
+    """The price and the profit of one day, over a distribution of days."""
+
     expected_price: float
     profit_mean: float
     profit_deviation: float
@@ -41,6 +43,8 @@ class Figures:
 
 @dataclass(frozen=True)
 class Summary:
+    """The figures at list price and under a schedule whose expected price is `target`."""
+
     target: float
     list: Figures
     scheduled: Figures

@@ -22,6 +22,8 @@ SMALL_SHARE = 0.05  # of revenue
 
 @dataclass(frozen=True)
 class Recommendation:
+    """The scheme and the basis to use, or list price, and why."""
+
     scheme: str | None  # None: stay on list price
     reason: str
     basis: str = "usage"
@@ -140,5 +142,5 @@ def _choose(
             f" Charges came to {abs(gap):.0%} {'more' if gap > 0 else 'less'} than list, before settlement."
         )
     if name == ON_REVENUE:
-        return Recommendation("steady", f"{reason} The customer must send each day's revenue.", "revenue")
+        return Recommendation("steady", f"{reason} Each day's revenue must be sent in.", "revenue")
     return Recommendation(name, reason)

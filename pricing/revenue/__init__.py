@@ -23,6 +23,13 @@ FORMS = tuple(_READERS)
 
 
 def from_json(data: object) -> RevenueFunction:
+    """Read a revenue report in any of its forms: rates, curves, table or fit.
+
+    Raises `PricingError`, with the path to the fault, for anything else.
+
+    >>> from_json({"form": "rates", "rates": {"cpu": "3"}}).describe()
+    'Revenue is 3 per unit of cpu.'
+    """
     given = parse.mapping(data, "revenue")
     parse.version(given, "revenue")
     return _READERS[parse.choice(given.get("form"), "form", FORMS)](given)

@@ -14,7 +14,15 @@ _LEVEL_GAP = 0.25  # as a share of the larger figure
 
 
 def warnings(function: RevenueFunction, history: History | None = None) -> list[str]:
-    """Plain sentences for the person who reviews the report. None of them stops it from being used."""
+    """Plain sentences for the person who reviews the report. None of them stops it from being used.
+
+    They say where revenue falls as usage rises, and when a fit explains little. With a `history`, they also say
+    when the report names no resource in use, or is far from 14 or more days of real revenue.
+
+    >>> from pricing.revenue import from_json
+    >>> warnings(from_json({"form": "rates", "rates": {"cpu": "3"}}))
+    []
+    """
     found = [f"{fall} A steady schedule can then charge more for less." for fall in function.falls()]
     if isinstance(function, Fit) and function.quality.get("r2", 1.0) < _WEAK_FIT:
         found.append(

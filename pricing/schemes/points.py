@@ -14,6 +14,8 @@ from pricing.summary import Summary
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """A scheme's prices, and what they do to profit."""
+
     prices: Floats  # one for each row, in the order given
     summary: Summary
 
@@ -24,11 +26,15 @@ class Solution:
 
 @dataclass(frozen=True, eq=False)
 class LevelSolution(Solution):
+    """Prices that are what a day earns above `level`."""
+
     level: float
 
 
 @dataclass(frozen=True, eq=False)
 class LinearSolution(Solution):
+    """Prices that are a fee and a rate for each unit."""
+
     coefficients: Floats  # the daily fee, then one rate for each resource
 
 

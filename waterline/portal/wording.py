@@ -83,7 +83,7 @@ def _sending(schedule: Schedule) -> str:
 def _guards(schedule: Schedule) -> list[tuple[str, str]]:
     terms, cap, guards = schedule.terms, schedule.pricing.cap, []
     if cap:
-        most = f"No day costs more than {text(cap.times)} times its list price, or your average day's if that is more."
+        most = f"No day costs over {text(cap.times)} times the higher of its own list price and your average one."
         guards.append(("The dearest day", most))
     if terms.dormant_days and terms.settle:
         idle = (

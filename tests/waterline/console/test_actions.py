@@ -36,9 +36,9 @@ def test_the_review_shows_the_coins_figures(boss):
     page = boss.get(url("schedule", schedule.pk)).text
     assert "keeps the first $1.00" in page
     assert "aimed at list price: $1.00 a day" in page
-    # The days that it was fitted to are no evidence, and there are no others yet.
-    assert "no evidence yet" in page
-    assert "±" not in page
+    # The days that it was fitted to are no evidence, and there is only one other.
+    assert "It takes 28 measured days" in page
+    assert "±$0.50" not in page
 
 
 def test_approval_and_recorded_acceptance_put_it_in_force(boss):
