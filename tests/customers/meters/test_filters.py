@@ -108,7 +108,7 @@ def test_an_event_that_feeds_nothing_is_taken_counted_and_kept(gateway):
     for name in ("a", "b", "b"):
         gateway.send("llm", call("tiny", 7, 8), id=name)
     gateway.post(gateway.event("llm", {}, id="c"), gateway.event("llm", call("big", 1, 2)))
-    rows = gateway.api.ok("GET", "events/unmatched?customer=acme&event_type=llm")["results"]
+    rows = gateway.api.ok("GET", "unmatched-events?customer=acme&event_type=llm")["results"]
     assert sorted((row["count"], row["values"], row["last_id"], row["day"]) for row in rows) == [
         (1, {"model": None}, "c", "2025-11-01"),
         (2, {"model": "tiny"}, "b", "2025-11-01"),
@@ -116,9 +116,9 @@ def test_an_event_that_feeds_nothing_is_taken_counted_and_kept(gateway):
     (raw,) = EventBatch.objects.earliest("id").unpack()
     assert (raw["resource"], raw["type"]) == (None, "llm")
     assert raw["properties"] == {"model": "tiny", "usage.input": "7", "usage.output": "8"}
-    assert Api("ingest")("GET", "events/unmatched").status_code == 403
+    assert Api("ingest")("GET", "unmatched-events").status_code == 403
     prune_events(now=timezone.now() + timedelta(days=91))
-    assert gateway.api.ok("GET", "events/unmatched")["results"] == []
+    assert gateway.api.ok("GET", "unmatched-events")["results"] == []
 
 
 @pytest.mark.parametrize(
@@ -137,7 +137,7 @@ def test_an_event_that_feeds_nothing_is_taken_counted_and_kept(gateway):
 def test_a_refusal_stores_nothing_of_the_batch(gateway, type, data, field, cause):
     reply = gateway.post(gateway.event("llm", call("tiny", 1, 1)), gateway.event(type, data))
     assert (problem(reply), cause in reply.json()["detail"]) == ((400, field), True)
-    assert (gateway.usage("big_in"), gateway.api.ok("GET", "events/unmatched")["results"]) == ({}, [])
+    assert (gateway.usage("big_in"), gateway.api.ok("GET", "unmatched-events")["results"]) == ({}, [])
 
 
 CHANGES = [

@@ -116,7 +116,7 @@ class UnmatchedFilters(CustomerPage, DayPage):
 
 
 @routes.add(
-    "GET", "events/unmatched", query=UnmatchedFilters, reply=UnmatchedEventsSerializer, order=["-day", "-id"]
+    "GET", "unmatched-events", query=UnmatchedFilters, reply=UnmatchedEventsSerializer, order=["-day", "-id"]
 )
 def list_unmatched_events(call: Call) -> object:
     """Count the events that fed no resource.
