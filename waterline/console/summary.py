@@ -10,11 +10,12 @@ from django.db.models.functions import Abs
 from billing.models import Charge, Contract, Invoice, Sweep
 from billing.models.contract import NEAR_LIMIT
 from billing.models.mail import InvoiceMail
+from billing.unbilled import unbilled_usage
 from customers.days import DAY
 from customers.models import Customer, UsageDay
 from waterline.models.summary import DashboardSummary
 
-FORMAT = 1
+FORMAT = 2
 CHART_DAYS = 90
 SILENT_DAYS = 3
 SHOWN = 5
@@ -34,7 +35,7 @@ def near_limit() -> QuerySet[Contract]:
 def silent(now: datetime) -> QuerySet[Contract]:
     since = now.date() - DAY * SILENT_DAYS
     recent = UsageDay.objects.filter(customer=OuterRef("customer"), day__gte=since)
-    return running().filter(~Exists(recent), starts_on__lte=since)
+    return running().filter(~Exists(recent), starts_on__lte=since, dormant_since=None)
 
 
 def failing_mail() -> QuerySet[InvoiceMail]:
@@ -62,6 +63,7 @@ def _store(now: datetime) -> DashboardSummary:
         "exposure": _exposure(),
         "days": _days(now),
         "silent": silent(now).count(),
+        "uncovered": [found.customer.pk for found in unbilled_usage(now=now)],
         "failing_mail": failing_mail().count(),
         "near_limit": nearest.count(),
         "nearest": list(nearest.values_list("pk", flat=True)[:SHOWN]),
@@ -103,9 +105,10 @@ def _exposure() -> list[dict[str, Any]]:
 
 
 def _days(now: datetime) -> dict[str, list[list[str]]]:
-    """[day, charged, list price] by currency."""
+    """[day, charged, list price] by currency. Extras and offsets are not the price of any usage."""
     sums = (
         Charge.objects.filter(day__gte=now.date() - DAY * CHART_DAYS)
+        .exclude(kind__in=[Charge.Kind.EXTRA, Charge.Kind.OFFSET])
         .values_list("customer__currency", "day")
         .annotate(Sum("amount"), Sum("list_amount"))
         .order_by("day")

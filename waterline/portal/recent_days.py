@@ -7,13 +7,13 @@ from statistics import fmean, pstdev
 
 import numpy as np
 
-from billing.models import Charge
 from billing.schedules.what_if import reported_revenue
 from customers.common.money import round_money
 from customers.days import DAY
 from customers.models import Customer
 from pricing.exact import CONTEXT
 from pricing.summary import Figures
+from waterline.presentation.charges import by_day
 from waterline.presentation.charts.standard import price_chart, profit_chart, with_gaps
 
 DAYS = 90
@@ -44,14 +44,15 @@ class Totals:
 
 def recent_days(customer: Customer, today: date) -> list[Day]:
     first = today - DAY * DAYS
-    charges = customer.charges.filter(day__gte=first).exclude(kind=Charge.Kind.SETTLEMENT)
     days: dict[date, Day] = {}
-    for day, usage, list_amount, amount, billed in charges.order_by("day", "sequence").values_list(
-        "day", "usage", "list_amount", "amount", "billed"
-    ):
-        row = days.setdefault(day, Day(day, usage))
-        row.usage, row.amount = usage, CONTEXT.add(row.amount, amount)
-        row.list_price, row.billed = CONTEXT.add(row.list_price, list_amount), CONTEXT.add(row.billed, billed)
+    for day, postings in by_day(customer.charges.filter(day__gte=first)).items():
+        row = days[day] = Day(day, postings[-1].usage)
+        for posted in postings:
+            row.amount, row.billed = (
+                CONTEXT.add(row.amount, posted.amount),
+                CONTEXT.add(row.billed, posted.billed),
+            )
+            row.list_price = CONTEXT.add(row.list_price, posted.list_amount)
     for day, amount in customer.daily_revenue.filter(day__gte=first).values_list("day", "amount"):
         if day in days:
             days[day].revenue = float(amount)

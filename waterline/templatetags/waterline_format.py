@@ -1,12 +1,14 @@
-"""Amounts and quantities as people read them."""
+"""Amounts, quantities and kinds of charge as people read them."""
 
 from decimal import Decimal
 
 from django import template
 
 from customers.common.money import format_money, format_quantity
+from waterline.presentation.charges import charge_kind
 
 register = template.Library()
+register.filter(charge_kind)
 
 
 @register.filter

@@ -1,48 +1,36 @@
-"""Opening, changing and ending a contract, releasing its hold, and asking for a schedule."""
+"""Opening a contract, changing its terms, releasing its hold, and asking for a schedule."""
 
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from django import forms
-from django.http import HttpResponse
+from django.http import HttpResponse, HttpResponseRedirect
 from django.shortcuts import get_object_or_404
 
-from billing.contracts.end import end_contract
 from billing.contracts.holds import release_hold
-from billing.contracts.terms import TERMS, change_terms, open_contract
-from billing.models import Contract, PriceList
-from billing.models.contract import WATERLINE
+from billing.contracts.terms import change_terms, open_contract
+from billing.models import Contract, Seller
 from customers.common.errors import Conflict
 from customers.common.money import format_money
-from customers.common.options import options
 from customers.models import Customer
 from pricing.exact import text
 from pricing.terms import Terms
+from waterline.console.contract_form import terms_form
+from waterline.console.effects import ask_with_effect
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.jobs.start import start_recompute
-from waterline.presentation.forms.fields import Form, details_form, form_of
+from waterline.presentation.forms.fields import form_of
 from waterline.presentation.pages import ACTION, FORM
 
-_LABELS = {
-    "window_days": "Usage window (days)",
-    "recompute_days": "Recompute every (days)",
-    "min_history_days": "Least history (days)",
-    "carry": "Carry the balance",
-    "carry_days": "Carry over (days)",
-    "limit_days": "Limit (days of list price)",
-    "limit_amount": "Limit (a fixed sum)",
-    "settle": "Settle at the end",
-    "basis": "Priced on",
-    "day_cap": "Day cap (times list price)",
-    "dormant_days": "Dormant after (days)",
-    "payment_days": "Days to pay",
-}
-_COMMON = ("scheme", "basis", "limit_days", "settle", "invoice_period", "payment_days", "review_invoices")
+_PREFILLED = ("scheme", "basis", "price_list", "starts_on")
 MOST_RELEASED = 1000
 
 
 def pricing_facts(terms: Terms, currency: str) -> list[tuple[str, str]]:
+    if terms.scheme == Contract.Scheme.LIST:
+        return [("Scheme", str(Contract.Scheme.LIST.label))]
     limit = "None" if terms.limit_days is None else f"{terms.limit_days} days of list price"
     limited = terms.limit_days is not None or terms.limit_amount is not None
     return [
@@ -61,26 +49,6 @@ def pricing_facts(terms: Terms, currency: str) -> list[tuple[str, str]]:
     ]
 
 
-def price_list_field(customer: Customer) -> forms.Field:
-    return forms.ModelChoiceField(
-        PriceList.objects.filter(currency=customer.currency).order_by("name"),
-        label="Price list",
-        empty_label=None,
-        help_text=f"Those in {customer.currency}. If there is none, add one under Price lists.",
-    )
-
-
-def _terms_form(visit: Visit, contract: Contract, **first: forms.Field) -> Form:
-    form = details_form(visit.posted, contract, TERMS, _LABELS)
-    form.fields = {"price_list": price_list_field(contract.customer), **first, **form.fields}
-    form.fields["issuer"] = forms.ChoiceField(
-        choices=[(name, name) for name in dict.fromkeys([WATERLINE, contract.issuer, *options().CONNECTORS])],
-        help_text="Who issues the invoices.",
-    )
-    form.folded = [name for name in TERMS if name not in _COMMON]
-    return form
-
-
 def _contract(pk: int) -> tuple[Contract, tuple[Customer, str]]:
     contract = get_object_or_404(Contract.objects.select_related("customer"), pk=pk)
     return contract, (contract.customer, url("customer", contract.customer_id))
@@ -89,60 +57,58 @@ def _contract(pk: int) -> tuple[Contract, tuple[Customer, str]]:
 @staff_page("pricing", FORM)
 def new_contract(visit: Visit, pk: int) -> HttpResponse:
     customer = get_object_or_404(Customer, pk=pk)
-    start = forms.DateField(
-        label="First day",
-        initial=customer.calendar.day_of(visit.now),
-        help_text="Every day from this one is charged, past ones too.",
+    no_seller = not Seller.current().name
+    if no_seller and "setup" in visit.rights and not Contract.objects.exists():
+        query = visit.request.GET.copy()
+        query["customer"] = str(pk)
+        return HttpResponseRedirect(f"{url('seller')}?{query.urlencode()}")
+    today = customer.calendar.day_of(visit.now)
+    form = terms_form(
+        visit.posted,
+        Contract(customer=customer),
+        starts_on=forms.DateField(
+            label="First day",
+            initial=today,
+            help_text="Past days are charged too. You see their invoices and total first.",
+        ),
+        one_invoice=forms.BooleanField(label="One invoice for all past days", required=False),
     )
-    form = _terms_form(visit, Contract(customer=customer), starts_on=start)
-    form.initial.update(
-        {name: value for name in ("scheme", "basis", "price_list") if (value := visit.request.GET.get(name))}
+    form.initial.update({name: value for name in _PREFILLED if (value := visit.request.GET.get(name))})
+    return ask_with_effect(
+        visit,
+        form,
+        partial(open_contract, customer=customer),
+        customer,
+        "Open a contract",
+        button="Open the contract",
+        notice="The contract is open.",
+        then="onboarding",
+        bill=True,
+        when=lambda data: data["starts_on"] < today,
+        template="new_contract",
+        no_seller=no_seller,
+        lead="List price is charged until you have approved a schedule and the customer has accepted it.",
     )
-
-    def act(data: dict[str, Any]) -> HttpResponse:
-        open_contract(customer=customer, **data, **visit.by)
-        return visit.redirect("onboarding", pk, notice="The contract is open.")
-
-    lead = "List price is charged until you have approved a schedule and the customer has accepted it."
-    back = (customer, url("customer", pk))
-    return visit.ask(form, act, "Open a contract", button="Open the contract", lead=lead, back=back)
 
 
 @staff_page("pricing", FORM)
 def terms(visit: Visit, pk: int) -> HttpResponse:
-    contract, back = _contract(pk)
-    form = _terms_form(visit, contract)
+    contract, _ = _contract(pk)
+    form = terms_form(visit.posted, contract)
     form.initial["price_list"] = contract.price_list_id
-
-    def act(data: dict[str, Any]) -> HttpResponse:
-        change_terms(contract=contract, **data, **visit.by)
-        return visit.redirect("customer", contract.customer_id, notice="The terms are saved.")
-
-    lead = (
-        "Terms that shape prices take effect with a new schedule, which you approve and the customer accepts."
+    return ask_with_effect(
+        visit,
+        form,
+        partial(change_terms, contract=contract),
+        contract.customer,
+        "Change the terms",
+        button="Save the terms",
+        notice="The terms are saved.",
+        # Leaving a schedule for plain list price settles the balance.
+        when=lambda data: data["scheme"] == Contract.Scheme.LIST != contract.scheme,
+        lead="A price list or discount holds from today. Terms that shape prices take effect with a new schedule,"
+        " which you approve and the customer accepts.",
     )
-    return visit.ask(form, act, "Change the terms", button="Save the terms", lead=lead, back=back)
-
-
-@staff_page("pricing", FORM)
-def end(visit: Visit, pk: int) -> HttpResponse:
-    contract, back = _contract(pk)
-    ends_on = forms.DateField(
-        label="First day that is not billed",
-        required=False,
-        help_text="Leave it empty to make today the last.",
-    )
-
-    def act(data: dict[str, Any]) -> HttpResponse:
-        end_contract(contract=contract, **data, **visit.by)
-        return visit.redirect("customer", contract.customer_id, notice="The contract's end is set.")
-
-    lead = (
-        f"The balance is {format_money(contract.balance, contract.customer.currency)} now. Where the agreed terms"
-        " settle it, it goes on a last invoice or credit note."
-    )
-    form = form_of(visit.posted, ends_on=ends_on)
-    return visit.ask(form, act, "End the contract", button="End the contract", lead=lead, back=back)
 
 
 @staff_page("accounts", FORM)

@@ -14,7 +14,7 @@ from billing.models.outbox import Delivery
 from customers.common.money import format_money
 from customers.models import Customer
 from customers.models.events import UnmatchedEvents
-from waterline.console import summary
+from waterline.console import summary, to_mend
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import customer_link, link
@@ -63,12 +63,13 @@ def index(visit: Visit) -> HttpResponse:
         ),
         near=Table(
             ["Customer", ">Balance", ">Limit"],
-            [_near(nearest[pk]) for pk in figures["nearest"] if nearest[pk].limit],
+            [_near(nearest[pk]) for pk in figures["nearest"] if pk in nearest and nearest[pk].limit],
             "No balance has reached 80% of its limit.",
         ),
         near_count=figures["near_limit"],
         sweeps=_sweeps(visit),
         refreshed=moment(stored.refreshed_at),
+        **to_mend.on_dashboard(visit, figures),
         **_collected(visit, figures),
     )
 

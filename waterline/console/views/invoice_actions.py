@@ -7,10 +7,11 @@ from django import forms
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
-from billing.invoices.correct import credit_invoice, void_invoice
+from billing.invoices.correct import credit_invoice, left_to_forgive, void_invoice
 from billing.invoices.issue import discard_draft, issue_invoice
 from billing.invoices.pay import record_payment
 from billing.models import Invoice
+from customers.common.errors import Refused
 from customers.common.money import format_money
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
@@ -42,6 +43,19 @@ def _ask(
         lead=f"{name_of(invoice)} for {invoice.customer} comes to {total}{left}. {lead}",
         back=(name_of(invoice), url("invoice", pk)),
     )
+
+
+def _left(visit: Visit, pk: int) -> str:
+    """A correction or an earlier credit may have lowered what a void or a credit can forgive."""
+    invoice = get_object_or_404(Invoice, pk=pk)
+    if invoice.kind != Invoice.Kind.INVOICE or invoice.stage not in ("issued", "forwarded"):
+        return ""
+    try:
+        left = left_to_forgive(invoice=invoice, now=visit.now)
+    except Refused as error:
+        return f"What is left to forgive is not known: {error} "
+    rest = ": the rest has been corrected or credited" if left < invoice.total else ""
+    return f"{format_money(left, invoice.currency)} of it is left to forgive{rest}. "
 
 
 def _amount(help_text: str) -> forms.Field:
@@ -84,12 +98,16 @@ def void(visit: Visit, pk: int) -> HttpResponse:
         initial=True,
         help_text="With today's address and tax rate. Without this, the sum is waived.",
     )
-    words = ("Void the invoice", "It keeps its number. This cannot be undone.", "Voided.")
+    words = ("Void the invoice", f"{_left(visit, pk)}It keeps its number, and stays void.", "Voided.")
     return _ask(visit, pk, void_invoice, words, reason=reason_field(), reissue=reissue)
 
 
 @staff_page("billing", FORM)
 def credit(visit: Visit, pk: int) -> HttpResponse:
-    words = ("Issue a credit note", "A credit cannot be undone.", "The credit note is issued.")
+    words = (
+        "Issue a credit note",
+        f"{_left(visit, pk)}A credit note stays once it is issued.",
+        "The credit note is issued.",
+    )
     reason = reason_field("Printed on the credit note.")
     return _ask(visit, pk, credit_invoice, words, amount=_amount("Tax included."), reason=reason)
