@@ -1,9 +1,12 @@
-"""The sentence that says how a schedule prices a day."""
+"""The sentences that say how a schedule prices a day, and what it aims at."""
 
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Protocol
 
+from pricing.exact import text
+from pricing.schedule import Schedule
+from pricing.summary import Summary
 from waterline.presentation.formats import MoneyFormat
 
 
@@ -43,3 +46,35 @@ def rule_sentence(
         )
     evened = " Revenue is evened out first, so that using less never costs more."
     return rule + (evened if priced.scheme == "monotone" else "")
+
+
+def guard_sentences(schedule: Schedule, money: MoneyFormat) -> list[str]:
+    """How the balance moves the level, and where the cap stops a price."""
+    sentences = []
+    if schedule.slope:
+        sentences.append(
+            f"The level falls by {money(schedule.slope * 100)} for each {money(100)} that the balance rises from "
+            f"{money(schedule.balance)}, and rises as the balance falls."
+        )
+    if schedule.cap:
+        sentences.append(
+            f"No day costs more than {money(schedule.cap.at(Decimal(0)))}, or {text(schedule.cap.times)} times "
+            "its own list price if that is more."
+        )
+    return sentences
+
+
+def aim_sentence(summary: Summary, money: MoneyFormat) -> str:
+    """How far above or below list the coming weeks are aimed."""
+    ours, listed = summary.scheduled.expected_price, summary.list.expected_price
+    if listed <= 0:
+        return f"The coming weeks are aimed at {money(ours)} a day, where list price comes to nothing."
+    gap = ours / listed - 1
+    if abs(gap) < 0.005:
+        return (
+            f"The coming weeks are aimed at list price: {money(listed)} a day, if they are like the latest."
+        )
+    return (
+        f"The coming weeks are aimed {abs(gap):.0%} {'above' if gap > 0 else 'below'} list price: {money(ours)} a "
+        f"day against {money(listed)}, if they are like the latest. The difference goes to the balance."
+    )

@@ -6,9 +6,8 @@ from functools import partial
 from billing.models import Schedule
 from customers.common.money import format_money, format_quantity
 from customers.models import Resource, RevenueReport
-from pricing.exact import text
 from pricing.revenue import RevenueFunction
-from waterline.presentation.rule import rule_sentence
+from waterline.presentation.rule import aim_sentence, guard_sentences, rule_sentence
 from waterline.presentation.tables import Table
 
 
@@ -18,35 +17,12 @@ def schedule_rule(schedule: Schedule, *, to_customer: bool = False) -> str:
         f"{one.unit or 'unit'} of {one.name}": money(pricing.rates[one.code], precise=True)
         for one in Resource.objects.filter(code__in=pricing.rates).order_by("code")
     }
-    sentences = [rule_sentence(pricing, money=money, rates=rates, to_customer=to_customer)]
-    if pricing.slope:
-        sentences.append(
-            f"The level falls by {money(pricing.slope * 100)} for each {money(100)} that the balance rises from "
-            f"{money(pricing.balance)}, and rises as the balance falls."
-        )
-    if pricing.cap:
-        sentences.append(
-            f"No day costs more than {money(pricing.cap.at(Decimal(0)))}, or {text(pricing.cap.times)} times its "
-            "own list price if that is more."
-        )
-    return " ".join(sentences)
+    rule = rule_sentence(pricing, money=money, rates=rates, to_customer=to_customer)
+    return " ".join([rule, *guard_sentences(pricing, money)])
 
 
 def schedule_aim(schedule: Schedule) -> str:
-    """How far above or below list the coming weeks are aimed."""
-    money, summary = partial(format_money, currency=schedule.customer.currency), schedule.summary
-    ours, listed = summary.scheduled.expected_price, summary.list.expected_price
-    if listed <= 0:
-        return f"The coming weeks are aimed at {money(ours)} a day, where list price comes to nothing."
-    gap = ours / listed - 1
-    if abs(gap) < 0.005:
-        return (
-            f"The coming weeks are aimed at list price: {money(listed)} a day, if they are like the latest."
-        )
-    return (
-        f"The coming weeks are aimed {abs(gap):.0%} {'above' if gap > 0 else 'below'} list price: {money(ours)} a "
-        f"day against {money(listed)}, if they are like the latest. The difference goes to the balance."
-    )
+    return aim_sentence(schedule.summary, partial(format_money, currency=schedule.customer.currency))
 
 
 def unit_rates(schedule: Schedule) -> list[Table]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from pricing.backtest import Backtest
 from pricing.backtest.invoices import UNITS
+from pricing.revenue.function import short
 from waterline.presentation.backtests import (
     backtest_assumptions,
     backtest_money,
@@ -14,7 +15,8 @@ from waterline.presentation.backtests import (
     stakes,
 )
 from waterline.presentation.charts.standard import backtest_chart, balance_chart, price_chart
-from waterline.presentation.formats import SCHEME_TITLES
+from waterline.presentation.formats import SCHEME_TITLES, day_text
+from waterline.presentation.rule import aim_sentence, guard_sentences, rule_sentence
 from waterline.reports.page import bullets, page, section, table, tiles, verdict
 
 CLOSE_UP_DAYS = 56
@@ -54,6 +56,7 @@ def backtest_report(
                 "",
                 tiles(stakes(result, scheme, backtest_money(result))),
             ),
+            *_last_schedule(result, scheme),
             *_charts(result, scheme, currency),
             section(
                 "The schemes side by side",
@@ -92,6 +95,20 @@ def _tiles(result: Backtest, scheme: str) -> str:
         ]
     figures.append(("Total charged", ours.collected, theirs.collected))
     return tiles((label, money(new), f"{money(old)} at list price") for label, new, old in figures)
+
+
+def _last_schedule(result: Backtest, scheme: str) -> list[str]:
+    plans, money = result.compared[scheme].plans, backtest_money(result)
+    if not plans:
+        return []
+    start = max(plans)
+    schedule = plans[start].schedule
+    rates = {f"unit of {code}": short(rate) for code, rate in schedule.rates.items() if rate}
+    sentences = [rule_sentence(schedule, money=money, rates=rates), *guard_sentences(schedule, money)]
+    if schedule.revenue and schedule.basis == "usage" and schedule.level is not None:
+        sentences.append(schedule.revenue.describe())
+    sentences.append(aim_sentence(plans[start].summary, money))
+    return [section(f"The last schedule, from {day_text(result.days[start])}", "", bullets(sentences))]
 
 
 def _charts(result: Backtest, scheme: str, currency: str) -> list[str]:

@@ -123,6 +123,18 @@ def test_backtest_takes_the_basis_the_invoice_period_and_the_guards(waterline):
     assert (free["days"][-1]["charge"], free["summary"]["terms"]["dormant_days"]) == ("1610", None)
 
 
+def test_the_report_says_what_is_at_stake_and_what_the_last_schedule_rests_on(waterline):
+    write("turns.csv", "cpu,revenue", [(0, 0), (200, 400)] * 30 + [(160, 50_000)])
+    waterline(
+        "backtest turns.csv --price cpu=0.5 --min-history 60 --no-carry --basis revenue --html out.html"
+    )
+    page = Path("out.html").read_text()
+    assert "<dt>Dearest day</dt><dd><b>240.00</b>" in page
+    assert "<dt>Most prepaid</dt><dd><b>160.00</b>" in page
+    assert "keeps the first 300.00" in page
+    assert "aimed at list price: 50.00 a day" in page
+
+
 def test_a_quote_on_revenue_gives_days_of_equal_usage_their_own_prices(waterline):
     write("flat.csv", "cpu,revenue", [(1, 3), (1, 0)])
     for basis, prices in (("usage", ["1", "1"]), ("revenue", ["2", "0"])):
