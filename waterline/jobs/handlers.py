@@ -8,7 +8,7 @@ from typing import Any
 from billing.models import Contract
 from billing.run import run_billing
 from billing.schedules.recompute import recompute
-from waterline.jobs import files
+from waterline.jobs import files, prices
 from waterline.jobs.files import Progress
 from waterline.models.jobs import Job
 
@@ -37,5 +37,6 @@ HANDLERS: dict[str, Handler] = {
     Job.Kind.TRIAL: Handler(files.trial, keeps_files=True),
     Job.Kind.KEEP_TRIAL: Handler(files.keep, atomic=True),
     Job.Kind.RECOMPUTE: Handler(_recompute),
+    Job.Kind.PRICE_PREVIEW: Handler(prices.preview_change),
     Job.Kind.BILLING_RUN: Handler(_billing_run),
 }

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import date, datetime
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,7 @@ from celery import current_app
 from django.db import transaction
 from kombu import Producer
 
-from billing.models import Contract
+from billing.models import Contract, PriceList
 from customers.common.errors import Conflict, Refused
 from customers.models import Customer
 from customers.register import create_customer
@@ -20,6 +20,7 @@ from waterline.files.errors import FileError
 from waterline.files.source import Readable
 from waterline.imports.options import ImportOptions
 from waterline.imports.trial import TrialOptions, trial_currency
+from waterline.jobs.prices import check_change, describe_change, store_change
 from waterline.jobs.upload import FIRST, PAYMENTS, store_upload
 from waterline.models.jobs import Job
 
@@ -149,6 +150,31 @@ def start_recompute(*, contract: Contract, actor: str, now: datetime) -> Job:
 @transaction.atomic
 def start_billing_run(*, actor: str, now: datetime) -> Job:
     return _create(Job.Kind.BILLING_RUN, {}, actor, now)
+
+
+def start_price_preview(
+    *,
+    price_list: PriceList,
+    prices: dict[str, Any] | None = None,
+    starts_on: date | None = None,
+    withdraw: int | None = None,
+    actor: str,
+    now: datetime,
+) -> Job:
+    """Preview back-dated `prices`, or the back-dated withdrawal of the version with the number `withdraw`."""
+    params = describe_change(price_list, prices=prices, starts_on=starts_on, withdraw=withdraw)
+    check_change(params, actor=actor, now=now)
+    return _create(Job.Kind.PRICE_PREVIEW, params, actor, now)
+
+
+@transaction.atomic
+def confirm_prices(*, preview: Job, actor: str, now: datetime) -> Job:
+    """Store the previewed change, and start the run that applies it. Asked twice, it gives the same job."""
+    preview = Job.objects.select_for_update().get(pk=preview.pk, kind=Job.Kind.PRICE_PREVIEW)
+    if run := Job.objects.filter(follows=preview).first():
+        return run
+    store_change(preview, actor=actor, now=now)
+    return _create(Job.Kind.BILLING_RUN, {}, actor, now, follows=preview)
 
 
 @contextmanager

@@ -107,6 +107,8 @@ def job(visit: Visit, pk: UUID) -> HttpResponse:
     is_bill = result.get("list_cost_read") is not None
     if one.kind == Job.Kind.RECOMPUTE and result:
         return visit.redirect("schedule", result["schedule"])
+    if one.kind == Job.Kind.PRICE_PREVIEW:
+        return visit.redirect("price_change", pk)
     if one.kind == Job.Kind.TRIAL:
         return visit.redirect("trial", pk)
     examples = [
