@@ -9,9 +9,10 @@ export PYTHONPATH := $(CURDIR)
 # Packages are compiled on first use. Without that cache, every process takes seconds longer to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo serve test lint bench chaos requirements
+.PHONY: help install demo serve test lint bench chaos requirements
 
 help:
+	@echo "make install       install the command .venv/bin/waterline"
 	@echo "make demo          run everything on sample customers (ARGS='--port 8080')"
 	@echo "make serve         run everything on your own data"
 	@echo "make test          run the tests (ARGS='tests/pricing -x')"
@@ -19,6 +20,8 @@ help:
 	@echo "make bench         measure speed beside the peers"
 	@echo "make chaos         kill processes during billing, then audit"
 	@echo "make requirements  pin requirements/ again after changing pyproject.toml"
+
+install: $(VENV)/run.installed
 
 demo serve: $(VENV)/run.installed
 	@exec $(PY) -m waterline $@ $(ARGS)
