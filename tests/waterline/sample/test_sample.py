@@ -58,6 +58,11 @@ def test_the_sample_leaves_work_for_a_person_and_extends_to_yesterday(db):
     tosses = Charge.objects.filter(customer__external_id="sample-coin").exclude(schedule=None)
     assert {(Decimal(toss.usage.get("heads", 0)), toss.amount) for toss in tosses} == {(1, 2), (0, 0)}
 
+    bookings = Charge.objects.filter(customer__external_id="sample-bookings").exclude(schedule=None)
+    assert len(bookings) == 120 - 56
+    assert {charge.schedule.terms.basis for charge in bookings} == {"revenue"}
+    assert not bookings.filter(revenue=None).exists()
+
     games = Customer.objects.get(external_id="sample-games").usage_days.filter(day=date(2026, 3, 10))
     demo_run(now)
     so_far = games.get(resource__code="cpu").quantity
