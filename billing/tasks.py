@@ -6,6 +6,7 @@ from django.utils import timezone
 from billing.audit.nightly import audit_if_due
 from billing.documents.mail import send_due_mail
 from billing.models import Sweep
+from billing.notices.kinds import queue_due_notices
 from billing.outbox.deliver import deliver_due
 from billing.run import bill_customers, due_chunks
 from customers.events.gauges import carry_gauges
@@ -30,7 +31,10 @@ def bill_chunk(customer_ids: list[int]) -> None:
 
 @shared_task(name="waterline.send_mail", ignore_result=True)
 def send_mail() -> None:
-    send_due_mail(now=timezone.now())
+    try:
+        queue_due_notices(now=timezone.now())
+    finally:
+        send_due_mail(now=timezone.now())
 
 
 @shared_task(name="waterline.prune_events", ignore_result=True)

@@ -17,6 +17,7 @@ from billing.charges.settle import square_up
 from billing.contracts.holds import billable, held_customers
 from billing.invoices.drafts import amend_drafts
 from billing.models import Contract, Schedule
+from billing.notices.dormant import tell_dormant
 from billing.price_book import PriceBook
 from billing.schedules.activate import retire_schedules
 from billing.schedules.late_reports import late_reports
@@ -115,6 +116,7 @@ def _post_all(
     retire_schedules(retired)
     announce("balance.near_limit", [contract for contract in far_from_limit if contract.near_limit], now=now)
     announce("account.dormant", dormant, now=now)
+    tell_dormant(dormant, now=now)
     return posted
 
 

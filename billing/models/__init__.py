@@ -4,6 +4,7 @@ from billing.models.contract import Contract
 from billing.models.forgiveness import Forgiveness
 from billing.models.invoice import Invoice, InvoiceLine, NumberSeries, Payment
 from billing.models.mail import InvoiceMail
+from billing.models.notice import Notice
 from billing.models.outbox import Delivery, WebhookEndpoint
 from billing.models.price_list import PriceList, PriceListVersion
 from billing.models.schedule import Schedule
@@ -19,6 +20,7 @@ __all__ = [
     "Invoice",
     "InvoiceLine",
     "InvoiceMail",
+    "Notice",
     "NumberSeries",
     "Payment",
     "PriceList",

@@ -2,7 +2,20 @@
 
 from django.urls import include, path
 
+<<<<<<< Updated upstream
 from waterline.portal.views import home, invoices, prices, revenue, schedules, settings, sign_in, uploads
+=======
+from waterline.portal.views import (
+    home,
+    invoices,
+    revenue,
+    revenue_days,
+    schedules,
+    settings,
+    sign_in,
+    uploads,
+)
+>>>>>>> Stashed changes
 
 app_name = "waterline_portal"
 
@@ -25,6 +38,7 @@ customer_pages = [
     path("revenue/", revenue.reports, name="revenue"),
     path("revenue/<int:version>/", revenue.report, name="report"),
     path("revenue/new/<slug:way>/", revenue.new_report, name="new_report"),
+    path("revenue/days/", revenue_days.days, name="revenue_days"),
     path("revenue/submit/", revenue.submit_report, name="submit_report"),
     path("revenue/uploads/", uploads.upload, name="upload"),
     path("revenue/uploads/<uuid:pk>/", uploads.preview, name="upload_preview"),

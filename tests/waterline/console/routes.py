@@ -13,6 +13,7 @@ ROUTES = {
     "accept": "pricing",
     "customers": "view",
     "new_customer": "accounts",
+    "revenue_watch": "view",
     "customer": "view",
     "edit_customer": "accounts",
     "onboarding": "view",
