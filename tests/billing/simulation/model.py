@@ -9,6 +9,7 @@ from fractions import Fraction
 from zoneinfo import ZoneInfo
 
 DAY = timedelta(days=1)
+DAY_CAP = 3
 MINOR_UNITS = {"USD": 100, "JPY": 1, "KWD": 1000}
 
 
@@ -22,12 +23,13 @@ def latest(dated, day):
     return [value for first, value in dated if first <= day][-1]
 
 
-def water_level(revenues, target):
-    """The paper's bisection."""
-    low, high = min(revenues) - target, max(revenues)
+def water_level(revenues, caps, target):
+    """The paper's bisection, with no day's price above its cap."""
+    low, high = min(revenues) - max(caps), max(revenues)
     for _ in range(60):
         level = (low + high) / 2
-        collected = sum(max(0, revenue - level) for revenue in revenues) / len(revenues)
+        prices = [min(max(0, revenue - level), cap) for revenue, cap in zip(revenues, caps, strict=True)]
+        collected = sum(prices) / len(prices)
         low, high = (level, high) if collected > target else (low, level)
     return low
 
@@ -42,7 +44,7 @@ class Account:
         self.balance, self.limit = Fraction(0), None
         self.total, self.printed = Fraction(0), Fraction(0)
         self.lines, self.invoices, self.invoice_on = [], [], self.period_end(start)
-        self.moved_by_limit = 0
+        self.moved_by_limit, self.taxed_at = 0, {}
 
     def midnight(self, day):
         return datetime(day.year, day.month, day.day, tzinfo=ZoneInfo(latest(self.zones, day))).astimezone(
@@ -78,13 +80,17 @@ class Account:
         else:
             fixed = Fraction(schedule["revenue"]["base"]) - Fraction(schedule["level"])
             rates = schedule["revenue"]["rates"]
-        return half_up(max(0, fixed + sum(Fraction(rates[name]) * used[name] for name in used)), 10**12)
+        price = max(0, fixed + sum(Fraction(rates[name]) * used[name] for name in used))
+        cap = DAY_CAP * max(self.list_price(day, used), Fraction(schedule["cap"]["mean_list"]))
+        return half_up(min(price, cap), 10**12)
 
-    def post(self, day, listed, wanted):
+    def post(self, day, listed, wanted, undone=0):
+        """`undone` is the part of the move that takes back what the day did to the balance before."""
+        free = self.balance + undone
         balance = self.balance + listed - wanted
         if self.limit is not None:
             # No further out than the limit, or than the balance already is.
-            balance = max(min(balance, max(self.limit, self.balance)), min(-self.limit, self.balance))
+            balance = max(min(balance, max(self.limit, free)), min(-self.limit, free))
         amount = self.balance + listed - balance
         self.moved_by_limit += amount != wanted
         self.balance = balance
@@ -99,13 +105,14 @@ class Account:
             if (used := self.usage[day]) != before:
                 new_list, new_price = self.list_price(day, used), self.scheduled_price(day, used)
                 whole_day = sorted([new_list, new_price, paid + new_price - scheduled])[1]
-                paid += self.post(day, new_list - listed, whole_day - paid)
+                undone = sorted([0, paid - listed, (new_list - whole_day) - (listed - paid)])[1]
+                paid += self.post(day, new_list - listed, whole_day - paid, undone)
                 self.charged[day] = dict(used), new_list, new_price, paid
         while self.next_day != self.end and self.midnight(self.next_day + DAY) + self.grace <= now:
             self.charge(self.next_day)
             self.next_day += DAY
         if self.next_day == self.end and self.balance:
-            self.post(self.end - DAY, 0, self.balance)
+            self.post(None, 0, self.balance)
         if self.next_day == self.end or self.next_day >= self.invoice_on:
             self.invoice(self.next_day)
 
@@ -119,8 +126,11 @@ class Account:
 
     def invoice(self, next_day):
         if self.lines:
-            subtotal = sum(amount for _, amount in self.lines)
-            self.invoices.append((self.lines, subtotal + half_up(subtotal * self.tax_rate / 100, self.units)))
+            bases = defaultdict(Fraction)
+            for day, amount in self.lines:
+                bases[self.taxed_at.setdefault(day, self.tax_rate) if day else self.tax_rate] += amount
+            total = sum(base + half_up(base * rate / 100, self.units) for rate, base in bases.items())
+            self.invoices.append((self.lines, total))
         self.lines, self.invoice_on = [], self.period_end(next_day)
 
     def change_period(self, period):

@@ -21,7 +21,7 @@ from customers.events.checks import Event
 from customers.events.intake import record_events
 from customers.events.prune import prune_events
 from customers.usage import set_day_usage
-from tests.billing.simulation.model import DAY, Account, water_level
+from tests.billing.simulation.model import DAY, DAY_CAP, Account, water_level
 from tests.factories import by_staff, make_contract, make_customer, make_resource, report
 
 FIRST = date(2025, 1, 1)
@@ -195,8 +195,10 @@ class World:
         days = (schedule.window_end - schedule.window_start).days
         window = [account.usage[schedule.window_start + DAY * n] for n in range(days)]
         revenues = [sum(float(rates[name]) * float(used[name]) for name in used) for used in window]
-        target = float(sum(account.list_price(schedule.starts_on, used) for used in window)) / days
-        assert float(schedule.pricing.level) == pytest.approx(water_level(revenues, target), abs=1e-6)
+        listed = [float(account.list_price(schedule.starts_on, used)) for used in window]
+        target = sum(listed) / days
+        caps = [DAY_CAP * max(price, target) for price in listed]
+        assert float(schedule.pricing.level) == pytest.approx(water_level(revenues, caps, target), abs=1e-6)
         self.levels_checked += 1
 
 
@@ -219,10 +221,10 @@ def test_a_year_agrees_with_the_model_to_the_cent():
     world.sweep()
 
     lines = defaultdict(list)
-    for key, day, billed in InvoiceLine.objects.order_by("charge_id").values_list(
-        "invoice", "charge__day", "charge__billed"
+    for key, kind, day, billed in InvoiceLine.objects.order_by("charge_id").values_list(
+        "invoice", "charge__kind", "charge__day", "charge__billed"
     ):
-        lines[key].append((day, Fraction(billed)))
+        lines[key].append((None if kind == "settlement" else day, Fraction(billed)))
     for contract, account in world.accounts.items():
         contract.refresh_from_db()
         invoices = [
