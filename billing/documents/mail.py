@@ -1,12 +1,17 @@
-"""The sweep that mails invoices, one by one or as a digest."""
+"""The sweep that mails invoices, one by one or as a digest, and notices."""
 
 import logging
 import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import partial
+from typing import Any
 
 from django.core.mail import EmailMessage
 from django.db import transaction
-from django.db.models import F
+from django.db.models import F, QuerySet
 from django.template.loader import render_to_string
 from django.urls import reverse
 
@@ -14,6 +19,8 @@ from billing.documents.mail_queue import wants_mail
 from billing.documents.pdf import file_name, long_date, period_of, render_pdf, title_of
 from billing.models import Invoice, Sweep
 from billing.models.mail import InvoiceMail
+from billing.models.notice import Notice
+from billing.notices.kinds import message_of
 from customers.common.money import format_money
 from customers.common.options import options
 from customers.models import Customer
@@ -25,44 +32,74 @@ MAX_ATTACHMENTS = 40
 BUDGET_SECONDS = 45
 
 
+@dataclass(frozen=True)
+class _Letter:
+    """The queued rows that make one message."""
+
+    rows: Sequence[InvoiceMail] | Sequence[Notice]
+    write: Callable[[], EmailMessage | None]  # None: it is no longer wanted
+
+    def update(self, **changes: object) -> None:
+        type(self.rows[0]).objects.filter(pk__in=[row.pk for row in self.rows]).update(**changes)
+
+
 def send_due_mail(*, now: datetime) -> int:
     """Returns how many messages went. A crash just after sending can repeat one; none is ever lost."""
     sent, stop = 0, time.monotonic() + BUDGET_SECONDS
-    while time.monotonic() < stop and (claimed := _claim(now)):
-        rows = InvoiceMail.objects.filter(pk__in=[mail.pk for mail in claimed])
-        invoices = [mail.invoice for mail in claimed if mail.invoice.stage != Invoice.Stage.VOID]
-        if not invoices or not wants_mail(invoices[0].customer):
-            rows.update(due_at=None, last_error="")
-            continue
-        try:
-            _message(invoices).send()
-        except Exception as error:
-            logger.warning("Invoice %s was not mailed: %s", invoices[0].pk, type(error).__name__)
-            rows.update(last_error=f"{type(error).__name__}: {error}"[:500])
-        else:
-            rows.update(due_at=None, sent_at=now, last_error="")
-            sent += 1
+    # The queues take turns, so that neither waits behind the other's backlog.
+    queues = deque([_next_invoices, _next_notice])
+    while queues and time.monotonic() < stop:
+        queue = queues.popleft()
+        if letter := _claim(queue, now):
+            sent += _send(letter, now)
+            queues.append(queue)
     Sweep.mark("mail", now=now)
     return sent
 
 
 @transaction.atomic
-def _claim(now: datetime) -> list[InvoiceMail]:
-    """One message's invoices. Their retry is booked before the first try, which keeps other workers off them."""
-    due = InvoiceMail.objects.filter(due_at__lte=now).select_related("invoice__customer")
-    due = due.select_for_update(skip_locked=True, of=["self"]).order_by("due_at", "id")
+def _claim(queue: Callable[[datetime], _Letter | None], now: datetime) -> _Letter | None:
+    """The retry is booked before the first try, which keeps other workers off the rows."""
+    if letter := queue(now):
+        wait = min(FIRST_RETRY * 2 ** min(letter.rows[0].attempts, 10), LONGEST_RETRY)
+        letter.update(due_at=now + wait, attempts=F("attempts") + 1)
+    return letter
+
+
+def _send(letter: _Letter, now: datetime) -> bool:
+    try:
+        if message := letter.write():
+            message.send()
+    except Exception as error:
+        first = letter.rows[0]
+        logger.warning("%s %s was not sent: %s", type(first).__name__, first.pk, type(error).__name__)
+        letter.update(last_error=f"{type(error).__name__}: {error}"[:500])
+        return False
+    letter.update(due_at=None, sent_at=now if message else None, last_error="")
+    return message is not None
+
+
+def _due(rows: QuerySet[Any], now: datetime) -> QuerySet[Any]:
+    return (
+        rows.filter(due_at__lte=now).select_for_update(skip_locked=True, of=["self"]).order_by("due_at", "id")
+    )
+
+
+def _next_notice(now: datetime) -> _Letter | None:
+    notice = _due(Notice.objects.select_related("customer"), now).first()
+    return _Letter([notice], partial(message_of, notice, now)) if notice else None
+
+
+def _next_invoices(now: datetime) -> _Letter | None:
+    due = _due(InvoiceMail.objects.select_related("invoice__customer"), now)
     first = due.first()
     if first is None:
-        return []
-    customer = first.invoice.customer
-    claimed = [first]
+        return None
+    customer, rows = first.invoice.customer, [first]
     if customer.mail != Customer.Mail.EACH:
-        claimed = list(due.filter(invoice__customer=customer)[:MAX_ATTACHMENTS])
-    retry_at = now + min(FIRST_RETRY * 2 ** min(first.attempts, 10), LONGEST_RETRY)
-    InvoiceMail.objects.filter(pk__in=[mail.pk for mail in claimed]).update(
-        due_at=retry_at, attempts=F("attempts") + 1
-    )
-    return claimed
+        rows = list(due.filter(invoice__customer=customer)[:MAX_ATTACHMENTS])
+    invoices = [mail.invoice for mail in rows if mail.invoice.stage != Invoice.Stage.VOID]
+    return _Letter(rows, lambda: _message(invoices) if invoices and wants_mail(customer) else None)
 
 
 def _message(invoices: list[Invoice]) -> EmailMessage:

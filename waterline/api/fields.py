@@ -43,9 +43,10 @@ class Exact(Field):
 class Money(Exact):
     """With exactly its currency's decimals. The serializer's `Meta.currency` says where that is found."""
 
-    def get_attribute(self, instance: Any) -> str:
+    def get_attribute(self, instance: Any) -> str | None:
         currency = attrgetter(self.parent.Meta.currency)(instance)  # type: ignore[attr-defined]
-        return money_text(super().get_attribute(instance), currency)  # type: ignore[arg-type]
+        amount: Any = super().get_attribute(instance)
+        return None if amount is None else money_text(amount, currency)
 
     def to_representation(self, value: Any) -> str:
         return str(value)

@@ -1,8 +1,11 @@
 """Revenue reports and daily revenue."""
 
+from rest_framework import serializers
+
+from billing.revenue.days import Status, revenue_days
 from customers import revenue
 from customers.models import Customer, DailyRevenue, Resource, RevenueReport
-from waterline.api.fields import Document, Text, texts
+from waterline.api.fields import Day, Document, Exact, Money, Text, texts
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import CustomerPage, DayPage
 from waterline.api.routes.imports import Upload
@@ -42,6 +45,28 @@ class DailyRevenueSerializer(StrictModelSerializer):
 
 class NewDailyRevenue(StrictSerializer):
     days = DailyRevenueSerializer(many=True, max_length=MAX_DAYS)  # type: ignore[call-arg]
+
+
+class RevenueDaySerializer(StrictSerializer):
+    day = Day()
+    status = serializers.ChoiceField(
+        Status.values,
+        help_text="With no revenue, a day is estimated if it was charged by an estimate, or else missing.",
+    )
+    revenue = Exact(allow_null=True)
+    charged = Money(allow_null=True, help_text="With its adjustments so far. Null until the day is charged.")
+    changeable_until = Day(help_text="The last day, in the customer's zone, on which a new figure counts.")
+
+    class Meta:
+        currency = "currency"
+
+
+class RevenueDaysSerializer(StrictSerializer):
+    days = RevenueDaySerializer(many=True)
+
+
+class RevenueDayFilters(StrictSerializer):
+    missing = serializers.BooleanField(default=False, help_text="Only the days that have no revenue.")
 
 
 @routes.add(
@@ -113,3 +138,18 @@ def set_daily_revenue(call: Call, customer: Customer) -> object:
     check_days(call.data["days"], now=call.now)
     days = [(given["day"], given["amount"]) for given in call.data["days"]]
     return {"changed": revenue.set_daily_revenue(customer=customer, days=days, now=call.now)}
+
+
+@routes.add(
+    "GET",
+    "customers/{customer}/revenue-days",
+    query=RevenueDayFilters,
+    reply=RevenueDaysSerializer,
+    customer=True,
+)
+def list_revenue_days(call: Call, customer: Customer) -> object:
+    """See which days' revenue is missing, and until when each day can be changed.
+
+    These are the finished days on the revenue basis among the last 35, newest first.
+    """
+    return {"days": revenue_days([customer], now=call.now, only_missing=call.query["missing"])[customer.pk]}

@@ -7,6 +7,8 @@ from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils import timezone
 
 from billing.charges.preview import running_charge
+from billing.notices.dormant import latest_dormancy
+from billing.revenue.days import revenue_days
 from customers.common.errors import Refused
 from customers.common.money import round_money
 from pricing.errors import PricingError
@@ -47,6 +49,8 @@ def _overview(visit: Visit) -> HttpResponse:
         "overview",
         contract=contract,
         running=running,
+        dormancy=latest_dormancy(contract, now=visit.now),
+        missing_days=revenue_days([customer], now=visit.now, only_missing=True)[customer.pk],
         month=recent_days.month_totals(days, visit.today, customer.currency),
         balance=round_money(contract.balance, customer.currency),
         balance_meaning=balance_meaning(contract),
