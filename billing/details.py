@@ -5,7 +5,9 @@ from typing import Any
 
 from django.db import transaction
 
+from billing.accounts.summary import account_of
 from billing.contracts.holds import OTHER_CURRENCY, hold, release_hold
+from billing.invoices.numbers import go_on_from
 from billing.models import Seller
 from customers.common.audit_record import record
 from customers.common.errors import Conflict, Refused, assign
@@ -23,13 +25,31 @@ SELLER_DETAILS = (
     "payment_instructions",
     "invoice_prefix",
     "credit_note_prefix",
+    "set_off",
 )
 
 
 @transaction.atomic
-def update_seller(*, actor: str, now: datetime, **details: Any) -> Seller:
+def update_seller(
+    *,
+    next_invoice_number: int | None = None,
+    next_credit_note_number: int | None = None,
+    actor: str,
+    now: datetime,
+    **details: Any,
+) -> Seller:
+    """A next number can only move its series forward."""
     seller = Seller.current()
-    if changes := assign(seller, details, allowed=SELLER_DETAILS):
+    changes = assign(seller, details, allowed=SELLER_DETAILS)
+    numbers = [
+        (seller.invoice_prefix, "next_invoice_number", next_invoice_number),
+        (seller.credit_note_prefix, "next_credit_note_number", next_credit_note_number),
+    ]
+    # In the order in which billing locks the series.
+    for prefix, name, number in sorted(numbers):
+        if number is not None and (jump := go_on_from(prefix, number, field=name)):
+            changes[name] = [jump.first, number]
+    if changes:
         seller.save()
         record("seller.changed", seller, actor=actor, now=now, changes=changes)
     return seller
@@ -58,6 +78,8 @@ def _change_currency(customer: Customer, actor: str, now: datetime) -> None:
             "The currency is fixed once a customer has been charged. Add a new customer for the other one.",
             field="currency",
         )
+    if account_of(customer=customer, now=now).credit:
+        raise Conflict("The customer has credit in the old currency. Reverse it first.", field="currency")
     for contract in customer.contracts.exclude(next_close_at=None):
         if contract.price_list.currency != customer.currency:
             hold(contract, OTHER_CURRENCY, actor=actor, now=now)

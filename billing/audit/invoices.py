@@ -4,12 +4,12 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 
-from django.db.models import Count, F, Max, Min
+from django.db.models import Count, Max, Min
 
 from billing.audit.compare import differences
 from billing.invoices.lines import period_covering
 from billing.invoices.numbers import format_number
-from billing.models import Charge, Contract, Invoice, NumberSeries
+from billing.models import Charge, Contract, Invoice, NumberJump, NumberSeries
 from billing.models.contract import WATERLINE
 from billing.models.outbox import Delivery
 from customers.common.money import round_money
@@ -132,13 +132,20 @@ def check_deliveries(contract_ids: Sequence[int]) -> Iterator[str]:
 
 def check_numbers() -> Iterator[str]:
     last = dict(NumberSeries.objects.values_list("prefix", "last"))
-    numbered = Invoice.objects.exclude(number="").values(prefix=F("series"))
+    numbered = Invoice.objects.exclude(number="")
     used = {
-        row["prefix"]: (row["first"], row["highest"], row["count"])
-        for row in numbered.annotate(first=Min("sequence"), highest=Max("sequence"), count=Count("id"))
+        prefix: found
+        for prefix, *found in numbered.values_list("series").annotate(
+            Min("sequence"), Max("sequence"), Count("id")
+        )
     }
+    skipped: Counter[str] = Counter()
+    for jump in NumberJump.objects.all():
+        skipped[jump.series_id] += jump.last - jump.first + 1
+        if numbered.filter(series=jump.series_id, sequence__range=(jump.first, jump.last)).exists():
+            yield f"Series {jump}, but has a document with one of those numbers."
     for prefix in sorted(last.keys() | used.keys()):
-        given = last.get(prefix, 0)
+        given = last.get(prefix, 0) - skipped[prefix]
         first, highest, count = used.get(prefix, (1, 0, 0))
-        if (first, highest, count) != (1, given, given):
+        if first < 1 or highest > last.get(prefix, 0) or count != given:
             yield f"Series {prefix} has given {given} numbers, but has {count} documents, from {first} to {highest}."

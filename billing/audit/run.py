@@ -11,6 +11,7 @@ from typing import TypeVar
 from django.db import connection, transaction
 from django.db.models import Sum
 
+from billing.audit.accounts import check_accounts
 from billing.audit.charges import check_charges, check_inputs
 from billing.audit.invoices import check_deliveries, check_invoices, check_numbers
 from billing.audit.sums import check_sums
@@ -44,6 +45,7 @@ def audit() -> Audit:
             found.differences += check_deliveries(contract_ids)
     with _snapshot():
         found.differences += check_numbers()
+        found.differences += check_accounts()
     return found
 
 

@@ -79,20 +79,29 @@ def check_sums(
 
 def _check_documents(invoices: Sequence[Invoice], rows: Sequence[Forgiveness]) -> Iterator[Finding]:
     """Each void and credit note is counted as forgiven, for what it says, and nothing else is."""
-    removed: defaultdict[int, Decimal] = defaultdict(Decimal)
+    removed: defaultdict[tuple[int | None, str], Decimal] = defaultdict(Decimal)
     by_id = {row.pk: row for row in rows}
     for row in rows:
-        removed[row.document_id] += row.removed
+        removed[row.document_id, row.cause] += row.removed
         undone = by_id.get(row.reinstates_id or 0)
-        if row.forgiven != (-undone.forgiven if undone else max(row.removed, ZERO)):
+        right = (
+            -undone.forgiven
+            if undone
+            else row.forgiven
+            if row.cause == "promotion"
+            else max(row.removed, ZERO)
+        )
+        if row.forgiven != right or (row.cause == "promotion" and row.removed):
             yield Finding(f"{row}: it forgives another sum than it took off the bill.")
     reissued = {invoice.replaces_id for invoice in invoices}
     for invoice in invoices:
         void = invoice.stage == "void" and invoice.pk not in reissued
         expected = invoice.subtotal if void else -invoice.subtotal if invoice.corrects_id else ZERO
-        if removed[invoice.pk] != expected:
+        if (found := removed[invoice.pk, "document"]) != expected:
+            yield Finding(f"{invoice}: {found} of it counts as forgiven, but should be {expected}.")
+        if removed[invoice.pk, "platform"] not in (ZERO, invoice.subtotal):
             yield Finding(
-                f"{invoice}: {removed[invoice.pk]} of it counts as forgiven, but should be {expected}."
+                f"{invoice}: its void on {invoice.issuer} counts for another sum than was forwarded."
             )
 
 
@@ -141,7 +150,7 @@ def _less_gifts(charges: Sequence[Charge], column: str, gifts: Sequence[tuple[in
     for charge in (*charges, None):
         while waiting and (charge is None or waiting[0][0] < charge.sequence):
             _, gift = waiting.pop(0)
-            kept, given = max(owed() - gift, ZERO), given + gift
+            kept, given = max(owed() - gift, ZERO) if gift > 0 else kept, given + gift
         if charge:
             before = owed()
             cost += getattr(charge, column)

@@ -8,19 +8,21 @@ price, which is what the days cost when the balance is settled.
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from datetime import date
-from decimal import Decimal
+from datetime import date, datetime
+from decimal import ROUND_DOWN, Decimal
 from typing import NamedTuple
 
 from billing.charges.ledger import Ledger
-from billing.models import Charge, Contract, Forgiveness
+from billing.models import Charge, Contract, Forgiveness, Promotion
 from billing.models.charge import RULES, Subject
 from billing.price_book import PriceBook
 from customers.common.bulk import among
+from customers.common.money import decimals
 from customers.days import DAY, days_between, month_of
 from pricing.exact import ZERO
 
 Kind = Charge.Kind
+_SHARED = ("contract_id", "cause", "document_id", "write_off_id", "promotion_id", "subject", "days")
 
 
 class Posted(NamedTuple):
@@ -72,9 +74,9 @@ class _Owed:
             self.kept = max(self.kept + self.now - before, ZERO)
 
     def forgive(self, amount: Decimal) -> None:
-        if amount:
+        if amount > 0:
             self.kept = max(self.now - amount, ZERO)
-            self.forgiven += amount
+        self.forgiven += amount
 
 
 @dataclass(eq=False)
@@ -131,38 +133,90 @@ class Pool:
 
 
 def pools_of(contract: Contract, rows: Iterable[Forgiveness], book: PriceBook) -> list[Pool]:
-    pools: list[Pool] = []
+    holding: dict[date | str, Pool] = {}
     for row in rows:
-        pool = Pool(row.subject, set(row.days), [row])
-        for month in {month_of(day) for day in row.days}:
+        days = set(row.days)
+        for month in {month_of(day) for day in days}:
             if book.by_the_month(contract, month[0]):
-                pool.days.update(days_between(*month))
-        for other in [other for other in pools if other.subject == row.subject]:
-            if row.subject != Subject.DAYS or other.days & pool.days:
-                pool = Pool(row.subject, other.days | pool.days, other.rows + pool.rows)
-                pools.remove(other)
-        pools.append(pool)
-    return pools
+                days.update(days_between(*month))
+        pool = Pool(row.subject, days, [row])
+        keys: Iterable[date | str] = days or [row.subject]
+        for other in {holding[key] for key in keys if key in holding}:
+            pool = Pool(row.subject, other.days | pool.days, other.rows + pool.rows)
+        holding.update(dict.fromkeys(pool.days or keys, pool))
+    return list(dict.fromkeys(holding.values()))
+
+
+def undo(rows: Iterable[Forgiveness], *, restore: bool = False, now: datetime) -> None:
+    """From now on these count as never forgiven. With `restore`, what they took off the bill is due again too."""
+    # The largest first, so that a promotion never seems overdrawn.
+    Forgiveness.objects.bulk_create(
+        Forgiveness(
+            **{name: getattr(row, name) for name in _SHARED},
+            removed=-row.removed if restore else ZERO,
+            forgiven=-row.forgiven,
+            deferred=-row.deferred,
+            reinstates=row,
+            created_at=now,
+        )
+        for row in sorted(rows, key=lambda row: -row.forgiven)
+    )
 
 
 def post_offsets(
     ledger: Ledger, pools: Sequence[Pool], stored: Sequence[Posted], *, settling: bool, mend: bool
 ) -> None:
     """An inherited pool gets no offset unless staff `mend` it, except that no settlement counts its balance."""
-    postings = [*stored, *ledger.charges]
+    by_day = defaultdict(list)
+    for posted in (*stored, *ledger.charges):
+        by_day[posted.day if posted.subject == Subject.DAYS else posted.subject].append(posted)
     for pool in pools:
+        keys: Iterable[date | str] = pool.days or [pool.subject]
+        postings = [posted for key in keys for posted in by_day[key]]
+        promotion = _give_back_to_promotions(pool, postings, ledger)
         list_amount, amount = pool.shortfall(postings)
         if pool.inherited(postings) and not mend:
             list_amount, amount = list_amount - amount if settling else ZERO, ZERO
         if list_amount or amount:
-            day = _day_for(pool, ledger)
-            ledger.post_sum(Kind.OFFSET, day, list_amount=list_amount, amount=amount, against=pool.subject)
+            day, about = (
+                _day_for(pool, ledger),
+                {"against": pool.subject, "description": str(promotion or "")[:500]},
+            )
+            ledger.post_sum(Kind.OFFSET, day, list_amount=list_amount, amount=amount, **about)
+
+
+def _give_back_to_promotions(
+    pool: Pool, postings: Sequence[Posted | Charge], ledger: Ledger
+) -> Promotion | None:
+    """What a lower cost no longer needs. Returns the pool's promotion, where that was the last to forgive."""
+    covered: defaultdict[int, Decimal] = defaultdict(Decimal)
+    rows = sorted(pool.rows, key=lambda row: -row.pk)
+    for row in rows:
+        if row.promotion_id:
+            covered[row.promotion_id] += row.forgiven
+    if not covered:
+        return None
+    contract = ledger.contract
+    cost = sum(posted.amount for posted in postings if posted.kind != Kind.OFFSET)
+    spare = pool.owed(postings)[1] - (cost - sum(row.forgiven for row in rows))
+    spare = spare.quantize(Decimal(1).scaleb(-decimals(contract.customer.currency)), ROUND_DOWN)
+    for key, amount in covered.items():
+        if (back := min(spare, amount)) > 0:
+            like = next(row for row in rows if row.promotion_id == key)
+            fields = {name: getattr(like, name) for name in _SHARED}
+            pool.rows.append(
+                Forgiveness.objects.create(
+                    **fields, forgiven=-back, after_sequence=contract.last_sequence, created_at=ledger.now
+                )
+            )
+            spare -= back
+    return rows[0].promotion
 
 
 def strays(pools: Sequence[Pool], postings: Sequence[Posted]) -> list[Pool]:
     """Days that have offsets, but have left their pool since their list stopped being monthly."""
     offsets = (posted for posted in postings if posted.against == Subject.DAYS)
-    days = {posted.day for posted in offsets if not any(pool.holds(posted) for pool in pools)}
+    days = {posted.day for posted in offsets}.difference(*(pool.days for pool in pools))
     return [Pool(Subject.DAYS, {day}) for day in sorted(days)]
 
 

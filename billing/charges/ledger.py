@@ -51,7 +51,7 @@ class Ledger:
         self.days: dict[date, ChargedDay] = {}
         # The first days of the months in which a day was ever priced by a monthly list.
         self._monthly: set[date] = set()
-        self._now = now
+        self.now = now
         for posted in earlier:
             self.note(posted, inputs_of(posted, book))
 
@@ -181,7 +181,7 @@ class Ledger:
             sequence=contract.last_sequence,
             kind=kind,
             day=day,
-            created_at=self._now,
+            created_at=self.now,
             list_amount=posting.list_amount,
             scheduled=posting.scheduled,
             amount=posting.amount,

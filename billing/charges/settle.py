@@ -19,8 +19,14 @@ from pricing.exact import ZERO
 def square_up(ledgers: Sequence[Ledger], *, review: Container[int], mend: Container[int]) -> None:
     """The contracts in `review` are looked at even if nothing was posted to them."""
     rows = defaultdict(list)
-    ids = among(ledger.contract.pk for ledger in ledgers)
-    for row in Forgiveness.objects.filter(contract__in=ids).order_by("id"):
+    # On an ordinary day, what was forgiven matters only to a month that is still being charged.
+    ordinary = {
+        ledger.contract.pk
+        for ledger in ledgers
+        if _only_new_days(ledger) and ledger.contract.pk not in review
+    }
+    ids = among(ledger.contract.pk for ledger in ledgers if ledger.contract.pk not in ordinary)
+    for row in Forgiveness.objects.filter(contract__in=ids).select_related("promotion").order_by("id"):
         rows[row.contract_id].append(row)
     due = []
     for ledger in ledgers:
@@ -42,6 +48,16 @@ def square_up(ledgers: Sequence[Ledger], *, review: Container[int], mend: Contai
             _settle(ledger, until, of_days, postings)
         of_settlements = [pool for pool in pools if pool.subject == Subject.SETTLEMENTS]
         post_offsets(ledger, of_settlements, postings, settling=False, mend=contract.pk in mend)
+
+
+def _only_new_days(ledger: Ledger) -> bool:
+    contract, settled = ledger.contract, ledger.contract.settled_until or date.min
+    return not contract.charged_to_the_end and all(
+        posted.kind == Charge.Kind.DAY
+        and posted.day >= settled
+        and not ledger.book.by_the_month(contract, posted.day)
+        for posted in ledger.charges
+    )
 
 
 def _settled_until(contract: Contract) -> date:

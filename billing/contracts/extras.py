@@ -7,7 +7,7 @@ from typing import Any
 from billing.charges.close import save_postings
 from billing.charges.ledger import Ledger
 from billing.contracts.lookup import editing
-from billing.invoices.pay import whole_amount
+from billing.invoices.amounts import whole_amount
 from billing.models import Charge, Contract, Invoice
 from billing.price_book import PriceBook
 from customers.common.audit_record import record

@@ -7,12 +7,14 @@ from typing import Any
 from django.db import transaction
 from django.db.models import Sum
 
+from billing.accounts.apply import apply_credit, return_to_account
 from billing.announce import announce
 from billing.charges.close import correct_customers
+from billing.charges.forgiven import undo
+from billing.invoices.amounts import whole_amount
 from billing.invoices.forgive import Forgivable
 from billing.invoices.issue import handling
 from billing.invoices.lines import Draft, read_lines, write_lines
-from billing.invoices.pay import whole_amount
 from billing.invoices.rates import add_tax, credit_taxes
 from billing.invoices.stamp import publish, stamp
 from billing.models import Forgiveness, Invoice
@@ -47,6 +49,9 @@ def void_invoice(
     with handling(invoice) as invoice:
         if invoice.stage != Stage.ISSUED or invoice.kind != Invoice.Kind.INVOICE:
             raise Conflict("Only an issued invoice can be voided.")
+        if invoice.written_off:
+            raise Conflict(f"{invoice} is written off. Take the write-off back first.")
+        return_to_account([invoice], actor=actor, now=now)
         if invoice.paid or invoice.credited:
             raise Conflict(f"{invoice} has payments or credits. Credit the rest of it instead.")
         forgivable = None if reissue else Forgivable(invoice, now=now)
@@ -64,6 +69,7 @@ def void_invoice(
             forgivable.void()
         else:
             _reissue(invoice, now)
+        apply_credit([invoice.customer_id], now=now)
     return invoice
 
 
@@ -112,10 +118,11 @@ def credit_invoice(
         note.save()
         invoice.credited += credit
         invoice.save(update_fields=["credited"])
-        forgivable.credit(note, all_that_is_left=credit == left)
+        forgivable.forgive(-note.subtotal, note, deferred_too=credit == left)
         credited = money_text(credit, invoice.currency)
         record("invoice.credited", invoice, actor=actor, now=now, amount=credited, reason=reason, note=note)
         publish([note], now=now)
+        apply_credit([invoice.customer_id], now=now)
     return note
 
 
@@ -150,31 +157,46 @@ def _left_to_credit(invoice: Invoice, forgivable: Forgivable) -> Decimal:
     return credit
 
 
+def void_on_platform(*, invoice: Invoice, actor: str, now: datetime) -> None:
+    """The platform that a statement was forwarded to has voided it, or given it up. That is a fact, so it is never
+    refused: a refund that was already sent for those days is billed back. Told twice, it acts once.
+    """
+    with handling(invoice) as invoice:
+        if invoice.stage != Stage.FORWARDED:
+            raise Conflict(f"{invoice} was not forwarded.")
+        cause = Forgiveness.Cause.PLATFORM
+        if invoice.forgiveness.filter(cause=cause).exists():
+            return
+        if invoice.corrects_id:
+            # The credit never reached the customer, so it is sent again.
+            for row in invoice.forgiveness.filter(reinstates=None):
+                same = {
+                    "contract": row.contract,
+                    "document": invoice,
+                    "subject": row.subject,
+                    "days": row.days,
+                }
+                Forgiveness.objects.create(**same, cause=cause, removed=-row.removed, created_at=now)
+            correct_customers([invoice.customer_id], now, review=[invoice.contract_id])
+        else:
+            Forgivable(invoice, now=now).void(cause=cause)
+        record("invoice.voided_on_platform", invoice, actor=actor, now=now)
+
+
 def reinstate(*, invoice: Invoice, reason: str, actor: str, now: datetime) -> Invoice:
     """Take back what a void invoice or a credit note forgave. It stays as it is, and the next invoice bills
     those days again, at what they cost now.
     """
     reason = reason_given(reason)
     with handling(invoice) as invoice:
-        rows = list(invoice.forgiveness.order_by("id"))
+        rows = list(invoice.forgiveness.filter(cause=Forgiveness.Cause.DOCUMENT))
         if not rows:
             raise Conflict(
                 f"{invoice} forgave nothing. Only a void, or a credit against an invoice, can be taken back."
             )
         if any(row.reinstates_id for row in rows):
             raise Conflict(f"What {invoice} forgave has been taken back already.")
-        same = {"contract": invoice.contract, "document": invoice, "created_at": now}
-        Forgiveness.objects.bulk_create(
-            Forgiveness(
-                subject=row.subject,
-                days=row.days,
-                forgiven=-row.forgiven,
-                deferred=-row.deferred,
-                reinstates=row,
-                **same,
-            )
-            for row in rows
-        )
+        undo(rows, now=now)
         correct_customers([invoice.customer_id], now, review=[invoice.contract_id])
         record("invoice.reinstated", invoice, actor=actor, now=now, reason=reason)
     return invoice

@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
+from typing import Any
 
 from billing.charges.close import correct_customers
 from billing.charges.forgiven import Pool, pools_of, read_postings
@@ -65,8 +66,8 @@ class Forgivable:
                 credited = sum(
                     row.removed
                     for row in self._rows
-                    if (row.document.corrects_id, row.subject, row.days)
-                    == (self._invoice.pk, part.row.subject, part.row.days)
+                    if row.document and self._invoice.pk in (row.document_id, row.document.corrects_id)
+                    if (row.subject, row.days) == (part.row.subject, part.row.days)
                 )
                 part.left = max(min(part.billed - credited, left), ZERO)
                 left -= part.left
@@ -86,21 +87,30 @@ class Forgivable:
         """All that the invoice bills is still billed."""
         return all(part.left >= part.billed for part in self._parts)
 
-    def void(self) -> None:
+    def refund_for(self, other: "Forgivable") -> Decimal:
+        """What this invoice gives back of the other's days."""
+        theirs = [(part.row.subject, part.row.days) for part in other._parts]
+        return -sum((min(p.billed, ZERO) for p in self._parts if (p.row.subject, p.row.days) in theirs), ZERO)
+
+    def void(self, **about: Any) -> None:
+        """Takes every line off the bill, whether or not it is still billed."""
         for part in self._parts:
             part.row.removed, part.row.forgiven = part.billed, max(part.billed, ZERO)
-        self._save(self._invoice, deferred_too=True)
+        self._save(self._invoice, deferred_too=True, **about)
 
-    def credit(self, note: Invoice, *, all_that_is_left: bool) -> None:
-        rest = -note.subtotal
+    def forgive(
+        self, amount: Decimal, document: Invoice, *, deferred_too: bool = False, **about: Any
+    ) -> None:
+        """At most `left`, from the invoice's own days first."""
         for part in self._parts:
-            part.row.removed = part.row.forgiven = min(rest, part.left)
-            rest -= part.row.removed
-        self._save(note, deferred_too=all_that_is_left)
+            part.row.removed = part.row.forgiven = min(amount, part.left)
+            amount -= part.row.removed
+        self._save(document, deferred_too=deferred_too, **about)
 
-    def _save(self, document: Invoice, *, deferred_too: bool) -> None:
+    def _save(self, document: Invoice, *, deferred_too: bool, **about: Any) -> None:
         for part in self._parts:
-            part.row.document = document
+            for name, value in {"document": document, **about}.items():
+                setattr(part.row, name, value)
             if deferred_too and (part.billed >= 0 or self._invoice.period_start in part.row.days):
                 part.row.deferred = part.deferred
         Forgiveness.objects.bulk_create(

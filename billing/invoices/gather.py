@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from decimal import localcontext
 
-from django.db import connection
+from django.db import connection, transaction
 from django.db.models import F, Q
 
+from billing.accounts.apply import apply_credit
+from billing.accounts.promotions import cover_with_promotions
 from billing.contracts.holds import billable
 from billing.invoices.lines import Draft, Line, add_up, write_lines
 from billing.invoices.periods import end_of_period
@@ -16,7 +17,7 @@ from billing.invoices.rates import add_tax
 from billing.invoices.stamp import publish, stamp
 from billing.models import Charge, Contract, Invoice
 from customers.common.bulk import among, insert_all, reserve_ids, update_all
-from pricing.exact import CONTEXT
+from customers.common.locks import locked
 
 # A back-dated change goes on one invoice, so nothing is invoiced while it is under way.
 INVOICING_DUE = Q(next_invoice_on__lte=F("next_day"), reprice_from=None)
@@ -35,6 +36,9 @@ def invoice_customers(customer_ids: Sequence[int], now: datetime) -> int:
     if not contracts:
         return 0
     waiting = _not_invoiced(contracts)
+    if cover_with_promotions(contracts, waiting, now=now):
+        contracts = list(due.select_related("customer").order_by("id"))
+        waiting = _not_invoiced(contracts)
     drafts = [
         draft for contract in contracts for draft in _close_periods(contract, waiting[contract.pk], now)
     ]
@@ -50,44 +54,47 @@ def invoice_customers(customer_ids: Sequence[int], now: datetime) -> int:
     )
     insert_all(invoices)
     publish(invoices, now=now)
+    apply_credit([contract.customer_id for contract in contracts], now=now)
     return len(invoices)
 
 
 def preview_invoice(*, contract: Contract, now: datetime) -> InvoicePreview | None:
     """The next invoice as it stands, unsaved. None where every charge is on an invoice."""
-    lines = _not_invoiced([contract])[contract.pk]
-    if not lines:
-        return None
-    with localcontext(CONTEXT):
-        draft = _draft(contract, lines, now)
-        add_tax([draft], now=now)
-    charges = Charge.objects.filter(pk__in=[line.charge_id for line in lines]).order_by("sequence")
-    return InvoicePreview(draft.invoice, list(charges))
+    with locked([contract.customer_id]):
+        cover_with_promotions([contract], _not_invoiced([contract]), now=now)
+        lines, found = _not_invoiced([contract])[contract.pk], None
+        if lines:
+            draft = _draft(contract, lines, now)
+            add_tax([draft], now=now)
+            charges = Charge.objects.filter(pk__in=[line.charge_id for line in lines]).order_by("sequence")
+            found = InvoicePreview(draft.invoice, list(charges))
+        transaction.set_rollback(True)
+    return found
 
 
 def _close_periods(contract: Contract, lines: list[Line], now: datetime) -> Iterator[Draft]:
-    """Also moves the contract's open period on. Adjustments join the period in which they were posted."""
+    """Also moves the contract's open period on.
+
+    A correction joins the period in which it was posted, or its own day's if that is still to be invoiced.
+    """
     end = contract.next_invoice_on or contract.next_day
     periods: dict[date, list[Line]] = defaultdict(list)
+    period_of: dict[tuple[str, date], date] = {}
     for line in lines:
         if line.kind == Charge.Kind.DAY and line.day >= end:
             end = end_of_period(line.day, contract.invoice_period)
-        periods[end].append(line)
+        periods[period_of.setdefault((line.subject, line.day), end)].append(line)
     members: list[Line] = []
-    for end, own in periods.items():
+    invoiced: set[int] = set()
+    for until, own in periods.items():
         members = members + own
-        last = contract.ended and own[-1] is lines[-1]
-        enough = (
-            not contract.minimum_invoice
-            or abs(sum(line.billed for line in members)) >= contract.minimum_invoice
-        )
-        if last or (enough and (end <= contract.next_day or contract.ended)):
-            yield _draft(contract, members, now)
-            contract.invoiced_sequence, contract.invoiced_until = (
-                own[-1].sequence,
-                min(end, contract.next_day),
-            )
-            members = []
+        enough = abs(sum(line.billed for line in members)) >= (contract.minimum_invoice or 0)
+        if (enough and until <= contract.next_day) or (contract.ended and (enough or until == end)):
+            yield _draft(contract, sorted(members, key=lambda line: line.sequence), now)
+            invoiced.update(line.sequence for line in members)
+            contract.invoiced_until, members = min(until, contract.next_day), []
+    waiting = (line.sequence for line in lines if line.sequence not in invoiced)
+    contract.invoiced_sequence = min(waiting, default=contract.last_sequence + 1) - 1
     contract.next_invoice_on = (
         None if contract.ended else end_of_period(contract.next_day, contract.invoice_period)
     )

@@ -6,6 +6,7 @@ from datetime import datetime
 
 from django.db.models import Min
 
+from billing.accounts.apply import apply_credit
 from billing.charges.close import correct_customers
 from billing.invoices.lines import read_lines, write_lines
 from billing.invoices.rates import add_tax
@@ -43,6 +44,8 @@ def issue_invoice(*, invoice: Invoice, actor: str, now: datetime) -> Invoice:
             stamp([invoice], now=now)
             invoice.save()
             publish([invoice], now=now)
+            apply_credit([invoice.customer_id], now=now)
+            invoice.refresh_from_db(fields=["paid"])
         record("invoice.issued", invoice, actor=actor, now=now)
     return invoice
 

@@ -3,20 +3,15 @@
 from datetime import date, datetime
 from decimal import Decimal
 
+from billing.accounts.apply import apply_credit
 from billing.announce import announce
+from billing.invoices.amounts import whole_amount
 from billing.invoices.issue import handling
-from billing.models import Invoice, Payment
+from billing.models import Invoice, Payment, Receipt
 from customers.common.audit_record import record
 from customers.common.errors import Conflict, Refused, check
-from customers.common.money import decimals, format_money, money_text, round_money
-from customers.usage import Number, check_day, exact_number
-
-
-def whole_amount(value: Number, currency: str) -> Decimal:
-    amount = exact_number(value, name="amount", signed=True)
-    if amount != round_money(amount, currency):
-        raise Refused(f"An amount in {currency} has at most {decimals(currency)} decimals.", field="amount")
-    return round_money(amount, currency)
+from customers.common.money import format_money, money_text
+from customers.usage import Number, check_day
 
 
 def record_payment(
@@ -45,17 +40,10 @@ def record_payment(
         )
         check(payment)
         check_day(payment.paid_on, now=now, field="paid_on")
-        if reference and (earlier := invoice.payments.filter(reference=reference).first()):
-            if amount is not None and earlier.amount != payment.amount:
-                raise Conflict(
-                    f"The payment {reference!r} was recorded with another amount.", field="reference"
-                )
-            if paid_on and earlier.paid_on != paid_on:
-                raise Conflict(
-                    f"The payment {reference!r} was recorded as paid on {earlier.paid_on}."
-                    " If this is another payment, give it a reference of its own.",
-                    field="reference",
-                )
+        if reference and (
+            earlier := invoice.payments.filter(reference=reference, from_account=False).first()
+        ):
+            check_replay(earlier, amount=None if amount is None else payment.amount, paid_on=paid_on)
             return earlier
         _check_amount(invoice, payment.amount)
         payment.save()
@@ -65,7 +53,22 @@ def record_payment(
         record("invoice.payment", invoice, actor=actor, now=now, amount=paid, reference=reference)
         if payment.amount > 0 and not invoice.amount_due:
             announce("invoice.paid", [invoice], now=now)
+        apply_credit([invoice.customer_id], now=now)
     return payment
+
+
+def check_replay(earlier: Payment | Receipt, *, amount: Decimal | None, paid_on: date | None) -> None:
+    """A payment under a reference that is taken must be that payment again."""
+    if amount is not None and earlier.amount != amount:
+        raise Conflict(
+            f"The payment {earlier.reference!r} was recorded with another amount.", field="reference"
+        )
+    if paid_on and earlier.paid_on != paid_on:
+        raise Conflict(
+            f"The payment {earlier.reference!r} was recorded as paid on {earlier.paid_on}."
+            " If this is another payment, give it a reference of its own.",
+            field="reference",
+        )
 
 
 def _check_amount(invoice: Invoice, amount: Decimal) -> None:

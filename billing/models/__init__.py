@@ -1,8 +1,9 @@
+from billing.models.account import Account, Promotion, Receipt, WriteOff
 from billing.models.audit_run import AuditRun
 from billing.models.charge import Charge
 from billing.models.contract import Contract
 from billing.models.forgiveness import Forgiveness
-from billing.models.invoice import Invoice, InvoiceLine, NumberSeries, Payment
+from billing.models.invoice import Invoice, InvoiceLine, NumberJump, NumberSeries, Payment
 from billing.models.mail import InvoiceMail
 from billing.models.notice import Notice
 from billing.models.outbox import Delivery, WebhookEndpoint
@@ -12,6 +13,7 @@ from billing.models.seller import Seller
 from billing.models.sweep import Sweep
 
 __all__ = [
+    "Account",
     "AuditRun",
     "Charge",
     "Contract",
@@ -21,12 +23,16 @@ __all__ = [
     "InvoiceLine",
     "InvoiceMail",
     "Notice",
+    "NumberJump",
     "NumberSeries",
     "Payment",
     "PriceList",
     "PriceListVersion",
+    "Promotion",
+    "Receipt",
     "Schedule",
     "Seller",
     "Sweep",
     "WebhookEndpoint",
+    "WriteOff",
 ]

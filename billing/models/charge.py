@@ -87,7 +87,7 @@ class Charge(models.Model):
     revenue = exact_field(null=True)
     # The day's schedule rests on its revenue, which had not been reported.
     estimate = models.BooleanField(default=False)
-    # On an extra.
+    # On an extra, and on an offset for a promotion.
     description = models.CharField(max_length=500, blank=True)
     # On the withdrawal of an extra: that extra's sequence.
     withdraws = models.PositiveIntegerField(null=True)
@@ -127,6 +127,8 @@ class Charge(models.Model):
         if self.kind == self.Kind.EXTRA:
             return f"Withdrawn: {self.description}" if self.withdraws else self.description
         if self.kind == self.Kind.OFFSET:
+            if self.description:
+                return self.description
             on = self.day if self.against == Subject.DAYS else self.against
             return f"Set against a void or credit, for {on}"
         return f"{'Charge' if self.kind == self.Kind.DAY else 'Adjustment'} for {self.day}"

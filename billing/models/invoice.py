@@ -8,26 +8,44 @@ from django.db.models import F, Q
 
 from billing.models.charge import Charge
 from billing.models.contract import WATERLINE, Contract
+from billing.models.credit import moves_credit
 from customers.days import DAY
 from customers.models import Customer
 from customers.models.rules import append_only, changes_other_than, money_field, refuse
 
-# After issue, only a void and the running sums of payments and credits can change, and the sums must be true.
+# After issue, only a void and the sums of payments, credits and write-offs can change, and they must be true.
 _CHANGED_AFTER_ISSUE = f"""
     OLD.stage <> 'draft' AND (
         TG_OP = 'DELETE'
         OR CASE WHEN OLD.stage = 'issued' AND NEW.stage = 'void'
             THEN {changes_other_than("stage", "voided_at", "void_reason")}
-            ELSE {changes_other_than("paid", "credited")}
+            ELSE {changes_other_than("paid", "credited", "written_off")}
         END
         OR NEW.paid <> (SELECT coalesce(sum(amount), 0) FROM waterline_billing_payment WHERE invoice_id = OLD.id)
         OR NEW.credited <> (SELECT coalesce(-sum(total), 0) FROM waterline_billing_invoice WHERE corrects_id = OLD.id)
+        OR NEW.written_off <> (
+            SELECT coalesce(sum(amount), 0) FROM waterline_billing_writeoff WHERE invoice_id = OLD.id
+        )
     )
 """
 _OF_AN_ISSUED_INVOICE = """
     EXISTS (SELECT FROM waterline_billing_invoice WHERE id IN (NEW.invoice_id, OLD.invoice_id) AND stage <> 'draft')
 """
-_UNPAID = Q(kind="invoice", stage="issued", total__gt=F("paid") + F("credited"))
+# A payment goes at most as far as what is due, or back as far as nothing paid.
+_BEYOND_ITS_INVOICE = """
+    (SELECT CASE WHEN NEW.amount > 0 THEN sum > greatest(open, 0) ELSE sum < least(open, 0) END FROM (
+        SELECT total - credited - written_off AS open FROM waterline_billing_invoice
+        WHERE id = NEW.invoice_id FOR NO KEY UPDATE
+    ) invoice, (
+        SELECT coalesce(sum(amount), 0) + NEW.amount AS sum FROM waterline_billing_payment
+        WHERE invoice_id = NEW.invoice_id
+    ) payments)
+"""
+_COVERED = F("paid") + F("credited") + F("written_off")
+_UNPAID = Q(kind="invoice", stage="issued", total__gt=_COVERED)
+_REFUNDABLE = Q(stage="issued", corrects=None, total__lt=_COVERED)
+# `amount_due` in SQL, for the rows that `unpaid` and `refundable` give.
+AMOUNT_DUE = F("total") - _COVERED
 
 
 class TaxLine(NamedTuple):
@@ -40,6 +58,10 @@ class InvoiceQuerySet(models.QuerySet["Invoice"]):
     def unpaid(self) -> Self:
         return self.filter(_UNPAID)
 
+    def refundable(self) -> Self:
+        """Those on which the provider owes the customer."""
+        return self.filter(_REFUNDABLE)
+
     def with_status(self, status: str, *, today: date) -> Self:
         """Those for which `status_on(today)` is `status`."""
         issued = self.filter(stage="issued")
@@ -49,8 +71,9 @@ class InvoiceQuerySet(models.QuerySet["Invoice"]):
             return issued.filter(Q(kind="credit_note") | (_UNPAID & Q(due_on__gte=today)))
         if status == "credited":
             return issued.filter(kind="invoice", credited=F("total"))
-        if status == "paid":
-            return issued.filter(kind="invoice", credited__lt=F("total")).exclude(_UNPAID)
+        if status in ("paid", "written_off"):
+            closed = issued.filter(kind="invoice", credited__lt=F("total")).exclude(_UNPAID)
+            return closed.filter(written_off=0) if status == "paid" else closed.exclude(written_off=0)
         return self.filter(stage=status)
 
 
@@ -77,6 +100,7 @@ class Invoice(models.Model):
         OVERDUE = "overdue"
         PAID = "paid"
         CREDITED = "credited"
+        WRITTEN_OFF = "written_off", "Written off"
         VOID = "void"
         NOTHING_DUE = "nothing_due", "Nothing due"
         FORWARDED = "forwarded"
@@ -109,6 +133,7 @@ class Invoice(models.Model):
     total = money_field()
     paid = money_field()
     credited = money_field()
+    written_off = money_field()
 
     # Set at issue.
     series = models.CharField(max_length=20, blank=True)
@@ -139,6 +164,8 @@ class Invoice(models.Model):
             models.Index(fields=["customer", "id"], name="waterline_invoice_by_customer"),
             models.Index(fields=["id"], condition=Q(stage="draft"), name="waterline_invoice_drafts"),
             models.Index(fields=["due_on"], condition=_UNPAID, name="waterline_invoice_unpaid"),
+            models.Index(fields=["customer"], condition=_UNPAID, name="waterline_invoice_owed"),
+            models.Index(fields=["customer"], condition=_REFUNDABLE, name="waterline_invoice_refundable"),
             models.Index(
                 fields=["corrects"], condition=Q(corrects__isnull=False), name="waterline_invoice_credits"
             ),
@@ -190,13 +217,15 @@ class Invoice(models.Model):
         """Negative where the provider owes the customer. A credit against an invoice counts on that invoice."""
         if self.stage != self.Stage.ISSUED or self.corrects_id:
             return Decimal(0)
-        return self.total - self.credited - self.paid
+        return self.total - self.credited - self.paid - self.written_off
 
     def status_on(self, today: date) -> "Invoice.Status":
         if self.stage != self.Stage.ISSUED or self.kind == self.Kind.CREDIT_NOTE:
             return self.Status(self.stage)
         if self.amount_due <= 0:
-            return self.Status.CREDITED if self.credited == self.total else self.Status.PAID
+            if self.credited == self.total:
+                return self.Status.CREDITED
+            return self.Status.WRITTEN_OFF if self.written_off else self.Status.PAID
         return self.Status.OVERDUE if self.due_on and self.due_on < today else self.Status.ISSUED
 
 
@@ -234,11 +263,29 @@ class Payment(models.Model):
     amount = money_field()
     paid_on = models.DateField()
     reference = models.CharField(max_length=200, blank=True)
+    # No money came or went: it moved between the invoice and the customer's account.
+    from_account = models.BooleanField(default=False)
+    # The receipt that it was applied from as that arrived.
+    receipt = models.ForeignKey("Receipt", models.PROTECT, null=True, blank=True, related_name="payments")
     created_by = models.TextField()
     created_at = models.DateTimeField()
 
     class Meta:
-        triggers = [append_only("payment_is_final", "A payment")]
+        triggers = [
+            append_only("payment_is_final", "A payment"),
+            refuse(
+                "payment_fits",
+                pgtrigger.Insert,
+                "A payment never goes beyond its invoice.",
+                when=_BEYOND_ITS_INVOICE,
+            ),
+            moves_credit(
+                "payment_moves_credit",
+                customer="(SELECT customer_id FROM waterline_billing_invoice WHERE id = NEW.invoice_id)",
+                by="-NEW.amount",
+                when="NEW.from_account",
+            ),
+        ]
 
     def __str__(self) -> str:
         return f"Payment on {self.paid_on}"
@@ -252,3 +299,17 @@ class NumberSeries(models.Model):
 
     def __str__(self) -> str:
         return self.prefix
+
+
+class NumberJump(models.Model):
+    """Numbers that staff made a series skip, both ends included."""
+
+    series = models.ForeignKey(NumberSeries, models.PROTECT, related_name="jumps")
+    first = models.PositiveBigIntegerField()
+    last = models.PositiveBigIntegerField()
+
+    class Meta:
+        triggers = [append_only("jump_is_final", "A jump in a series")]
+
+    def __str__(self) -> str:
+        return f"{self.series_id} skipped {self.first} to {self.last}"

@@ -17,6 +17,9 @@ class Seller(models.Model):
     payment_instructions = models.CharField(max_length=1000, blank=True)
     invoice_prefix = models.CharField(max_length=20, default="INV-", validators=[validate_prefix])
     credit_note_prefix = models.CharField(max_length=20, default="CN-", validators=[validate_prefix])
+    set_off = models.BooleanField(
+        default=False, help_text="Pay a customer's invoices from what you owe them on credit notes."
+    )
 
     class Meta:
         constraints = [models.CheckConstraint(condition=models.Q(id=1), name="waterline_one_seller")]

@@ -5,7 +5,16 @@ from typing import Any, TypeVar
 
 from django.db.models import Model, Q, QuerySet
 
-from billing.models import Charge, Contract, Invoice, PriceList, PriceListVersion, Schedule
+from billing.models import (
+    Charge,
+    Contract,
+    Invoice,
+    PriceList,
+    PriceListVersion,
+    Promotion,
+    Receipt,
+    Schedule,
+)
 from customers.models import Customer, Member, Resource, RevenueReport, UsageDay
 from waterline.models.jobs import Job
 
@@ -55,5 +64,7 @@ _OWN: dict[type[Model], Callable[[Customer], QuerySet[Any]]] = {
     Schedule: _schedules,
     Charge: lambda customer: customer.charges.all(),
     Invoice: lambda customer: customer.invoices.exclude(stage=Invoice.Stage.DRAFT),
+    Receipt: lambda customer: customer.receipts.all(),
+    Promotion: lambda customer: customer.promotions.all(),
     Member: lambda customer: customer.members.all(),
 }

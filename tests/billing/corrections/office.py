@@ -9,6 +9,7 @@ from billing.run import run_billing
 from tests.factories import DAY, START, make_resource, noon, per_unit
 from tests.waterline.api.world import Api
 
+NEED_A_REASON = ("void", "credit", "credits", "reinstate", "reverse", "write-offs")
 WHY = {"reason": "A sample mistake."}
 
 
@@ -76,12 +77,12 @@ class Office:
         self.sweep()
 
     def do(self, path, **body):
-        reason = WHY if path.endswith(("void", "credit", "reinstate")) else {}
+        reason = WHY if path.endswith(NEED_A_REASON) else {}
         return self.api.ok("POST", path, reason | body)
 
     def refusal(self, method, path, **body):
         """The message. The books must be as they were."""
-        reason = WHY if path.endswith(("void", "credit", "reinstate")) else {}
+        reason = WHY if path.endswith(NEED_A_REASON) else {}
         before = self.books()
         reply = self.api(method, path, reason | body)
         assert reply.status_code in (400, 409, 422), reply.text

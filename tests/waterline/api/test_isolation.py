@@ -33,7 +33,7 @@ CUSTOMERS_MAY = """
     read_table list_daily_revenue set_daily_revenue start_import preview_again confirm_import quote backtest
     list_schedules get_schedule accept_schedule reject_schedule list_charges get_charge explain_charge
     get_running_charge price_day list_invoices get_invoice list_lines get_pdf list_payments export_invoices
-    export_lines list_jobs get_job list_members
+    export_lines get_account list_receipts list_promotions list_jobs get_job list_members
 """
 CHANGE_NOTHING = {"quote", "backtest", "price_day", "read_table"}
 
@@ -56,6 +56,9 @@ def _special_objects(name, api, mine):
     """For the operations that no ordinary account gives cause for."""
     if name == "reinstate":
         api.ok("POST", f"invoices/{mine.ids['invoice']}/void", {"reason": "A sample."})
+    if name == "set_off_account":
+        api.ok("POST", f"invoices/{mine.ids['invoice']}/payments")
+        api.ok("POST", f"invoices/{mine.ids['invoice']}/credit", {"reason": "A sample."})
     if name == "delete_contract":
         return {"contract": make_contract(starts_on=START + DAY * 100).pk}
     if name == "mend_contract":

@@ -10,6 +10,9 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import transaction
 from django.test import Client
 
+from billing.accounts.promotions import grant_promotion
+from billing.accounts.receive import receive_payment
+from billing.accounts.write_off import write_off
 from billing.contracts.extras import add_extra
 from billing.contracts.terms import change_terms
 from billing.invoices.pay import record_payment
@@ -125,6 +128,13 @@ def make_account(name):
         "job": str(job.pk),
         "version": contract.price_list.versions.latest("version").pk,
         "extra": add_extra(contract=contract, description="Set-up", amount=5, **by_staff(TODAY)).pk,
+        "write_off": write_off(invoice=part_paid, amount="0.25", reason="A sample.", **by_staff(TODAY)).pk,
+        "receipt": receive_payment(
+            customer=customer, amount="0.25", invoices=[part_paid], **by_staff(TODAY)
+        ).pk,
+        "promotion": grant_promotion(
+            customer=customer, amount="0.01", reason="Welcome", **by_staff(TODAY)
+        ).pk,
         "member": members.add_member(email=f"member@{name}.example", **newcomer).pk,
         "invitation": members.invite(email=f"guest@{name}.example", **newcomer).pk,
         "endpoint": endpoint.pk,
@@ -191,7 +201,11 @@ def sound_call(path, operation, ids):
         "backtest": {"schemes": ["steady"]},
         "price_day": {"usage": {"cpu": "1"}},
         "add_extra": {"description": "Set-up", "amount": "5"},
-        "reinstate": reason,
+        "receive_payment": {"amount": "1"},
+        "grant_promotion": {"amount": "1", **reason},
+        **dict.fromkeys(
+            ["reinstate", "write_off", "reverse_payment", "reverse_promotion", "reverse_write_off"], reason
+        ),
         "add_member": {"email": "new@sample.example"},
         "invite": {"email": "new@sample.example"},
         "change_member": {"role": "owner"},

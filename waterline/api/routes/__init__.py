@@ -2,6 +2,7 @@
 
 from waterline.api.events import routes as events
 from waterline.api.routes import (
+    accounts,
     audit_record,
     catalogue,
     charges,
@@ -34,6 +35,7 @@ GROUPS = [
     charges.routes,
     invoices.routes,
     items.routes,
+    accounts.routes,
     jobs.routes,
     members.routes,
     webhooks.routes,

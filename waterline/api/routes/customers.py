@@ -1,6 +1,9 @@
 """Customers, and the seller."""
 
+from rest_framework import serializers
+
 from billing.details import SELLER_DETAILS, update_customer, update_seller
+from billing.invoices.numbers import MAX_NUMBER, next_number
 from billing.models import Seller
 from customers import register
 from customers.models import Customer
@@ -41,10 +44,22 @@ class CustomerFilters(Page):
     name = Text(source="name__icontains", required=False, help_text="Any part of the name.")
 
 
+class NextNumber(serializers.IntegerField):
+    def __init__(self, prefix: str) -> None:
+        super().__init__(min_value=1, max_value=MAX_NUMBER, help_text="It can only move forward.")
+        self.prefix = prefix
+
+    def get_attribute(self, instance: Seller) -> int:
+        return next_number(getattr(instance, self.prefix))
+
+
 class SellerSerializer(StrictModelSerializer):
+    next_invoice_number = NextNumber("invoice_prefix")
+    next_credit_note_number = NextNumber("credit_note_prefix")
+
     class Meta:
         model = Seller
-        fields = SELLER_DETAILS
+        fields = (*SELLER_DETAILS, "next_invoice_number", "next_credit_note_number")
 
 
 @routes.add(

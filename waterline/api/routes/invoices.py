@@ -61,7 +61,7 @@ class InvoiceSerializer(StrictModelSerializer):
         fields = (
             *("id", "number", "kind", "status", "customer", "contract", "period_start", "period_end"),
             *("currency", "list_total", "subtotal", "tax_rate", "tax", "taxes", "tax_note", "total"),
-            *("paid", "credited", "amount_due", "issued_on", "due_on", "seller", "buyer"),
+            *("paid", "credited", "written_off", "amount_due", "issued_on", "due_on", "seller", "buyer"),
             *("corrects", "reason", "replaces", "voided_at", "void_reason", "issuer", "issuer_reference"),
             "created_at",
         )
@@ -78,7 +78,16 @@ class PaymentSerializer(StrictModelSerializer):
     class Meta:
         model = Payment
         currency = "invoice.currency"
-        fields = ("id", "invoice", "amount", "paid_on", "reference", "created_by", "created_at")
+        fields = (
+            "id",
+            "invoice",
+            "amount",
+            "paid_on",
+            "reference",
+            "from_account",
+            "created_by",
+            "created_at",
+        )
 
 
 class NewPayment(StrictSerializer):

@@ -1,0 +1,92 @@
+"""What a customer has paid, been promised or been let off, beyond any one invoice's own payments."""
+
+from django.db import models
+from django.db.models import Q
+
+from billing.models.credit import moves_credit
+from billing.models.invoice import Invoice
+from customers.days import validate_day
+from customers.models import Customer
+from customers.models.rules import append_only, money_field
+
+
+class Account(models.Model):
+    """Postgres keeps `credit` itself, from receipts and from payments out of the account."""
+
+    customer = models.OneToOneField(Customer, models.PROTECT, primary_key=True, related_name="account")
+    credit = money_field()
+
+    class Meta:
+        constraints = [models.CheckConstraint(condition=Q(credit__gte=0), name="waterline_credit_is_there")]
+
+    def __str__(self) -> str:
+        return f"Account of {self.customer}"
+
+
+class Receipt(models.Model):
+    """Money received on a customer's account or, when negative, paid back from it."""
+
+    customer = models.ForeignKey(Customer, models.PROTECT, related_name="receipts")
+    amount = money_field()
+    currency = models.CharField(max_length=3)
+    paid_on = models.DateField()
+    reference = models.CharField(max_length=200, blank=True)
+    # Set by an import, so that a row of a bank's file counts once.
+    key = models.CharField(max_length=100, blank=True)
+    # The mistaken receipt that this one cancels, and why.
+    reverses = models.OneToOneField("self", models.PROTECT, null=True, blank=True, related_name="reversal")
+    reason = models.TextField(blank=True)
+    created_by = models.TextField()
+    created_at = models.DateTimeField()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["key"], condition=~Q(key=""), name="waterline_one_receipt_key")
+        ]
+        triggers = [
+            append_only("receipt_is_final", "A payment"),
+            moves_credit("receipt_moves_credit", customer="NEW.customer_id", by="NEW.amount"),
+        ]
+
+    def __str__(self) -> str:
+        what = "Reversal" if self.reverses_id else "Payment" if self.amount > 0 else "Refund"
+        return f"{what} on {self.paid_on}"
+
+
+class Promotion(models.Model):
+    """A sum that covers charges, before tax, and is never paid out. What it has covered is its forgiveness."""
+
+    customer = models.ForeignKey(Customer, models.PROTECT, related_name="promotions")
+    amount = money_field()
+    reason = models.CharField(max_length=500)
+    expires_on = models.DateField(
+        null=True, blank=True, validators=[validate_day], help_text="The first day that it does not cover."
+    )
+    reverses = models.OneToOneField("self", models.PROTECT, null=True, blank=True, related_name="reversal")
+    created_by = models.TextField()
+    created_at = models.DateTimeField()
+
+    class Meta:
+        triggers = [append_only("promotion_is_final", "A promotion")]
+
+    def __str__(self) -> str:
+        return f"Promotion: {self.reason}"
+
+
+class WriteOff(models.Model):
+    """A part of an invoice, tax included, that will not be collected. Negative where that is taken back."""
+
+    invoice = models.ForeignKey(Invoice, models.PROTECT, related_name="write_offs")
+    amount = money_field()
+    # The part of `amount` that is tax.
+    tax = money_field()
+    reason = models.TextField()
+    reverses = models.OneToOneField("self", models.PROTECT, null=True, blank=True, related_name="reversal")
+    created_by = models.TextField()
+    created_at = models.DateTimeField()
+
+    class Meta:
+        triggers = [append_only("write_off_is_final", "A write-off")]
+
+    def __str__(self) -> str:
+        return f"Write-off of {self.invoice}"

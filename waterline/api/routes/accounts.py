@@ -1,0 +1,173 @@
+"""What a customer owes: payments on account, promotions and write-offs."""
+
+from typing import Any
+
+from billing.accounts import promotions, receive
+from billing.accounts import write_off as write_offs
+from billing.accounts.summary import AccountSummary, account_of
+from billing.models import Invoice, Promotion, Receipt, WriteOff
+from customers.models import Customer
+from waterline.api.fields import Day, Exact, Money, Reference, Text
+from waterline.api.operation import Call, Routes
+from waterline.api.paging import Page
+from waterline.api.serializers import Reason, StrictModelSerializer, StrictSerializer
+
+routes = Routes("Accounts")
+
+
+class AccountSerializer(StrictSerializer):
+    customer = Reference(Customer)
+    currency = Text(source="customer.currency")
+    due = Money()
+    overdue = Money(help_text="The part of `due` that is past its day.")
+    credit = Money(help_text="The sum of `prepaid`, `refundable` and `promotions`.")
+    prepaid = Money(help_text="Paid ahead. It pays invoices as they are issued.")
+    refundable = Money(help_text="Owed to the customer on credit notes and overpaid invoices.")
+    promotions = Money(help_text="Left of promotions that have not expired. It is never paid out.")
+
+    class Meta:
+        currency = "customer.currency"
+
+
+class ReceiptSerializer(StrictModelSerializer):
+    staff_only = ("reason", "created_by")
+
+    class Meta:
+        model = Receipt
+        currency = "currency"
+        fields = (
+            "id",
+            "customer",
+            "amount",
+            "currency",
+            "paid_on",
+            "reference",
+            "reverses",
+            "reason",
+            "created_by",
+            "created_at",
+        )
+
+
+class NewReceipt(StrictSerializer):
+    amount = Exact(help_text="Negative for a refund.")
+    paid_on = Day(required=False, help_text="By default today.")
+    reference = Text(max_length=200, required=False, help_text="An account takes each reference once.")
+
+
+class PromotionSerializer(StrictModelSerializer):
+    left = Money(help_text="What it has not covered yet, whether or not it has expired or been reversed.")
+    staff_only = ("created_by",)
+
+    class Meta:
+        model = Promotion
+        currency = "customer.currency"
+        fields = (
+            "id",
+            "customer",
+            "amount",
+            "left",
+            "reason",
+            "expires_on",
+            "reverses",
+            "created_by",
+            "created_at",
+        )
+
+
+class NewPromotion(StrictSerializer):
+    amount = Exact(help_text="Before tax.")
+    reason = Text(max_length=500, help_text="Printed on invoices.")
+    expires_on = Day(required=False, allow_null=True, help_text="The first day that it does not cover.")
+
+
+class WriteOffSerializer(StrictModelSerializer):
+    class Meta:
+        model = WriteOff
+        currency = "invoice.currency"
+        fields = ("id", "invoice", "amount", "tax", "reason", "reverses", "created_by", "created_at")
+
+
+class NewWriteOff(Reason):
+    amount = Exact(required=False, help_text="Tax included. By default, all that is due.")
+
+
+@routes.add("GET", "customers/{customer}/account", reply=AccountSerializer, customer=True)
+def get_account(call: Call, customer: Customer) -> AccountSummary:
+    """Get what the customer owes, and their credit."""
+    return account_of(customer=customer, now=call.now)
+
+
+@routes.add("POST", "customers/{customer}/account/set-off", reply=AccountSerializer)
+def set_off_account(call: Call, customer: Customer) -> AccountSummary:
+    """Pay the customer's invoices from what is owed to them, this once."""
+    receive.set_off_account(customer=customer, **call.by)
+    return account_of(customer=customer, now=call.now)
+
+
+@routes.add(
+    "GET", "customers/{customer}/payments", query=Page, reply=ReceiptSerializer, order=["-id"], customer=True
+)
+def list_receipts(call: Call, customer: Customer) -> object:
+    """List payments and refunds on the account. Those recorded on one invoice are listed there."""
+    return customer.receipts.all()
+
+
+@routes.add("POST", "customers/{customer}/payments", body=NewReceipt, reply=ReceiptSerializer, status=201)
+def receive_payment(call: Call, customer: Customer) -> Receipt:
+    """Record a payment on the account, or a refund.
+
+    It pays the oldest invoices first, and the rest is credit.
+    """
+    return receive.receive_payment(customer=customer, **call.data, **call.by)
+
+
+@routes.add("POST", "payments/{receipt}/reverse", body=Reason, reply=ReceiptSerializer, status=201)
+def reverse_payment(call: Call, receipt: Receipt) -> Receipt:
+    """Reverse a mistaken payment or refund on an account."""
+    return receive.reverse_payment(receipt=receipt, **call.data, **call.by)
+
+
+@routes.add(
+    "GET", "customers/{customer}/credits", query=Page, reply=PromotionSerializer, order=["-id"], customer=True
+)
+def list_promotions(call: Call, customer: Customer) -> object:
+    """List promotions."""
+    return promotions.with_what_is_left(customer.promotions.all())
+
+
+@routes.add("POST", "customers/{customer}/credits", body=NewPromotion, reply=PromotionSerializer, status=201)
+def grant_promotion(call: Call, customer: Customer) -> object:
+    """Grant a promotion, which covers charges before tax and is never paid out."""
+    return _shown(promotions.grant_promotion(customer=customer, **call.data, **call.by))
+
+
+@routes.add("POST", "credits/{promotion}/reverse", body=Reason, reply=PromotionSerializer, status=201)
+def reverse_promotion(call: Call, promotion: Promotion) -> object:
+    """Reverse a mistaken promotion.
+
+    What it has covered goes on the next invoice.
+    """
+    return _shown(promotions.reverse_promotion(promotion=promotion, **call.data, **call.by))
+
+
+def _shown(promotion: Promotion) -> Any:
+    return promotions.with_what_is_left(Promotion.objects.filter(pk=promotion.pk)).get()
+
+
+@routes.add("GET", "invoices/{invoice}/write-offs", query=Page, reply=WriteOffSerializer, order=["-id"])
+def list_write_offs(call: Call, invoice: Invoice) -> object:
+    """List an invoice's write-offs."""
+    return invoice.write_offs.all()
+
+
+@routes.add("POST", "invoices/{invoice}/write-offs", body=NewWriteOff, reply=WriteOffSerializer, status=201)
+def write_off(call: Call, invoice: Invoice) -> WriteOff:
+    """Write off what is due."""
+    return write_offs.write_off(invoice=invoice, **call.data, **call.by)
+
+
+@routes.add("POST", "write-offs/{write_off}/reverse", body=Reason, reply=WriteOffSerializer, status=201)
+def reverse_write_off(call: Call, write_off: WriteOff) -> WriteOff:
+    """Take a write-off back, so that the sum is due again."""
+    return write_offs.reverse_write_off(write_off=write_off, **call.data, **call.by)
