@@ -56,6 +56,7 @@ def test_an_external_id_is_taken_once():
 def test_what_invoices_rest_on_is_fixed():
     customer = make_contract().customer
     use(customer, START, 1)
+    bill_through(START)
     with pytest.raises(Conflict, match="currency is fixed"):
         update_customer(customer=customer, currency="EUR", **by_staff())
     with pytest.raises(Conflict, match="unit is fixed"):

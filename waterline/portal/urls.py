@@ -2,12 +2,10 @@
 
 from django.urls import include, path
 
-<<<<<<< Updated upstream
-from waterline.portal.views import home, invoices, prices, revenue, schedules, settings, sign_in, uploads
-=======
 from waterline.portal.views import (
     home,
     invoices,
+    prices,
     revenue,
     revenue_days,
     schedules,
@@ -15,7 +13,6 @@ from waterline.portal.views import (
     sign_in,
     uploads,
 )
->>>>>>> Stashed changes
 
 app_name = "waterline_portal"
 
