@@ -44,7 +44,7 @@ MENU = {
         Entry("audit", "Audit record", "clock"),
     ],
     "Set-up": [
-        Entry("price_lists", "Price lists", "tag"),
+        Entry("price_lists", "Price lists", "tag", also=("price-versions", "price-changes")),
         Entry("resources", "Resources", "chip"),
         Entry("seller", "Seller details", "shop", "setup"),
         Entry("keys", "API keys", "key", "setup"),

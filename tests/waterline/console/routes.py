@@ -67,6 +67,8 @@ ROUTES = {
     "price_list": "view",
     "withdraw_prices": "pricing",
     "publish": "pricing",
+    "price_change": "view",
+    "confirm_prices": "pricing post",
     "resources": "view",
     "new_resource": "pricing",
     "edit_resource": "pricing",

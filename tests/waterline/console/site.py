@@ -8,13 +8,13 @@ from django.utils import timezone
 
 from billing.models.outbox import Delivery, WebhookEndpoint
 from billing.run import run_billing
-from tests.factories import DAY, make_contract, make_customer, proposed_coin, use
+from tests.factories import DAY, make_contract, make_customer, per_unit, proposed_coin, use
 from waterline.access.keys import create_key
 from waterline.access.members import add_member, invite
 from waterline.console.roles import GROUPS
 from waterline.console.urls import urlpatterns
 from waterline.jobs.run import run_jobs
-from waterline.jobs.start import start_import
+from waterline.jobs.start import start_import, start_price_preview
 
 PASSWORD = "correct horse battery"
 MARKUP = "Sample <i>Acme</i>"
@@ -66,6 +66,8 @@ def make_site():
     run_billing(now=timezone.now())
     file = f"date,cpu\n{days_ago(70)},4\n".encode()
     job = start_import(file=file, file_name="usage.csv", customer=customer, preview=True, **by())
+    change = {"prices": per_unit("2", cpu="0"), "starts_on": days_ago(3)}
+    price_change = start_price_preview(price_list=contract.price_list, **change, **by())
     run_jobs(now=timezone.now())
     return SimpleNamespace(
         customers=customer,
@@ -76,6 +78,7 @@ def make_site():
         reports=customer.revenue_reports.get(),
         price_lists=contract.price_list,
         price_versions=contract.price_list.versions.get(),
+        price_changes=price_change,
         resources=customer.usage_days.first().resource,
         members=add_member(customer=customer, email="member@example.com", role="viewer", **by()),
         invitations=invite(
