@@ -30,6 +30,7 @@ from waterline.jobs.run import run_jobs
 CUSTOMERS_MAY = """
     list_customers get_customer change_customer list_resources get_resource list_price_lists get_price_list
     list_contracts get_contract get_balance list_usage list_revenue_reports get_revenue_report report_revenue
+    list_revenue_days
     read_table list_daily_revenue set_daily_revenue start_import preview_again confirm_import quote backtest
     list_schedules get_schedule accept_schedule reject_schedule list_charges get_charge explain_charge
     get_running_charge price_day list_invoices get_invoice list_lines get_pdf list_payments export_invoices
