@@ -67,7 +67,7 @@ class Sample:
     price_list: str
     series: series.Series
     days: int
-    revenue: dict[str, Any]
+    revenue: dict[str, Any] | None
     terms: dict[str, Any] = field(default_factory=dict)
     # False leaves the first schedule for a person to decide on.
     agreed: bool = True
@@ -161,5 +161,14 @@ SAMPLES = [
         terms={"invoice_period": "weekly"},
         agreed=False,
         aged=True,
+    ),
+    Sample(
+        "sample-bookings",
+        {"name": "Booking site, priced on revenue (sample)"},
+        "cloud-usd",
+        series.always_on,
+        days=120,
+        revenue=None,
+        terms={"basis": "revenue", "invoice_period": "weekly"},
     ),
 ]

@@ -152,7 +152,8 @@ def _play_the_past(contracts: list[Contract], now: datetime) -> None:
 
 
 def _report_and_agree(sample: Sample, contract: Contract, now: datetime) -> None:
-    report_revenue(customer=contract.customer, function=sample.revenue, actor=ACTOR, now=now)
+    if sample.revenue:
+        report_revenue(customer=contract.customer, function=sample.revenue, actor=ACTOR, now=now)
     if sample.agreed:
         schedule = recompute(contract=contract, actor=ACTOR, now=now)
         approve_schedule(schedule=schedule, actor=ACTOR, now=now)

@@ -43,6 +43,17 @@ def coin(index: int, day: date) -> Day:
     return Day({"heads": heads}, 3 * heads)
 
 
+def always_on(index: int, day: date) -> Day:
+    """Made-up bookings on servers that run the same whatever is sold, so usage says nothing of revenue."""
+    random = Random(f"always on {index}")
+    usage = {
+        "cpu": Decimal(round(4000 * random.lognormvariate(0, 0.04))),
+        "storage": Decimal(30000 + 20 * index),
+    }
+    trade = (0.75 if day.weekday() >= 5 else 1) * (1 + 0.1 * math.sin(index / 9))
+    return Day(usage, Decimal(round(950 * trade * random.lognormvariate(0, 0.16))))
+
+
 def seeded(seed: str, *, usual: Mapping[str, int], earns: Mapping[str, str], weekend: float) -> Series:
     """Made-up trade, with a weekly rhythm, a slow swell, noise and the odd very good day."""
 
