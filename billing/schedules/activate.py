@@ -7,7 +7,7 @@ from django.db.models import OuterRef, Subquery, Value
 from django.db.models.functions import Greatest
 
 from billing.models import Contract, Schedule
-from billing.price_lists import PriceBook
+from billing.price_book import PriceBook
 from customers.days import DAY
 
 Status = Schedule.Status

@@ -7,7 +7,7 @@ from datetime import datetime
 from billing.announce import announce
 from billing.models import Schedule
 from billing.models.contract import PRICING_TERMS
-from billing.price_lists import PriceBook
+from billing.price_book import PriceBook
 from billing.schedules.activate import put_in_force
 from customers.common.audit_record import record
 from customers.common.errors import Conflict, reason_given

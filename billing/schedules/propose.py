@@ -15,7 +15,7 @@ from django.db.models import F, OuterRef, Q, Subquery
 from billing.announce import announce
 from billing.contracts.holds import billable
 from billing.models import Contract, Schedule
-from billing.price_lists import PriceBook
+from billing.price_book import PriceBook
 from billing.schedules.activate import plan_next_recompute, put_in_force
 from billing.schedules.late_reports import is_behind, late_reports
 from customers.common.bulk import among, insert_all, reserve_ids, update_all

@@ -14,6 +14,7 @@ from pricing.list_price import ListPrice
 from tests.factories import (
     DAY,
     START,
+    bill_through,
     by_staff,
     make_contract,
     make_customer,
