@@ -10,7 +10,7 @@ import psutil
 import psycopg
 from django.db import connection
 
-from benchmarks.population import EARNINGS, RATES, yesterday
+from benchmarks.population import EARNINGS, RATES, make_monthly, yesterday
 from benchmarks.site import Site
 from billing.models import Contract, Invoice, Schedule, Sweep
 from billing.tasks import bill, send_mail
@@ -37,6 +37,14 @@ def day_run(site: Site, database: str, *, processes: int = 1) -> Run:
     run = _timed_sweep(site, processes, lambda: new.count() >= customers)
     assert new.exclude(number="").count() == customers
     return run
+
+
+def monthly_figures(site: Site, database: str) -> dict[str, float]:
+    """The same day's run on a monthly list. It reads the month so far, so it slows as the month goes on."""
+    site.use_copy(database, "monthly")
+    make_monthly()
+    daily, monthly = (day_run(site, name).seconds for name in (database, "monthly"))
+    return {"monthly_list_vs_daily": daily / monthly, "monthly_list_day_of_month": yesterday().day}
 
 
 def recompute_run(site: Site, database: str, *, processes: int) -> Run:

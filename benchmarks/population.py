@@ -5,15 +5,17 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, date, datetime, time
 
 from django.db import connection, transaction
+from django.db.models import Model
 from django.utils import timezone
 
-from billing.models import Contract, Schedule
+from billing.models import Charge, Contract, Invoice, InvoiceLine, Payment, PriceListVersion, Schedule
 from billing.price_lists import create_price_list
 from billing.run import bill_customers, due_chunks
 from customers.common.bulk import insert_all, reserve_ids
 from customers.days import DAY
 from customers.models import Customer, RevenueReport
 from customers.register import create_resource
+from pricing.list_price import ListPrice
 
 RATES = {"cpu": "0.05", "storage": "0.02", "egress": "0.09"}
 EARNINGS = {"cpu": "0.11", "storage": "0.03", "egress": "0.14"}
@@ -65,9 +67,35 @@ def populate(count: int) -> None:
 
 def add_history() -> None:
     """Move each contract's start back 100 days, with their charges, paid invoices and old schedules."""
+    _default_columns(Charge, Invoice, InvoiceLine, Payment)
     _load(_HISTORY, yesterday())
     with connection.cursor() as cursor:
         cursor.execute(_COUNTERS)
+
+
+def make_monthly() -> None:
+    """As if the list had always been monthly, with a fee, an allowance, tiers and a mean."""
+    rates: dict[str, dict] = {code: {"model": "per_unit", "rate": rate} for code, rate in RATES.items()}
+    tiers = [{"up_to": "10240", "rate": RATES["egress"]}, {"up_to": None, "rate": "0.07"}]
+    rates["egress"] = {"model": "graduated", "tiers": tiers}
+    rates["cpu"]["included"] = "750"
+    rates["storage"] |= {"rate": "0.6", "measure": "mean"}
+    prices = ListPrice.from_json({"period": "month", "fee": "49", "minimum": "100", "rates": rates})
+    with transaction.atomic(), connection.cursor() as cursor:
+        cursor.execute("SET LOCAL session_replication_role = replica")
+        PriceListVersion.objects.update(prices=prices.to_json())
+
+
+def _default_columns(*models: type[Model]) -> None:
+    """Give Postgres the models' defaults, so that the SQL below need not name every column."""
+    with connection.schema_editor() as editor:
+        for model in models:
+            for field in model._meta.concrete_fields:
+                if not field.null and (default := editor.effective_default(field)) is not None:
+                    column = editor.quote_name(field.column)
+                    editor.execute(
+                        f"ALTER TABLE {model._meta.db_table} ALTER {column} SET DEFAULT %s", [default]
+                    )
 
 
 def _load(statements: str, start: date) -> None:
