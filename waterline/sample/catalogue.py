@@ -17,6 +17,9 @@ RESOURCES = {
     "cpu": ("Compute", "vCPU-hour"),
     "storage": ("Storage", "GB-day"),
     "egress": ("Data transfer", "GB"),
+    "disk": ("Block storage", "GB"),
+    "requests": ("API requests", "request"),
+    "seats": ("Team seats", "seat"),
     "orders": ("Orders handled", "order"),
     "items": ("Items handled", "item"),
     "heads": ("Heads", "head"),
@@ -33,6 +36,23 @@ def _cloud(*, fee: str, cpu: str, storage: str, egress: tuple[str, str]) -> dict
     return {"daily_fee": fee, "rates": rates | {"egress": {"model": "graduated", "tiers": tiers}}}
 
 
+_MONTHLY_CLOUD = {
+    "period": "month",
+    "fee": "49",
+    "minimum": "100",
+    "rates": {
+        "cpu": _per_unit("0.04") | {"included": "750"},
+        "disk": _per_unit("0.08") | {"measure": "mean"},
+        "egress": {
+            "model": "graduated",
+            "included": "1000",
+            "tiers": [{"up_to": "10240", "rate": "0.09"}, {"up_to": None, "rate": "0.07"}],
+        },
+        "requests": {"model": "package", "size": "1000000", "rate": "0.40", "included": "1000000"},
+        "seats": _per_unit("15") | {"measure": "peak", "included": "3", "cap": "600"},
+    },
+}
+
 # code: (name, currency, prices)
 PRICE_LISTS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "shop-usd": (
@@ -46,6 +66,7 @@ PRICE_LISTS: dict[str, tuple[str, str, dict[str, Any]]] = {
         "USD",
         _cloud(fee="10", cpu="0.05", storage="0.002", egress=("0.08", "0.05")),
     ),
+    "cloud-monthly": ("Cloud, by the month", "USD", _MONTHLY_CLOUD),
     "cloud-eur": (
         "Cloud, euros",
         "EUR",
@@ -67,6 +88,7 @@ class Sample:
     price_list: str
     series: series.Series
     days: int
+    # None for a customer who reports none.
     revenue: dict[str, Any] | None
     terms: dict[str, Any] = field(default_factory=dict)
     # False leaves the first schedule for a person to decide on.
@@ -160,6 +182,33 @@ SAMPLES = [
         revenue=_rates(cpu="0.14"),
         terms={"invoice_period": "weekly"},
         agreed=False,
+        aged=True,
+    ),
+    Sample(
+        "sample-video",
+        {"name": "Video site (sample)", "time_zone": "America/New_York"},
+        "cloud-monthly",
+        series.seeded(
+            "video",
+            usual={"cpu": 2000, "disk": 6000, "egress": 700, "requests": 4_000_000, "seats": 14},
+            earns={"cpu": "0.1", "egress": "0.25"},
+            weekend=1.5,
+        ),
+        days=130,
+        revenue=_rates(cpu="0.1", egress="0.25"),
+        terms={"invoice_period": "monthly", "discount_percent": "10", "review_threshold": None},
+        aged=True,
+    ),
+    Sample(
+        "sample-library",
+        {"name": "Town library (sample)"},
+        "cloud-monthly",
+        series.seeded(
+            "library", usual={"cpu": 48, "disk": 200, "egress": 20, "seats": 3}, earns={}, weekend=1
+        ),
+        days=75,
+        revenue=None,
+        terms={"scheme": "list", "invoice_period": "monthly"},
         aged=True,
     ),
     Sample(

@@ -154,7 +154,7 @@ def _play_the_past(contracts: list[Contract], now: datetime) -> None:
 def _report_and_agree(sample: Sample, contract: Contract, now: datetime) -> None:
     if sample.revenue:
         report_revenue(customer=contract.customer, function=sample.revenue, actor=ACTOR, now=now)
-    if sample.agreed:
+    if sample.agreed and contract.scheme != Contract.Scheme.LIST:
         schedule = recompute(contract=contract, actor=ACTOR, now=now)
         approve_schedule(schedule=schedule, actor=ACTOR, now=now)
         accept_schedule(schedule=schedule, actor=ACTOR, now=now)

@@ -62,6 +62,13 @@ def test_the_sample_leaves_work_for_a_person_and_extends_to_yesterday(db):
     assert len(bookings) == 120 - 56
     assert {charge.schedule.terms.basis for charge in bookings} == {"revenue"}
     assert not bookings.filter(revenue=None).exists()
+    # The library uses too little to reach the month's minimum.
+    assert (
+        Invoice.objects.get(customer__external_id="sample-library", period_start=date(2026, 2, 1)).total
+        == 100
+    )
+    scheduled = Charge.objects.exclude(schedule=None).filter(day=date(2026, 3, 5))
+    assert scheduled.get(customer__external_id="sample-video").discount_percent == 10
 
     games = Customer.objects.get(external_id="sample-games").usage_days.filter(day=date(2026, 3, 10))
     demo_run(now)
