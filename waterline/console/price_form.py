@@ -50,11 +50,11 @@ class PriceForm(Form):
     )
     fee = forms.DecimalField(label="Fee for each period", min_value=0, max_digits=50, required=False)
     minimum = forms.DecimalField(
-        label="Minimum for each period",
+        label="Minimum",
         min_value=0,
         max_digits=50,
         required=False,
-        help_text="Fees included.",
+        help_text="For each period, fees included.",
     )
     daily_fee = forms.DecimalField(label="Fee for each day", min_value=0, max_digits=50, required=False)
 
@@ -64,7 +64,10 @@ class PriceForm(Form):
         self.list_price: ListPrice | None = None
         self._rates = prices["rates"]
         self._tier_rows: dict[str, int] = {}
+        before = ListPrice.from_json(prices)
         self.initial = {key: prices[key] for key in _LIST_KEYS if prices.get(key, "0") != "0"}
+        if before.period == "day" and before.daily_fee and not before.fee:
+            self.initial["fee"] = self.initial.pop("daily_fee")
         everything = list(Resource.objects.order_by("code"))
         few = len(everything) <= OPEN_AT_ONCE
         self.opened = [
@@ -77,7 +80,7 @@ class PriceForm(Form):
             if f"rate_{one.code}" not in sent:
                 sent |= values
             self._add_rate(one, sent)
-        self._label_samples(ListPrice.from_json(prices))
+        self._label_samples(before)
 
     def _add_rate(self, resource: Resource, sent: dict[str, Any]) -> None:
         code = resource.code
@@ -108,6 +111,9 @@ class PriceForm(Form):
         # The field behind each path that an error may name.
         names = {key: key for key in _LIST_KEYS}
         prices = {key: data[key] for key in _LIST_KEYS if data[key]}
+        if data["period"] != "month" and "fee" in prices and "daily_fee" not in prices:
+            # Under its older name, which format 1 can hold.
+            prices["daily_fee"], names["daily_fee"] = prices.pop("fee"), "fee"
         rates = {one.code: self._rates[one.code] for one in self.closed if one.code in self._rates}
         for one in self.opened:
             if rate := self._rate(one.code, names):

@@ -28,11 +28,11 @@ class SampleMonth:
 
 def quantity_field(resource: Resource, list_price: ListPrice | None) -> forms.Field:
     """Asks for what `sample_month` takes."""
-    priced = list_price is not None and resource.code in list_price.rates
-    asked = f"{resource.unit or 'units'} {_when(list_price, resource.code) if list_price and priced else ''}"
-    return forms.DecimalField(
-        label=f"{resource.name} ({asked.strip()})", min_value=0, max_digits=25, required=False
-    )
+    label = resource.name
+    if list_price and resource.code in list_price.rates:
+        label += f" {_when(list_price, resource.code)}"
+    label += f" ({resource.unit})" if resource.unit else ""
+    return forms.DecimalField(label=label, min_value=0, max_digits=25, required=False)
 
 
 def sample_month(list_price: ListPrice, quantities: Mapping[str, Decimal], currency: str) -> SampleMonth:

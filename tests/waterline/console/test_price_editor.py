@@ -124,3 +124,9 @@ def test_a_future_version_is_withdrawn_at_once(boss):
     version = publish_prices(price_list=price_list, prices=monthly(), starts_on=days_ago(-9), **by())
     assert "Withdrawn." in boss.post(url("withdraw_prices", version.pk), follow=True).text
     assert boss.get(url("publish", price_list.pk)).context["form"]["fee"].value() == "49"
+
+
+def test_a_plain_daily_list_stays_in_format_1(boss):
+    boss.post(url("new_price_list"), NAMES | {"period": "day", "fee": "2", "rate_gb": "1"})
+    assert stored().to_json() == {"daily_fee": "2", "rates": {"gb": per_unit("1")}}
+    assert boss.get(url("publish", PriceList.objects.get().pk)).context["form"]["fee"].value() == "2"
