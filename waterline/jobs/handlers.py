@@ -5,8 +5,9 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any
 
-from billing.models import Contract
+from billing.models import Contract, PriceList
 from billing.run import run_billing
+from billing.schedules.book import backtest_book
 from billing.schedules.recompute import recompute
 from waterline.jobs import files, prices
 from waterline.jobs.files import Progress
@@ -31,6 +32,12 @@ def _recompute(job: Job, progress: Progress, now: datetime) -> dict[str, Any]:
     return {"schedule": recompute(contract=contract, actor=job.actor, now=now).pk}
 
 
+def _book(job: Job, progress: Progress, now: datetime) -> dict[str, Any]:
+    chosen = {name: job.params[name] for name in ("scheme", "basis", "invoice_period")}
+    lists = list(PriceList.objects.filter(pk__in=job.params["price_lists"]))
+    return backtest_book(**chosen, price_lists=lists, progress=progress, now=now).to_json()
+
+
 HANDLERS: dict[str, Handler] = {
     Job.Kind.PREVIEW: Handler(files.preview, keeps_files=True),
     Job.Kind.IMPORT: Handler(files.store, atomic=True),
@@ -39,4 +46,5 @@ HANDLERS: dict[str, Handler] = {
     Job.Kind.RECOMPUTE: Handler(_recompute),
     Job.Kind.PRICE_PREVIEW: Handler(prices.preview_change),
     Job.Kind.BILLING_RUN: Handler(_billing_run),
+    Job.Kind.BOOK: Handler(_book),
 }

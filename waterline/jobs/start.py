@@ -1,7 +1,7 @@
 """Starting jobs. Each function returns at once, with a job to poll."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime
 from functools import partial
@@ -175,6 +175,25 @@ def confirm_prices(*, preview: Job, actor: str, now: datetime) -> Job:
         return run
     store_change(preview, actor=actor, now=now)
     return _create(Job.Kind.BILLING_RUN, {}, actor, now, follows=preview)
+
+
+@transaction.atomic
+def start_book_backtest(
+    *,
+    scheme: str,
+    basis: str,
+    invoice_period: str = "",
+    price_lists: Iterable[PriceList] = (),
+    actor: str,
+    now: datetime,
+) -> Job:
+    """See `billing.schedules.book.backtest_book`."""
+    lists: dict[str, int] = {}
+    for one in price_lists:
+        if lists.setdefault(one.currency, one.pk) != one.pk:
+            raise Refused(f"Choose only one list in {one.currency}.", field="price_lists")
+    params = {"scheme": scheme, "basis": basis, "invoice_period": invoice_period}
+    return _create(Job.Kind.BOOK, {**params, "price_lists": list(lists.values())}, actor, now)
 
 
 @contextmanager

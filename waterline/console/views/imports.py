@@ -111,6 +111,8 @@ def job(visit: Visit, pk: UUID) -> HttpResponse:
         return visit.redirect("price_change", pk)
     if one.kind == Job.Kind.TRIAL:
         return visit.redirect("trial", pk)
+    if one.kind == Job.Kind.BOOK:
+        return visit.redirect("book", pk)
     examples = [
         [
             x["customer"],

@@ -38,6 +38,8 @@ def upload(visit: Visit) -> HttpResponse:
             **visit.by,
         )
     except Refused as error:
+        if visit.contract and visit.contract.basis == "revenue":
+            return visit.refused(error, "revenue_days")
         return visit.refused(error, "new_report", "fit")
     return _run(visit, job)
 
