@@ -62,6 +62,8 @@ class Summary:
                 lines.append(f"New {name}: {listed(added, 5)}.")
         if self.list_cost_in_file is not None:
             lines.append(f"List cost: {self.list_cost_read} read, of {self.list_cost_in_file} in the file.")
+        if self.revenue_total is not None:
+            lines.append(f"Revenue: {self.revenue_total} in all.")
         if self.adjusted:
             first = ", ".join(f"{entry['day']} ({entry['customer']})" for entry in self.adjusted[:5])
             lines.append(

@@ -185,9 +185,8 @@ def keep_trial(
     summary.revenue = Counts(new=len(earned))
     summary.revenue_total = text(reduce(CONTEXT.add, (Decimal(amount) for _, amount in earned)))
     if price_list:
-        summary.notes.append(
-            f"The price list “{_price_list(customer, rates, by).name}” has the prices that were tried."
-        )
+        name = _price_list(customer, rates, by).name
+        summary.notes.append(f"A contract on the price list “{name}” has the list prices that were tried.")
     return customer, summary
 
 

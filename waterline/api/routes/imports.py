@@ -1,10 +1,11 @@
-"""Importing usage and revenue from a file."""
+"""Importing usage and revenue from a file, and backtesting two files before their customer exists."""
 
 from dataclasses import fields, replace
 
 from rest_framework import serializers
 
 from customers.models import Customer
+from pricing.terms import MAX_DAYS
 from waterline.api.fields import Reference, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.problems import Problem
@@ -12,23 +13,28 @@ from waterline.api.routes.jobs import STARTS_JOB
 from waterline.api.serializers import StrictSerializer
 from waterline.files import ReadOptions
 from waterline.imports.options import SWITCHES, ImportOptions
+from waterline.imports.trial import PAYMENTS_OPTIONS, TrialOptions
 from waterline.jobs import start
 from waterline.models.jobs import Job
 
 routes = Routes("Imports")
 
 
+def _option_fields() -> dict[str, serializers.Field]:
+    found: dict[str, serializers.Field] = {}
+    for option in fields(ReadOptions):
+        choices, about = option.metadata["choices"], option.metadata["help"]
+        found[option.name] = (
+            serializers.ChoiceField(choices, required=False, help_text=about)
+            if choices
+            else Text(max_length=2000, required=False, allow_blank=True, help_text=about)
+        )
+    return found
+
+
 class FileOptions(StrictSerializer):
     def get_fields(self) -> dict[str, serializers.Field]:
-        found = super().get_fields()
-        for option in fields(ReadOptions):
-            choices, about = option.metadata["choices"], option.metadata["help"]
-            found[option.name] = (
-                serializers.ChoiceField(choices, required=False, help_text=about)
-                if choices
-                else Text(max_length=2000, required=False, allow_blank=True, help_text=about)
-            )
-        return found
+        return super().get_fields() | _option_fields()
 
 
 class Upload(FileOptions):
@@ -49,9 +55,31 @@ class NewImport(Upload, ImportSwitches):
     preview = serializers.BooleanField(default=True, help_text="With false, the file is imported at once.")
 
 
+class NewTrial(Upload):
+    revenue = serializers.FileField(
+        allow_empty_file=True, required=False, help_text="The payments export, unless `file` has the revenue."
+    )
+    prices = Text(
+        max_length=20_000, required=False, help_text="For a file of usage alone: NAME=RATE, one on each line."
+    )
+    min_history_days = serializers.IntegerField(
+        min_value=1, max_value=MAX_DAYS, required=False, help_text="Days charged at list price first."
+    )
+
+    def get_fields(self) -> dict[str, serializers.Field]:
+        options = _option_fields()
+        return super().get_fields() | {name: options[option] for name, option in PAYMENTS_OPTIONS.items()}
+
+
+class KeepTrial(StrictSerializer):
+    external_id = Text(max_length=200)
+    name = Text(max_length=200, required=False)
+    currency = Text(max_length=3, required=False, help_text="By default that of the files, or else USD.")
+
+
 @routes.add("POST", "imports", body=NewImport, upload=True, customer=True, **STARTS_JOB)
 def start_import(call: Call) -> Job:
-    """Upload a file of usage or daily revenue.
+    """Upload a bill, a payments export, or a file of usage or daily revenue.
 
     The job's result is a preview, and nothing changes until it is confirmed.
     With a customer's own key, only revenue is read.
@@ -77,6 +105,31 @@ def preview_again(call: Call, job: Job) -> Job:
 def confirm_import(call: Call, job: Job) -> Job:
     """Import the file that a job previewed, all or nothing."""
     return start.confirm_import(preview=job, **call.by)
+
+
+@routes.add("POST", "trials", body=NewTrial, upload=True, **STARTS_JOB)
+def start_trial(call: Call) -> Job:
+    """Backtest a bill (`file`) and a payments export (`revenue`), with no customer set up.
+
+    The job's result has `summary`, `days` and `warnings`. The payments export has options of its own, such as
+    `revenue_date_order`.
+    """
+    given = call.data
+    payments = given.get("revenue")
+    return start.start_trial(
+        bill=given["file"],
+        bill_name=given["file"].name,
+        payments=payments,
+        payments_name=payments.name if payments else "",
+        options=TrialOptions.from_fields(given),
+        **call.by,
+    )
+
+
+@routes.add("POST", "trials/{job}/customer", body=KeepTrial, **STARTS_JOB)
+def keep_trial(call: Call, job: Job) -> Job:
+    """Turn a trial into a customer, with its days and a price list. Asked again, it gives the same job."""
+    return start.start_keeping(trial=job, **call.data, **call.by)
 
 
 def _options(call: Call) -> ImportOptions:

@@ -207,7 +207,9 @@ def _again_form(posted: tuple[Any, Any], job: Job) -> Form:
     form = _options_form(posted)
     form.initial = _options(job).to_fields()
     # The option that would settle the error is not hidden with the others.
-    form.folded = [name for name in form.folded if name != (job.error or {}).get("field")]
+    wanted = (job.error or {}).get("field")
+    if wanted in form.folded and not _columns_form((None, None), job).settles(wanted):
+        form.folded = [name for name in form.folded if name != wanted]
     return form
 
 

@@ -66,6 +66,8 @@ def preview(visit: Visit, pk: UUID) -> HttpResponse:
         with refusal_on(form):
             return _read_again(visit, job, _read_options(form))
     error = job.error or {}
+    # A column is picked above the first rows, where they are shown, and not typed.
+    wanted = None if columns_form.settles(error.get("field")) else error.get("field")
     response = visit.show(
         "revenue/upload",
         job=job,
@@ -74,7 +76,7 @@ def preview(visit: Visit, pk: UUID) -> HttpResponse:
         columns_form=columns_form,
         columns_url="?columns",
         problem=without_option_hint(error.get("message", "")),
-        asked=[name for name in form.fields if name == error.get("field") or name in form.errors],
+        asked=[name for name in form.fields if name == wanted or name in form.errors],
     )
     if not job.finished:
         response["Refresh"] = "2"

@@ -77,6 +77,10 @@ class ColumnsForm(forms.Form):
             for file, head in self._heads.items()
         ]
 
+    def settles(self, option: str | None) -> bool:
+        """Whether the option that an error names is one that this form sets."""
+        return bool(self.fields) and (option or "").endswith("_column")
+
     def clean(self) -> None:
         if not self._heads:
             raise forms.ValidationError("The file is no longer kept. Upload it again.")
