@@ -3,12 +3,16 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from waterline.files import limits
-from waterline.files.blocks import CELLS, Block, Lines
+from waterline.files.blocks import Block, Lines
 from waterline.files.errors import FileError
 from waterline.files.source import Source, check_columns, check_rows, check_unpacked_size
+
+_ROWS = 5000  # in one block
+_DELTA = frozenset(["DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])  # pyarrow reads these as no dictionary
 
 
 class Parquet:
@@ -35,6 +39,12 @@ class Parquet:
             check_unpacked_size(
                 sum(g.column(i).total_uncompressed_size for g in groups for i in range(g.num_columns))
             )
+            # A value that repeats takes almost no room in the file, but its full width once it is read.
+            widths = (max(file.schema.column(i).length, 1) for i in range(footer.num_columns))
+            check_unpacked_size(self.count * sum(widths))
+            self._sizes = [group.num_rows for group in groups]
+            chunks = (g.column(i) for g in groups for i in range(g.num_columns))
+            self._delta = {c.path_in_schema for c in chunks if not _DELTA.isdisjoint(c.encodings)}
             fields = [field for field in file.schema_arrow if not pyarrow.types.is_nested(field.type)]
         self._names = [field.name for field in fields]
         if len(set(self._names)) < len(fields):
@@ -43,49 +53,77 @@ class Parquet:
         self.numeric = {i for i, field in enumerate(fields) if any(kind(field.type) for kind in kinds)}
 
     def blocks(self) -> Iterator[Block]:
-        width, first, unpacked = len(self._names), 1, [0]
+        """Only the columns that are asked for are unpacked: a cost report has a hundred others."""
+        first, self._unpacked = 1, 0
         yield Lines([0], [self._names], strip=True)
         with _damage_explained(), self._source.open() as stream:
-            # As dictionaries, so that a long text on every row is held once.
-            file = self._arrow.parquet.ParquetFile(
+            open_with = partial(
+                self._arrow.parquet.ParquetFile,
                 stream,
                 metadata=self._footer,
-                read_dictionary=self._names,
                 buffer_size=2**16,
                 pre_buffer=False,
             )
-            size = max(1000, 5 * CELLS // (width or 1))
-            for batch in file.iter_batches(size, columns=self._names, use_threads=False):
-                yield Block(range(first, first + len(batch)), partial(self._texts, batch, unpacked), width)
-                first += len(batch)
-                check_rows(first - 1)
+            # As dictionaries, so that a long text on every row is held once. A file has one step for all its
+            # columns, so the delta ones get another.
+            whole = open_with(read_dictionary=[name for name in self._names if name not in self._delta])
+            files = whole, open_with()
+            for group, size in enumerate(self._sizes):
+                readers: dict[int, Iterator[tuple[int, Any]]] = {}
+                for number, start in enumerate(range(0, size, _ROWS)):
+                    rows = range(first + start, first + min(start + _ROWS, size))
+                    read = partial(self._column, files, group, readers, number, len(rows))
+                    yield Block(rows, read, len(self._names))
+                first += size
 
-    def _texts(self, batch: Any, unpacked: list[int], index: int) -> list[str]:
+    def _column(self, files: Any, group: int, readers: dict, block: int, size: int, index: int) -> list[str]:
+        with _damage_explained():
+            if index not in readers:
+                name = self._names[index]
+                readers[index] = enumerate(self._arrays(files[name in self._delta], group, name))
+            values = next(array for number, array in readers[index] if number == block)
+            if len(values) != size:
+                raise ValueError("the footer states another number of rows")
+            return self._texts(values, index)
+
+    def _arrays(self, file: Any, group: int, name: str) -> Iterator[Any]:
+        """A column of one row group, a block at a time. Delta texts may swell, so they come in small steps."""
+        step = 50 if name in self._delta else _ROWS
+        batches = file.iter_batches(step, row_groups=[group], columns=[name], use_threads=False)
+        while True:
+            arrays = []
+            for batch in islice(batches, _ROWS // step):
+                arrays.append(batch.column(name))
+                if step < _ROWS:
+                    self._unpacked += batch.nbytes
+                    check_unpacked_size(self._unpacked)
+            if not arrays:
+                return
+            yield self._arrow.concat_arrays(arrays) if arrays[1:] else arrays[0]
+
+    def _texts(self, values: Any, index: int) -> list[str]:
         import pyarrow.compute as compute
 
-        with _damage_explained():
-            values = batch.column(index)
-            if index in self.numeric:
-                return values.cast("string").fill_null("").to_pylist()
-            if self._arrow.types.is_null(values.type):
-                return [""] * len(values)
-            if not self._arrow.types.is_dictionary(values.type):
-                values = values.dictionary_encode()
-            used = values.indices.dictionary_encode(null_encoding="encode")
-            distinct = values.dictionary.take(used.dictionary)
-            try:
-                distinct = distinct.cast("string").fill_null("")
-            except (self._arrow.ArrowInvalid, self._arrow.ArrowNotImplementedError):
-                return ["(binary)"] * len(values)
-            lengths = compute.binary_length(distinct)
-            if (compute.max(lengths).as_py() or 0) >= limits.ROW_BYTES:
-                raise FileError(
-                    f"A cell is longer than {limits.ROW_BYTES:,} bytes.", column=self._names[index]
-                )
-            unpacked[0] += compute.sum(lengths.take(used.indices)).as_py() or 0
-            check_unpacked_size(unpacked[0])
-            texts = [text.strip().replace("\0", "\ufffd") for text in distinct.to_pylist()]
-            return list(map(texts.__getitem__, used.indices.to_numpy().tolist()))
+        if index in self.numeric:
+            return values.cast("string").fill_null("").to_pylist()
+        if self._arrow.types.is_null(values.type):
+            return [""] * len(values)
+        if not self._arrow.types.is_dictionary(values.type):
+            values = values.dictionary_encode()
+        used = values.indices.dictionary_encode(null_encoding="encode")
+        distinct = values.dictionary.take(used.dictionary)
+        try:
+            distinct = distinct.cast("string").fill_null("")
+        except (self._arrow.ArrowInvalid, self._arrow.ArrowNotImplementedError):
+            return ["(binary)"] * len(values)
+        lengths = compute.binary_length(distinct)
+        if (compute.max(lengths).as_py() or 0) >= limits.ROW_BYTES:
+            raise FileError(f"A cell is longer than {limits.ROW_BYTES:,} bytes.", column=self._names[index])
+        if self._names[index] not in self._delta:
+            self._unpacked += compute.sum(lengths.take(used.indices)).as_py() or 0
+            check_unpacked_size(self._unpacked)
+        texts = [text.strip().replace("\0", "\ufffd") for text in distinct.to_pylist()]
+        return list(map(texts.__getitem__, used.indices.to_numpy().tolist()))
 
 
 @contextmanager

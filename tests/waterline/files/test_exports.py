@@ -2,11 +2,14 @@
 
 import io
 import sys
+import zipfile
+from datetime import date
 from decimal import Decimal
 
 import pytest
 
 from pricing.list_price import ListPrice
+from tests.waterline.files.test_cases import as_workbook
 from waterline.files import FileError, ReadOptions, limits, peek, read_daily_revenue, read_history
 from waterline.files.layouts import open_records
 
@@ -409,6 +412,29 @@ def test_a_long_file_is_checked_in_every_block():
         assert place(total, last)[:2] == (25_002, column)
 
 
+def test_a_workbook_as_other_programs_write_it():
+    main = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+    sheet = (
+        f'<x:worksheet xmlns:x="{main}"><x:sheetData>'
+        '<x:row><x:c t="inlineStr"><x:is><x:r><x:t>da</x:t></x:r><x:r><x:t>te</x:t></x:r></x:is></x:c><x:c/>'
+        '<x:c t="s"><x:v>1</x:v></x:c></x:row>'
+        '<x:row r="4"><x:c r="A4" t="str"><x:f>B9</x:f><x:v>2026-03-13</x:v></x:c>'
+        '<x:c r="C4"><x:f>0.1+0.2</x:f><x:v>0.30000000000000004</x:v></x:c></x:row>'
+        "</x:sheetData></x:worksheet>"
+    )
+    with zipfile.ZipFile(io.BytesIO(as_workbook("a"))) as blank:
+        parts = {name: blank.read(name).decode() for name in blank.namelist()}
+    parts["xl/worksheets/sheet1.xml"] = sheet
+    parts["xl/sharedStrings.xml"] = f'<sst xmlns="{main}"><si><t>a</t></si><si><t> revenue</t></si></sst>'
+    kind = "application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"
+    texts = f'<Override PartName="/xl/sharedStrings.xml" ContentType="{kind}"/></Types>'
+    parts["[Content_Types].xml"] = parts["[Content_Types].xml"].replace("</Types>", texts)
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as book:
+        for name, part in parts.items():
+            book.writestr(name, part)
+    assert read_daily_revenue(stream.getvalue()).revenue == {date(2026, 3, 13): Decimal("0.3")}
+
+
 def test_a_look_at_a_file():
     seen = peek(b"Report\nWhen,Takings,Cost\n2026-03-13,5\n")
     assert (seen.header, seen.rows, seen.layout) == (
@@ -462,6 +488,27 @@ def test_a_text_that_parquet_stores_once_counts_on_every_row(parquet, monkeypatc
     monkeypatch.setattr(limits, "UNPACKED_BYTES", 1_000_000)
     with pytest.raises(FileError, match="unpacks to more"):
         history(parquet(date=["2026-03-13"] * 500, cost=[1] * 500, service=["x" * 10_000] * 500))
+
+
+@pytest.mark.parametrize("encoding", [None, "DELTA_BYTE_ARRAY"])
+def test_parquet_is_read_across_blocks_and_row_groups(encoding):
+    arrow, module = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    count = 17_000
+    # Only the last row needs BilledCost, so that column is first asked for in a later block.
+    columns = {
+        "ChargePeriodStart": ["2026-03-13"] * count,
+        "ChargePeriodEnd": ["2026-03-14"] * count,
+        "ChargeCategory": ["Usage"] * count,
+        "ServiceName": ["VM"] * count,
+        "PricingUnit": ["Hours"] * count,
+        "BillingCurrency": ["USD"] * count,
+        "PricingQuantity": [1] * count,
+        "ListCost": [*range(1, count), 0],
+        "BilledCost": list(range(1, count + 1)),
+    }
+    how = {"use_dictionary": False, "column_encoding": {"ServiceName": encoding}} if encoding else {}
+    module.write_table(arrow.table(columns), stream := io.BytesIO(), row_group_size=11_000, **how)
+    assert costs(stream.getvalue()) == {13: count * (count + 1) // 2}
 
 
 def test_damaged_parquet_and_a_missing_extra_are_named(parquet, monkeypatch):
