@@ -38,6 +38,7 @@ MENU = {
         Entry("index", "Dashboard", "panels"),
         Entry("schedules", "Schedules", "waves"),
         Entry("customers", "Customers", "people", also=("contracts", "reports", "members", "invitations")),
+        Entry("new_trial", "Try it on a customer", "chart", "accounts"),
         Entry("invoices", "Invoices", "receipt", also=("charges",)),
         Entry("imports", "Imports", "upload", also=("jobs",)),
         Entry("deliveries", "Deliveries", "send"),

@@ -25,6 +25,7 @@ from waterline.console.views import (
     seller,
     sign_in,
     staff,
+    trials,
     webhooks,
 )
 
@@ -87,6 +88,13 @@ urlpatterns = [
     path("jobs/<uuid:pk>/", imports.job, name="job"),
     path("jobs/<uuid:pk>/confirm/", imports.confirm, name="confirm_import"),
     path("jobs/<uuid:pk>/again/", imports.again, name="preview_again"),
+    path("jobs/<uuid:pk>/columns/", imports.columns, name="import_columns"),
+    path("trials/", trials.new_trial, name="new_trial"),
+    path("trials/<uuid:pk>/", trials.trial, name="trial"),
+    path("trials/<uuid:pk>/report/", trials.report, name="trial_report"),
+    path("trials/<uuid:pk>/again/", trials.again, name="try_again"),
+    path("trials/<uuid:pk>/columns/", trials.columns, name="trial_columns"),
+    path("trials/<uuid:pk>/customer/", trials.keep, name="keep_trial"),
     path("deliveries/", deliveries.deliveries, name="deliveries"),
     path("deliveries/<int:pk>/retry/", deliveries.retry, name="retry"),
     path("deliveries/<int:pk>/resolve/", deliveries.resolve, name="resolve"),

@@ -60,6 +60,11 @@ def _special_objects(name, api, mine):
     if name == "set_off_account":
         api.ok("POST", f"invoices/{mine.ids['invoice']}/payments")
         api.ok("POST", f"invoices/{mine.ids['invoice']}/credit", {"reason": "A sample."})
+    if name == "keep_trial":
+        days = b"date,cost,revenue\n2025-03-01,1,3\n2025-03-02,2,5\n"
+        trial = api.ok("POST", "trials", {"file": days, "min_history_days": 1})
+        run_jobs(now=NOW)
+        return {"job": trial["id"]}
     if name == "delete_contract":
         return {"contract": make_contract(starts_on=START + DAY * 100).pk}
     if name == "mend_contract":

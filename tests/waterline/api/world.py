@@ -198,6 +198,8 @@ def sound_call(path, operation, ids):
         "report_revenue": {"function": {"form": "rates", "base": "0", "rates": {"cpu": "4"}}},
         "read_table": {"file": b"cpu,revenue\n0,0\n1,3\n"},
         "start_import": {"file": REVENUE_FILE, "customer": ids["customer"]},
+        "start_trial": {"file": REVENUE_FILE},
+        "keep_trial": {"external_id": "new"},
         "backtest": {"schemes": ["steady"]},
         "price_day": {"usage": {"cpu": "1"}},
         "add_extra": {"description": "Set-up", "amount": "5"},

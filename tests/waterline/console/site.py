@@ -13,8 +13,9 @@ from waterline.access.keys import create_key
 from waterline.access.members import add_member, invite
 from waterline.console.roles import GROUPS
 from waterline.console.urls import urlpatterns
+from waterline.imports.trial import TrialOptions
 from waterline.jobs.run import run_jobs
-from waterline.jobs.start import start_import, start_price_preview
+from waterline.jobs.start import start_import, start_price_preview, start_trial
 
 PASSWORD = "correct horse battery"
 MARKUP = "Sample <i>Acme</i>"
@@ -65,9 +66,15 @@ def make_site():
     customer = contract.customer
     run_billing(now=timezone.now())
     file = f"date,cpu\n{days_ago(70)},4\n".encode()
-    job = start_import(file=file, file_name="usage.csv", customer=customer, preview=True, **by())
     change = {"prices": per_unit("2", cpu="0"), "starts_on": days_ago(3)}
     price_change = start_price_preview(price_list=contract.price_list, **change, **by())
+    job = start_import(
+        file=file, file_name="usage.csv", customer=customer, preview=True, page="console", **by()
+    )
+    tried = f"date,cost,revenue\n{days_ago(3)},1,5\n{days_ago(2)},2,9\n{days_ago(1)},1,4\n".encode()
+    trial = start_trial(
+        bill=tried, bill_name="bill.csv", options=TrialOptions(min_history_days=2), page="console", **by()
+    )
     run_jobs(now=timezone.now())
     return SimpleNamespace(
         customers=customer,
@@ -92,6 +99,7 @@ def make_site():
         ),
         deliveries=failed_delivery(customer),
         jobs=job,
+        trials=trial,
         staff=make_staff(f"colleague-{customer.pk}"),
     )
 
