@@ -10,6 +10,8 @@ from django.db.models.functions import Abs
 from billing.models import Charge, Contract, Invoice, Sweep
 from billing.models.contract import NEAR_LIMIT
 from billing.models.mail import InvoiceMail
+from billing.models.notice import Notice
+from billing.revenue.watch import revenue_concerns
 from billing.unbilled import unbilled_usage
 from customers.days import DAY
 from customers.models import Customer, UsageDay
@@ -42,6 +44,10 @@ def failing_mail() -> QuerySet[InvoiceMail]:
     return InvoiceMail.objects.filter(due_at__isnull=False).exclude(last_error="")
 
 
+def failing_notices() -> QuerySet[Notice]:
+    return Notice.objects.filter(due_at__isnull=False).exclude(last_error="")
+
+
 def current_summary(*, now: datetime) -> DashboardSummary:
     summary = DashboardSummary.objects.filter(figures__format=FORMAT).first()
     if summary is None or (
@@ -64,7 +70,8 @@ def _store(now: datetime) -> DashboardSummary:
         "days": _days(now),
         "silent": silent(now).count(),
         "uncovered": [found.customer.pk for found in unbilled_usage(now=now)],
-        "failing_mail": failing_mail().count(),
+        "failing_mail": failing_mail().count() + failing_notices().count(),
+        "revenue_concerns": len(revenue_concerns(now=now)),
         "near_limit": nearest.count(),
         "nearest": list(nearest.values_list("pk", flat=True)[:SHOWN]),
     }

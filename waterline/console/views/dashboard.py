@@ -94,8 +94,14 @@ def _tiles(visit: Visit, figures: dict[str, Any]) -> list[tuple[str, int | str, 
         ("Failed deliveries", _count(Delivery.objects.filter(status="failed")), url("deliveries")),
         ("Failing mail", figures["failing_mail"], url("deliveries") + "?show=mail"),
         ("Usage has stopped", figures["silent"], url("customers") + "?show=silent"),
+        *_revenue_to_check(figures),
         *_unmatched(visit),
     ]
+
+
+def _revenue_to_check(figures: dict[str, Any]) -> list[tuple[str, int | str, str]]:
+    count = figures.get("revenue_concerns")
+    return [("Revenue stopped or fallen", count, url("revenue_watch"))] if count else []
 
 
 def _unmatched(visit: Visit) -> list[tuple[str, int | str, str]]:
