@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from django.db import transaction
-from django.db.models import Max, Sum
+from django.db.models import Count, Max, Sum
 
 from billing.charges.close import correct_customers
 from billing.contracts.holds import run_or_hold
@@ -34,6 +34,8 @@ class BillChange:
     balance_change: Decimal
     # The invoices that would be made at once.
     invoices: int
+    # Their sum. The rest of the change waits for a later one.
+    invoiced: Decimal
     # Why the account is, or would be, held. Its figures may then be incomplete.
     held_reason: str
 
@@ -59,17 +61,14 @@ def preview(
         last_invoice = invoices.aggregate(last=Max("id", default=0))["last"]
         action()
         step()
-        after, made = (
-            _books(customer_ids),
-            list(invoices.filter(pk__gt=last_invoice).values_list("customer", flat=True)),
-        )
+        after, new = _books(customer_ids), invoices.filter(pk__gt=last_invoice).values_list("customer")
+        made = {key: (count, total) for key, count, total in new.annotate(Count("id"), Sum("subtotal"))}
         changes = []
         for customer in Customer.objects.filter(pk__in=among(customer_ids)).order_by("external_id"):
             (billed, balance, _), (new_billed, new_balance, held) = before[customer.pk], after[customer.pk]
+            count, total = made.get(customer.pk, (0, ZERO))
             changes.append(
-                BillChange(
-                    customer, new_billed - billed, new_balance - balance, made.count(customer.pk), held
-                )
+                BillChange(customer, new_billed - billed, new_balance - balance, count, total, held)
             )
         transaction.set_rollback(True)
     return Preview(changes)
