@@ -63,7 +63,7 @@ def read_list_price(prices: list[str] | None, daily_fee: str, price_list: Path |
     if price_list is not None:
         if prices or parse.number(daily_fee, "--daily-fee"):
             raise PricingError("--price-list", "cannot be combined with --price or --daily-fee")
-        data = _read_json(price_list, "--price-list")
+        data = read_json(price_list, "--price-list")
         try:
             return ListPrice.from_json(data)
         except PricingError as error:
@@ -81,10 +81,10 @@ def read_list_price(prices: list[str] | None, daily_fee: str, price_list: Path |
 
 
 def read_report(path: Path | None) -> revenue.RevenueFunction | None:
-    return None if path is None else revenue.from_json(_read_json(path, "--revenue-report"))
+    return None if path is None else revenue.from_json(read_json(path, "--revenue-report"))
 
 
-def _read_json(path: Path, option: str) -> object:
+def read_json(path: Path, option: str) -> object:
     try:
         return json.loads(path.read_bytes(), parse_float=Decimal)
     except (ValueError, RecursionError) as error:

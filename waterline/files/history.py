@@ -49,10 +49,20 @@ class HistoryFile:
 
 
 @dataclass
-class _Figures:
+class Figures:
     usage: dict[date, dict[str, Decimal]] = field(default_factory=dict)
     costs: dict[date, dict[str, Decimal]] = field(default_factory=dict)
     revenue: dict[date, Decimal] = field(default_factory=dict)
+
+    def add(self, day: date, resource: str | None, amount: Decimal, list_cost: Decimal | None) -> None:
+        if resource is None:
+            self.revenue[day] = CONTEXT.add(self.revenue.get(day, 0), amount)
+            return
+        quantities = self.usage.setdefault(day, {})
+        quantities[resource] = CONTEXT.add(quantities.get(resource, 0), amount)
+        if list_cost is not None:
+            costs = self.costs.setdefault(day, {})
+            costs[resource] = CONTEXT.add(costs.get(resource, 0), list_cost)
 
 
 def read_history(
@@ -76,7 +86,7 @@ def read_history(
     Raises FileError, whose `file` is "bill" or "payments" when there are two.
     """
     options = options or ReadOptions()
-    with _reading("" if payments is None else "bill"):
+    with reading("" if payments is None else "bill"):
         records = open_bill(file, list_price, options, whole_list, own_revenue=payments is None)
         figures = _add_up(records)
         if isinstance(records, UsageRecords):
@@ -88,7 +98,7 @@ def read_history(
             resources = tuple(sorted({code for quantities in figures.usage.values() for code in quantities}))
             if not resources:
                 raise FileError(" ".join(["The bill holds no usage.", *records.report.notes]))
-        days = _every_day(sorted(figures.usage), len(resources))
+        days = every_day(sorted(figures.usage), len(resources))
     if missing := [day for day in days if day not in figures.usage]:
         records.report.note(
             f"No row for {len(missing):,} of the {len(days):,} days, first on {missing[0]}: they count as "
@@ -98,7 +108,7 @@ def read_history(
         records.report.note(focus.NEGATIVE_NOTE)
     notes, currency, payments_layout = _notes(records, "bill", ""), records.currency, ""
     if payments is not None:
-        with _reading("payments"):
+        with reading("payments"):
             paid, figures.revenue = _read_payments(
                 payments, payments_options or ReadOptions(), options, currency
             )
@@ -106,6 +116,15 @@ def read_history(
         notes += _notes(paid, "payments file", "Payments: ")
         currency, payments_layout = currencies.surest(currency, paid.currency), paid.report.layout
 
+    unpriced = list(records.unread) if isinstance(records, UsageRecords) else []
+    layout = records.report.layout
+    found = history_of(figures, days, resources, list_price, currency)
+    return replace(found, notes=notes, unpriced=unpriced, layout=layout, payments_layout=payments_layout)
+
+
+def history_of(
+    figures: Figures, days: list[date], resources: tuple[str, ...], list_price: ListPrice, currency: str
+) -> HistoryFile:
     usage = [{code: max(q, Decimal(0)) for code, q in figures.usage.get(day, {}).items()} for day in days]
     costs = [figures.costs.get(day, {}) for day in days]
     prices = month_prices(
@@ -123,13 +142,11 @@ def read_history(
         revenue=np.array([float(figures.revenue.get(day, "nan")) for day in days]),
     )
     revenue = [figures.revenue.get(day) for day in days]
-    unpriced = list(records.unread) if isinstance(records, UsageRecords) else []
-    layout = records.report.layout
-    return HistoryFile(history, usage, costs, revenue, currency, notes, unpriced, layout, payments_layout)
+    return HistoryFile(history, usage, costs, revenue, currency, [], [])
 
 
 @contextmanager
-def _reading(which: str) -> Iterator[None]:
+def reading(which: str) -> Iterator[None]:
     try:
         yield
     except FileError as error:
@@ -144,7 +161,13 @@ def _notes(records: Records, what: str, prefix: str) -> list[str]:
 
 
 def open_bill(
-    file: File, list_price: ListPrice, options: ReadOptions, whole_list: bool, *, own_revenue: bool
+    file: File,
+    list_price: ListPrice,
+    options: ReadOptions,
+    whole_list: bool,
+    *,
+    own_revenue: bool,
+    one_customer: bool = True,
 ) -> Records:
     """A bill as `read_history` reads it, for a caller that would store the same figures."""
     priced = list_price.resources
@@ -169,7 +192,9 @@ def open_bill(
             )
     elif not priced and layout is None and table.first(layouts.PLAIN_BILL.cost) is not None:
         layout = layouts.PLAIN_BILL
-    wanted = Wanted(resources=priced, revenue=own_revenue, one_customer=True, as_written=not own_revenue)
+    wanted = Wanted(
+        resources=priced, revenue=own_revenue, one_customer=one_customer, as_written=not own_revenue
+    )
     records = layouts.read_table(table, layout, wanted)
     if isinstance(records, UsageRecords):
         if not priced:
@@ -183,17 +208,11 @@ def open_bill(
     return records
 
 
-def _add_up(records: Records) -> _Figures:
-    figures = _Figures()
+def _add_up(records: Records) -> Figures:
+    figures = Figures()
     for _, _, day, resource, amount, list_cost, _ in records.of_one_customer():
-        quantities = figures.usage.setdefault(day, {})
-        if resource is None:
-            figures.revenue[day] = CONTEXT.add(figures.revenue.get(day, 0), amount)
-            continue
-        quantities[resource] = CONTEXT.add(quantities.get(resource, 0), amount)
-        if list_cost is not None:
-            costs = figures.costs.setdefault(day, {})
-            costs[resource] = CONTEXT.add(costs.get(resource, 0), list_cost)
+        figures.usage.setdefault(day, {})
+        figures.add(day, resource, amount, list_cost)
     for day in records.quiet_days if records.carries_cost else ():
         figures.usage.setdefault(day, {})
     return figures
@@ -255,7 +274,7 @@ def _check_present(resources: Collection[str], records: UsageRecords, some_will_
         raise records.table.missing(f"usage of {listed(absent)}")
 
 
-def _every_day(recorded: list[date], resources: int) -> list[date]:
+def every_day(recorded: list[date], resources: int) -> list[date]:
     for before, after in pairwise(recorded):
         if (after - before).days > limits.GAP_DAYS + 1:
             raise FileError(

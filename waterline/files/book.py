@@ -1,0 +1,115 @@
+"""A file of many customers, as one history after another.
+
+Rows may come in any order, so they are sorted by customer in a temporary database on disk.
+"""
+
+import sqlite3
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from datetime import date
+from decimal import Decimal
+from itertools import repeat
+
+from pricing.list_price import ListPrice
+from waterline.files import currencies, layouts
+from waterline.files.errors import FileError, quoted
+from waterline.files.history import Figures, HistoryFile, every_day, history_of, open_bill, reading
+from waterline.files.options import ReadOptions
+from waterline.files.records import Records
+from waterline.files.source import File
+from waterline.files.usage import UsageRecords
+
+
+class BookFile:
+    """`customers` are as the file names them. Show `notes` to the user."""
+
+    def __init__(
+        self, store: sqlite3.Connection, list_price: ListPrice, bill: Records, paid: Records | None
+    ) -> None:
+        self._store, self._list_price, self._bill, self._paid = store, list_price, bill, paid
+        self.customers = [
+            name for (name,) in store.execute("SELECT DISTINCT customer FROM figure ORDER BY 1")
+        ]
+        self.notes = [
+            *bill.report.notes,
+            *(f"Payments: {note}" for note in (paid.report.notes if paid else ())),
+        ]
+
+    def history(self, customer: str) -> HistoryFile:
+        """Raises FileError where this customer's rows make no history. The others' may still do."""
+        figures = Figures()
+        rows = self._store.execute(
+            "SELECT day, resource, amount, cost FROM figure WHERE customer = ?", [customer]
+        )
+        for day, resource, amount, cost in rows:
+            figures.add(
+                date.fromordinal(day), resource, Decimal(amount), None if cost is None else Decimal(cost)
+            )
+            if resource is not None or self._paid is None:
+                figures.usage.setdefault(date.fromordinal(day), {})
+        used = {code for quantities in figures.usage.values() for code in quantities}
+        if not used:
+            raise FileError("There is revenue, but no usage.")
+        if not figures.revenue:
+            raise FileError("There is usage, but no revenue.")
+        if isinstance(self._bill, UsageRecords):
+            resources = tuple(code for code in self._list_price.resources if code in self._bill.resources)
+        else:
+            resources = tuple(sorted(used))
+        days = every_day(sorted(figures.usage), len(resources))
+        currency = self._bill.currency_of(customer)
+        if self._paid:
+            earned_in = self._paid.currency_of(customer)
+            if not currencies.agree(currency, earned_in):
+                raise FileError(f"The bill is in {quoted(currency)}, but the revenue in {quoted(earned_in)}.")
+            currency, first, last = (
+                currencies.surest(currency, earned_in),
+                min(figures.revenue),
+                max(figures.revenue),
+            )
+            for day in days:
+                if first < day < last and day not in self._paid.quiet_days:
+                    figures.revenue.setdefault(day, Decimal(0))  # a day with no sale
+        return history_of(figures, days, resources, self._list_price, currency)
+
+
+@contextmanager
+def open_book(
+    file: File,
+    list_price: ListPrice,
+    options: ReadOptions,
+    *,
+    whole_list: bool = False,
+    payments: File | None = None,
+    payments_options: ReadOptions | None = None,
+    progress: Callable[[float], None] = lambda fraction: None,
+) -> Iterator[BookFile]:
+    """As `read_history`, but each file has a column of customers. Raises FileError."""
+    with closing(sqlite3.connect("")) as store:  # no name: on disk, and deleted when it is closed
+        store.execute(
+            "CREATE TABLE figure (customer TEXT, day INTEGER, resource TEXT, amount TEXT, cost TEXT)"
+        )
+        paid = None
+        with reading("" if payments is None else "bill"):
+            bill = open_bill(
+                file, list_price, options, whole_list, own_revenue=payments is None, one_customer=False
+            )
+            _keep(bill, store, progress)
+        if payments is not None:
+            with reading("payments"):
+                shared = {"time_zone": options.time_zone, **(payments_options or ReadOptions()).to_json()}
+                paid = layouts.open_records(payments, ReadOptions.from_json(shared), revenue_only=True)
+                _keep(paid, store, progress)
+        store.execute("CREATE INDEX by_customer ON figure (customer)")
+        yield BookFile(store, list_price, bill, paid)
+
+
+def _keep(records: Records, store: sqlite3.Connection, progress: Callable[[float], None]) -> None:
+    if records.customer_column is None:
+        raise records.table.missing("column of customers", "customer_column")
+    for batch in records.batches():
+        days = map(date.toordinal, batch.days)
+        resources, costs = batch.resources or repeat(None), batch.list_costs or repeat(None)
+        rows = zip(batch.customers, days, resources, batch.amounts, costs, strict=False)
+        store.executemany("INSERT INTO figure VALUES (?, ?, ?, ?, ?)", rows)
+        progress(min(batch.rows[-1] / (records.table.row_count or batch.rows[-1] + 100_000), 1))
