@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
+from typing import Any
 
 from django.db import Error
 
@@ -35,7 +36,7 @@ def backtest_book(
     The invoice period is by default each contract's.
     """
     lists = {price_list.currency: price_list for price_list in price_lists}
-    extra = {"invoice_period": invoice_period} if invoice_period else {}
+    extra: dict[str, Any] = {"invoice_period": invoice_period} if invoice_period else {}
 
     def run(customer: Customer) -> Backtest:
         contract = current_contract(customer)

@@ -4,6 +4,7 @@ A backtest is dropped once it is added. What stays is a row for each customer, a
 """
 
 import math
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
@@ -83,10 +84,12 @@ class _Rollout:
                 {"month": name, "list": text(a), "income": text(b)} for name, (a, b) in months.items()
             ],
             "largest_shortfall": text(max([ZERO, *(a - b for a, b in months.values())])) if months else None,
-            **dict.fromkeys(["swing_at_list", "swing", "swing_change"]),
+            **dict.fromkeys(["mean_at_list", "swing_at_list", "swing", "swing_change"]),
         }
+        sums = np.array(list(months.values()), dtype=float)
+        if months:
+            figures["mean_at_list"] = text(money(sums[:, 0].mean()))
         if len(months) >= LEAST_MONTHS:
-            sums = np.array(list(months.values()), dtype=float)
             at_list, swing = (money(x) for x in (sums - sums[0]).std(axis=0))
             change = round(float(swing / at_list) - 1, 6) if at_list else None
             figures.update(swing_at_list=text(at_list), swing=text(swing), swing_change=change)
@@ -113,6 +116,8 @@ class Book:
         self._currencies: defaultdict[str, _Currency] = defaultdict(_Currency)
 
     def skip(self, customer: str, reason: str, *, name: str = "") -> None:
+        # "revenue: is not known" names an argument, which reads badly in a list of customers.
+        reason = re.sub(r"^(\w+): (?=is |has |must )", r"The \1 ", reason).rstrip(".") + "."
         self._untested.append({"customer": customer, "name": name or customer, "reason": reason})
 
     def add(self, customer: str, result: Backtest, *, currency: str, name: str = "") -> None:

@@ -52,7 +52,7 @@ def test_monthly_income_and_its_swing():
     ]
     assert float(sums["swing_at_list"]) == pytest.approx(20_000**0.5)
     assert sums["swing_change"] == pytest.approx((4 / 3) ** 0.5 - 1, abs=1e-6)
-    assert sums["largest_shortfall"] == "100"
+    assert (sums["mean_at_list"], sums["largest_shortfall"]) == ("3000", "100")
 
 
 def test_customers_are_ranked_and_those_not_helped_can_stay_at_list():

@@ -14,7 +14,7 @@ Json = dict[str, Any]
 Money = Callable[[Decimal, str], str]  # an amount and its currency
 METHOD = (
     "A swing is a standard deviation. A customer is helped where their own backtest recommends the change. "
-    "They are picked with hindsight, so expect somewhat less. Income is what the tested customers would have "
+    "That is hindsight, so expect a somewhat smaller gain. Income is what the tested customers would have "
     f"been charged in each whole month, before tax, and its swing needs {LEAST_MONTHS} of them. "
     "Lending adds up the balances owed on one day. No balance is settled where a history ends."
 )
@@ -44,6 +44,7 @@ def cost_table(sums: Json, money: Money) -> Table:
         "Most lent, less what others had prepaid": amount("most_lent_net"),
         "Most prepaid at one time": amount("most_prepaid"),
         "Whole months of income": lambda x: f"{len(x['months']):,}",
+        "Mean monthly income at list price": amount("mean_at_list"),
         "Swing of monthly income at list price": amount("swing_at_list"),
         "Swing of monthly income with schedules": amount("swing"),
         "That swing is": lambda x: "—" if x["swing_change"] is None else change((1 + x["swing_change"]) ** 2),

@@ -1,4 +1,4 @@
-"""What Waterline sends out: amounts for billing platforms, webhooks, and invoice mail."""
+"""What Waterline sends out: amounts for billing platforms, webhooks, and mail."""
 
 from contextlib import suppress
 from typing import Any
@@ -12,14 +12,21 @@ from billing.outbox.retry import resolve_delivery, retry_delivery
 from customers.common.errors import Conflict
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
-from waterline.console.summary import failing_mail
+from waterline.console.summary import failing_mail, failing_notices
 from waterline.console.tables import customer_link, link, paged
 from waterline.presentation.cells import badge, moment
 from waterline.presentation.forms.fields import form_of, reason_field
 from waterline.presentation.pages import FORM
 
-TABS = {"": "Failed", "pending": "Waiting", "all": "All", "mail": "Failing mail"}
+TABS = {
+    "": "Failed",
+    "pending": "Waiting",
+    "all": "All",
+    "mail": "Failing mail",
+    "notices": "Failing notices",
+}
 MOST_RETRIED = 1000
+RETRIED = "Mail is tried again by itself. Check the customer's address and the site's mail server."
 
 
 @staff_page()
@@ -27,6 +34,8 @@ def deliveries(visit: Visit) -> HttpResponse:
     show = visit.request.GET.get("show")
     if show == "mail":
         return _mail(visit)
+    if show == "notices":
+        return _notices(visit)
     found = Delivery.objects.select_related("customer")
     if show != "all":
         found = found.filter(status="pending" if show == "pending" else "failed")
@@ -67,8 +76,25 @@ def _mail(visit: Visit) -> HttpResponse:
         ],
         "No invoice mail is failing.",
     )
-    lead = "Mail is tried again by itself. Check the customer's address and the site's mail server."
+    lead = RETRIED + " Some notices are failing too." * failing_notices().exists()
     return visit.show("list", "Deliveries", table=table, tabs=TABS, lead=lead)
+
+
+def _notices(visit: Visit) -> HttpResponse:
+    table = paged(
+        visit.request,
+        failing_notices().select_related("customer"),
+        ["Notice", "To", "Last error", ">Tries", ">Next try"],
+        lambda notice: [
+            notice.kind.replace("_", " ").capitalize(),
+            notice.to or customer_link(notice.customer),
+            notice.last_error,
+            notice.attempts,
+            moment(notice.due_at),
+        ],
+        "No reminder or other notice is failing.",
+    )
+    return visit.show("list", "Deliveries", table=table, tabs=TABS, lead=RETRIED)
 
 
 @staff_page("billing", FORM)

@@ -39,7 +39,7 @@ def days(visit: Visit) -> HttpResponse:
     if form.is_valid():
         with refusal_on(form):
             return _save(visit, **form.cleaned_data)
-    header = ["Day", "Status", ">Revenue", ">Charged", ">Can be changed until"]
+    header = ["Day", "Status", "Change until", ">Revenue", ">Charged"]
     empty = f"None of the last {RESTATE_DAYS} days is on the revenue basis. Revenue that you send serves backtests."
     return visit.show(
         "revenue/days",
@@ -66,6 +66,6 @@ def _row(visit: Visit, one: RevenueDay) -> list[object]:
     return [
         format_html('<a href="?day={}">{}</a>', one.day.isoformat(), day) if visit.is_owner else day,
         cells.badge("active" if one.status == Status.REPORTED else "pending", one.status.capitalize()),
-        *("—" if x is None else format_money(x, visit.customer.currency) for x in (one.revenue, one.charged)),
         cells.day(one.changeable_until),
+        *("—" if x is None else format_money(x, visit.customer.currency) for x in (one.revenue, one.charged)),
     ]

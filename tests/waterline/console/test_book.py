@@ -1,0 +1,50 @@
+from django.utils import timezone
+
+from billing.schedules.what_if import backtest_customer
+from pricing.terms import Terms
+from tests.factories import make_contract, make_customer, make_price_list, use
+from tests.on_revenue import earn
+from tests.waterline.console.site import MARKUP, days_ago, url
+from tests.waterline.portal.accounts import text
+from waterline.jobs.run import run_jobs
+from waterline.models.jobs import Job
+
+
+def with_history(external_id, **details):
+    customer = make_customer(external_id, **details)
+    use(customer, days_ago(100), *[100] * 100)
+    earn(customer, days_ago(100), *[300, 500] * 50)
+    return customer
+
+
+def test_the_job_ranks_stored_customers_and_says_whom_it_left_out(boss):
+    contract = make_contract(with_history("signed", name=MARKUP), starts_on=days_ago(0), scheme="linear")
+    with_history("prospect", currency="EUR")
+    with_history("unpriced", currency="JPY")
+    make_contract(make_customer("new"))
+    euros = make_price_list("EUR")
+    page = boss.post(url("new_book"), {"option": "revenue", "price_lists": [euros.pk]}).url
+    assert "<progress" in boss.get(page).text
+    run_jobs(now=timezone.now())
+
+    reply = boss.get(page)
+    assert MARKUP not in reply.text
+    for words in ("helped 2 of 2 tested customers", "Your cost in EUR", "Your cost in USD", MARKUP):
+        assert words in text(reply)
+    left_out = text(boss.get(page + "?show=untested"))
+    assert "Sample unpriced There is no contract or chosen price list in JPY." in left_out
+    assert "Sample new There is no usage history" in left_out
+
+    alone = backtest_customer(
+        customer=contract.customer, price_list=contract.price_list, terms=Terms(), now=timezone.now()
+    )
+    (row,) = (row for row in Job.objects.get().result["customers"] if row["customer"] == "signed")
+    assert row["variance_ratio"] == alone.compared["revenue"].measures.variance_ratio
+
+
+def test_two_lists_in_one_currency_are_refused(boss):
+    lists = [make_price_list().pk, make_price_list().pk]
+    assert "only one list in USD" in text(
+        boss.post(url("new_book"), {"option": "steady", "price_lists": lists})
+    )
+    assert not Job.objects.exists()
