@@ -15,6 +15,7 @@ COMMANDS = {
     "serve": ("serve", "serve", "Run everything on your own data."),
     "quote": ("quote", "quote", "Work out a schedule from a file. Needs no database."),
     "backtest": ("backtest", "backtest", "Replay a file day by day. Needs no database."),
+    "book": ("book", "book", "Backtest a file of many customers. Needs no database."),
     "import": ("import_file", "import_file", "Import usage or revenue from a file."),
     "keys": ("keys", "app", "Create, list and revoke API keys."),
     "audit": ("audit", "audit", "Re-derive every charge, balance and invoice."),

@@ -19,6 +19,7 @@ ICONS = {
     "key": "M7 8a4 4 0 1 0 .01 0M11 12h10v4M17 12v3",
     "bolt": "M13 3 5 14h6l-1 7 9-11h-6z",
     "person": "M12 4a4 4 0 1 0 .01 0M5 20a7 5 0 0 1 14 0z",
+    "ranks": "M4 6h16M4 12h11M4 18h6",
     "chart": "M4 4v16h16M9 16v-4M13 16V7M17 16v-6",
 }
 
@@ -39,6 +40,7 @@ MENU = {
         Entry("schedules", "Schedules", "waves"),
         Entry("customers", "Customers", "people", also=("contracts", "reports", "members", "invitations")),
         Entry("new_trial", "Try it on a customer", "chart", "accounts"),
+        Entry("books", "Whom would it help?", "ranks"),
         Entry("invoices", "Invoices", "receipt", also=("charges",)),
         Entry("imports", "Imports", "upload", also=("jobs",)),
         Entry("deliveries", "Deliveries", "send"),

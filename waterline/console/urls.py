@@ -2,6 +2,7 @@ from django.urls import path
 
 from waterline.console.views import (
     audit,
+    book,
     charges,
     contract_changes,
     contracts,
@@ -69,6 +70,9 @@ urlpatterns = [
     path("contracts/<int:pk>/release/", contracts.release, name="release"),
     path("contracts/release/", contracts.release_all, name="release_all"),
     path("contracts/<int:pk>/recompute/", contracts.recompute, name="recompute"),
+    path("books/", book.books, name="books"),
+    path("books/new/", book.new_book, name="new_book"),
+    path("books/<uuid:pk>/", book.book, name="book"),
     path("charges/<int:pk>/", charges.charge, name="charge"),
     path("charges/<int:pk>/withdraw/", corrections.withdraw, name="withdraw_extra"),
     path("invoices/", invoices.invoices, name="invoices"),

@@ -15,7 +15,7 @@ from waterline.console.roles import GROUPS
 from waterline.console.urls import urlpatterns
 from waterline.imports.trial import TrialOptions
 from waterline.jobs.run import run_jobs
-from waterline.jobs.start import start_import, start_price_preview, start_trial
+from waterline.jobs.start import start_book_backtest, start_import, start_price_preview, start_trial
 
 PASSWORD = "correct horse battery"
 MARKUP = "Sample <i>Acme</i>"
@@ -75,6 +75,7 @@ def make_site():
     trial = start_trial(
         bill=tried, bill_name="bill.csv", options=TrialOptions(min_history_days=2), page="console", **by()
     )
+    book = start_book_backtest(scheme="steady", basis="usage", **by())
     run_jobs(now=timezone.now())
     return SimpleNamespace(
         customers=customer,
@@ -100,6 +101,7 @@ def make_site():
         deliveries=failed_delivery(customer),
         jobs=job,
         trials=trial,
+        books=book,
         staff=make_staff(f"colleague-{customer.pk}"),
     )
 
