@@ -77,11 +77,13 @@ def in_words(change: BillChange) -> list[str]:
     else:
         sentences = [f"What {change.customer} is billed so far does not change."]
     if count:
+        what = "invoice" if change.invoiced >= 0 else "credit note"
+        made = f"1 {what} is" if count == 1 else f"{count:,} {what}s are"
         sentences.append(
-            "1 invoice is made at once." if count == 1 else f"{count:,} invoices are made at once."
+            f"{made} made at once, for {format_money(abs(change.invoiced), currency)} before tax."
         )
-    elif change.change:
-        sentences.append("It goes on their next invoice or credit note.")
+    if change.change != change.invoiced:
+        sentences.append(f"{'The rest' if count else 'It'} goes on their next invoice or credit note.")
     if moved:
         way = "rises" if moved > 0 else "falls"
         sentences.append(f"Their balance against list price {way} by {format_money(abs(moved), currency)}.")

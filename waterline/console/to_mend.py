@@ -52,11 +52,11 @@ def _uncovered(visit: Visit, usage: UnbilledUsage) -> Fault:
         text += f" To bill it, replace the contract from {day(later.starts_on)} with one that starts earlier."
         if later.last_sequence:
             button, query = (
-                visit.button("pricing", "Take it back", "end", later.pk),
+                visit.button("pricing", "Cancel that contract", "end", later.pk),
                 f"?ends_on={later.starts_on}",
             )
         else:
-            button, query = visit.button("pricing", "Delete it", "delete_contract", later.pk), ""
+            button, query = visit.button("pricing", "Delete that contract", "delete_contract", later.pk), ""
     return Fault(customer, text, [(label, href + query) for label, href in button])
 
 

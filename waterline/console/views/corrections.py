@@ -63,7 +63,11 @@ def _usage_form(visit: Visit, customer: Customer, chosen: date) -> Form:
         row, name = stored.get(resource.pk), f"quantity_{resource.code}"
         now = f"{format_quantity(row.quantity)} {resource.unit}".rstrip() if row else "none"
         form.fields[name] = forms.DecimalField(
-            label=resource.name, min_value=0, max_digits=33, required=False, help_text=f"Now {now}."
+            label=f"{resource.name} on {day(chosen)}",
+            min_value=0,
+            max_digits=33,
+            required=False,
+            help_text=f"Now {now}.",
         )
         if row is None:
             unused.append(name)
