@@ -103,19 +103,17 @@ def test_back_dating_is_confirmed_as_it_was_previewed(boss):
     path, given = url("publish", contract.price_list_id), {"rate_cpu": "0.25", "starts_on": days_ago(3)}
     assert "days before it are charged" in boss.post(path, given).text
     given["backdate"] = "on"
-    reply = boss.post(path, given)
+    reply = boss.post(path, given, follow=True)
     assert "-$75.00" in reply.text
-    given["confirm"] = reply.context["preview"]["token"]
-    assert "-$50.00" in boss.post(path, given | {"rate_cpu": "0.5"}).text
     assert total(contract) == 100
-    assert boss.post(path, given).status_code == 302
+    boss.post(url("confirm_prices", reply.context["job"].pk))
     assert total(contract) == 25
 
     path = url("withdraw_prices", contract.price_list.versions.get(version=2).pk)
     assert "days before it are charged" in boss.post(path).text
-    reply = boss.post(path, {"backdate": "on"})
+    reply = boss.post(path, {"backdate": "on"}, follow=True)
     assert "$75.00" in reply.text
-    boss.post(path, {"backdate": "on", "confirm": reply.context["preview"]["token"]})
+    boss.post(url("confirm_prices", reply.context["job"].pk))
     assert total(contract) == Decimal(100)
 
 

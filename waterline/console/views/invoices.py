@@ -97,6 +97,10 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
         if one.kind == "invoice":
             actions += [("Credit", "credit")] if one.credited < one.total else []
             actions += [] if one.paid or one.credited else [("Void", "void")]
+    elif one.stage == "forwarded" and one.kind == "invoice" and one.credited < one.total:
+        actions = [("Credit", "credit")]
+    if one.forgiveness.exists() and not one.forgiveness.exclude(reinstates=None).exists():
+        actions.append(("Take back the credit" if one.corrects_id else "Take back the void", "reinstate"))
     buttons = [button for label, name in actions for button in visit.button("billing", label, name, pk)]
     payments = [
         [day(paid.paid_on), paid.reference or "—", paid.created_by, format_money(paid.amount, one.currency)]

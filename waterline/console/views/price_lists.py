@@ -1,8 +1,6 @@
 """Price lists and their versions."""
 
-import hashlib
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from babel.numbers import is_currency
@@ -12,16 +10,14 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
 from billing.models import PriceList, PriceListVersion
-from billing.previews import preview_prices
 from billing.price_book import PriceBook
 from billing.price_lists import create_price_list, publish_prices, withdraw_prices
-from customers.common.money import format_money
 from pricing.list_price import ListPrice
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.price_form import PriceForm
-from waterline.console.tables import customer_link, link, paged
-from waterline.jobs.start import start_billing_run
+from waterline.console.tables import link, paged
+from waterline.console.views import price_changes
 from waterline.presentation.calculator import sample_month
 from waterline.presentation.forms.fields import details_form, form_of
 from waterline.presentation.pages import FORM, refusal_on
@@ -29,9 +25,6 @@ from waterline.presentation.price_lists import price_table
 from waterline.presentation.tables import Table
 
 _LEAD = "Leave a resource's fields empty if this list does not sell it. Try a month before you publish."
-_MOST_SHOWN = 200
-# What an editor's action gives: the next page, or a preview to confirm.
-Outcome = HttpResponse | dict[str, Any]
 
 
 @staff_page()
@@ -65,7 +58,7 @@ def new_price_list(visit: Visit) -> HttpResponse:
     details = details_form(visit.posted, PriceList(currency="USD"), ["name", "code", "currency"], {})
     currency = visit.request.POST.get("currency", "")
 
-    def act(prices: dict[str, Any]) -> Outcome:
+    def act(prices: dict[str, Any]) -> HttpResponse:
         made = create_price_list(prices=prices, **details.cleaned_data, **visit.by)
         return visit.redirect("price_list", made.pk, notice="The price list is added.")
 
@@ -85,9 +78,12 @@ def publish(visit: Visit, pk: int) -> HttpResponse:
     )
     details = form_of(visit.posted, starts_on=start, backdate=_backdate_field())
 
-    def act(prices: dict[str, Any]) -> Outcome:
-        action = partial(publish_prices, price_list=one, prices=prices, **details.cleaned_data)
-        return _change(visit, one, action, "Published.")
+    def act(prices: dict[str, Any]) -> HttpResponse:
+        starts_on = details.cleaned_data["starts_on"]
+        if details.cleaned_data["backdate"]:
+            return price_changes.start(visit, one, prices=prices, starts_on=starts_on)
+        publish_prices(price_list=one, prices=prices, starts_on=starts_on, **visit.by)
+        return visit.redirect("price_list", one.pk, notice="Published. Days already charged do not change.")
 
     page = {"title": "Publish new prices", "button": "Publish", "back": (one, url("price_list", pk))}
     latest = one.versions.filter(withdrawn_at=None).latest("version")
@@ -97,14 +93,15 @@ def publish(visit: Visit, pk: int) -> HttpResponse:
 @staff_page("pricing", FORM)
 def withdraw(visit: Visit, pk: int) -> HttpResponse:
     version = get_object_or_404(PriceListVersion, pk=pk)
-    one, form, preview = version.price_list, form_of(visit.posted, backdate=_backdate_field()), None
+    one, form = version.price_list, form_of(visit.posted, backdate=_backdate_field())
     if form.is_valid():
         with refusal_on(form):
-            preview = _change(
-                visit, one, partial(withdraw_prices, version=version, **form.cleaned_data), "Withdrawn."
+            if form.cleaned_data["backdate"]:
+                return price_changes.start(visit, one, withdraw=version.version)
+            withdraw_prices(version=version, **visit.by)
+            return visit.redirect(
+                "price_list", one.pk, notice="Withdrawn. Days already charged do not change."
             )
-            if isinstance(preview, HttpResponse):
-                return preview
     return visit.show(
         "withdraw_prices",
         f"Withdraw version {version.version}",
@@ -113,7 +110,6 @@ def withdraw(visit: Visit, pk: int) -> HttpResponse:
         button="Withdraw",
         table=_in_words(version),
         form=form,
-        preview=preview,
     )
 
 
@@ -132,7 +128,7 @@ def _edit(
     details: forms.Form,
     prices: dict[str, Any],
     currency: str,
-    act: Callable[[dict[str, Any]], Outcome],
+    act: Callable[[dict[str, Any]], HttpResponse],
     page: dict[str, Any],
 ) -> HttpResponse:
     form, shown = PriceForm(visit.posted[0], prices=prices), dict[str, Any]()
@@ -142,49 +138,9 @@ def _edit(
     elif details.is_bound:
         if details.is_valid() and valid and form.list_price:
             with refusal_on(details):
-                outcome = act(form.list_price.to_json())
-                if isinstance(outcome, HttpResponse):
-                    return outcome
-                shown["preview"] = outcome
-        shown["failed"] = "preview" not in shown
+                return act(form.list_price.to_json())
+        shown["failed"] = True
     if form.list_price:
         shown["words"] = price_table(form.list_price, currency)
         shown["month"] = sample_month(form.list_price, form.sample(), currency) if valid else None
     return visit.show("price_editor", lead=_LEAD, form=form, details=details, **page, **shown)
-
-
-def _change(visit: Visit, one: PriceList, action: partial[Any], done: str) -> Outcome:
-    """A back-dated change is carried out only when it is confirmed just as it was previewed."""
-    backdated, token = action.keywords["backdate"], hashlib.sha256(repr(action.keywords).encode()).hexdigest()
-    if backdated and visit.request.POST.get("confirm") != token:
-        return _preview(visit, one, partial(action, **visit.by)) | {"token": token}
-    action(**visit.by)
-    if backdated:
-        start_billing_run(**visit.by)
-    days = "Charged days are being priced again." if backdated else "Days already charged do not change."
-    return visit.redirect("price_list", one.pk, notice=f"{done} {days}")
-
-
-def _preview(visit: Visit, one: PriceList, action: Callable[..., object]) -> dict[str, Any]:
-    money = partial(format_money, currency=one.currency)
-    found = preview_prices(action, one, now=visit.now).changes
-    changes = [each for each in found if each.change or each.balance_change or each.held_reason]
-    changes.sort(key=lambda each: (not each.held_reason, -abs(each.change)))
-    rows = [
-        [
-            customer_link(each.customer),
-            money(each.change),
-            money(each.balance_change),
-            each.held_reason or "—",
-        ]
-        for each in changes[:_MOST_SHOWN]
-    ]
-    words = (
-        f"Nothing is stored yet. It affects {len(changes):,} of this list's {len(found):,} customers, and changes"
-        f" what they are billed by {money(sum(each.change for each in changes))} in all, before tax."
-    )
-    words += f" The first {_MOST_SHOWN} are shown." if len(changes) > _MOST_SHOWN else ""
-    return {
-        "words": words,
-        "table": Table(["Customer", ">Bill changes by", ">Balance changes by", "Held"], rows),
-    }
