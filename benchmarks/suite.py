@@ -10,7 +10,7 @@ from django.db import connection
 from django.db.models import Model
 
 from benchmarks import silver
-from benchmarks.billing_run import copy_and_solve, day_run, recompute_run
+from benchmarks.billing_run import copy_and_solve, day_run, monthly_figures, recompute_run
 from benchmarks.imports import import_rates
 from benchmarks.ingest import ingest
 from benchmarks.pages import page_seconds
@@ -57,6 +57,7 @@ def billing(site: Site) -> Figures:
         "run_time_at_ten_times_the_customers": one / small,
         "run_time_with_history": old / one,
         "worker_peak_mib": max(run.worker_mib for runs in rounds for run in runs),
+        **monthly_figures(site, "small_old"),
     }
 
 
