@@ -13,7 +13,12 @@ SYSTEM = "system"
 
 def record(action: str, subject: models.Model, /, *, actor: str, now: datetime, **details: Any) -> None:
     """Call inside the action's transaction. `action` reads like `schedule.approved`."""
-    AuditEntry.objects.create(
+    entry(action, subject, actor=actor, now=now, **details).save()
+
+
+def entry(action: str, subject: models.Model, /, *, actor: str, now: datetime, **details: Any) -> AuditEntry:
+    """Unsaved, for an action on many customers to insert together."""
+    return AuditEntry(
         at=now,
         actor=actor,
         action=action,
