@@ -218,11 +218,16 @@ def _add_up(records: Records) -> Figures:
     return figures
 
 
+def with_shared(own: ReadOptions, bills: ReadOptions) -> ReadOptions:
+    """The payments' options, with those of the bill that always hold for both."""
+    return replace(own, **{name: getattr(own, name) or getattr(bills, name) for name in _SHARED})
+
+
 def _read_payments(
     file: File, own: ReadOptions, bills: ReadOptions, currency: str
 ) -> tuple[Records, dict[date, Decimal]]:
     file = rereadable(file)
-    options = replace(own, **{name: getattr(own, name) or getattr(bills, name) for name in _SHARED})
+    options = with_shared(own, bills)
     while True:
         try:
             records = layouts.open_records(
