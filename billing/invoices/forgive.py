@@ -20,6 +20,7 @@ class _Part:
     """An invoice's lines for the days of one invoice, its own or an earlier one. Or its settlements, or its extras."""
 
     row: Forgiveness
+    own: bool
     billed: Decimal
     deferred: Decimal
     # What is still billed here, as far as this invoice has not been credited for it.
@@ -47,17 +48,18 @@ class Forgivable:
         row = Forgiveness(
             contract=self._invoice.contract, subject=subject, days=list(days), created_at=self._now
         )
-        row.after_sequence, deferred = self._invoice.contract.last_sequence, ZERO
-        if any(line.kind == Charge.Kind.DAY for line in lines):
-            priced = (
-                posted for posted in self._postings if posted.kind in Charge.PRICED and posted.day in days
+        row.after_sequence = self._invoice.contract.last_sequence
+        priced = [posted for posted in self._postings if posted.kind in Charge.PRICED and posted.day in days]
+        deferred = sum((posted.list_amount - posted.amount for posted in priced), ZERO)
+        deferred -= sum(earlier.deferred for earlier in self._rows if set(earlier.days) <= set(days))
+        own = any(line.kind == Charge.Kind.DAY for line in lines)
+        if not own:
+            # Of another invoice's days, only what these corrections deferred. An offset defers nothing.
+            shown = {line.sequence for line in lines}
+            deferred = min(
+                deferred, sum((p.list_amount - p.amount for p in priced if p.sequence in shown), ZERO)
             )
-            deferred = sum((posted.list_amount - posted.amount for posted in priced), ZERO)
-            deferred -= sum(earlier.deferred for earlier in self._rows if set(earlier.days) <= set(days))
-        elif subject == Subject.DAYS:
-            own = {line.sequence for line in lines}
-            deferred = sum((p.list_amount - p.amount for p in self._postings if p.sequence in own), ZERO)
-        return _Part(row, sum((line.billed for line in lines), ZERO), max(deferred, ZERO))
+        return _Part(row, own, sum((line.billed for line in lines), ZERO), max(deferred, ZERO))
 
     def _share_what_is_left(self, pool: Pool) -> None:
         left = pool.still_billed(self._postings)
@@ -71,7 +73,7 @@ class Forgivable:
                 )
                 part.left = max(min(part.billed - credited, left), ZERO)
                 left -= part.left
-                if not left and pool.days and pool.days == set(part.row.days):
+                if not left and (part.own or part.left) and pool.days and pool.days == set(part.row.days):
                     # Nothing else bills these days, so nothing may be left of them for the settlement.
                     earlier = Pool(pool.subject, pool.days, [row for row in pool.rows if row.pk])
                     settled, billed = earlier.owed(self._postings)
