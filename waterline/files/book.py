@@ -13,7 +13,15 @@ from itertools import repeat
 from pricing.list_price import ListPrice
 from waterline.files import currencies, layouts
 from waterline.files.errors import FileError, quoted
-from waterline.files.history import Figures, HistoryFile, every_day, history_of, open_bill, reading
+from waterline.files.history import (
+    Figures,
+    HistoryFile,
+    every_day,
+    history_of,
+    open_bill,
+    reading,
+    with_shared,
+)
 from waterline.files.options import ReadOptions
 from waterline.files.records import Records
 from waterline.files.source import File
@@ -97,8 +105,8 @@ def open_book(
             _keep(bill, store, progress)
         if payments is not None:
             with reading("payments"):
-                shared = {"time_zone": options.time_zone, **(payments_options or ReadOptions()).to_json()}
-                paid = layouts.open_records(payments, ReadOptions.from_json(shared), revenue_only=True)
+                own = with_shared(payments_options or ReadOptions(), options)
+                paid = layouts.open_records(payments, own, revenue_only=True, as_written=True)
                 _keep(paid, store, progress)
         store.execute("CREATE INDEX by_customer ON figure (customer)")
         yield BookFile(store, list_price, bill, paid)

@@ -94,3 +94,8 @@ def test_what_is_no_amount_is_refused_whole(clock, amount):
     days = [{"day": "2025-03-01", "amount": "1"}, {"day": "2025-03-02", "amount": amount}]
     assert problem(sender.api("POST", f"{sender.path}/daily-revenue", {"days": days}))[0] in (400, 422)
     assert len(sender.days("?missing=true")) == 4
+
+
+def test_a_key_reaches_only_its_own_customers_days(clock):
+    mine, theirs = Sender(clock), Sender(clock)
+    assert problem(mine.api("GET", f"{theirs.path}/revenue-days"))[0] == 404
