@@ -16,6 +16,7 @@ COUNTED = """(
     SELECT customer_id, day, resource_id, quantity, list_cost FROM waterline_import_stored WHERE NOT replaced
 )"""
 _SAME_DAY = "(new.customer_id, new.day, new.resource_id) = (old.customer_id, old.day, old.resource_id)"
+_SAME_PART = f"{_SAME_DAY} AND new.part = old.part"
 
 
 def delivery_of(file: File) -> str:
@@ -129,26 +130,31 @@ def _append(delivery: str, report: Report) -> None:
 
 
 def store_parts(delivery: str) -> None:
+    """Call after `wait_for_other_bills`, so that no other writer has added a part meanwhile."""
     with connection.cursor() as cursor:
         # What is replaced stays as a zero, so that its file is still known if it comes again.
         cursor.execute(
             f"""
             UPDATE waterline_focuspart SET quantity = 0, list_cost = 0 WHERE id IN (
-                SELECT id FROM waterline_import_stored old WHERE replaced AND NOT EXISTS (
-                    SELECT FROM waterline_import_part new WHERE {_SAME_DAY} AND new.part = old.part
-                )
+                SELECT id FROM waterline_import_stored old
+                WHERE replaced AND NOT EXISTS (SELECT FROM waterline_import_part new WHERE {_SAME_PART})
             )
             """
         )
         cursor.execute(
-            """
-            INSERT INTO waterline_focuspart AS old
-                (customer_id, day, resource_id, part, quantity, list_cost, amends, delivery)
-            SELECT customer_id, day, resource_id, part, amount, list_cost, amends, %s FROM waterline_import_part
-            ON CONFLICT (customer_id, day, resource_id, part) DO UPDATE SET (quantity, list_cost, amends, delivery)
-                = (excluded.quantity, excluded.list_cost, excluded.amends, excluded.delivery)
-            WHERE (old.quantity, old.list_cost, old.delivery)
-                <> (excluded.quantity, excluded.list_cost, excluded.delivery)
+            f"""
+            UPDATE waterline_focuspart kept
+            SET (quantity, list_cost, amends, delivery) = (new.amount, new.list_cost, new.amends, %s)
+            FROM waterline_import_stored old JOIN waterline_import_part new ON {_SAME_PART}
+            WHERE kept.id = old.id AND (old.quantity, old.list_cost, old.delivery) <> (new.amount, new.list_cost, %s)
+            """,
+            [delivery, delivery],
+        )
+        cursor.execute(
+            f"""
+            INSERT INTO waterline_focuspart (customer_id, day, resource_id, part, quantity, list_cost, amends, delivery)
+            SELECT customer_id, day, resource_id, part, amount, list_cost, amends, %s FROM waterline_import_part new
+            WHERE NOT EXISTS (SELECT FROM waterline_import_stored old WHERE {_SAME_PART}) ORDER BY 1, 2, 3
             """,
             [delivery],
         )

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime
+from functools import cached_property
 
 from customers.common.errors import Refused, storable
+from customers.days import Calendar
 from customers.models import Customer, Resource
 from customers.register import create_customer, create_resource
 from waterline.files import currencies
@@ -57,14 +59,10 @@ class Matcher:
 
     def calendar_of(self, name: str, row: int) -> Callable[[datetime], date]:
         """The local day of an instant. A customer who is still to be added will have UTC."""
-        if not self._only:
-            self._look_up([name])
-        customer = self._only or self._stored[_external_id(name)]
-        if not isinstance(customer, Customer):
-            customer = Customer()
-        # The reader remembers the days of each function that it is given.
-        zones = customer.time_zone, str(customer.earlier_zones)
-        return self._calendars.setdefault(zones, customer.calendar.day_of)
+        if isinstance(self._only, Customer):
+            return self._calendar(self._only.time_zone, self._only.earlier_zones)
+        own = None if self._only else self._other_than_utc.get(_external_id(name))
+        return own or self._calendar("UTC", [])
 
     def resource_id(self, code: str, row: int) -> int:
         if self._options.revenue_only:  # whatever the layout, a customer's own file never sets their usage
@@ -106,6 +104,19 @@ class Matcher:
                 f"The bill is for {listed(self._accounts, 5)}, and all of it is stored as the usage of "
                 f"{quoted(self.customers[self._accounts[0]].external_id)}."
             )
+
+    @cached_property
+    def _other_than_utc(self) -> dict[str, Callable[[datetime], date]]:
+        """By external id, in one query: the reader asks for one account at a time."""
+        found = Customer.objects.exclude(time_zone="UTC", earlier_zones=[])
+        zones = found.values_list("external_id", "time_zone", "earlier_zones")
+        return {external_id: self._calendar(zone, earlier) for external_id, zone, earlier in zones.iterator()}
+
+    def _calendar(self, zone: str, earlier: list[list[str]]) -> Callable[[datetime], date]:
+        """One function for each calendar, because the reader remembers the days that each has given."""
+        if (key := (zone, str(earlier))) not in self._calendars:
+            self._calendars[key] = Calendar(zone, earlier).day_of
+        return self._calendars[key]
 
     def _look_up(self, names: Iterable[str]) -> None:
         wanted = {_external_id(name) for name in names} - self._stored.keys()

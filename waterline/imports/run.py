@@ -8,7 +8,8 @@ from typing import Any
 
 from django.db import connection, transaction
 
-from customers.common.audit_record import record
+from customers.common.audit_record import entry
+from customers.common.bulk import insert_all
 from customers.models import Customer
 from customers.revenue import set_daily_revenue
 from customers.usage import set_usage_from
@@ -86,10 +87,13 @@ def import_file(
             "SELECT customer_id, count(*), min(day), max(day) FROM waterline_import_day"
             " WHERE state <> 'unchanged' GROUP BY 1 ORDER BY 1"
         )
-        for key, count, first, last in cursor.fetchall():
-            record(
-                "file.imported", customers[key], actor=actor, now=now, figures=count, first=first, last=last
-            )
+        by: dict[str, Any] = {"actor": actor, "now": now}
+        insert_all(
+            [
+                entry("file.imported", customers[key], **by, figures=count, first=first, last=last)
+                for key, count, first, last in cursor.fetchall()
+            ]
+        )
         cursor.execute("DROP TABLE waterline_import_record, waterline_import_day")
     return summary
 

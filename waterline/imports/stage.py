@@ -23,6 +23,7 @@ def stage(records: Records, matcher: Matcher, *, now: datetime, progress: Callab
     with connection.cursor() as cursor:
         # These last until the transaction ends. Compiling a query would take longer than running it.
         cursor.execute("SET LOCAL work_mem = '64MB'; SET LOCAL jit = off")
+        cursor.execute("SET LOCAL default_statistics_target = 10")  # a small sample is enough to plan by
         cursor.execute(
             "CREATE TEMPORARY TABLE waterline_import_record (customer_id bigint, resource_id bigint,"
             " file_row integer, day date, amount numeric, list_cost numeric, part text)"

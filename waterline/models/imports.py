@@ -10,9 +10,14 @@ class FocusPart(models.Model):
     parts that it holds, so a lone correction, or the first hours of the next month, wipe nothing out.
     """
 
-    customer = models.ForeignKey(Customer, models.PROTECT, related_name="+", db_index=False)
+    # Postgres checks these two on the part's usage day. To check them again would add a fifth to an import.
+    customer = models.ForeignKey(
+        Customer, models.PROTECT, related_name="+", db_index=False, db_constraint=False
+    )
     day = models.DateField()
-    resource = models.ForeignKey(Resource, models.PROTECT, related_name="+", db_index=False)
+    resource = models.ForeignKey(
+        Resource, models.PROTECT, related_name="+", db_index=False, db_constraint=False
+    )
     part = models.CharField(max_length=64)
     # Either may be negative. They keep more places than a usage day, which is rounded once, from the sum.
     quantity = models.DecimalField(max_digits=50, decimal_places=24)
