@@ -1,0 +1,204 @@
+"""One customer's books as the product keeps them, and the checks that hold them to the model."""
+
+from collections import defaultdict
+from fractions import Fraction
+
+from django.apps import apps
+from django.db import connection
+
+from billing.models import Charge, Contract, Forgiveness, Invoice, InvoiceLine, Schedule
+from tests.billing.simulation.list_prices import scheduled_price
+from tests.billing.simulation.model import half_up
+from tests.billing.simulation.rules import Gift, Line
+
+CENT, DUST = Fraction(1, 100), Fraction(1, 10**8)
+AMOUNTS = ("list_amount", "scheduled", "amount", "billed", "balance_after", "limit")
+
+
+def all_that_is_stored():
+    tables = [
+        model._meta.db_table for model in apps.get_models() if model._meta.db_table.startswith("waterline")
+    ]
+    sums = (f"(SELECT sum(hashtext(t::text)) FROM {table} t)" for table in tables)
+    with connection.cursor() as cursor:
+        cursor.execute(f"SELECT {', '.join(sums)}")
+        return dict(zip(tables, cursor.fetchone(), strict=True))
+
+
+def agree(what, product, model, within=DUST):
+    assert abs(product - model) <= within, (
+        f"{what}: {float(product):.4f}, and the model has {float(model):.4f}"
+    )
+
+
+def exact(rows, *names):
+    return [row | {name: Fraction(row[name]) for name in names if row[name] is not None} for row in rows]
+
+
+class Books:
+    def __init__(self):
+        self.charges, self.schedules = {}, {None: None}
+        # The simulation's own notes: the promotions that stand, and what left the bill with no document.
+        self.promotions, self.last_cover, self.written_off, self.void_on_platform = {}, 0, {}, set()
+
+    def read(self, accounts):
+        """Read what is stored, and tell the model what the rules leave open: what the limit did, which days share an
+        invoice, when an account fell dormant, and which days a promotion covered.
+        """
+        new = Charge.objects.filter(pk__gt=max(self.charges, default=0))
+        events = [(c["sequence"], 0, self.note_charge, c) for c in exact(new.values(), *AMOUNTS)]
+        if self.promotions:
+            new = Forgiveness.objects.filter(promotion__in=self.promotions, pk__gt=self.last_cover)
+            events += [(row.after_sequence, row.pk, self.note_cover, row) for row in new]
+        for *_, note, row in sorted(events, key=lambda event: event[:2]):
+            note(row, accounts)
+        self.contracts = Contract.objects.in_bulk()
+        for key, contract in self.contracts.items():
+            account = accounts[key]
+            account.settled_until = (
+                account.start.max if contract.ended else contract.settled_until or account.start
+            )
+
+        columns = "id", "contract_id", "kind", "stage", "corrects_id", "replaces_id", "issuer"
+        sums = "subtotal", "tax", "total", "paid", "credited", "written_off"
+        self.invoices = {
+            row["id"]: row for row in exact(Invoice.objects.order_by("id").values(*columns, *sums), *sums)
+        }
+        self.lines = defaultdict(list)
+        for key, charge, rate in InvoiceLine.objects.order_by("charge").values_list(
+            "invoice", "charge", "tax_rate"
+        ):
+            self.lines[key].append(self.charges[charge] | {"tax_rate": Fraction(rate or 0)})
+        for account in accounts.values():
+            account.invoiced_with = {}
+        for lines in self.lines.values():
+            days = frozenset(line["day"] for line in lines if line["kind"] == "day")
+            accounts[lines[0]["contract_id"]].invoiced_with.update(dict.fromkeys(days, days))
+
+    def note_charge(self, charge, accounts):
+        self.charges[charge["id"]] = charge
+        if charge["kind"] in ("day", "adjustment"):
+            account, day = accounts[charge["contract_id"]], charge["day"]
+            account.listed[day] = account.listed.get(day, 0) + charge["list_amount"]
+            account.cost[day] = account.cost.get(day, 0) + charge["amount"]
+            account.history.append(
+                Line(day, charge["kind"] == "day", charge["list_amount"], charge["amount"])
+            )
+        if (key := charge["schedule_id"]) not in self.schedules:
+            self.schedules[key] = Schedule.objects.get(pk=key).parameters
+
+    def note_cover(self, row, accounts):
+        account, self.last_cover = accounts[row.contract_id], max(self.last_cover, row.pk)
+        settled = (
+            c
+            for c in self.charges.values()
+            if (c["contract_id"], c["kind"]) == (row.contract_id, "settlement")
+        )
+        on = frozenset(row.days or [row.subject])
+        gift = Gift(None, on, Fraction(row.forgiven), 0, sum(charge["amount"] for charge in settled))
+        account.gifts.setdefault(("promotion", row.promotion_id), []).append(gift)
+        account.history.append(gift)
+
+    def printed(self, invoice):
+        lines = []
+        for line in self.lines[invoice]:
+            on = line["against"] or {"settlement": "settlements", "extra": "extras"}.get(line["kind"], "days")
+            on = line["day"] if on == "days" else on
+            listed = line["amount"] if line["kind"] == "offset" else line["list_amount"]  # it defers nothing
+            lines.append(Line(on, line["kind"] == "day", listed, line["amount"]))
+        return lines
+
+    def waiting(self, contract):
+        """Charges that are on no invoice yet."""
+        invoiced = {line["id"] for lines in self.lines.values() for line in lines}
+        return [c for c in self.charges.values() if c["contract_id"] == contract and c["id"] not in invoiced]
+
+    def billed(self, contract):
+        """Before tax, with drafts and what waits for the next invoice."""
+        documents = [
+            i for i in self.invoices.values() if i["contract_id"] == contract and i["stage"] != "void"
+        ]
+        billed = sum(i["subtotal"] for i in documents if i["id"] not in self.void_on_platform)
+        billed -= sum(net for key, net in self.written_off.values() if key == contract)
+        return billed + sum(charge["billed"] for charge in self.waiting(contract))
+
+    def check_days(self, contract, account, usage, revenue):
+        """Each day stands at its list price and its scheduled price, or between the two where the limit was met."""
+        for days, price in account.list_prices(usage):
+            agree(f"List price of {days[:1]} to {days[-1:]}", sum(account.listed[day] for day in days), price)
+        postings = defaultdict(list)
+        for charge in self.charges.values():
+            if charge["contract_id"] == contract and charge["kind"] in ("day", "adjustment"):
+                postings[charge["day"]].append(charge)
+        for day, (first, *later) in postings.items():
+            listed, cost, schedule = (
+                account.listed[day],
+                account.cost[day],
+                self.schedules[first["schedule_id"]],
+            )
+            if not account.covers(day):
+                agree(f"Cost of the cancelled {day}", cost, listed)
+                continue
+            opening = first["balance_after"] - first["list_amount"] + first["amount"]
+            price = scheduled_price(
+                schedule, listed=listed, quantity=usage[day], revenue=revenue.get(day), balance=opening
+            )
+            met = [
+                c for c in (first, *later) if c["limit"] is not None and abs(c["balance_after"]) >= c["limit"]
+            ]
+            if not met:
+                agree(f"Cost of {day}", cost, price)
+            elif schedule and schedule.get("basis") != "revenue":
+                agree(f"Cost of {day} under the limit", cost, sorted([listed, cost, price])[1])
+
+    def check_limit(self, contract):
+        """Rule 7: a new day, or new revenue alone, takes the balance no further past its limit."""
+        last = {}
+        for charge in self.charges.values():
+            if charge["contract_id"] != contract or charge["kind"] not in ("day", "adjustment"):
+                continue
+            inputs = [
+                charge[name] for name in ("usage", "price_list_version_id", "discount_percent", "closes")
+            ]
+            only_revenue = last.get(charge["day"]) == inputs and not charge["list_amount"]
+            last[charge["day"]] = inputs
+            if charge["limit"] is not None and (charge["kind"] == "day" or only_revenue):
+                before = charge["balance_after"] - charge["list_amount"] + charge["amount"]
+                low, high = min(-charge["limit"], before), max(charge["limit"], before)
+                assert low <= charge["balance_after"] <= high, f"Past the limit: {charge['day']}"
+
+    def check_sums(self, contract, account):
+        billed, stored = self.billed(contract), self.contracts[contract]
+        assert billed >= 0, f"Rule 4, below nothing: {float(billed)}"
+        # Whole cents are forgiven of exact costs. Where every cost is in whole cents, nothing may be lost.
+        amounts = [*account.cost.values(), *account.listed.values()]
+        rounded = any(amount % CENT for amount in amounts)
+        slack = CENT * sum(len(gifts) for gifts in account.gifts.values()) * rounded
+        agree("Billed", billed, account.billed(), slack + CENT / 2 + DUST)
+        agree("Balance", Fraction(stored.balance), account.balance(), slack + DUST)
+        if stored.ended:
+            most = half_up(sum(account.listed.values()) + sum(account.extras.values()), 100)
+            assert billed <= most, f"Rule 4, above list: {float(billed)} > {float(most)}"
+            assert stored.balance == 0
+
+    def check_promotions(self, accounts):
+        """None covers more than its amount, or keeps a share of days that no longer need it."""
+        for key, amount in self.promotions.items():
+            gifts = [
+                gift for account in accounts.values() for gift in account.gifts.get(("promotion", key), [])
+            ]
+            assert 0 <= sum(gift.amount for gift in gifts) <= amount, "A promotion is overdrawn"
+        for account in accounts.values() if self.promotions else ():
+            for pot in account.pots_of_days():
+                if (gifts := account.given(pot)) and all(gift.invoice is None for gift in gifts):
+                    used = sum(account.cost[day] for day in pot) - account.billed_on(pot)
+                    agree(f"Covered on {min(pot)}", sum(gift.amount for gift in gifts), used, CENT)
+
+    def table(self):
+        """The postings and the documents, for whoever reads a failure."""
+        on = {line["id"]: key for key, lines in self.lines.items() for line in lines}
+        for key, c in self.charges.items():
+            sums = " ".join(f"{name}={float(c[name]):.6g}" for name in AMOUNTS if c[name])
+            yield f"contract {c['contract_id']} invoice {on.get(key)}: {c['kind']} {c['against']} {c['day']} {sums}"
+        for key, invoice in self.invoices.items():
+            yield f"{invoice['kind']} {key} {invoice['stage']} {float(invoice['subtotal'])}"

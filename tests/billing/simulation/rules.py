@@ -1,0 +1,225 @@
+"""The rules for corrections once more. It imports nothing of the product.
+
+The product posts offsets and settlements. This never does: it knows what each day costs and what was forgiven,
+and works out from those alone what a contract should have been billed.
+"""
+
+from calendar import monthrange
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import date
+from fractions import Fraction
+from itertools import groupby
+from typing import NamedTuple
+
+from tests.billing.simulation.list_prices import month_price
+from tests.billing.simulation.model import DAY, latest
+
+HALF_CENT = Fraction(1, 200)
+SETTLEMENTS, EXTRAS = frozenset(["settlements"]), frozenset(["extras"])
+
+
+class Line(NamedTuple):
+    """As an invoice prints it. `on` is a day, "settlements" or "extras"."""
+
+    on: date | str
+    own: bool
+    listed: Fraction
+    amount: Fraction
+
+
+class Gift(NamedTuple):
+    """What one act forgave on some days, on the settlements or on the extras."""
+
+    invoice: int
+    on: frozenset
+    amount: Fraction
+    deferred: Fraction
+    settlements: Fraction  # their sum at the time
+
+
+@dataclass
+class PriceList:
+    versions: dict  # id: (first day, prices), in the order of publishing
+
+    def on(self, day):
+        return latest(sorted(self.versions.values(), key=lambda version: version[0]), day)
+
+
+def month(day):
+    return day.year, day.month
+
+
+def days_of(year, month):
+    return [date(year, month, day + 1) for day in range(monthrange(year, month)[1])]
+
+
+@dataclass
+class Account:
+    start: date
+    lists: list  # [(first day, PriceList)], of which the last that has begun holds
+    discounts: list
+    end: date | None = None
+    extras: dict = field(default_factory=dict)
+    gifts: dict = field(default_factory=dict)  # by void invoice, credit note, write-off or promotion
+    # The rest is read from the books. `Books.check_days` holds the first two to the prices.
+    listed: dict = field(default_factory=dict)
+    cost: dict = field(default_factory=dict)
+    invoiced_with: dict = field(default_factory=dict)  # day: all days of the invoice that first billed it
+    history: list = field(default_factory=list)  # each change of a day's cost, and each gift, in order
+    settled_until: date = date.min
+
+    def prices(self, day):
+        return latest(self.lists, day).on(day)
+
+    def is_monthly(self, day):
+        return self.prices(day)["period"] == "month"
+
+    def covers(self, day):
+        return self.start <= day < (self.end or date.max)
+
+    def list_prices(self, usage):
+        """(days, their list price): a day on a daily list stands alone, and a month's other days go together."""
+        days = sorted(self.cost)
+        for _, of_month in groupby(days, month):
+            together, rows = [], []
+            for day in of_month:
+                row = day, self.prices(day), latest(self.discounts, day), usage[day]
+                if self.covers(day) and not self.is_monthly(day):
+                    yield [day], month_price([row], closed=True)
+                    continue
+                together.append(day)
+                rows += [row] * self.covers(day)
+            after = rows[-1][0] + DAY if rows else None
+            yield together, month_price(rows, closed=bool(rows) and (after == self.end or after.day == 1))
+
+    def reach(self, on):
+        """The days that share what is forgiven on these."""
+        if on in (SETTLEMENTS, EXTRAS):
+            return on
+        months = {month(day) for day in on}
+        months = {key for key in months if any(map(self.is_monthly, days_of(*key)))}
+        return on | {day for day in self.cost if month(day) in months}
+
+    def pots(self, also=()):
+        """The sets of days that are forgiven as one, and the settlements and the extras."""
+        pots = [SETTLEMENTS, EXTRAS]
+        for on in [*(gift.on for gifts in self.gifts.values() for gift in gifts), *also]:
+            days = self.reach(on)
+            pots = [pot for pot in pots if not pot & days] + [days.union(*(p for p in pots if p & days))]
+        return pots
+
+    def given(self, pot):
+        return [gift for gifts in self.gifts.values() for gift in gifts if gift.on & pot]
+
+    def owed(self, pot, cost, *, once_settled=False):
+        """Rules 1 and 3. A lower cost is first set against what was forgiven, so what stayed billed is kept."""
+        then = forgiven = kept = 0
+
+        def owed(cost):
+            return max(cost - forgiven, min(cost, kept))
+
+        gifts = self.given(pot)
+        for event in self.history if gifts else ():
+            if isinstance(event, Line):
+                if event.on in pot:
+                    before, then = owed(then), then + (event.listed if once_settled else event.amount)
+                    kept = max(0, kept + (owed(then) - before) * event.own)
+            elif any(event is gift for gift in gifts) and (
+                amount := event.amount + event.deferred * once_settled
+            ):
+                then = event.settlements if pot == SETTLEMENTS else then
+                # A sum that goes back to its promotion changes nothing that is owed.
+                kept, forgiven = max(0, owed(then) - amount) if amount > 0 else kept, forgiven + amount
+        return owed(cost)
+
+    def billed_on(self, pot):
+        if pot == EXTRAS:
+            return sum(self.extras.values()) - sum(gift.amount for gift in self.given(pot))
+        return self.owed(
+            pot, self.settlements() if pot == SETTLEMENTS else sum(self.cost[day] for day in pot)
+        )
+
+    def deferred_on(self, pot):
+        """What a settlement would add to these days."""
+        return self.owed(pot, sum(self.listed[day] for day in pot), once_settled=True) - self.billed_on(pot)
+
+    def pots_of_days(self):
+        pots = [pot for pot in self.pots() if pot not in (SETTLEMENTS, EXTRAS)]
+        return pots + [frozenset([day]) for day in self.cost.keys() - set().union(*pots)]
+
+    def settlements(self):
+        """Days that are forgiven as one are settled as one."""
+        return sum(self.deferred_on(pot) for pot in self.pots_of_days() if min(pot) < self.settled_until)
+
+    def billed(self):
+        return sum(self.billed_on(pot) for pot in [*self.pots_of_days(), SETTLEMENTS, EXTRAS])
+
+    def balance(self):
+        return sum(self.deferred_on(pot) for pot in self.pots_of_days()) - self.settlements()
+
+    def shares(self, invoice, lines, *, credits_count=True):
+        """Rule 2. For each invoice whose days this one bills, its own first: the gift that a void would be, and
+        how much of that is still billed.
+        """
+        shares = defaultdict(list)
+        for line in sorted(lines, key=lambda line: not line.own):
+            shares[self.invoiced_with.get(line.on, frozenset([line.on]))].append(line)
+        left = {pot: self.billed_on(pot) for pot in self.pots(shares)}
+        for on, its_lines in shares.items():
+            earlier = self.given(on)
+            amount = sum(line.amount for line in its_lines)
+            # A credit note stands, even once what it forgave is taken back.
+            credits = (event for event in self.history if isinstance(event, Gift) and credits_count)
+            amount -= sum(gift.amount for gift in credits if gift.invoice == invoice and gift.on & on)
+            deferred = sum(self.listed[day] - self.cost[day] for day in on & self.cost.keys())
+            deferred -= sum(gift.deferred for gift in earlier)
+            if not (own := its_lines[0].own):
+                deferred = min(deferred, sum(line.listed - line.amount for line in its_lines)) * (amount >= 0)
+            pot = next(pot for pot in left if pot & on)
+            still_billed = max(0, min(amount, left[pot]))
+            left[pot] -= still_billed
+            if (
+                pot == on
+                and on not in (SETTLEMENTS, EXTRAS)
+                and left[pot] < HALF_CENT
+                and (own or still_billed)
+            ):
+                deferred = self.deferred_on(pot)
+            yield Gift(invoice, on, max(0, amount), max(0, deferred), self.settlements()), still_billed
+
+    def void(self, invoice, lines):
+        self.give(invoice, [gift for gift, _ in self.shares(invoice, lines, credits_count=False)])
+
+    def credit(self, note, invoice, lines, amount, *, whole):
+        gifts = []
+        for gift, left in self.shares(invoice, lines):
+            taken = min(amount, left)
+            amount -= taken
+            gifts.append(gift._replace(amount=taken, deferred=gift.deferred * whole))
+        self.give(note, gifts)
+
+    def write_off(self, key, invoices, amount):
+        """`invoices` are the lines of one and of those after it. Its own are forgiven, and then those that a refund
+        for its days has paid. Returns how much could be forgiven.
+        """
+        self.gifts[key], own, taken = [], min(invoices), 0
+        days = {gift.on for gift, _ in self.shares(own, invoices[own])}
+        for invoice, lines in invoices.items():
+            refunds = (sum(line.amount for line in lines if line.on in on) for on in days)
+            most = amount if invoice == own else -sum(min(0, refund) for refund in refunds)
+            for gift, left in list(self.shares(invoice, lines)) if most else ():
+                if part := min(amount - taken, most, left):
+                    self.gifts[key].append(gift._replace(amount=part, deferred=0))
+                    self.history.append(self.gifts[key][-1])
+                    taken, most = taken + part, most - part
+        return taken
+
+    def give(self, document, gifts):
+        self.gifts[document] = [gift for gift in gifts if gift.amount or gift.deferred]
+        self.history += self.gifts[document]
+
+    def cancel(self, key):
+        """For what leaves no document behind: a write-off or a promotion."""
+        gifts = self.gifts.pop(key, [])
+        self.history = [event for event in self.history if not any(event is gift for gift in gifts)]

@@ -1,0 +1,57 @@
+"""Short stories in which the simulation once found the books wrong. List price is 1 a unit."""
+
+import pytest
+
+from billing.contracts.end import end_contract
+from billing.invoices.correct import credit_invoice, reinstate, void_invoice
+from billing.run import run_billing
+from tests.factories import DAY, START, agree, bill_through, by_staff, make_contract, noon, report, use
+
+pytestmark = pytest.mark.django_db
+
+
+def on_a_schedule(**terms):
+    """A day of q units costs max(0, 3q - 500): 300 units cost 400, and 100 are free."""
+    plain = {"carry": False, "window_days": 56, "day_cap": None, "limit_days": None, "recompute_days": 30}
+    contract = make_contract(**plain | terms)
+    use(contract.customer, START - DAY * 56, *[100, 300] * 28)
+    report(contract.customer)
+    run_billing(now=noon(START))
+    assert agree(contract, START).pricing.level == pytest.approx(500)
+    return contract
+
+
+def charge(contract, number, quantity):
+    """Bill that day of the contract, and return its invoice."""
+    use(contract.customer, START + DAY * number, quantity)
+    bill_through(START + DAY * number)
+    return contract.invoices.latest("id")
+
+
+def billed_once_settled(contract, days):
+    end_contract(contract=contract, ends_on=START + DAY * days, **by_staff(START + DAY * days))
+    bill_through(START + DAY * (days - 1))
+    return sum(invoice.subtotal for invoice in contract.invoices.exclude(stage="void"))
+
+
+def void(invoice):
+    return void_invoice(invoice=invoice, reason="Mistake", **by_staff(invoice.period_end))
+
+
+def test_an_offset_on_a_void_invoice_is_not_forgiven_as_if_it_were_deferred():
+    contract = on_a_schedule()
+    # 50 of this credit is above list price, and the next invoice shows that as an offset.
+    note = credit_invoice(
+        invoice=charge(contract, 0, 300), amount=350, reason="Outage", **by_staff(START + DAY)
+    )
+    void(charge(contract, 1, 300))
+    reinstate(invoice=note, reason="Wrong customer", **by_staff(START + DAY * 2))
+    assert billed_once_settled(contract, 2) == 300
+
+
+def test_a_void_does_not_forgive_a_free_day_of_which_it_only_shows_a_correction():
+    contract = on_a_schedule()
+    charge(contract, 0, 100)
+    use(contract.customer, START, 99)
+    void(charge(contract, 1, 300))
+    assert billed_once_settled(contract, 2) == 99
