@@ -19,6 +19,8 @@ MAX_ID_LENGTH = 500
 # Anything earlier is an unset clock, not usage.
 EARLIEST = datetime(2000, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
+# To copy one is quicker than to make a new one.
+_KEY, _CONTENT = blake2b(digest_size=16), blake2b(digest_size=8)
 
 
 class Event(Struct, frozen=True, gc=False):
@@ -88,6 +90,8 @@ class Checker:
     def __init__(self, events: Sequence[Event], now: datetime) -> None:
         self._events, self._now, self._latest = events, now, now + EVENT_LEAD
         self.meters, self._by_code = find_meters({event.resource for event in events})
+        sources = {event.source for event in events}
+        self._sound_sources = {name for name in sources if 0 < len(name) <= MAX_ID_LENGTH and storable(name)}
         self._customers: dict[str, tuple[int, _Days]] = {}
         # For each customer, the first day that no billing run can close before these events are committed.
         self.open_from: dict[int, date] = {}
@@ -147,7 +151,7 @@ class Checker:
             raise Refused(f"An id is plain text of 1 to {MAX_ID_LENGTH} characters.", field="id")
         if event.customer not in self._customers:
             raise Refused(f"There is no customer with the external id {event.customer!r}.", field="customer")
-        if not (0 < len(source) <= MAX_ID_LENGTH and storable(source)):
+        if source not in self._sound_sources:
             raise Refused(f"A source is plain text of 1 to {MAX_ID_LENGTH} characters.", field="source")
         customer_id, days = self._customers[event.customer]
         time = self._now if event.time is None else self._time(event.time)
@@ -167,6 +171,8 @@ class Checker:
     def _time(self, time: datetime) -> datetime:
         if time.tzinfo is None:
             raise Refused("The time needs its offset from UTC, such as Z or +01:00.", field="time")
+        if time.tzinfo is UTC and EARLIEST <= time <= self._latest:
+            return time
         if time > self._latest:
             raise Refused(f"The time {time.isoformat()} is more than an hour in the future.", field="time")
         if time < EARLIEST:
@@ -183,11 +189,15 @@ def _content(customer_id: int, event: Event, readings: Sequence[Reading]) -> int
         content = repr(
             [customer_id, event.resource, sent_at, *((r.meter.resource_id, str(r.value)) for r in readings)]
         )
-    return int.from_bytes(blake2b(content.encode(), digest_size=8).digest(), signed=True)
+    digest = _CONTENT.copy()
+    digest.update(content.encode())
+    return int.from_bytes(digest.digest(), signed=True)
 
 
 def _key(event: Event) -> str:
-    return blake2b(f"{event.source}\0{event.id}".encode(), digest_size=16).hexdigest()
+    digest = _KEY.copy()
+    digest.update(f"{event.source}\0{event.id}".encode())
+    return digest.hexdigest()
 
 
 def _customers_by_calendar(external_ids: set[str]) -> list[tuple[str, str, dict[str, int]]]:

@@ -107,7 +107,7 @@ def _work_out(new_times: Mapping[Series, list[datetime]], now: datetime) -> dict
         cursor.execute(_READ, columns((series.pk, span.since.isoformat()) for series, span in spans.items()))
         for key, time, level in cursor.fetchall():
             levels[key].append((time.astimezone(UTC), level))
-    means = {}
+    means: dict[Cell, Decimal] = {}
     for series, span in spans.items():
         means |= _means(series, span, levels[series.pk])
     update_all(list(spans), ["last_day", "carry_at", "newest_at", "area"])

@@ -83,12 +83,16 @@ def read(meters: Sequence[Meter], properties: Mapping[str, Any]) -> tuple[Readin
     # Unlike a list, the garbage collector soon stops looking at such a tuple.
     readings: tuple[Reading, ...] = ()
     for meter in meters:
-        for path in meter.filters:
-            if as_text(find(properties, path)) not in meter.filters[path]:
-                break
-        else:
+        if not meter.filters or _passes(meter, properties):
             readings += (Reading(meter, _ONE if meter.aggregation == "count" else _value(meter, properties)),)
     return readings
+
+
+def _passes(meter: Meter, properties: Mapping[str, Any]) -> bool:
+    for path, passing in meter.filters.items():  # noqa: SIM110
+        if as_text(find(properties, path)) not in passing:
+            return False
+    return True
 
 
 def _value(meter: Meter, properties: Mapping[str, Any]) -> Decimal | str:
