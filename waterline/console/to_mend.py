@@ -33,20 +33,16 @@ def on_dashboard(visit: Visit, figures: dict[str, Any]) -> dict[str, Any]:
 
 def uncovered_usage(visit: Visit, customer_ids: Sequence[int]) -> list[Fault]:
     found = unbilled_usage(only=customer_ids, now=visit.now) if customer_ids else []
-    return [_uncovered(visit, usage) for usage in found]
+    contracts = Contract.objects.filter(customer__in=[usage.customer for usage in found])
+    latest = {one.customer_id: one for one in contracts.exclude(ends_on=F("starts_on")).order_by("starts_on")}
+    return [_uncovered(visit, usage, latest.get(usage.customer.pk)) for usage in found]
 
 
-def _uncovered(visit: Visit, usage: UnbilledUsage) -> Fault:
+def _uncovered(visit: Visit, usage: UnbilledUsage, later: Contract | None) -> Fault:
     customer, first = usage.customer, usage.first_day
     days = f"{usage.days} days from {day(first)} to {day(usage.last_day)}" if usage.days > 1 else day(first)
     text = f"No contract covers the usage of {days}, so it is not billed."
-    later = (
-        customer.contracts.filter(starts_on__gt=first)
-        .exclude(ends_on=F("starts_on"))
-        .order_by("starts_on")
-        .last()
-    )
-    if later is None:
+    if later is None or later.starts_on <= first:
         button, query = visit.button("pricing", "Bill it", "new_contract", customer.pk), f"?starts_on={first}"
     else:
         text += f" To bill it, replace the contract from {day(later.starts_on)} with one that starts earlier."

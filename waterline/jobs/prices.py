@@ -40,12 +40,12 @@ def _versions(price_list: PriceList) -> list[int]:
 
 def _action(params: dict[str, Any], actor: str, now: datetime) -> tuple[PriceList, Callable[..., object]]:
     price_list = PriceList.objects.get(pk=params["price_list"])
-    common = {"backdate": True, "actor": actor, "now": now}
+    common: dict[str, Any] = {"backdate": True, "actor": actor, "now": now}
     if params["withdraw"]:
         version = price_list.versions.get(version=params["withdraw"])
         return price_list, partial(withdraw_prices, version=version, **common)
     starts_on = params["starts_on"] and date.fromisoformat(params["starts_on"])
-    given = {"price_list": price_list, "prices": params["prices"], "starts_on": starts_on}
+    given: dict[str, Any] = {"price_list": price_list, "prices": params["prices"], "starts_on": starts_on}
     return price_list, partial(publish_prices, **given, **common)
 
 

@@ -141,6 +141,8 @@ def test_an_extra_is_added_and_withdrawn(boss):
 def test_a_void_and_a_credit_are_taken_back(boss):
     void = void_invoice(invoice=billed(), reason="Sample", **by())
     note = credit_invoice(invoice=billed(), amount=30, reason="Sample", **by())
+    for one in (void, note):
+        assert url("reinstate", one.pk) in boss.get(url("invoice", one.pk)).text
     confirm(boss, url("reinstate", void.pk), "$100.00 more", reason="The wrong customer")
     confirm(boss, url("reinstate", note.pk), "$30.00 more", reason="The wrong customer")
     assert [invoiced(one.customer) for one in (void, note)] == [100, 100]
@@ -153,6 +155,7 @@ def test_a_contract_in_the_past_shows_its_invoices_first(boss, ticked, count):
     path = url("new_contract", customer.pk)
     fields = form_at(boss, path, starts_on=days_ago(5), price_list=price_list.pk, grace_hours=0, **ticked)
     shown = boss.post(path, fields).text
+    assert "made at once, for $25.00" in shown
     assert (f"{count} invoice" in shown, "To send one instead" in shown) == (True, count > 1)
     confirm(boss, path, "$25.00 more", **fields)
     run_billing(now=timezone.now())
