@@ -36,7 +36,7 @@ def correct_usage(
             if code in list_costs:
                 new_cost = exact_number(list_costs[code], name=code, signed=True)
                 row = row._replace(list_cost=new_cost)
-                changes[f"list cost of {code}"] = [None if cost is None else text(cost), text(new_cost)]
+                changes[f"list cost of {code}"] = ["" if cost is None else text(cost), text(new_cost)]
             rows.append(row)
         if not set_usage(rows=rows, now=now):
             raise Refused("Nothing would change. Give a figure that differs from the day's.", field="usage")
