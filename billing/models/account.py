@@ -90,3 +90,79 @@ class WriteOff(models.Model):
 
     def __str__(self) -> str:
         return f"Write-off of {self.invoice}"
+
+
+class ReminderState(models.Model):
+    """Where a customer's reminders stand. See `billing.accounts.reminders`."""
+
+    customer = models.OneToOneField(Customer, models.CASCADE, primary_key=True, related_name="reminder_state")
+    paused = models.BooleanField(default=False)
+    reminded_on = models.DateField(null=True, blank=True)
+    # The day of the latest reminder that was the last of its round.
+    round_ended_on = models.DateField(null=True, blank=True)
+
+    def __str__(self) -> str:
+        return f"Reminders of {self.customer}"
+
+
+class OverdueMark(models.Model):
+    """`invoice.overdue` has been announced for this invoice."""
+
+    invoice = models.OneToOneField(Invoice, models.CASCADE, primary_key=True, related_name="overdue_mark")
+
+    def __str__(self) -> str:
+        return f"{self.invoice} is overdue"
+
+
+WAITING = Q(receipt=None, dismissed_reason="")
+
+
+class Transfer(models.Model):
+    """An incoming row of a bank's file. It waits for staff until it has a receipt or is dismissed."""
+
+    # Of the day, amount, currency, payer and reference. Transfers that are equal in those are numbered.
+    digest = models.CharField(max_length=64)
+    occurrence = models.PositiveIntegerField()
+    bank_id = models.TextField(blank=True)
+    paid_on = models.DateField()
+    amount = money_field()
+    currency = models.CharField(max_length=3)
+    payer = models.TextField(blank=True)
+    reference = models.TextField(blank=True)
+    # How the import matched it, or why it did not.
+    finding = models.TextField()
+    receipt = models.OneToOneField(Receipt, models.PROTECT, null=True, blank=True, related_name="transfer")
+    dismissed_reason = models.TextField(blank=True)
+    created_at = models.DateTimeField()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["digest", "occurrence"], name="waterline_one_transfer")
+        ]
+        indexes = [models.Index(fields=["id"], condition=WAITING, name="waterline_transfer_waiting")]
+
+    def __str__(self) -> str:
+        return f"Transfer on {self.paid_on}"
+
+    @property
+    def key(self) -> str:
+        return f"bank:{self.digest}:{self.occurrence}"
+
+    @property
+    def status(self) -> str:
+        return "recorded" if self.receipt_id else "dismissed" if self.dismissed_reason else "waiting"
+
+
+class BankFile(models.Model):
+    """An upload between its preview and its import. Afterwards only the choice of columns is kept."""
+
+    name = models.TextField()
+    content = models.BinaryField(null=True)
+    # The same for every file with this header.
+    fingerprint = models.CharField(max_length=64, blank=True)
+    options = models.JSONField(default=dict)
+    created_at = models.DateTimeField()
+    imported_at = models.DateTimeField(null=True, blank=True)
+
+    def __str__(self) -> str:
+        return self.name
