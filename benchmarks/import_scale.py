@@ -1,6 +1,6 @@
 """Time and peak memory of `waterline import`, at a tenth of the rows and at all of them.
 
-    python -m benchmarks.import_scale [ROWS] [csv|json|xlsx|focus]
+    python -m benchmarks.import_scale [ROWS] [csv|parquet|json|xlsx|focus]
 
 Each import runs as the real command, into an empty database of an embedded Postgres with normal durability.
 """
@@ -14,6 +14,7 @@ import sys
 import time
 from collections.abc import Iterator
 from datetime import date, timedelta
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -80,6 +81,17 @@ def _write(path: Path, count: int, kind: str) -> None:
         for row in _rows(count):
             sheet.append(row)
         book.save(path)
+    elif kind == "parquet":
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        schema = pa.schema(
+            zip(HEADER, [pa.string(), pa.date32(), pa.string(), pa.float64(), pa.float64()], strict=True)
+        )
+        rows = _rows(count)
+        with pq.ParquetWriter(path, schema) as writer:
+            while group := list(islice(rows, 100_000)):
+                writer.write_table(pa.table(list(map(list, zip(*group, strict=True))), schema=schema))
     elif kind == "focus":
         with gzip.open(path, "wt", compresslevel=1) as stream:
             stream.write(FOCUS_HEADER)

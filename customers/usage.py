@@ -104,19 +104,21 @@ def set_usage(*, rows: Iterable[UsageRow], now: datetime) -> int:
     return changed
 
 
-def set_usage_from(*, query: str, all_new: bool = False) -> int:
+def set_usage_from(*, query: str, all_new: bool = False, just_added: Iterable[int] = ()) -> int:
     """Set the totals that an SQL query gives, and return how many changed. A charged day gets an adjustment.
 
     The query has the columns of `UsageRow`, with checked figures and no key twice. With `all_new`, none of its
-    keys is thought to be stored yet, which lets Postgres skip a look-up for each row.
+    keys is thought to be stored yet, which lets Postgres skip a look-up for each row. `just_added` are the
+    customers that this transaction added: billing has never seen them, so it needs no note of their days.
     """
+    unseen = [array_literal(just_added)]
     with connection.cursor() as cursor:
         if all_new:
             # If another writer has got there first, the careful way follows.
             with suppress(IntegrityError), transaction.atomic():
-                cursor.execute(_WRITE.format(query=query, on_conflict=""))
+                cursor.execute(_WRITE.format(query=query, on_conflict=""), unseen)
                 return int(cursor.fetchone()[0])
-        cursor.execute(_WRITE.format(query=query, on_conflict=_REPLACE))
+        cursor.execute(_WRITE.format(query=query, on_conflict=_REPLACE), unseen)
         return int(cursor.fetchone()[0])
 
 
@@ -129,7 +131,7 @@ _WRITE = """
         RETURNING customer_id, day
     ), noted AS (
         INSERT INTO waterline_customers_usagechange (customer_id, day)
-        SELECT DISTINCT customer_id, day FROM written
+        SELECT DISTINCT customer_id, day FROM written WHERE customer_id NOT IN (SELECT unnest(%s::bigint[]))
     )
     SELECT count(*) FROM written
 """

@@ -1,5 +1,6 @@
 """`waterline import`."""
 
+import gc
 import json
 import sys
 from pathlib import Path
@@ -70,6 +71,7 @@ def _run(file: Path | bytes, options: ImportOptions, external_id: str, *, previe
 
     from waterline.imports import run
 
+    gc.freeze()  # or the collector would walk all of Django again and again while rows are read
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Reading" if preview else "Importing", total=1)

@@ -40,6 +40,7 @@ class Matcher:
         self.resources = dict(Resource.objects.order_by("code").values_list("code", "id"))
         self.customers: dict[str, Customer] = {}  # by the name in the file
         self.new_customers: list[str] = []
+        self.added_ids: list[int] = []
         self.new_resources: list[str] = []
         self.stand_ins: dict[str, tuple[int, int]] = {}  # the id and first row, by a service's code
         self._accounts: list[str] = []
@@ -179,6 +180,7 @@ class Matcher:
         except Refused as error:
             raise FileError(f"{quoted(external_id)} cannot be added. {error}") from error
         self.new_customers.append(customer.external_id)
+        self.added_ids.append(customer.pk)
         self.records.report.note(
             "New customers have the time zone UTC, and USD unless the file names a currency."
         )

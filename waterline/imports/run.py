@@ -77,6 +77,7 @@ def import_file(
         query="SELECT customer_id, day, resource_id, amount, list_cost FROM waterline_import_day"
         " WHERE state <> 'unchanged' AND resource_id IS NOT NULL",
         all_new=not summary.usage.changed,
+        just_added=matcher.added_ids,
     )
     progress(0.8)
     customers = {matched.pk: matched for matched in matcher.customers.values()}
