@@ -17,6 +17,7 @@ EVENTS = (
     "schedule.rejected",
     "invoice.issued",
     "invoice.paid",
+    "invoice.overdue",
     "invoice.voided",
     "credit_note.issued",
     "account.held",
