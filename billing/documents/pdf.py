@@ -53,22 +53,25 @@ def period_of(invoice: Invoice) -> str:
 
 
 def render_pdf(invoice: Invoice) -> bytes:
-    template = Path(apps.get_app_config("waterline").path, "templates/waterline/documents/invoice.typ")
+    return compile_document("invoice", _content(invoice))
+
+
+def compile_document(name: str, content: dict[str, Any]) -> bytes:
+    template = Path(apps.get_app_config("waterline").path, f"templates/waterline/documents/{name}.typ")
     # Everything travels as JSON, so no text of a user is ever read as markup.
     compile_pdf: Callable[..., Any] = partial(
         typst.compile,
         template.read_bytes(),
         font_paths=_fonts(tuple(options().FONT_DIRS)),
-        sys_inputs={"invoice": json.dumps(_content(invoice))},
+        sys_inputs={name: json.dumps(content)},
     )
     try:
         return compile_pdf(pdf_standards=["a-2b"])
     except typst.TypstError:
         # PDF/A refuses a character that no font has. A box in a name is better than no invoice.
         plain = compile_pdf()
-        logger.warning(
-            "Invoice %s has a character that no font covers. Add fonts with FONT_DIRS.", invoice.pk
-        )
+        which = content.get("number") or content["title"]
+        logger.warning("%s has a character that no font covers. Add fonts with FONT_DIRS.", which)
         return plain
 
 
@@ -91,8 +94,8 @@ def _content(invoice: Invoice) -> dict[str, Any]:
         "title": title_of(invoice),
         "number": invoice.number,
         "date": [day.year, day.month, day.day],
-        "seller": _party(seller),
-        "buyer": _party(buyer),
+        "seller": party(seller),
+        "buyer": party(buyer),
         "facts": _facts(invoice),
         "notice": f"Void. {invoice.void_reason}"
         if invoice.voided_at
@@ -107,7 +110,7 @@ def _content(invoice: Invoice) -> dict[str, Any]:
     }
 
 
-def _party(details: dict[str, str]) -> dict[str, Any]:
+def party(details: dict[str, str]) -> dict[str, Any]:
     tax_id = details["tax_id"] and f"Tax ID: {details['tax_id']}"
     lines = [*details["address"].splitlines(), details["email"], tax_id]
     return {"name": details["name"], "lines": [line for line in lines if line]}
