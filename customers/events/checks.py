@@ -35,6 +35,8 @@ class Event(Struct, frozen=True, gc=False):
     properties: Mapping[str, Any]
     # `resource` is a code, and the event feeds that resource alone, whatever its type and filters.
     direct: bool = False
+    # Its sender may give a retry a new time, so a repeat is known by all but that.
+    retimed: bool = False
 
 
 class Checked(Struct, gc=False):
@@ -66,6 +68,11 @@ class EventsRefused(Refused):
 
 class EventsConflict(EventsRefused, Conflict):
     """The events clash with what is stored."""
+
+
+def is_repeat(event: Checked, stored: int) -> bool:
+    """Whether `stored`, the content under its key, is of the same event."""
+    return stored == event.content or stored in _contents(event.customer_id, event.event, event.readings)
 
 
 def id_reused(event: Checked) -> Fault:
@@ -129,17 +136,17 @@ class Checker:
         if not faults:
             return []
         events = [self._events[fault.position] for fault in faults]
-        stored = EventKey.objects.filter(key__in=map(_key, events)).values_list("key", "content")
+        stored = EventKey.objects.filter(key__in=map(key_of, events)).values_list("key", "content")
         contents = {key.hex: content for key, content in stored}
         earlier = earlier_meters({event.resource for event in events})
 
         def repeats(event: Event) -> bool:
-            if (content := contents.get(_key(event))) is None or event.direct:
+            if (content := contents.get(key_of(event))) is None or event.direct:
                 return False
             for meters in earlier[event.resource]:
                 with suppress(Refused):
                     readings = read(meters, event.properties)
-                    if _content(self._customers[event.customer][0], event, readings) == content:
+                    if content in _contents(self._customers[event.customer][0], event, readings):
                         return True
             return False
 
@@ -158,8 +165,8 @@ class Checker:
         if (meters := (self._by_code if event.direct else self.meters).get(event.resource)) is None:
             raise Refused(self._unknown(event.resource), field="resource")
         readings = read(meters, event.properties)
-        content = _content(customer_id, event, readings)
-        return Checked(position, _key(event), content, event, customer_id, days.of(time), time, readings)
+        content = _content(customer_id, event, readings, event.retimed)
+        return Checked(position, key_of(event), content, event, customer_id, days.of(time), time, readings)
 
     def _unknown(self, name: str) -> str:
         if name in self._by_code:
@@ -180,9 +187,14 @@ class Checker:
         return time.astimezone(UTC)
 
 
-def _content(customer_id: int, event: Event, readings: Sequence[Reading]) -> int:
-    """A digest of what was read from the event. For one resource it is what 1.0.0 stored, and must stay so."""
-    sent_at = "" if event.time is None else (event.time - EARLIEST) // _MICROSECOND
+def _contents(customer_id: int, event: Event, readings: Sequence[Reading]) -> list[int]:
+    """What may be stored for it. Release 1.0.0 put the time in every digest."""
+    return [_content(customer_id, event, readings, any_time) for any_time in (False, True)]
+
+
+def _content(customer_id: int, event: Event, readings: Sequence[Reading], any_time: bool) -> int:
+    """A digest of what was read from the event. With its time and one resource, it must stay what 1.0.0 stored."""
+    sent_at = "any" if any_time else "" if event.time is None else (event.time - EARLIEST) // _MICROSECOND
     if len(readings) == 1:
         content = f"{customer_id} {readings[0].meter.resource_id} {sent_at} {readings[0].value!s}"
     else:
@@ -194,7 +206,8 @@ def _content(customer_id: int, event: Event, readings: Sequence[Reading]) -> int
     return int.from_bytes(digest.digest(), signed=True)
 
 
-def _key(event: Event) -> str:
+def key_of(event: Event) -> str:
+    """A digest of its identity, as 32 hex digits."""
     digest = _KEY.copy()
     digest.update(f"{event.source}\0{event.id}".encode())
     return digest.hexdigest()

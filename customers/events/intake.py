@@ -11,7 +11,7 @@ from django.db import DataError, IntegrityError, connection, transaction
 from customers.common.bulk import array_literal
 from customers.common.errors import Refused
 from customers.events import gauges, uniques
-from customers.events.checks import Checked, Checker, Event, EventsConflict, Fault, id_reused
+from customers.events.checks import Checked, Checker, Event, EventsConflict, Fault, id_reused, is_repeat
 from customers.events.series import Cell, columns, lock_days, lock_series
 from customers.events.unmatched import count_unmatched, values_at
 from customers.models import EventBatch, EventKey, UsageDay
@@ -83,7 +83,9 @@ def _claim_the_new(checked: dict[str, Checked], claims: list[str], checker: Chec
         cursor.execute(f"{_CLAIM} ON CONFLICT DO NOTHING RETURNING key", claims)
         new = {key.hex for (key,) in cursor.fetchall()}
     stored = EventKey.objects.filter(key__in=checked.keys() - new).values_list("key", "content")
-    reused = [id_reused(checked[key.hex]) for key, content in stored if checked[key.hex].content != content]
+    reused = [
+        id_reused(checked[key.hex]) for key, content in stored if not is_repeat(checked[key.hex], content)
+    ]
     if reused := checker.but_for_repeats(reused):
         raise EventsConflict(sorted(reused))
     return [event for key, event in checked.items() if key in new]

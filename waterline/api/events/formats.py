@@ -1,6 +1,7 @@
 """Reading CloudEvents and Lago events. Fields that Waterline has no use for are allowed and ignored."""
 
 import re
+from base64 import b64decode
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -12,12 +13,15 @@ import msgspec
 from msgspec import Struct
 
 from customers.common.errors import Refused
-from customers.events.checks import Event, Fault
+from customers.events.checks import Event, Fault, key_of
+from waterline.api.problems import Problem
 
 MAX_EVENTS = 10_000
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # In seconds this is the year 5138; in milliseconds, 1973.
 _MILLISECONDS_FROM = 10**11
+_ATTRIBUTES = ("specversion", "id", "source", "type", "subject", "time")
+_QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"')
 
 
 class _CloudEvent(Struct, gc=False):
@@ -27,7 +31,9 @@ class _CloudEvent(Struct, gc=False):
     type: str
     subject: str
     time: datetime | int | float | None = None
-    data: dict[str, Any] | None = None
+    data: Any = None
+    data_base64: str | None = None
+    datacontenttype: Any = None
 
 
 class _LagoEvent(Struct):
@@ -68,7 +74,12 @@ _LAGO_NAMES = {
 
 
 def read_events(body: bytes, headers: Mapping[str, str], *, now: datetime) -> Sent:
-    if "ce-specversion" in headers:
+    media_type = _media_type(headers.get("Content-Type"))
+    if media_type.startswith("application/cloudevents"):
+        # Structured or batched. The sender may repeat the attributes in headers, but the body counts.
+        if media_type.partition("+")[2] not in ("json", ""):
+            raise Problem(415, "Send CloudEvents as JSON, with Content-Type: application/cloudevents+json.")
+    elif "ce-specversion" in headers:
         return _cloud_events([_binary_mode(body, headers)], path="")
     if body.lstrip()[:1] == b"[":
         return _cloud_events(_decode(body, list[_CloudEvent]), path="[{}].")
@@ -92,14 +103,44 @@ def _decode(body: bytes, shape: Any) -> Any:
 
 def _binary_mode(body: bytes, headers: Mapping[str, str]) -> _CloudEvent:
     """The attributes are in `ce-` headers, and the body is the data."""
-    given = {
-        name: unquote(headers[f"ce-{name}"])
-        for name in _CloudEvent.__struct_fields__
-        if f"ce-{name}" in headers
-    }
+    given = {name: _header(headers[f"ce-{name}"], name) for name in _ATTRIBUTES if f"ce-{name}" in headers}
     event: _CloudEvent = _decode(msgspec.json.encode(given), _CloudEvent)
-    event.data = _decode(body, dict[str, Any]) if body.strip() else None
+    event.data = _data(body, headers.get("Content-Type"))
     return event
+
+
+def _header(value: str, name: str) -> str:
+    if quoted := _QUOTED.fullmatch(value):
+        value = re.sub(r"\\(.)", r"\1", quoted[1])
+    try:
+        return unquote(value, errors="strict")
+    except UnicodeDecodeError:
+        raise Refused(f"The header ce-{name} is percent-encoded, but not as UTF-8.", field=name) from None
+
+
+def _media_type(content_type: object) -> str:
+    return str(content_type or "").partition(";")[0].strip().lower()
+
+
+def _data(content: bytes, content_type: object) -> Any:
+    """JSON is read whatever it is labelled. Anything else has no properties, which a count does not need."""
+    try:
+        return _decode(content, Any) if content.strip() else None
+    except Refused:
+        if _media_type(content_type).endswith(("/json", "+json")):
+            raise
+        return None
+
+
+def _unpacked(event: _CloudEvent, *, field: str) -> Any:
+    if event.data is not None:
+        raise Refused("Send either data or data_base64.", field=field)
+    try:
+        return _data(b64decode(event.data_base64 or "", validate=True), event.datacontenttype)
+    except Refused:
+        raise Refused("data_base64 does not hold the JSON that datacontenttype names.", field=field) from None
+    except ValueError:
+        raise Refused("data_base64 is not valid Base64.", field=field) from None
 
 
 def _cloud_events(given: list[_CloudEvent], *, path: str) -> Sent:
@@ -111,7 +152,13 @@ def _cloud_events(given: list[_CloudEvent], *, path: str) -> Sent:
                 "The time is a number, such as seconds or milliseconds. Write it like 2026-01-31T12:00:00Z."
             )
             raise Refused(message, field=f"{path.format(position)}time")
-        events.append(Event(event.source, event.id, event.subject, event.type, event.time, event.data or {}))
+        data = event.data
+        if event.data_base64 is not None:
+            data = _unpacked(event, field=f"{path.format(position)}data_base64")
+        properties = data if isinstance(data, dict) else {}
+        events.append(
+            Event(event.source, event.id, event.subject, event.type, event.time, properties, retimed=True)
+        )
     return Sent(events, _CLOUD_NAMES, path)
 
 
@@ -135,7 +182,7 @@ def _lago_events(body: _Lago, now: datetime) -> Sent:
     ]
     echoed = [
         {
-            "lago_id": event.id,
+            "lago_id": _lago_id(event),
             "transaction_id": event.id,
             "external_subscription_id": event.customer,
             "code": event.resource,
@@ -146,6 +193,12 @@ def _lago_events(body: _Lago, now: datetime) -> Sent:
         for event in events
     ]
     return Sent(events, _LAGO_NAMES, path, {"event": echoed[0]} if body.event else {"events": echoed})
+
+
+def _lago_id(event: Event) -> str:
+    """A UUID, the same for a repeat. Written out, since `uuid.UUID` takes as long as the rest of the reply."""
+    key = key_of(event)
+    return f"{key[:8]}-{key[8:12]}-4{key[13:16]}-8{key[17:20]}-{key[20:]}"
 
 
 def _lago_time(value: object, *, field: str) -> datetime | None:
