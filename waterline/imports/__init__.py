@@ -1,2 +1,2 @@
 """Importing a file: `stage` copies its records to Postgres, `compare` says what they would change, and
-`run` writes them, all in one transaction."""
+`run` writes them, all in one transaction. `trial` backtests two files before their customer exists."""

@@ -1,6 +1,7 @@
 """Remembering what somebody said a file's columns are, for their next file with the same header."""
 
 from dataclasses import fields, replace
+from typing import Any
 
 from customers.models import Customer
 from waterline.files import ReadOptions
@@ -25,7 +26,7 @@ def recall(options: ReadOptions, *, header: str, customer: Customer | None, purp
 
 def remember(options: ReadOptions, *, header: str, customer: Customer | None, purpose: str) -> None:
     """Call once the file has been read with these options. With no choice in them, the earlier one is dropped."""
-    whose = {"customer": customer, "purpose": purpose, "header": header}
+    whose: dict[str, Any] = {"customer": customer, "purpose": purpose, "header": header}
     if choice := _choice(options):
         ColumnChoice.objects.update_or_create(defaults={"options": choice}, **whose)
     else:

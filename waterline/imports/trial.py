@@ -158,7 +158,7 @@ def keep_trial(
     bill: File,
     days: Mapping[str, Any],
     options: TrialOptions,
-    details: Mapping[str, str],
+    details: Mapping[str, Any],
     price_list: bool,
     actor: str,
     now: datetime,

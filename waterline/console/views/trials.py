@@ -122,11 +122,15 @@ def columns(visit: Visit, pk: UUID) -> HttpResponse:
     form = _columns_form(visit.posted, job)
     if not form.fields:
         return visit.redirect("trial", pk)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        chosen = form.chosen()
+        options = replace(_options(job), bill=chosen["bill"], payments=chosen["payments"])
+        return _run(visit, try_again(trial=job, options=options, **visit.by))
+
     return visit.ask(
         form,
-        lambda _: _run(
-            visit, try_again(trial=job, options=replace(_options(job), **form.chosen()), **visit.by)
-        ),  # type: ignore[arg-type]
+        act,
         TITLE,
         button="",
         template="columns",
