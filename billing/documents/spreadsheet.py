@@ -32,19 +32,19 @@ def invoices_csv(invoices: QuerySet[Invoice]) -> Iterator[str]:
         "corrects",
     )
     selected = Invoice.objects.filter(pk__in=invoices.values("pk")).select_related("customer", "corrects")
-    return _csv(
+    return csv_lines(
         header,
         (
             (
                 *_head(invoice),
-                _as_text(invoice.buyer.get("tax_id", "")),
+                as_text(invoice.buyer.get("tax_id", "")),
                 invoice.issued_on,
                 invoice.due_on,
                 invoice.period_start,
                 invoice.last_day,
                 text(invoice.tax_rate),
                 *(money_text(getattr(invoice, name), invoice.currency) for name in _INVOICE_SUMS),
-                _as_text(invoice.corrects.number if invoice.corrects else ""),
+                as_text(invoice.corrects.number if invoice.corrects else ""),
             )
             for invoice in selected.order_by("id").iterator()
         ),
@@ -57,14 +57,14 @@ def lines_csv(invoices: QuerySet[Invoice]) -> Iterator[str]:
     lines = InvoiceLine.objects.filter(invoice__in=invoices.values("pk")).select_related(
         "invoice__customer", "charge"
     )
-    return _csv(
+    return csv_lines(
         (*_HEAD, "line", "day", "usage", "billed", *_LINE_SUMS),
         (
             (
                 *_head(line.invoice),
                 line.charge.kind,
                 line.charge.day,
-                _as_text("; ".join(describe_usage(line.charge, resources))),
+                as_text("; ".join(describe_usage(line.charge, resources))),
                 money_text(line.charge.billed, line.invoice.currency),
                 *(text(getattr(line.charge, name)) for name in _LINE_SUMS),
             )
@@ -76,21 +76,21 @@ def lines_csv(invoices: QuerySet[Invoice]) -> Iterator[str]:
 def _head(invoice: Invoice) -> tuple[str, ...]:
     customer = invoice.customer
     return (
-        _as_text(invoice.number),
+        as_text(invoice.number),
         invoice.kind,
         invoice.status_on(customer.calendar.day_of(timezone.now())),
-        _as_text(customer.external_id),
-        _as_text(invoice.buyer.get("name", customer.name)),
+        as_text(customer.external_id),
+        as_text(invoice.buyer.get("name", customer.name)),
         invoice.currency,
     )
 
 
-def _as_text(value: str) -> str:
+def as_text(value: str) -> str:
     """A leading apostrophe stops a spreadsheet from running users' text as a formula."""
     return f"'{value}" if value.lstrip()[:1] in tuple("=+-@＝＋－＠") else value
 
 
-def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
+def csv_lines(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
     buffer = io.StringIO()
     # Quotes keep a semicolon inside its cell where the list separator is one; the mark tells Excel it is UTF-8.
     writer = csv.writer(buffer, quoting=csv.QUOTE_ALL)
