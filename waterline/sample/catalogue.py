@@ -5,7 +5,7 @@ from typing import Any
 
 from waterline.sample import series
 
-SELLER = {
+SELLER: dict[str, Any] = {
     "name": "Sample Cloud",
     "address": "1 Example Street\nSampleton",
     "email": "billing@example.com",
