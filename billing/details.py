@@ -9,23 +9,28 @@ from billing.accounts.summary import account_of
 from billing.contracts.holds import OTHER_CURRENCY, hold, release_hold
 from billing.invoices.numbers import go_on_from
 from billing.models import Seller
+from billing.tax_changes import change_terms, check_reverse_charge, check_seller
 from customers.common.audit_record import record
 from customers.common.errors import Conflict, Refused, assign
 from customers.common.locks import locked
 from customers.days import DAY, LAST_DAY, Calendar
 from customers.models import Customer
-from customers.register import DETAILS
+from customers.register import DETAILS, create_customer
+from customers.tax_terms import TaxTerms
 from customers.usage import EVENT_LEAD
 
 SELLER_DETAILS = (
     "name",
     "address",
+    "country",
     "tax_id",
     "email",
     "payment_instructions",
     "invoice_prefix",
     "credit_note_prefix",
     "set_off",
+    "reminder_days",
+    "payment_link",
 )
 
 
@@ -41,6 +46,7 @@ def update_seller(
     """A next number can only move its series forward."""
     seller = Seller.current()
     changes = assign(seller, details, allowed=SELLER_DETAILS)
+    check_seller(seller, changes, today=now.date())
     numbers = [
         (seller.invoice_prefix, "next_invoice_number", next_invoice_number),
         (seller.credit_note_prefix, "next_credit_note_number", next_credit_note_number),
@@ -55,13 +61,32 @@ def update_seller(
     return seller
 
 
+@transaction.atomic
+def add_customer(*, actor: str, now: datetime, **details: Any) -> Customer:
+    """As `create_customer`, with those tax terms too that must be checked against the seller."""
+    terms = {name: details.pop(name) for name in TaxTerms._fields if name in details and name not in DETAILS}
+    customer = create_customer(**details, actor=actor, now=now)
+    return update_customer(customer=customer, **terms, actor=actor, now=now) if terms else customer
+
+
 def update_customer(
-    *, customer: Customer, time_zone_from: date | None = None, actor: str, now: datetime, **details: Any
+    *,
+    customer: Customer,
+    time_zone_from: date | None = None,
+    tax_rate_from: date | None = None,
+    actor: str,
+    now: datetime,
+    **details: Any,
 ) -> Customer:
-    """A new time zone holds from `time_zone_from`: by default, the first day that has begun in neither zone."""
+    """A new time zone holds from `time_zone_from`: by default, the first day that has begun in neither zone.
+
+    Fields of `TaxTerms` hold for the days from `tax_rate_from`: by default, for all that is not invoiced yet.
+    """
     with locked([customer.pk]):
         customer = Customer.objects.get(pk=customer.pk)
-        changes = assign(customer, details, allowed=DETAILS)
+        terms = {name: details.pop(name) for name in TaxTerms._fields if name in details}
+        changes = assign(customer, details, allowed=DETAILS) | change_terms(customer, terms, tax_rate_from)
+        check_reverse_charge(customer, changes, today=customer.calendar.day_of(now))
         if "currency" in changes:
             _change_currency(customer, actor, now)
         if "time_zone" in changes:
@@ -70,6 +95,17 @@ def update_customer(
             customer.save()
             record("customer.changed", customer, actor=actor, now=now, changes=changes)
     return customer
+
+
+def withdraw_tax_change(*, customer: Customer, starts_on: date, actor: str, now: datetime) -> Customer:
+    """Take back a dated change, so that the terms before it go on. Issued invoices stay as they are."""
+    with locked([customer.pk]):
+        customer = Customer.objects.get(pk=customer.pk)
+        if starts_on not in list(customer.tax_periods)[1:]:
+            raise Conflict(f"No change of tax starts on {starts_on}.", field="starts_on")
+        before = customer.tax_on(starts_on - DAY)
+        values = before._asdict() | {"other_taxes": [tax._asdict() for tax in before.other_taxes]}
+        return update_customer(customer=customer, **values, tax_rate_from=starts_on, actor=actor, now=now)
 
 
 def _change_currency(customer: Customer, actor: str, now: datetime) -> None:

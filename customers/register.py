@@ -11,7 +11,18 @@ from customers.events.limits import check_meter, clean_filters
 from customers.events.meters import remember_meters
 from customers.models import Customer, Resource, UsageDay
 
-DETAILS = ("name", "currency", "time_zone", "email", "mail", "address", "tax_id", "tax_rate", "tax_note")
+DETAILS = (
+    "name",
+    "currency",
+    "time_zone",
+    "email",
+    "mail",
+    "address",
+    "country",
+    "tax_id",
+    "tax_rate",
+    "tax_note",
+)
 RESOURCE_DETAILS = ("name", "unit", "aggregation", "event_property", "event_type", "filters")
 _METER = {"aggregation", "event_property", "event_type", "filters"}
 

@@ -7,6 +7,7 @@ from decimal import Decimal
 from django.db.models import Count, Max, Min
 
 from billing.audit.compare import differences
+from billing.audit.tax import LineTax, check_credited_taxes, check_tax
 from billing.invoices.lines import period_covering
 from billing.invoices.numbers import format_number
 from billing.models import Charge, Contract, Invoice, NumberJump, NumberSeries
@@ -22,10 +23,10 @@ def check_invoices(
     contract: Contract,
     charges: Sequence[Charge],
     invoices: Sequence[Invoice],
-    lines: Mapping[int, dict[int, Decimal | None]],
+    lines: Mapping[int, dict[int, LineTax]],
     paid: Mapping[int, Decimal],
 ) -> Iterator[str]:
-    """`lines` holds the tax rates by charge id, and `paid` the sum of payments, by invoice id."""
+    """`lines` holds the taxes by charge id, and `paid` the sum of payments, by invoice id."""
     by_id = {charge.pk: charge for charge in charges}
     notes = defaultdict(list)
     for invoice in invoices:
@@ -41,7 +42,7 @@ def check_invoices(
         else:
             own = [by_id[key] for key in lines[invoice.pk]]
             yield from _check_sums(invoice, own)
-            yield from _check_tax(invoice, own, lines[invoice.pk])
+            yield from check_tax(invoice, own, lines[invoice.pk])
 
     replaced = {invoice.replaces_id for invoice in invoices}
     counted = [
@@ -83,22 +84,6 @@ def _check_sums(invoice: Invoice, charges: Sequence[Charge]) -> Iterator[str]:
     )
 
 
-def _check_tax(
-    invoice: Invoice, charges: Sequence[Charge], rates: Mapping[int, Decimal | None]
-) -> Iterator[str]:
-    bases: defaultdict[Decimal, Decimal] = defaultdict(Decimal)
-    for charge in charges:
-        rate = rates[charge.pk]
-        bases[invoice.tax_rate if rate is None else rate] += charge.billed
-    if not invoice.tax_engine:
-        tax = sum((round_money(base * rate / 100, invoice.currency) for rate, base in bases.items()), ZERO)
-        yield from differences(invoice, tax=tax)
-        if {t.rate: t.base for t in invoice.taxes if t.base} != {
-            rate: base for rate, base in bases.items() if base
-        }:
-            yield f"{invoice}: the tax rates that it prints are not those of its lines."
-
-
 def _check_credits(invoice: Invoice, notes: Sequence[Invoice]) -> Iterator[str]:
     credited = -sum((note.total for note in notes), ZERO)
     yield from differences(invoice, credited=credited)
@@ -108,6 +93,7 @@ def _check_credits(invoice: Invoice, notes: Sequence[Invoice]) -> Iterator[str]:
         share = round_money(invoice.tax * credited / invoice.total, invoice.currency)
         if sum(note.tax for note in notes) != -share:
             yield f"{invoice}: its credit notes do not give back their share of its tax."
+        yield from check_credited_taxes(invoice, notes)
 
 
 def check_deliveries(contract_ids: Sequence[int]) -> Iterator[str]:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from decimal import Decimal, localcontext
+from decimal import localcontext
 from functools import cache, partial
 from typing import TypeVar
 
@@ -15,6 +15,7 @@ from billing.audit.accounts import check_accounts
 from billing.audit.charges import check_charges, check_inputs
 from billing.audit.invoices import check_deliveries, check_invoices, check_numbers
 from billing.audit.sums import check_sums
+from billing.audit.tax import LineTax
 from billing.models import Charge, Contract, Forgiveness, Invoice, InvoiceLine, Payment, Schedule
 from billing.price_book import PriceBook
 from customers.models import UsageChange
@@ -86,10 +87,12 @@ def _audit_contracts(ids: Sequence[int], found: Audit) -> None:
     changed = set(changes.values_list("customer_id", "day"))
     payments = Payment.objects.filter(invoice__contract__in=ids)
     paid = dict(payments.values_list("invoice_id").annotate(Sum("amount")))
-    lines: defaultdict[int, dict[int, Decimal | None]] = defaultdict(dict)
+    lines: defaultdict[int, dict[int, LineTax]] = defaultdict(dict)
     stored_lines = InvoiceLine.objects.filter(invoice__contract__in=ids)
-    for invoice_id, charge_id, rate in stored_lines.values_list("invoice", "charge", "tax_rate"):
-        lines[invoice_id][charge_id] = rate
+    for invoice_id, charge_id, rate, rest in stored_lines.values_list(
+        "invoice", "charge", "tax_rate", "tax_terms"
+    ):
+        lines[invoice_id][charge_id] = rate, rest
 
     for contract in contracts:
         own = charges[contract.pk]

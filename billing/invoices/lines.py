@@ -1,5 +1,6 @@
 """Putting charges on an invoice, and adding them up."""
 
+import json
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from billing.models import Charge, Invoice, InvoiceLine
 from customers.common.bulk import among, copy_rows
 from customers.common.money import round_money
 from customers.days import DAY
+from customers.tax_terms import TaxTerms
 from pricing.exact import ZERO
 
 _COLUMNS = ("id", "sequence", "kind", "against", "day", "list_amount", "billed")
@@ -26,7 +28,7 @@ class Line:
     list_amount: Decimal
     billed: Decimal
     revision: int = 0
-    tax_rate: Decimal | None = None
+    tax: TaxTerms | None = None
 
     @classmethod
     def of(cls, charge: Charge) -> "Line":
@@ -57,13 +59,20 @@ def write_lines(drafts: Sequence[Draft], *, replace: bool = False) -> None:
         InvoiceLine.objects.filter(invoice__in=among(invoice.pk for invoice, _ in drafts)).delete()
     copy_rows(
         InvoiceLine._meta.db_table,
-        ("invoice_id", "charge_id", "revision", "tax_rate"),
+        ("invoice_id", "charge_id", "revision", "tax_rate", "tax_terms"),
         (
-            (invoice.pk, line.charge_id, line.revision, line.tax_rate)
+            (invoice.pk, line.charge_id, line.revision, *_tax_columns(line.tax))
             for invoice, lines in drafts
             for line in lines
         ),
     )
+
+
+def _tax_columns(terms: TaxTerms | None) -> tuple[Decimal | None, str | None]:
+    if terms is None:
+        return None, None
+    rest = terms.beyond_the_rate()
+    return terms.tax_rate, json.dumps(rest) if rest else None
 
 
 def period_covering(lines: Sequence[Line | Charge]) -> tuple[date, date]:

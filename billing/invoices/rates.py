@@ -1,7 +1,7 @@
-"""Which tax rate each line carries, and the tax that follows. It is rounded once for each rate."""
+"""Which taxes each line carries, and the tax that follows. It is rounded once for each tax and rate."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from functools import reduce
@@ -11,7 +11,7 @@ from django.db.models import Q
 from django.utils.module_loading import import_string
 
 from billing.invoices.lines import Draft, Line
-from billing.invoices.tax import TaxEngine, flat_rate
+from billing.invoices.tax import TaxEngine
 from billing.models import Charge, Invoice, InvoiceLine
 from billing.models.charge import Subject
 from billing.models.contract import WATERLINE
@@ -19,58 +19,95 @@ from billing.models.invoice import TaxLine
 from customers.common.money import round_money
 from customers.common.options import options
 from customers.models import AuditEntry
+from customers.tax_terms import TAXED, Periods, TaxTerms, terms_on
 from pricing.exact import ZERO
 
 Stage = Invoice.Stage
+_NO_TAX = TaxLine(ZERO, ZERO, ZERO)
+_TermsByDay = dict[tuple[int, date], TaxTerms | None]
 
 
 def add_tax(drafts: Sequence[Draft], *, now: datetime) -> None:
-    """A correction carries the rate at which its day was invoiced, and all else today's.
+    """A correction carries the taxes with which its day was invoiced, and all else those in force on its day.
 
     A host's engine is asked about the whole subtotal, since its tax need not follow from a rate.
     """
     path = options().TAX_ENGINE
-    engine: TaxEngine = import_string(path) if path else flat_rate
-    invoiced_at = {} if path else _rates_of_corrected_days(drafts)
+    invoiced_at = {} if path else _terms_of_corrected_days(drafts)
     for invoice, lines in drafts:
         # Another platform works out its own tax.
-        if invoice.issuer == WATERLINE:
-            own_days = {line.day for line in lines if line.kind == Charge.Kind.DAY}
-            for line in lines:
-                earlier = _corrects_a_day(line) and line.day not in own_days
-                line.tax_rate = invoiced_at.get((invoice.contract_id, line.day)) if earlier else None
-            _tax(invoice, lines, engine, path, now)
+        if invoice.issuer == WATERLINE and path:
+            _ask_engine(invoice, lines, path, now)
+        elif invoice.issuer == WATERLINE:
+            _tax(invoice, lines, invoiced_at)
         invoice.total = invoice.subtotal + invoice.tax
         invoice.kind = Invoice.Kind.CREDIT_NOTE if invoice.total < 0 else Invoice.Kind.INVOICE
 
 
-def _tax(invoice: Invoice, lines: Sequence[Line], engine: TaxEngine, path: str, now: datetime) -> None:
-    customer, fresh = invoice.customer, [line for line in lines if line.tax_rate is None]
-    bases: defaultdict[Decimal, Decimal] = defaultdict(Decimal)
-    exact: defaultdict[Decimal, Decimal] = defaultdict(Decimal)
-    for line in lines:
-        if line.tax_rate is not None:
-            bases[line.tax_rate] += line.billed
-            exact[line.tax_rate] += line.billed * line.tax_rate / 100
-    rate, invoice.tax_note, invoice.tax_engine = None if path else customer.tax_rate, "", ""
-    if subtotal := sum((line.billed for line in fresh), ZERO):
+def _ask_engine(invoice: Invoice, lines: Sequence[Line], path: str, now: datetime) -> None:
+    customer, terms = invoice.customer, None
+    invoice.tax_note, invoice.tax_engine, invoice.taxes = "", "", [_NO_TAX]
+    if subtotal := sum((line.billed for line in lines), ZERO):
+        engine: TaxEngine = import_string(path)
         tax = engine(customer=customer, subtotal=subtotal, day=customer.calendar.day_of(now))
-        rate, invoice.tax_note, invoice.tax_engine = Decimal(str(tax.rate)), tax.note, path
-        bases[rate] += subtotal
-        exact[rate] += tax.amount
-    elif bases.get(customer.tax_rate):
-        invoice.tax_note = customer.tax_note
-    for line in fresh:
-        line.tax_rate = rate
-    taxes = [TaxLine(r, bases[r], round_money(exact[r], invoice.currency)) for r in sorted(bases)]
-    invoice.taxes = [tax for tax in taxes if tax.base or tax.amount] or [TaxLine(ZERO, ZERO, ZERO)]
+        terms, amount = TaxTerms(Decimal(str(tax.rate))), round_money(ZERO + tax.amount, invoice.currency)
+        # The engine says how much. Where that is nothing, the customer's treatment says why.
+        chosen = customer.tax_on(invoice.last_day)
+        if not amount and not terms.tax_rate and chosen.tax_treatment != TAXED:
+            terms = chosen.applied()
+        invoice.tax_note, invoice.tax_engine = _joined([terms.tax_note, tax.note]), path
+        invoice.taxes = [TaxLine.under(terms, subtotal, amount)]
+    for line in lines:
+        line.tax = terms
+
+
+def _tax(invoice: Invoice, lines: Sequence[Line], invoiced_at: _TermsByDay) -> None:
+    periods = invoice.customer.tax_periods
+    own_days = {line.day for line in lines if line.kind == Charge.Kind.DAY} if invoiced_at else ()
+    bases: defaultdict[TaxTerms, Decimal] = defaultdict(Decimal)
+    for line in lines:
+        earlier = invoiced_at and _corrects_a_day(line) and line.day not in own_days
+        carried = invoiced_at.get((invoice.contract_id, line.day)) if earlier else None
+        line.tax = carried or terms_on(periods, line.day).applied()
+        bases[line.tax] += line.billed
+    invoice.taxes = _tax_lines(bases, invoice.currency)
+    invoice.tax_note, invoice.tax_engine = _notes(lines, bases, periods), ""
+
+
+def _tax_lines(bases: Mapping[TaxTerms, Decimal], currency: str) -> list[TaxLine]:
+    by_tax: defaultdict[TaxLine, Decimal] = defaultdict(Decimal)
+    for terms, base in bases.items():
+        by_tax[TaxLine.under(terms)] += base
+        for name, rate in terms.other_taxes:
+            by_tax[TaxLine(rate, ZERO, ZERO, name, additional=True)] += base
+    taxes = [
+        TaxLine(tax.rate, base, round_money(base * tax.rate / 100, currency), *tax[3:])
+        for tax, base in by_tax.items()
+        if base
+    ]
+    return sorted(taxes, key=lambda tax: (tax.additional, tax.key)) or [_NO_TAX]
+
+
+def _notes(lines: Sequence[Line], bases: Mapping[TaxTerms, Decimal], periods: Periods) -> str:
+    """The grounds for charging no tax, and the customer's note of each day that is taxed as its terms say."""
+    notes = [terms.tax_note for terms, base in bases.items() if base]
+    if any(terms.tax_note for terms in periods.values()):
+        for line in lines:
+            terms = terms_on(periods, line.day)
+            if line.tax == (applied := terms.applied()) and bases[applied]:
+                notes.append(terms.tax_note)
+    return _joined(notes)
+
+
+def _joined(notes: Iterable[str]) -> str:
+    return "\n".join(dict.fromkeys(filter(None, notes)))
 
 
 def _corrects_a_day(line: Line) -> bool:
     return line.kind != Charge.Kind.DAY and line.subject == Subject.DAYS
 
 
-def _rates_of_corrected_days(drafts: Sequence[Draft]) -> dict[tuple[int, date], Decimal | None]:
+def _terms_of_corrected_days(drafts: Sequence[Draft]) -> _TermsByDay:
     corrected = [
         Q(charge__customer=invoice.customer_id, charge__contract=invoice.contract_id, charge__day__in=days)
         for invoice, lines in drafts
@@ -81,19 +118,20 @@ def _rates_of_corrected_days(drafts: Sequence[Draft]) -> dict[tuple[int, date], 
     invoiced = InvoiceLine.objects.filter(
         reduce(or_, corrected), charge__kind=Charge.Kind.DAY, invoice__issuer=WATERLINE
     ).exclude(invoice__stage=Stage.DRAFT)
-    rates = {}
-    for contract_id, day, rules, rate, stage, of_invoice, customer_id, at in invoiced.order_by(
+    found: _TermsByDay = {}
+    for contract_id, day, rules, rate, rest, stage, of_invoice, note, customer_id, at in invoiced.order_by(
         "revision"
     ).values_list(
-        *("charge__contract", "charge__day", "charge__rules", "tax_rate"),
-        *("invoice__stage", "invoice__tax_rate", "invoice__customer", "invoice__issued_at"),
+        *("charge__contract", "charge__day", "charge__rules", "tax_rate", "tax_terms", "invoice__stage"),
+        *("invoice__tax_rate", "invoice__tax_note", "invoice__customer", "invoice__issued_at"),
     ):
         if rate is None and stage != Stage.NOTHING_DUE:
-            rate = of_invoice
-        elif rate is None and rules == 1:
+            found[contract_id, day] = TaxTerms(of_invoice, tax_note=note).applied()
+            continue
+        if rate is None and rules == 1:
             rate = _rate_before_the_next_change(customer_id, at)
-        rates[contract_id, day] = rate
-    return rates
+        found[contract_id, day] = None if rate is None else TaxTerms.read(rate, rest)
+    return found
 
 
 def _rate_before_the_next_change(customer_id: int, moment: datetime) -> Decimal | None:
@@ -104,12 +142,31 @@ def _rate_before_the_next_change(customer_id: int, moment: datetime) -> Decimal 
 
 
 def credit_taxes(invoice: Invoice, *, subtotal: Decimal, tax: Decimal) -> list[TaxLine]:
-    """A credit note's sums, shared among its invoice's rates. The largest base takes the rounding."""
-    *others, main = sorted(invoice.taxes, key=lambda line: abs(line.base))
-    share = (subtotal + tax) / invoice.total
-    taxes = [
-        TaxLine(rate, *(round_money(part * share, invoice.currency) for part in (base, amount)))
-        for rate, base, amount in others
+    """A new credit note's sums, shared among its invoice's taxes. The largest base and amount take the rounding.
+
+    The share is taken of all credits so far, so that together they give back exactly each tax.
+    """
+    whole = invoice.taxes
+    if len(whole) == 1:
+        return [whole[0]._replace(base=subtotal, amount=tax)]
+    share = (subtotal + tax - invoice.credited) / invoice.total
+    earlier = [line for note in invoice.credit_notes.all() for line in note.taxes]
+
+    def shared(part: str) -> list[Decimal]:
+        return [
+            round_money(getattr(line, part) * share, invoice.currency)
+            - sum(getattr(given, part) for given in earlier if given.key == line.key)
+            for line in whole
+        ]
+
+    bases, amounts = shared("base"), shared("amount")
+    first = [index for index, line in enumerate(whole) if not line.additional]
+    if first:
+        bases[max(first, key=lambda index: abs(whole[index].base))] += subtotal - sum(bases[i] for i in first)
+    amounts[max(range(len(whole)), key=lambda index: abs(whole[index].amount))] += tax - sum(amounts)
+    return [
+        line._replace(
+            base=subtotal if line.additional and line.base == invoice.subtotal else base, amount=amount
+        )
+        for line, base, amount in zip(whole, bases, amounts, strict=True)
     ]
-    rest = TaxLine(main.rate, subtotal - sum(t.base for t in taxes), tax - sum(t.amount for t in taxes))
-    return sorted([*taxes, rest])

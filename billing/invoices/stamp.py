@@ -18,10 +18,14 @@ _PRINTED = ("name", "address", "tax_id", "email")
 
 def printed_details(seller: Seller, customer: Customer) -> tuple[dict[str, str], dict[str, str]]:
     """What an invoice prints of the seller and of the buyer."""
-    return (
-        {name: getattr(seller, name) for name in (*_PRINTED, "payment_instructions")},
-        {name: getattr(customer, name) for name in (*_PRINTED, "external_id")},
-    )
+    return _printed(seller, "payment_instructions"), _printed(customer, "external_id")
+
+
+def _printed(party: Seller | Customer, own: str) -> dict[str, str]:
+    details = {name: getattr(party, name) for name in (*_PRINTED, own)}
+    if party.country:
+        details["country"] = party.country
+    return details
 
 
 def stamp(invoices: Sequence[Invoice], *, now: datetime) -> None:

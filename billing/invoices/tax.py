@@ -1,4 +1,4 @@
-"""Tax, worked out once on an invoice's total."""
+"""A host's own tax function, which is asked once about an invoice's subtotal."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -39,7 +39,3 @@ class TaxEngine(Protocol):
             def work_out(*, customer, subtotal, day):
                 return Tax(amount=subtotal * 19 / 100, rate=19, note="VAT")
         """
-
-
-def flat_rate(*, customer: Customer, subtotal: Decimal, day: date) -> Tax:
-    return Tax(subtotal * customer.tax_rate / 100, customer.tax_rate, customer.tax_note)

@@ -12,6 +12,8 @@ from billing.models.credit import moves_credit
 from customers.days import DAY
 from customers.models import Customer
 from customers.models.rules import append_only, changes_other_than, money_field, refuse
+from customers.tax_terms import TAXED, TaxTerms, Treatment
+from pricing.exact import ZERO, text
 
 # After issue, only a void and the sums of payments, credits and write-offs can change, and they must be true.
 _CHANGED_AFTER_ISSUE = f"""
@@ -49,9 +51,31 @@ AMOUNT_DUE = F("total") - _COVERED
 
 
 class TaxLine(NamedTuple):
+    """One tax at one rate. The bases of those that are not `additional` sum to the subtotal."""
+
     rate: Decimal
     base: Decimal
     amount: Decimal
+    name: str = ""
+    treatment: str = TAXED
+    # The ground for charging no tax.
+    note: str = ""
+    # It is one of a customer's `other_taxes`, on sales that another line has as its base too.
+    additional: bool = False
+
+    @property
+    def key(self) -> tuple[Decimal, str, str, str, bool]:
+        return self.rate, self.name, self.treatment, self.note, self.additional
+
+    @property
+    def label(self) -> str:
+        how = f"{text(self.rate)}%" if self.treatment == TAXED else Treatment(self.treatment).label.lower()
+        return f"{self.name or 'Tax'} ({how})"
+
+    @classmethod
+    def under(cls, terms: TaxTerms, base: Decimal = ZERO, amount: Decimal = ZERO) -> "TaxLine":
+        """The line for the first tax of those terms."""
+        return cls(terms.tax_rate, base, amount, terms.tax_name, terms.tax_treatment, terms.tax_note)
 
 
 class InvoiceQuerySet(models.QuerySet["Invoice"]):
@@ -125,7 +149,7 @@ class Invoice(models.Model):
     # Of several rates, the one with the largest base.
     tax_rate = models.DecimalField(max_digits=7, decimal_places=4, default=Decimal(0))
     tax = money_field()
-    # Only where there are several rates. Read and write it through `taxes`.
+    # Only where one rate does not say it all. Read and write it through `taxes`.
     stored_taxes = models.JSONField(default=dict, blank=True)
     tax_note = models.TextField(blank=True)
     # Set where a host's engine gave the tax, which then need not follow from the rate.
@@ -203,14 +227,19 @@ class Invoice(models.Model):
     def taxes(self) -> list[TaxLine]:
         if not self.stored_taxes:
             return [TaxLine(self.tax_rate, self.subtotal, self.tax)]
-        return [TaxLine(*map(Decimal, row)) for row in self.stored_taxes["rates"]]
+        return [
+            TaxLine(Decimal(rate), Decimal(base), Decimal(amount), *rest)
+            for rate, base, amount, *rest in self.stored_taxes["rates"]
+        ]
 
     @taxes.setter
     def taxes(self, taxes: list[TaxLine]) -> None:
-        self.tax_rate = max(taxes, key=lambda tax: abs(tax.base)).rate
+        self.tax_rate = max(taxes, key=lambda tax: (not tax.additional, abs(tax.base))).rate
         self.tax = sum((tax.amount for tax in taxes), Decimal(0))
-        several = len(taxes) > 1
-        self.stored_taxes = {"format": 2, "rates": [list(map(str, tax)) for tax in taxes]} if several else {}
+        plain = len(taxes) == 1 and taxes[0] == TaxLine(*taxes[0][:3])
+        self.stored_taxes = (
+            {} if plain else {"format": 3, "rates": [[*map(str, t[:3]), *t[3:]] for t in taxes]}
+        )
 
     @property
     def amount_due(self) -> Decimal:
@@ -238,6 +267,8 @@ class InvoiceLine(models.Model):
     revision = models.PositiveSmallIntegerField(default=0)
     # Empty where no tax was worked out here, and on a line of release 1.0.0, which has its invoice's rate.
     tax_rate = models.DecimalField(max_digits=7, decimal_places=4, null=True, blank=True)
+    # See `TaxTerms.beyond_the_rate`.
+    tax_terms = models.JSONField(null=True, blank=True)
 
     class Meta:
         constraints = [

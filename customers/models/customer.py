@@ -1,3 +1,4 @@
+from datetime import date
 from decimal import Decimal
 
 from django.conf import settings
@@ -5,12 +6,19 @@ from django.core.validators import MaxValueValidator, MinValueValidator, RegexVa
 from django.db import models
 
 from customers.common.money import validate_currency
+from customers.countries import countries
 from customers.days import Calendar, validate_time_zone
+from customers.tax_terms import TAXED, NamedTax, Periods, TaxTerms, Treatment, named_taxes, terms_on
+from pricing.exact import text
 
 # Such an id can stand in a URL as one segment.
 validate_external_id = RegexValidator(
     r"\A(?!\.+\Z)[^\s/\x00-\x1f\x7f]+\Z", "An external id has no spaces or slashes, and is not only dots."
 )
+
+
+def country_field() -> "models.CharField[str, str]":
+    return models.CharField(max_length=2, choices=countries, blank=True, default="", db_default="")
 
 
 class Customer(models.Model):
@@ -33,7 +41,9 @@ class Customer(models.Model):
     email = models.EmailField(blank=True, help_text="Where invoices are sent.")
     mail = models.CharField(max_length=10, choices=Mail.choices, default=Mail.EACH)
     address = models.CharField(max_length=1000, blank=True)
+    country = country_field()
     tax_id = models.CharField(max_length=100, blank=True)
+    # The fields of `TaxTerms` hold the latest terms, which may begin in the future. See `tax_on`.
     tax_rate = models.DecimalField(
         max_digits=7,
         decimal_places=4,
@@ -44,6 +54,18 @@ class Customer(models.Model):
     tax_note = models.CharField(
         max_length=500, blank=True, help_text="Printed on invoices, such as the ground for an exemption."
     )
+    tax_name = models.CharField(
+        max_length=40,
+        blank=True,
+        default="",
+        db_default="",
+        help_text="Printed with the rate, such as VAT or GST.",
+    )
+    tax_treatment = models.CharField(
+        max_length=20, choices=Treatment.choices, default=TAXED, db_default=TAXED
+    )
+    # Read and write it through `other_taxes` and `tax_periods`.
+    stored_tax = models.JSONField(default=dict, db_default={}, blank=True, editable=False)
     # Version of the latest revenue report, so that a sweep can see a new one without reading them all.
     revenue_version = models.PositiveIntegerField(default=0, editable=False)
     is_sample = models.BooleanField(default=False)
@@ -55,6 +77,39 @@ class Customer(models.Model):
     @property
     def calendar(self) -> Calendar:
         return Calendar(self.time_zone, self.earlier_zones)
+
+    @property
+    def other_taxes(self) -> tuple[NamedTax, ...]:
+        return named_taxes(self.stored_tax["others"]) if self.stored_tax else ()
+
+    @other_taxes.setter
+    def other_taxes(self, taxes: tuple[NamedTax, ...]) -> None:
+        self._store_tax(others=[[name, text(rate)] for name, rate in taxes])
+
+    @property
+    def tax_periods(self) -> Periods:
+        periods, start = {}, date.min
+        for until, rate, rest in self.stored_tax.get("earlier", ()):
+            periods[start], start = TaxTerms.read(rate, rest), date.fromisoformat(until)
+        periods[start] = TaxTerms(
+            self.tax_rate, self.tax_name, self.other_taxes, self.tax_treatment, self.tax_note
+        )
+        return periods
+
+    @tax_periods.setter
+    def tax_periods(self, periods: Periods) -> None:
+        *earlier, latest = periods.values()
+        for name, value in latest._asdict().items():
+            setattr(self, name, value)
+        ended = zip(list(periods)[1:], earlier, strict=True)
+        self._store_tax(earlier=[[str(end), text(t.tax_rate), t.beyond_the_rate()] for end, t in ended])
+
+    def tax_on(self, day: date) -> TaxTerms:
+        return terms_on(self.tax_periods, day)
+
+    def _store_tax(self, **parts: object) -> None:
+        stored = {"format": 1, "others": [], "earlier": [], **self.stored_tax, **parts}
+        self.stored_tax = stored if stored["others"] or stored["earlier"] else {}
 
 
 class Member(models.Model):

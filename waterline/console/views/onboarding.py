@@ -24,7 +24,7 @@ from waterline.presentation.pages import FORM
 @staff_page("accounts", FORM)
 def new_customer(visit: Visit) -> HttpResponse:
     form = details_form(visit.posted, Customer(), ["external_id", *DETAILS], LABELS)
-    form.folded = ["mail", "address", "tax_id", "tax_rate", "tax_note"]
+    form.folded = ["mail", "address", "country", "tax_id", "tax_rate", "tax_note"]
     form.fields["time_zone"].help_text = "Where the customer's day ends, such as Europe/Paris."
 
     def act(data: dict[str, Any]) -> HttpResponse:

@@ -1,0 +1,49 @@
+"""Checking an invoice's taxes against its lines. It shares no arithmetic with billing, but for rounding."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from billing.audit.compare import differences
+from billing.models import Charge, Invoice
+from customers.common.money import round_money
+from pricing.exact import ZERO
+
+# A line's `tax_rate` and `tax_terms`, as stored.
+LineTax = tuple[Decimal | None, Mapping[str, Any] | None]
+_PLAIN: Mapping[str, Any] = {"name": "", "others": [], "treatment": "taxed", "note": ""}
+
+
+def check_tax(invoice: Invoice, charges: Sequence[Charge], lines: Mapping[int, LineTax]) -> Iterator[str]:
+    if invoice.tax_engine:
+        return
+    bases: defaultdict[tuple[Decimal, str, str, str, bool], Decimal] = defaultdict(Decimal)
+    for charge in charges:
+        rate, rest = lines[charge.pk]
+        rate, rest = invoice.tax_rate if rate is None else rate, rest or _PLAIN
+        if rest["treatment"] != "taxed" and (rate or rest["others"]):
+            yield f"{invoice}: {charge} is {rest['treatment']}, but has a tax rate."
+        bases[rate, rest["name"], rest["treatment"], rest["note"], False] += charge.billed
+        for name, other in rest["others"]:
+            bases[Decimal(other), name, "taxed", "", True] += charge.billed
+    right = {
+        key: (base, round_money(base * key[0] / 100, invoice.currency)) for key, base in bases.items() if base
+    }
+    yield from differences(invoice, tax=sum((amount for _, amount in right.values()), ZERO))
+    if {tax.key: (tax.base, tax.amount) for tax in invoice.taxes if tax.base or tax.amount} != right:
+        yield f"{invoice}: the tax rates that it prints are not those of its lines."
+
+
+def check_credited_taxes(invoice: Invoice, notes: Sequence[Invoice]) -> Iterator[str]:
+    left = {tax.key: tax.amount for tax in invoice.taxes}
+    for note in notes:
+        taxes = note.taxes
+        sums = sum(tax.base for tax in taxes if not tax.additional), sum(tax.amount for tax in taxes)
+        if sums != (note.subtotal, note.tax) or any(tax.key not in left for tax in taxes):
+            yield f"{note}: the taxes that it prints do not add up, or are not those of {invoice}."
+            return
+        for tax in taxes:
+            left[tax.key] += tax.amount
+    if invoice.credited == invoice.total and any(left.values()):
+        yield f"{invoice}: it is credited in full, but not each of its taxes is."
