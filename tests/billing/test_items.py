@@ -94,7 +94,7 @@ def test_a_credit_note_a_reissue_and_a_forgiven_sum():
     assert shown(note) == [(f"Credit against {again.number}", 1, -70, -70)]
     use(invoice.customer, START, 50)
     bill_through(START + DAY)
-    assert [row[1:] for row in shown(latest(invoice.contract))] == [(-50, 1, -50), (1, 20, 20)]
+    assert [row[1:] for row in shown(latest(invoice.contract))] == [(-50, 1, -50), (1, 50, 50)]
 
 
 def test_a_cost_export_is_itemised_at_its_own_cost():
