@@ -8,6 +8,7 @@ from django.core.management import call_command
 from django.db.models import Sum
 
 from billing.audit.run import audit
+from billing.invoices.items import items_of
 from billing.models import Charge, Contract, Invoice, Schedule
 from customers.models import UsageDay
 from customers.models.events import EventBatch
@@ -116,3 +117,10 @@ def test_every_kind_of_stored_invoice_can_be_read(client):
     ):
         for part in ("", "/lines", "/pdf"):
             assert client.get(f"/api/v1/invoices/{invoice.pk}{part}", headers=KEY).status_code == 200
+
+
+def test_every_stored_invoice_has_items_that_explain_its_subtotal():
+    for invoice in Invoice.objects.all():
+        items = items_of(invoice)
+        assert sum(item.amount for item in items) == invoice.subtotal
+        assert "correction" not in {item.kind for item in items}
