@@ -182,7 +182,23 @@ def post_offsets(
                 _day_for(pool, ledger),
                 {"against": pool.subject, "description": str(promotion or "")[:500]},
             )
-            ledger.post_sum(Kind.OFFSET, day, list_amount=list_amount, amount=amount, **about)
+            for other_day, part in _taxed_otherwise(pool, ledger, day, amount):
+                ledger.post_sum(Kind.OFFSET, other_day, list_amount=part, amount=part, **about)
+                list_amount, amount = list_amount - part, amount - part
+            if list_amount or amount:
+                ledger.post_sum(Kind.OFFSET, day, list_amount=list_amount, amount=amount, **about)
+
+
+def _taxed_otherwise(pool: Pool, ledger: Ledger, day: date, amount: Decimal) -> list[tuple[date, Decimal]]:
+    """The parts of an offset that cancel new postings whose days are not taxed as `day` is."""
+    customer, parts = ledger.contract.customer, []
+    for posted in ledger.charges:
+        opposite = pool.holds(posted) and posted.amount * amount < 0
+        if opposite and customer.tax_on(posted.day).applied() != customer.tax_on(day).applied():
+            part = min(-posted.amount, amount, key=abs)
+            parts.append((posted.day, part))
+            amount -= part
+    return parts
 
 
 def _give_back_to_promotions(

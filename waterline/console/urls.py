@@ -26,6 +26,7 @@ from waterline.console.views import (
     seller,
     sign_in,
     staff,
+    tax,
     trials,
     webhooks,
 )
@@ -48,6 +49,9 @@ urlpatterns = [
     path("customers/revenue/", revenue_watch.revenue_watch, name="revenue_watch"),
     path("customers/<int:pk>/", customers.customer, name="customer"),
     path("customers/<int:pk>/edit/", customers.edit_customer, name="edit_customer"),
+    path("customers/<int:pk>/tax/", tax.customer_tax, name="customer_tax"),
+    path("customers/<int:pk>/tax/change/", tax.change_tax, name="change_tax"),
+    path("customers/<int:pk>/tax/withdraw/", tax.withdraw_tax, name="withdraw_tax"),
     path("customers/<int:pk>/set-up/", onboarding.onboarding, name="onboarding"),
     path("customers/<int:pk>/compare/", onboarding.compare, name="compare"),
     path("customers/<int:pk>/import/", imports.new_import, name="customer_import"),

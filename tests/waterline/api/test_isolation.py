@@ -57,6 +57,8 @@ def _special_objects(name, api, mine):
     """For the operations that no ordinary account gives cause for."""
     if name == "reinstate":
         api.ok("POST", f"invoices/{mine.ids['invoice']}/void", {"reason": "A sample."})
+    if name == "withdraw_tax":
+        api.ok("PATCH", f"customers/{mine.ids['customer']}", {"tax_rate": "1", "tax_rate_from": "2026-01-01"})
     if name == "set_off_account":
         api.ok("POST", f"invoices/{mine.ids['invoice']}/payments")
         api.ok("POST", f"invoices/{mine.ids['invoice']}/credit", {"reason": "A sample."})

@@ -185,6 +185,7 @@ def sound_call(path, operation, ids):
         "/events/batch": {"events": [event]},
         "create_customer": {"external_id": "new"},
         "change_customer": {"address": "1 Sample Street"},
+        "withdraw_tax": {"starts_on": "2026-01-01"},
         "create_resource": {"code": "new"},
         "create_price_list": {"code": "new", "currency": "USD", **prices},
         "publish_prices": prices,

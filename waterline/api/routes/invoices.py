@@ -33,6 +33,9 @@ class TaxLineSerializer(StrictSerializer):
     rate = Exact(help_text="In percent.")
     base = Money()
     amount = Money()
+    name = Text(allow_blank=True)
+    treatment = Text(help_text="`taxed`, `reverse_charge` or `exempt`.")
+    additional = serializers.BooleanField(help_text="A further tax on sales that another entry counts too.")
 
     class Meta:
         currency = "currency"
@@ -49,7 +52,8 @@ class InvoiceSerializer(StrictModelSerializer):
     period_end = Day(help_text="The first day after the period.")
     amount_due = Money(help_text="Negative where the provider owes the customer.")
     taxes = Taxes(
-        child=TaxLineSerializer(), help_text="One for each rate. `tax_rate` is that of the largest base."
+        child=TaxLineSerializer(),
+        help_text="One for each tax and rate. `tax_rate` is that of the largest base.",
     )
     seller = Document()
     buyer = Document()
