@@ -1,0 +1,1 @@
+"""The accountant's view: dated entries, the double-entry journal, and month end."""

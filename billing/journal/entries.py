@@ -1,0 +1,206 @@
+"""The one list of what changed a customer's debt, with the day on which each change is booked.
+
+An entry is booked on its own day, unless it was recorded in a later month (in UTC): then on the day of recording.
+That alone would still let a transaction that commits after midnight into a month that has been reported. So a
+closed month names the rows that it holds, and no other row is booked before the first day that is still open.
+"""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any, NamedTuple, Self
+
+from django.db import connection
+
+from billing.models.month import Month
+from customers.days import month_of
+from customers.models import Customer
+
+FORMAT = 1
+_BATCH = 2000
+_COLUMNS = (
+    "id, kind, day, made_at, amount, tax, reference, customer_id, currency, invoice_id, number, corrects_id"
+)
+_OF_INVOICE = "i.customer_id, i.currency, i.id, i.number, i.corrects_id"
+# Two kinds change no debt: `nothing`, a period that cost nothing, and `applied`, a sum that moved between an
+# invoice and the account. They are listed so that a month's ids form few ranges, and for the ageing.
+_SOURCES = {
+    "document": f"""
+        SELECT i.id, CASE
+            WHEN i.stage = 'forwarded' THEN 'forwarded'
+            WHEN i.stage = 'nothing_due' AND i.tax = 0 THEN 'nothing'
+            ELSE i.kind::text END,
+            i.issued_on, i.issued_at, i.total, i.tax, '', {_OF_INVOICE}
+        FROM waterline_billing_invoice i WHERE i.stage <> 'draft'
+    """,
+    "void": f"""
+        SELECT i.id, 'void', greatest(i.issued_on, (i.voided_at AT TIME ZONE 'UTC')::date), i.voided_at,
+            -i.total, -i.tax, '', {_OF_INVOICE}
+        FROM waterline_billing_invoice i WHERE i.stage = 'void'
+    """,
+    "platform": f"""
+        SELECT f.id, 'forwarded_void', greatest(i.issued_on, (f.created_at AT TIME ZONE 'UTC')::date),
+            f.created_at, -f.removed, 0::numeric, '', {_OF_INVOICE}
+        FROM waterline_billing_forgiveness f JOIN waterline_billing_invoice i ON i.id = f.document_id
+        WHERE f.cause = 'platform' AND f.removed <> 0
+    """,
+    "payment": f"""
+        SELECT p.id, CASE WHEN p.from_account THEN 'applied' WHEN p.amount > 0 THEN 'payment' ELSE 'refund' END,
+            p.paid_on, p.created_at, -p.amount, 0::numeric, p.reference::text, {_OF_INVOICE}
+        FROM waterline_billing_payment p JOIN waterline_billing_invoice i ON i.id = p.invoice_id
+    """,
+    "receipt": """
+        SELECT id, CASE WHEN reverses_id IS NOT NULL THEN 'reversal' WHEN amount > 0 THEN 'payment' ELSE 'refund' END,
+            paid_on, created_at, -amount, 0::numeric, reference::text,
+            customer_id, currency, NULL::bigint, ''::varchar, NULL::bigint
+        FROM waterline_billing_receipt
+    """,
+    "write-off": f"""
+        SELECT w.id, CASE WHEN w.amount > 0 THEN 'write_off' ELSE 'write_off_reversal' END,
+            greatest(i.issued_on, (w.created_at AT TIME ZONE 'UTC')::date), w.created_at,
+            -w.amount, -w.tax, '', {_OF_INVOICE}
+        FROM waterline_billing_writeoff w JOIN waterline_billing_invoice i ON i.id = w.invoice_id
+    """,
+}
+_BY_THE_RULE = """
+    CASE WHEN day >= date_trunc('month', made_at AT TIME ZONE 'UTC') THEN day
+    ELSE (made_at AT TIME ZONE 'UTC')::date END
+"""
+
+
+def _dated(source: str, rows: str, *, only_open: bool) -> str:
+    is_closed = f"id <@ %({source})s::int8multirange"
+    return f"""
+        SELECT '{source}' AS source, *, {_BY_THE_RULE} AS by_the_rule, CASE
+            WHEN {is_closed} THEN coalesce((%(late)s::jsonb ->> ('{source} ' || id))::date, {_BY_THE_RULE})
+            ELSE greatest({_BY_THE_RULE}, %(open_from)s::date) END AS booked_on
+        FROM ({rows}) AS rows ({_COLUMNS}) {f"WHERE NOT {is_closed}" if only_open else ""}
+    """
+
+
+# Subqueries of all entries, and of those that no closed month holds. Both take `Closed.parameters`.
+ALL, OPEN = (
+    "(" + "UNION ALL".join(_dated(*source, only_open=only_open) for source in _SOURCES.items()) + ")"
+    for only_open in (False, True)
+)
+PAID = ("payment", "refund", "reversal")
+FORWARDED = ("forwarded", "forwarded_void")
+
+
+@dataclass(frozen=True)
+class Closed:
+    """The entries that closed months hold."""
+
+    open_from: date | None = None
+    # By source, as a Postgres multirange.
+    ids: Mapping[str, str] = field(default_factory=dict)
+    # The booking days of those that missed their own month, by source and id.
+    late: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls) -> Self:
+        months = Month.objects.exclude(closed_at=None).order_by("starts_on")
+        if last := months.values_list("starts_on", "entries").last():
+            return cls(month_of(last[0])[1], last[1]["ids"], last[1]["late"])
+        return cls()
+
+    def stored(self) -> dict[str, Any]:
+        return {"format": FORMAT, **asdict(self), "open_from": str(self.open_from)}
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        ids = {source: self.ids.get(source, "{}") for source in _SOURCES}
+        return {**ids, "late": json.dumps(self.late), "open_from": self.open_from}
+
+    def extended(self, until: date) -> "Closed":
+        """With every entry that is booked before that day and is committed by now."""
+        ids, late = dict(self.ids), dict(self.late)
+        found = rows_of(
+            f"""
+            SELECT source,
+                (range_agg(int8range(id, id + 1)) + coalesce(%(ids)s::jsonb ->> source, '{{}}')::int8multirange)::text,
+                array_agg(id) FILTER (WHERE booked_on > by_the_rule)
+            FROM {OPEN} e WHERE booked_on < %(until)s GROUP BY source
+            """,
+            {**self.parameters, "ids": json.dumps(self.ids), "until": until},
+        )
+        for source, ranges, moved in found:
+            ids[source] = ranges
+            late |= {f"{source} {key}": str(self.open_from) for key in moved or ()}
+        return Closed(until, ids, late)
+
+
+class Entry(NamedTuple):
+    source: str
+    id: int
+    kind: str
+    # The day of issue, or on which it was paid. For a void or write-off, the day in UTC.
+    day: date
+    booked_on: date
+    made_at: datetime
+    # With tax. Above 0 where the customer owes more.
+    amount: Decimal
+    tax: Decimal
+    currency: str
+    # Their external id.
+    customer: str
+    reference: str
+    invoice_id: int | None
+    number: str
+    # The number of the invoice that a credit note is against.
+    corrects: str
+
+    @property
+    def forwarded(self) -> bool:
+        """Another platform collects it, so it is no part of what the customer owes here."""
+        return self.kind in FORWARDED
+
+    @property
+    def document(self) -> str:
+        """An invoice's number has no space, so none of the other names can be one."""
+        if self.source == "document":
+            return self.number or f"statement {self.id}"
+        if self.kind == "void":
+            return f"void of {self.number}"
+        if self.source == "platform":
+            return f"void of statement {self.invoice_id}"
+        return f"{self.source} {self.id}"
+
+
+def entries(
+    *,
+    customer: Customer | None = None,
+    since: date | None = None,
+    until: date | None = None,
+    kinds: tuple[str, ...] = (),
+) -> Iterator[Entry]:
+    """Those booked from `since` to before `until`, in order. They come from one snapshot, a batch at a time."""
+    given = {"customer": customer and customer.pk, "since": since, "until": until, "kinds": list(kinds)}
+    filters = {
+        "customer": "e.customer_id = %(customer)s",
+        "since": "booked_on >= %(since)s",
+        "until": "booked_on < %(until)s",
+        "kinds": "e.kind = ANY(%(kinds)s)",
+    }
+    sql = f"""
+        SELECT source, e.id, e.kind, day, booked_on, made_at, amount, e.tax, e.currency, c.external_id, reference,
+            invoice_id, e.number,
+            coalesce((SELECT number FROM waterline_billing_invoice WHERE id = e.corrects_id), '')
+        FROM {ALL} e JOIN waterline_customers_customer c ON c.id = e.customer_id
+        WHERE e.kind NOT IN ('nothing', 'applied') {"".join(f" AND {filters[name]}" for name in given if given[name])}
+        ORDER BY booked_on, made_at, invoice_id, source, e.id
+    """
+    parameters = Closed.read().parameters | given
+    plain = connection.settings_dict.get("DISABLE_SERVER_SIDE_CURSORS")
+    with connection.cursor() if plain else connection.chunked_cursor() as cursor:
+        cursor.execute(sql, parameters)
+        while batch := cursor.fetchmany(_BATCH):
+            yield from map(Entry._make, batch)
+
+
+def rows_of(sql: str, parameters: Mapping[str, Any]) -> list[Any]:
+    with connection.cursor() as cursor:
+        cursor.execute(sql, parameters)
+        return list(cursor.fetchall())

@@ -1,0 +1,182 @@
+"""A month's figures, for each currency."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+from datetime import UTC, date, datetime, time
+from decimal import Decimal, localcontext
+from typing import Any, NamedTuple
+
+from django.db.models import Q, Sum
+
+from billing.journal.entries import ALL, FORWARDED, OPEN, PAID, Closed, rows_of
+from billing.models import Promotion
+from billing.models.invoice import TaxLine
+from billing.models.month import AGES, Month
+from customers.common.money import round_money
+from customers.days import month_of
+from pricing.exact import CONTEXT, ZERO
+
+FORMAT = 1
+# The figure that each kind of entry lowers the debt by.
+_LOWERS = {
+    "credit_note": "credited",
+    "void": "voided",
+    **dict.fromkeys(PAID, "paid"),
+    **dict.fromkeys(("write_off", "write_off_reversal"), "written_off"),
+}
+
+
+class TaxSum(NamedTuple):
+    label: str
+    rate: Decimal
+    base: Decimal
+    amount: Decimal
+
+
+@dataclass
+class Figures:
+    """`opening` + `invoiced` - `credited` - `voided` - `paid` - `written_off` = `receivable` = `due` - `credit`."""
+
+    currency: str
+    opening: Decimal = ZERO
+    invoiced: Decimal = ZERO
+    credited: Decimal = ZERO
+    voided: Decimal = ZERO
+    paid: Decimal = ZERO
+    written_off: Decimal = ZERO
+    receivable: Decimal = ZERO
+    # Invoices less credit notes and voids, in their two parts.
+    revenue: Decimal = ZERO
+    tax: Decimal = ZERO
+    tax_written_off: Decimal = ZERO
+    forwarded: Decimal = ZERO
+    not_due: Decimal = ZERO
+    days_1_30: Decimal = ZERO
+    days_31_60: Decimal = ZERO
+    days_61_90: Decimal = ZERO
+    days_over_90: Decimal = ZERO
+    due: Decimal = ZERO
+    credit: Decimal = ZERO
+    promotions: Decimal = ZERO
+    balance: Decimal = ZERO
+    balance_lent: Decimal = ZERO
+    balance_prepaid: Decimal = ZERO
+    taxes: list[TaxSum] = field(default_factory=list)
+
+
+SUMS = [one.name for one in fields(Figures) if one.type is Decimal]
+
+
+class _ByCurrency(dict[str, Figures]):
+    def __missing__(self, currency: str) -> Figures:
+        return self.setdefault(currency, Figures(currency))
+
+
+def figures_of(month: Month) -> list[Figures]:
+    return [
+        Figures(
+            currency,
+            **{name: Decimal(stored[name]) for name in SUMS},
+            taxes=[TaxSum(label, *map(Decimal, numbers)) for label, *numbers in stored["taxes"]],
+        )
+        for currency, stored in sorted(month.figures["currencies"].items())
+    ]
+
+
+def work_out(month: Month, closed: Closed) -> dict[str, Any]:
+    """What `Month.figures` holds. The month's ageing, and the month before, must be stored."""
+    found, until = _ByCurrency(), month_of(month.starts_on)[1]
+    midnight = datetime.combine(until, time.min, UTC)
+    given = closed.parameters | {"since": month.starts_on, "until": until}
+    entries = OPEN if (closed.open_from or date.min) < until else ALL
+    booked = f"(SELECT * FROM {entries} e WHERE booked_on >= %(since)s AND booked_on < %(until)s)"
+    with localcontext(CONTEXT):
+        earlier = Month.objects.filter(starts_on__lt=month.starts_on).order_by("starts_on").last()
+        for before in figures_of(earlier) if earlier else ():
+            found[before.currency].opening = before.receivable
+        _add_movements(found, booked, given)
+        for currency, tax in _taxes(booked, given):
+            found[currency].taxes.append(tax)
+        sums = {f"{name}_sum": Sum(name) for name in (*AGES, "due", "credit")}
+        for row in month.ageing.values("currency").annotate(**sums):
+            for name in sums:
+                setattr(found[row["currency"]], name.removesuffix("_sum"), row[name])
+        _add_promotions(found, month.aged_on, midnight)
+        _add_balances(found, midnight)
+        for one in found.values():
+            one.receivable = one.due - one.credit
+    stored = {
+        currency: {name: str(getattr(one, name)) for name in SUMS}
+        | {"taxes": [list(map(str, tax)) for tax in one.taxes]}
+        for currency, one in found.items()
+    }
+    return {"format": FORMAT, "currencies": stored}
+
+
+def _add_movements(found: _ByCurrency, booked: str, given: dict[str, Any]) -> None:
+    sql = f"SELECT currency, kind, sum(amount), sum(tax) FROM {booked} e GROUP BY 1, 2"
+    for currency, kind, amount, tax in rows_of(sql, given):
+        one = found[currency]
+        if kind == "invoice":
+            one.invoiced += amount
+        elif kind in FORWARDED:
+            one.forwarded += amount
+        elif name := _LOWERS.get(kind):
+            setattr(one, name, getattr(one, name) - amount)
+        if kind in ("invoice", "credit_note", "void"):
+            one.revenue, one.tax = one.revenue + amount - tax, one.tax + tax
+        elif _LOWERS.get(kind) == "written_off":
+            one.tax_written_off -= tax
+
+
+def _taxes(booked: str, given: dict[str, Any]) -> Iterator[tuple[str, TaxSum]]:
+    """`Invoice.taxes`, summed by Postgres. A void takes its invoice's back."""
+    sql = f"""
+        SELECT e.currency, (line ->> 0)::numeric, (line - 0 - 0 - 0)::text,
+            sum(sign * (line ->> 1)::numeric), sum(sign * (line ->> 2)::numeric)
+        FROM {booked} e JOIN waterline_billing_invoice i ON i.id = e.id,
+            jsonb_array_elements(
+                coalesce(i.stored_taxes -> 'rates', jsonb_build_array(jsonb_build_array(i.tax_rate, i.subtotal, i.tax)))
+            ) AS line,
+            LATERAL (SELECT CASE e.kind WHEN 'void' THEN -1 ELSE 1 END) AS signs (sign)
+        WHERE e.kind IN ('invoice', 'credit_note', 'void') GROUP BY 1, 2, 3
+    """
+    sums: defaultdict[tuple[str, Decimal, str], list[Decimal]] = defaultdict(lambda: [ZERO, ZERO])
+    for currency, rate, rest, base, amount in rows_of(sql, given):
+        both = sums[currency, rate, TaxLine(rate, base, amount, *json.loads(rest)).label]
+        both[:] = both[0] + base, both[1] + amount
+    for (currency, rate, label), both in sorted(sums.items()):
+        if any(both):
+            yield currency, TaxSum(label, rate, *both)
+
+
+def _add_promotions(found: _ByCurrency, on: date, midnight: datetime) -> None:
+    live = Promotion.objects.filter(
+        Q(expires_on=None) | Q(expires_on__gt=on),
+        Q(reversal=None) | Q(reversal__created_at__gte=midnight),
+        reverses=None,
+        created_at__lt=midnight,
+    ).values_list("customer__currency")
+    for currency, granted in live.annotate(sum=Sum("amount")):
+        found[currency].promotions += granted
+    used = Sum("forgiveness__forgiven", filter=Q(forgiveness__created_at__lt=midnight), default=ZERO)
+    for currency, covered in live.annotate(sum=used):
+        found[currency].promotions -= covered
+
+
+def _add_balances(found: _ByCurrency, midnight: datetime) -> None:
+    sql = """
+        SELECT c.currency, sum(greatest(balance_after, 0)), sum(greatest(-balance_after, 0))
+        FROM waterline_billing_contract contract JOIN waterline_customers_customer c ON c.id = contract.customer_id,
+            LATERAL (
+                SELECT balance_after FROM waterline_billing_charge
+                WHERE contract_id = contract.id AND created_at < %(midnight)s ORDER BY sequence DESC LIMIT 1
+            ) AS latest
+        GROUP BY 1
+    """
+    for currency, lent, prepaid in rows_of(sql, {"midnight": midnight}):
+        one = found[currency]
+        one.balance_lent, one.balance_prepaid = round_money(lent, currency), round_money(prepaid, currency)
+        one.balance = one.balance_lent - one.balance_prepaid
