@@ -9,6 +9,7 @@ from django.test import Client
 from django.urls import reverse
 from django.utils import timezone
 
+from billing.journal.months import refresh_months
 from customers.models import Customer, Member
 from waterline.console.summary import refresh_summary
 
@@ -18,6 +19,7 @@ REQUESTS = 15
 def page_seconds() -> dict[str, float]:
     """On the database in use, once it has been billed."""
     refresh_summary(now=timezone.now())
+    refresh_months(now=timezone.now())
     customer = Customer.objects.get(external_id="sample-500")
     user = get_user_model().objects.create_superuser("benchmark")
     Member.objects.create(customer=customer, user=user, role="owner")
@@ -29,6 +31,8 @@ def page_seconds() -> dict[str, float]:
         "customer_page": reverse("waterline_console:customer", args=[customer.pk]),
         "portal_home": reverse("waterline_portal:home"),
         "invoice_list": reverse("waterline_console:invoices"),
+        "month_end": reverse("waterline_console:month_end"),
+        "ageing": reverse("waterline_console:ageing"),
     }
     return {name: median(_seconds(client, path) for _ in range(REQUESTS)) for name, path in pages.items()}
 
