@@ -1,9 +1,16 @@
 """Amounts as pending invoice items, which Stripe puts on the customer's next invoice."""
 
-from datetime import timedelta
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import datetime, timedelta
 from decimal import Decimal
+from typing import Any
 
-from billing.connectors import Connector, Item, NeedsStaff, TryLater
+from billing.connectors import Item, NeedsStaff, TryLater
+from billing.connectors.reporting import BadSignature, Hint, Outcome, ReportingConnector, Sent
+from billing.connectors.stripe_currencies import exponent, is_known
+from billing.connectors.stripe_invoices import invoice_items, read_invoice
 from customers.common.money import decimals
 
 try:
@@ -11,64 +18,128 @@ try:
 except ImportError as error:
     raise ImportError("the Stripe connector needs the extra `stripe` installed") from error
 
-# Stripe's exponents, where they are not 2. They are not ISO 4217's: UGX and ISK are sent times 100.
-_WHOLE = "BIF CLP DJF GNF JPY KMF KRW MGA PYG RWF VND VUV XAF XOF XPF"
-_EXPONENTS = dict.fromkeys(_WHOLE.split(), 0) | dict.fromkeys(["BHD", "JOD", "KWD", "OMR", "TND"], 3)
 # Allows for a difference between our clock and Stripe's.
 _CLOCK_SLACK = timedelta(days=1)
+_SIGNATURE_SECONDS = 300
 
 
-class StripeConnector(Connector):
-    def __init__(self, *, api_key: str, api_url: str = "https://api.stripe.com", timeout: float = 30) -> None:
-        self._items = stripe.StripeClient(
+class StripeConnector(ReportingConnector):
+    def __init__(
+        self,
+        *,
+        api_key: str,
+        api_url: str = "https://api.stripe.com",
+        timeout: float = 30,
+        webhook_secret: str = "",
+        create_invoices: bool = False,
+        invoice_settings: Mapping[str, Any] | None = None,
+    ) -> None:
+        if not isinstance(create_invoices, bool):
+            raise TypeError("create_invoices must be true or false")
+        self._api = stripe.StripeClient(
             api_key,
             base_addresses={"api": api_url},
             http_client=stripe.RequestsClient(timeout=timeout),
             max_network_retries=0,
-        ).v1.invoice_items
+        ).v1
+        self._secret, self._creates = webhook_secret.strip(), create_invoices
+        self._settings = dict(invoice_settings or {})
 
     def step(self, currency: str) -> Decimal:
         # An amount with three decimals must end in 0.
-        return Decimal(1).scaleb(-min(decimals(currency), _EXPONENTS.get(currency, 2), 2))
+        return Decimal(1).scaleb(-min(decimals(currency), exponent(currency), 2))
 
     def send(self, item: Item) -> str:
-        if decimals(item.currency) != 2 and item.currency not in (*_EXPONENTS, "UGX", "ISK"):
+        if not is_known(item.currency):
             raise NeedsStaff(f"Waterline does not know how Stripe counts {item.currency}. Enter it by hand.")
-        try:
+        with _asking():
             return self._find(item) or self._create(item)
-        except stripe.StripeError as error:
-            status = error.http_status
-            if status is None or status in (409, 429) or status >= 500:
-                raise TryLater(f"Stripe answered {status}." if status else "Stripe did not answer.") from None
-            # Stripe's own words on a refused key quote part of it.
-            cause = "Check the API key." if status in (401, 403) else error.user_message
-            raise NeedsStaff(f"Stripe answered {status}. {cause}") from None
+
+    def read_back(self, sent: Sequence[Sent]) -> dict[str, Outcome]:
+        with _asking():
+            items = self._stored([each for each in sent if not each.invoice_id])
+            on = {
+                each.item.key: each.invoice_id or getattr(items.get(each.external_id), "invoice", None)
+                for each in sent
+            }
+            read = {name: read_invoice(self._api, name) for name in set(on.values()) if name}
+        return {key: outcome for key, name in on.items() if name and (outcome := read[name])}
+
+    def create_invoices(self, sent: Sequence[Sent]) -> None:
+        for currency in sorted({each.item.currency for each in sent}) if self._creates else ():
+            with _asking():
+                items = self._stored([each for each in sent if each.item.currency == currency])
+                about: dict[str, Any] = {"customer": sent[0].item.account, "currency": currency}
+                invoice_items(self._api, list(items.values())[::-1], **about, settings=self._settings)
+
+    def read_webhook(self, body: bytes, headers: Mapping[str, str]) -> Hint:
+        if not self._secret:
+            raise BadSignature("The connector has no webhook_secret.")
+        try:
+            stripe.WebhookSignature.verify_header(
+                body.decode(), headers.get("Stripe-Signature", ""), self._secret, _SIGNATURE_SECONDS
+            )
+        except (stripe.SignatureVerificationError, ValueError, TypeError):
+            # The SDK's own words may quote part of the secret.
+            raise BadSignature("Stripe-Signature is missing, wrong or more than 5 minutes old.") from None
+        match json.loads(body):
+            case {"data": {"object": {"object": "invoice", "customer": str(customer)}}}:
+                return Hint([customer])
+        return Hint()
+
+    def _since(self, account: str, moment: datetime) -> Iterator[stripe.InvoiceItem]:
+        """Newest first. No item is made before its period ends."""
+        since = int((moment - _CLOCK_SLACK).timestamp())
+        listed = self._api.invoice_items.list({"customer": account, "created": {"gte": since}, "limit": 100})
+        return listed.auto_paging_iter()
+
+    def _stored(self, sent: Sequence[Sent]) -> dict[str, stripe.InvoiceItem]:
+        if not sent:
+            return {}
+        ids = {each.external_id for each in sent}
+        listed = self._since(sent[0].item.account, min(each.item.ends_at for each in sent))
+        return {found.id: found for found in listed if found.id in ids}
 
     def _find(self, item: Item) -> str | None:
         """An idempotency key may last only 24 hours, so each try looks for the item first."""
-        since = int((item.ends_at - _CLOCK_SLACK).timestamp())
-        listed = self._items.list({"customer": item.account, "created": {"gte": since}, "limit": 100})
-        for found in listed.auto_paging_iter():
+        for found in self._since(item.account, item.ends_at):
             if getattr(found.metadata, "waterline_key", None) == item.key:
-                item.check_stored(Decimal(found.amount).scaleb(-_EXPONENTS.get(item.currency, 2)))
+                item.check_stored(Decimal(found.amount).scaleb(-exponent(item.currency)))
                 return found.id
         return None
 
     def _create(self, item: Item) -> str:
         start = int(item.starts_at.timestamp())
+        as_released: Any = {
+            "customer": item.account,
+            "amount": int(item.amount.scaleb(exponent(item.currency))),
+            "currency": item.currency.lower(),
+            "description": item.description,
+            # Otherwise a coupon would reduce charges, but not the credits that give them back.
+            "discountable": False,
+            # Stripe's period includes its end.
+            "period": {"start": start, "end": max(start, int(item.ends_at.timestamp()) - 1)},
+            "metadata": {"waterline_key": item.key},
+        }
         # One key for good. Stripe may still finish a request that it answered with a 500, so a fresh key
         # could bill twice. The 500 is replayed until the key expires, and by then `_find` can tell.
-        return self._items.create(
-            {
-                "customer": item.account,
-                "amount": int(item.amount.scaleb(_EXPONENTS.get(item.currency, 2))),
-                "currency": item.currency.lower(),
-                "description": item.description,
-                # Otherwise a coupon would reduce charges, but not the credits that give them back.
-                "discountable": False,
-                # Stripe's period includes its end.
-                "period": {"start": start, "end": max(start, int(item.ends_at.timestamp()) - 1)},
-                "metadata": {"waterline_key": item.key},
-            },
-            {"idempotency_key": item.key},
-        ).id
+        once: Any = {"idempotency_key": item.key}
+        try:
+            # Otherwise an account's default may take the amount as including tax.
+            return self._api.invoice_items.create(as_released | {"tax_behavior": "exclusive"}, once).id
+        except stripe.IdempotencyError:
+            # Release 1.0.0 made the first try. While Stripe remembers that, it takes only the same request.
+            return self._api.invoice_items.create(as_released, once).id
+
+
+@contextmanager
+def _asking() -> Iterator[None]:
+    try:
+        yield
+    except stripe.StripeError as error:
+        status = error.http_status
+        if status is None or status in (409, 429) or status >= 500:
+            raise TryLater(f"Stripe answered {status}." if status else "Stripe did not answer.") from None
+        # Stripe's own words on a refused key quote part of it.
+        cause = "Check the API key." if status in (401, 403) else error.user_message
+        raise NeedsStaff(f"Stripe answered {status}. {cause}") from None

@@ -1,5 +1,7 @@
+from datetime import datetime
 from uuid import uuid4
 
+from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.db.models import Q
 
@@ -16,12 +18,42 @@ class WebhookEndpoint(models.Model):
     events = models.JSONField(default=list, blank=True)
     # Kept as it is, since each delivery is signed with it.
     secret = models.CharField(max_length=100)
+    # Those that it had before, newest first. They sign too, while the receiver changes over.
+    earlier_secrets = ArrayField(models.CharField(max_length=100), default=list, blank=True)
+    earlier_secrets_until = models.DateTimeField(null=True, blank=True)
     enabled = models.BooleanField(default=True)
     created_at = models.DateTimeField()
 
     def __str__(self) -> str:
         # The rest of a URL often holds a token.
         return f"Webhook endpoint {self.pk}"
+
+    def secrets_at(self, now: datetime) -> list[str]:
+        changing = self.earlier_secrets_until and now < self.earlier_secrets_until
+        return [self.secret, *(self.earlier_secrets if changing else ())]
+
+
+class PlatformAccount(models.Model):
+    """A customer on Stripe or a subscription on Lago, and when to ask next what became of its amounts."""
+
+    destination = models.CharField(max_length=50)
+    # A contract's `issuer_reference`.
+    reference = models.CharField(max_length=200)
+    # Null while there is nothing to ask about.
+    due_at = models.DateTimeField(null=True, blank=True, db_index=True)
+    # A webhook says that there is news.
+    hinted = models.BooleanField(default=False)
+    leased_until = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["destination", "reference"], name="waterline_one_platform_account"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"Account {self.pk} on {self.destination}"
 
 
 class Delivery(models.Model):
@@ -33,6 +65,18 @@ class Delivery(models.Model):
         # Waits for staff, who retry it or mark it handled.
         FAILED = "failed"
         HANDLED = "handled", "Handled by hand"
+
+    class PlatformStatus(models.TextChoices):
+        """Of the platform's invoice that holds the amount."""
+
+        INVOICED = "invoiced"
+        PAID = "paid"
+        FAILED = "failed", "Payment failed"
+        VOID = "void"
+        UNCOLLECTIBLE = "uncollectible"
+
+    PAYABLE = (PlatformStatus.INVOICED, PlatformStatus.FAILED)
+    GIVEN_UP = (PlatformStatus.VOID, PlatformStatus.UNCOLLECTIBLE)
 
     # The same on every try, so that the receiver can tell a repeat.
     key = models.UUIDField(default=uuid4, editable=False)
@@ -63,6 +107,20 @@ class Delivery(models.Model):
     sent_at = models.DateTimeField(null=True, blank=True)
     external_id = models.TextField(blank=True)
 
+    # What became of an amount that was sent. The status is empty until the platform has invoiced it.
+    account = models.ForeignKey(
+        PlatformAccount, models.PROTECT, null=True, blank=True, related_name="deliveries"
+    )
+    platform_status = models.CharField(max_length=15, choices=PlatformStatus.choices, blank=True)
+    platform_invoice = models.TextField(blank=True)
+    platform_number = models.TextField(blank=True)
+    # Empty where nothing is left to pay.
+    payment_url = models.TextField(blank=True)
+    read_at = models.DateTimeField(null=True, blank=True)
+    read_error = models.TextField(blank=True)
+    # Set once it is paid or void.
+    watch_until = models.DateTimeField(null=True, blank=True)
+
     class Meta:
         verbose_name_plural = "deliveries"
         indexes = [
@@ -72,6 +130,17 @@ class Delivery(models.Model):
             ),
             models.Index(fields=["id"], condition=Q(status="failed"), name="waterline_delivery_failed"),
             models.Index(fields=["created_at"], condition=Q(invoice=None), name="waterline_webhook_by_age"),
+            models.Index(
+                fields=["platform_invoice"],
+                condition=~Q(platform_invoice=""),
+                name="waterline_delivery_invoiced",
+            ),
+            models.Index(
+                fields=["platform_status", "id"],
+                condition=Q(account__isnull=False),
+                name="waterline_delivery_outcome",
+            ),
+            models.Index(fields=["id"], condition=~Q(read_error=""), name="waterline_delivery_unread"),
         ]
 
     def __str__(self) -> str:

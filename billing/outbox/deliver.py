@@ -5,16 +5,18 @@ import time
 from collections.abc import Callable
 from datetime import datetime, timedelta
 from functools import cache
+from random import uniform
 
 from django.core.exceptions import ImproperlyConfigured
 from django.db import transaction
 from django.db.models import QuerySet
 
-from billing.connectors import Connector, Item, NeedsStaff, TryLater
+from billing.connectors import Connector, NeedsStaff, TryLater
 from billing.connectors.load import load_connector
-from billing.documents.pdf import period_of
 from billing.models import Sweep
 from billing.models.outbox import Delivery
+from billing.outbox.items import item_of
+from billing.outbox.read_back import watch
 from billing.webhooks.send import send_webhook
 
 logger = logging.getLogger("waterline.billing")
@@ -22,6 +24,8 @@ Status = Delivery.Status
 # No other worker takes a delivery for this long after a try began.
 LEASE = timedelta(minutes=15)
 FIRST_RETRY, LONGEST_RETRY, GIVE_UP_AFTER = timedelta(minutes=1), timedelta(hours=6), timedelta(days=3)
+# A webhook waits up to this share longer, so that those that failed together do not come back together.
+JITTER = 0.25
 KEEP_WEBHOOKS = timedelta(days=30)
 BUDGET_SECONDS = 25
 
@@ -65,9 +69,9 @@ def _claim(now: datetime) -> Delivery | None:
 def _attempt(delivery: Delivery, connector: Callable[[str], Connector], now: datetime) -> None:
     try:
         if delivery.endpoint:
-            send_webhook(delivery.endpoint, key=str(delivery.key), payload=delivery.payload)
+            send_webhook(delivery.endpoint, key=str(delivery.key), payload=delivery.payload, now=now)
         elif delivery.amount:
-            delivery.external_id = connector(delivery.destination).send(_item(delivery, now))
+            delivery.external_id = connector(delivery.destination).send(item_of(delivery, now))
         delivery.status, delivery.sent_at, delivery.last_error = Status.SENT, now, ""
     except (NeedsStaff, ImproperlyConfigured) as error:
         delivery.status, delivery.last_error = Status.FAILED, str(error)
@@ -83,12 +87,19 @@ def _attempt(delivery: Delivery, connector: Callable[[str], Connector], now: dat
         delivery.last_error += (
             f" An earlier try may have arrived: look for {delivery.key} before you enter it by hand."
         )
+    _save(delivery, now)
+
+
+@transaction.atomic
+def _save(delivery: Delivery, now: datetime) -> None:
     outcome = ("status", "stamped_at", "sent_at", "external_id", "next_attempt_at")
     # If a later try has taken over, its outcome counts.
-    Delivery.objects.filter(pk=delivery.pk, attempts=delivery.attempts).update(
+    saved = Delivery.objects.filter(pk=delivery.pk, attempts=delivery.attempts).update(
         last_error=delivery.last_error.replace("\0", "")[:1000],
         **{name: getattr(delivery, name) for name in outcome},
     )
+    if saved and delivery.status == Status.SENT and delivery.amount:
+        watch(delivery, now=now)
 
 
 def _put_off(delivery: Delivery, cause: str, now: datetime, *, asked: float = 0) -> None:
@@ -99,19 +110,5 @@ def _put_off(delivery: Delivery, cause: str, now: datetime, *, asked: float = 0)
             f"Gave up after {GIVE_UP_AFTER.days} days. {cause}",
         )
     wait = max(FIRST_RETRY.total_seconds() * 2 ** min(delivery.attempts - 1, 20), asked)
-    delivery.next_attempt_at = now + timedelta(seconds=min(wait, LONGEST_RETRY.total_seconds()))
-
-
-def _item(delivery: Delivery, now: datetime) -> Item:
-    invoice = delivery.invoice
-    assert invoice is not None
-    return Item(
-        key=str(delivery.key),
-        account=invoice.issuer_reference,
-        amount=delivery.amount,
-        currency=invoice.currency,
-        description=f"{'Usage' if delivery.amount > 0 else 'Credit'}, {period_of(invoice)}",
-        starts_at=invoice.starts_at,
-        ends_at=invoice.ends_at,
-        stamped_at=delivery.stamped_at or now,
-    )
+    spread = uniform(1, 1 + JITTER) if delivery.endpoint_id else 1
+    delivery.next_attempt_at = now + timedelta(seconds=min(wait, LONGEST_RETRY.total_seconds()) * spread)

@@ -4,7 +4,7 @@ import secrets
 from base64 import b64encode
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 from ipaddress import ip_address
 from typing import Any
 
@@ -16,6 +16,8 @@ from billing.webhooks.targets import is_public, parse_target
 from customers.common.audit_record import record
 from customers.common.errors import Refused, assign
 from customers.common.options import options
+
+CHANGEOVER, MOST_EARLIER_SECRETS = timedelta(hours=24), 3
 
 
 @transaction.atomic
@@ -40,9 +42,11 @@ def update_endpoint(
 
 @transaction.atomic
 def rotate_secret(*, endpoint: WebhookEndpoint, actor: str, now: datetime) -> WebhookEndpoint:
-    """Deliveries that the receiver refuses until it has the new secret are tried again."""
-    endpoint.secret = _new_secret()
-    endpoint.save(update_fields=["secret"])
+    """For the next 24 hours, each delivery is signed with the old secret as well as the new."""
+    endpoint = WebhookEndpoint.objects.select_for_update(no_key=True).get(pk=endpoint.pk)
+    endpoint.earlier_secrets = endpoint.secrets_at(now)[:MOST_EARLIER_SECRETS]
+    endpoint.secret, endpoint.earlier_secrets_until = _new_secret(), now + CHANGEOVER
+    endpoint.save()
     record("endpoint.rotated", endpoint, actor=actor, now=now)
     return endpoint
 

@@ -5,6 +5,7 @@ import json
 import socket
 import ssl
 from contextlib import suppress
+from datetime import datetime
 from threading import Timer
 from typing import Any
 from urllib.parse import SplitResult
@@ -17,10 +18,11 @@ from billing.models.outbox import WebhookEndpoint
 from billing.webhooks.targets import addresses_of, parse_target
 from customers.common.errors import Refused
 
-TIMEOUT_SECONDS = 10.0
+# Standard Webhooks advises 15 to 30.
+TIMEOUT_SECONDS = 20.0
 
 
-def send_webhook(endpoint: WebhookEndpoint, *, key: str, payload: dict[str, Any]) -> None:
+def send_webhook(endpoint: WebhookEndpoint, *, key: str, payload: dict[str, Any], now: datetime) -> None:
     # The receiver checks this against its own clock, so it is the moment of sending.
     body, moment = json.dumps(payload), timezone.now()
     headers = {
@@ -28,7 +30,9 @@ def send_webhook(endpoint: WebhookEndpoint, *, key: str, payload: dict[str, Any]
         "User-Agent": "Waterline",
         "webhook-id": key,
         "webhook-timestamp": str(int(moment.timestamp())),
-        "webhook-signature": Webhook(endpoint.secret).sign(key, moment, body),
+        "webhook-signature": " ".join(
+            Webhook(each).sign(key, moment, body) for each in endpoint.secrets_at(now)
+        ),
     }
     try:
         reply = _post(parse_target(endpoint.url), body.encode(), headers)

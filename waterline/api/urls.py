@@ -10,6 +10,7 @@ from django.urls import URLPattern, re_path
 
 from waterline.api import reference
 from waterline.api.operation import Operation
+from waterline.api.platform_webhooks import PlatformWebhook
 from waterline.api.routes import OPERATIONS
 from waterline.api.view import ApiView
 
@@ -37,6 +38,7 @@ urlpatterns = [
     _route("schema", reference.Schema.as_view(), "schema"),
     _route("docs", reference.Docs.as_view(), "docs"),
     _route("docs/(?P<name>[^/]+)", reference.Asset.as_view(), "asset"),
+    _route("connectors/(?P<connector>[^/]+)/webhook", PlatformWebhook.as_view(), "platform_webhook"),
     *(_api_route(path, operations) for path, operations in _by_path.items()),
     re_path("", transaction.non_atomic_requests(ApiView.as_view())),
 ]

@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import timedelta
 from decimal import Decimal
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, urlencode
 from uuid import NAMESPACE_URL, uuid5
 
 import pytest
@@ -10,9 +10,10 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db import connection, transaction
 
 from billing.audit.run import audit
-from billing.connectors import NeedsStaff
+from billing.connectors import NeedsStaff, TryLater
 from billing.connectors.contract import ConnectorContract, sample_item
 from billing.connectors.lago import LagoConnector
+from billing.connectors.lago_currencies import MINOR_UNITS
 from billing.connectors.load import load_connector
 from billing.connectors.stripe import StripeConnector
 from billing.contracts.end import end_contract
@@ -23,7 +24,8 @@ from billing.models.outbox import Delivery
 from billing.outbox.deliver import deliver_due
 from billing.outbox.retry import resolve_delivery, retry_delivery
 from customers.common.errors import Conflict, Refused
-from tests.billing.delivery.fakes import Lago, Stripe
+from customers.common.money import decimals
+from tests.billing.delivery.fakes import Lago, Stripe, through
 from tests.factories import (
     DAY,
     START,
@@ -58,6 +60,25 @@ class TestStripe(ConnectorContract):
         platform.pass_days(2)
         assert (connector.send(first), len(platform.items)) == ("ii_0", 6)
 
+    def test_an_amount_is_before_tax(self, connector, platform):
+        connector.send(sample_item(platform.account))
+        assert platform.items[0]["tax_behavior"] == "exclusive"
+
+    def test_a_first_try_by_release_1_0_is_retried_under_its_own_key(self, connector, platform):
+        item = sample_item(platform.account)
+        as_released = {
+            **{"customer": item.account, "amount": 1234, "currency": "usd", "description": "Sample usage"},
+            **{"discountable": "false", "metadata[waterline_key]": item.key},
+            "period[start]": int(item.starts_at.timestamp()),
+            "period[end]": int(item.ends_at.timestamp()) - 1,
+        }
+        platform.keys[item.key] = platform.now(), urlencode(as_released), platform.error(500, "Oops")
+        with pytest.raises(TryLater, match="500"):
+            connector.send(item)
+        platform.pass_days(2)
+        connector.send(item)
+        assert [(each["amount"], each["tax_behavior"]) for each in platform.items] == [(1234, "exclusive")]
+
 
 class TestLago(ConnectorContract):
     @pytest.fixture(params=[False, True], ids=["postgres", "clickhouse"])
@@ -81,17 +102,6 @@ class TestLago(ConnectorContract):
         assert platform.events == []
 
 
-@pytest.fixture
-def platforms(db, settings):
-    with Stripe() as stripe, Lago() as lago:
-        settings.WATERLINE = {"CONNECTORS": {"stripe": stripe.settings, "lago": lago.settings}}
-        yield {"stripe": stripe, "lago": lago}
-
-
-def through(name):
-    return {"issuer": name, "issuer_reference": {"stripe": Stripe, "lago": Lago}[name].account}
-
-
 @pytest.mark.parametrize(
     ("currency", "amount", "sent"),
     [
@@ -108,6 +118,61 @@ def test_stripe_gets_its_own_exponents_and_a_period_with_its_end(platforms, curr
     (item,) = platforms["stripe"].items
     assert (item["amount"], item["period"]) == (sent, {"start": 1740787200, "end": 1740873599})
     assert (invoice.stage, invoice.number, invoice.tax) == ("forwarded", "", 0)
+
+
+@pytest.mark.parametrize(
+    ("currency", "days", "sent"),
+    [
+        ("HUF", ["100.40", "100.40", "100.20"], ["100", "101", "100"]),
+        ("MGA", ["7"], ["7"]),
+        ("MRO", ["7", "0.25", "0.15"], ["35", "1", "1"]),
+        ("JPY", ["80"], ["80"]),
+        ("KWD", ["18.601"], ["18601"]),
+        ("CLF", ["1.2345"], ["12345"]),
+    ],
+)
+def test_lago_gets_its_own_minor_units(platforms, currency, days, sent):
+    platforms["lago"].currency = currency
+    contract = make_contract(make_customer(currency=currency), **through("lago"))
+    use(contract.customer, START, *days)
+    bill_through(START + DAY * 2)
+    deliver_due(now=NOW)
+    assert [event["precise_total_amount_cents"] for event in platforms["lago"].events] == sent
+    Delivery.objects.update(status="pending", next_attempt_at=NOW)
+    assert (deliver_due(now=NOW), len(platforms["lago"].events)) == (len(sent), len(sent))
+    assert audit().differences == []
+
+
+def test_lago_differs_from_iso_4217_in_three_of_its_142_currencies():
+    differing = {code for code, units in MINOR_UNITS.items() if units != 10 ** decimals(code)}
+    assert (differing, len(MINOR_UNITS)) == ({"HUF", "MGA", "MRO"}, 142)
+
+
+def test_forints_that_release_1_0_sent_go_to_staff_when_they_are_met_again(platforms):
+    lago, delivery = (
+        platforms["lago"],
+        make_invoice("5", make_customer(currency="HUF"), **through("lago")).delivery,
+    )
+    lago.store({"transaction_id": str(delivery.key), "timestamp": 0, "precise_total_amount_cents": "500"})
+    assert deliver_due(now=NOW) == 0
+    assert "500.00 and not HUF" in Delivery.objects.get().last_error
+
+
+@pytest.mark.parametrize(
+    ("set_up", "cause"),
+    [
+        ({"recurring": True}, "is recurring"),
+        ({"charge": {"applied_pricing_unit": {"code": "credits", "conversion_rate": "0.5"}}}, "pricing unit"),
+        ({"charge": {"invoiceable": False}}, "not invoiceable"),
+        ({"currency": "OMR"}, "how Lago counts OMR"),
+    ],
+)
+def test_a_lago_set_up_that_would_bill_wrongly_goes_to_staff(platforms, set_up, cause):
+    lago = platforms["lago"]
+    vars(lago).update(set_up)
+    with pytest.raises(NeedsStaff, match=cause):
+        load_connector("lago").send(sample_item(lago.account, currency=lago.currency))
+    assert lago.events == []
 
 
 def test_fils_that_stripe_cannot_take_are_carried(platforms):

@@ -4,6 +4,7 @@ import json
 import socket
 from datetime import timedelta
 from decimal import Decimal
+from threading import Timer
 
 import pytest
 import trustme
@@ -89,11 +90,44 @@ def test_only_2xx_is_success_and_a_retry_keeps_its_id(receiver, endpoint, failur
     monkeypatch.setattr("billing.webhooks.send.TIMEOUT_SECONDS", 2)
     make_invoice()
     receiver.statuses = [failure]
-    assert [deliver_due(now=NOW + timedelta(seconds=later)) for later in (0, 59, 60, 999)] == [0, 0, 1, 0]
+    assert [deliver_due(now=NOW + timedelta(seconds=later)) for later in (0, 59, 75, 999)] == [0, 0, 1, 0]
     first, second = ((path, headers["webhook-id"]) for path, headers, _ in receiver.requests)
     assert first == second
     deliver_due(now=NOW + DAY * 30)
     assert not Delivery.objects.exists()
+
+
+def test_webhooks_that_failed_are_tried_again_at_different_times(receiver):
+    for _ in range(5):
+        create_endpoint(url=receiver.url, **by_staff())
+    make_invoice()
+    receiver.statuses = [500] * 5
+    deliver_due(now=NOW)
+    waits = {(each.next_attempt_at - NOW).total_seconds() for each in Delivery.objects.all()}
+    assert len(waits) == 5
+    assert 60 <= min(waits) < max(waits) <= 75
+
+
+def test_a_receiver_is_given_as_long_as_the_standard_advises(receiver, endpoint, monkeypatch):
+    given = []
+    monkeypatch.setattr("billing.webhooks.send.Timer", lambda *args: given.append(args[0]) or Timer(*args))
+    make_invoice()
+    assert deliver_due(now=NOW) == 1
+    assert 15 <= given[0] <= 30
+
+
+def test_earlier_secrets_sign_too_for_a_day(receiver, endpoint):
+    secrets = [endpoint.secret]
+    secrets += [rotate_secret(endpoint=endpoint, actor="staff", now=NOW).secret for _ in range(2)]
+    for now in (NOW + timedelta(hours=23), NOW + DAY):
+        make_invoice()
+        deliver_due(now=now)
+    (_, during, first), (_, after, second) = receiver.requests
+    assert [Webhook(secret).verify(first, during)["type"] for secret in secrets] == ["invoice.issued"] * 3
+    Webhook(secrets[2]).verify(second, after)
+    for secret in secrets[:2]:
+        with pytest.raises(WebhookVerificationError):
+            Webhook(secret).verify(second, after)
 
 
 def test_a_webhook_arrives_over_tls(settings, tls):

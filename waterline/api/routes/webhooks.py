@@ -42,6 +42,14 @@ class DeliverySerializer(StrictModelSerializer):
         fields = (
             *("id", "key", "customer", "destination", "event", "endpoint", "payload", "invoice", "amount"),
             *("status", "attempts", "next_attempt_at", "last_error", "sent_at", "external_id", "created_at"),
+            *(
+                "platform_status",
+                "platform_invoice",
+                "platform_number",
+                "payment_url",
+                "read_at",
+                "read_error",
+            ),
         )
 
 
@@ -49,6 +57,7 @@ class DeliveryFilters(CustomerPage):
     endpoint = Reference(WebhookEndpoint, required=False)
     destination = Text(required=False, help_text="A connector's name, or webhook.")
     status = choice(Delivery.Status.values)
+    platform_status = choice(Delivery.PlatformStatus.values)
 
 
 @routes.add("GET", "webhook-endpoints", query=Page, reply=EndpointSerializer, order=["-id"])
@@ -87,7 +96,10 @@ def delete_endpoint(call: Call, endpoint: WebhookEndpoint) -> None:
     "POST", "webhook-endpoints/{endpoint}/rotate-secret", reply=EndpointWithSecret, secrets=["secret"]
 )
 def rotate_secret(call: Call, endpoint: WebhookEndpoint) -> WebhookEndpoint:
-    """Give an endpoint a new secret."""
+    """Give an endpoint a new secret.
+
+    For 24 hours, each delivery is signed with the old one too.
+    """
     return endpoints.rotate_secret(endpoint=endpoint, **call.by)
 
 

@@ -75,7 +75,7 @@ def rotate(visit: Visit, pk: int) -> HttpResponse:
         lambda _: _secret(visit, rotate_secret(endpoint=one, **visit.by)),
         str(one),
         button="Make a new secret",
-        lead="Deliveries that the receiver refuses until it has the new secret are tried again.",
+        lead="For 24 hours, the old secret signs too. Give the receiver the new one in that time.",
         back=_back(),
     )
 
