@@ -5,6 +5,7 @@ from uuid import UUID
 from celery import shared_task
 from django.utils import timezone
 
+from billing.journal.months import refresh_months
 from waterline.api import idempotency
 from waterline.console import summary
 from waterline.jobs import run
@@ -27,4 +28,7 @@ def prune_replies() -> None:
 
 @shared_task(name="waterline.refresh_summary", ignore_result=True)
 def refresh_summary() -> None:
-    summary.refresh_summary(now=timezone.now())
+    try:
+        summary.refresh_summary(now=timezone.now())
+    finally:
+        refresh_months(now=timezone.now())

@@ -5,6 +5,7 @@ from billing.models.contract import Contract
 from billing.models.forgiveness import Forgiveness
 from billing.models.invoice import Invoice, InvoiceLine, NumberJump, NumberSeries, Payment
 from billing.models.mail import InvoiceMail
+from billing.models.month import Ageing, Month
 from billing.models.notice import Notice
 from billing.models.outbox import Delivery, WebhookEndpoint
 from billing.models.price_list import PriceList, PriceListVersion
@@ -14,6 +15,7 @@ from billing.models.sweep import Sweep
 
 __all__ = [
     "Account",
+    "Ageing",
     "AuditRun",
     "Charge",
     "Contract",
@@ -22,6 +24,7 @@ __all__ = [
     "Invoice",
     "InvoiceLine",
     "InvoiceMail",
+    "Month",
     "Notice",
     "NumberJump",
     "NumberSeries",

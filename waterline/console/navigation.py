@@ -20,6 +20,7 @@ ICONS = {
     "bolt": "M13 3 5 14h6l-1 7 9-11h-6z",
     "person": "M12 4a4 4 0 1 0 .01 0M5 20a7 5 0 0 1 14 0z",
     "ranks": "M4 6h16M4 12h11M4 18h6",
+    "calendar": "M4 5h16v15H4zM4 10h16M8 3v4M16 3v4",
     "chart": "M4 4v16h16M9 16v-4M13 16V7M17 16v-6",
 }
 
@@ -42,6 +43,7 @@ MENU = {
         Entry("new_trial", "Try it on a customer", "chart", "accounts"),
         Entry("books", "Whom would it help?", "ranks"),
         Entry("invoices", "Invoices", "receipt", also=("charges",)),
+        Entry("month_end", "Month end", "calendar"),
         Entry("imports", "Imports", "upload", also=("jobs",)),
         Entry("deliveries", "Deliveries", "send"),
         Entry("audit", "Audit record", "clock"),

@@ -35,6 +35,7 @@ CUSTOMERS_MAY = """
     list_schedules get_schedule accept_schedule reject_schedule list_charges get_charge explain_charge
     get_running_charge price_day list_invoices get_invoice list_lines list_items get_pdf list_payments export_invoices
     export_lines get_account list_receipts list_promotions list_jobs get_job list_members
+    export_journal export_payments
 """
 CHANGE_NOTHING = {"quote", "backtest", "price_day", "read_table"}
 
