@@ -8,6 +8,7 @@ from billing.documents.mail import send_due_mail
 from billing.models import Sweep
 from billing.notices.kinds import queue_due_notices
 from billing.outbox.deliver import deliver_due
+from billing.outbox.read_back import read_back_due
 from billing.run import bill_customers, due_chunks
 from customers.events.gauges import carry_gauges
 from customers.events.prune import prune_events
@@ -55,3 +56,8 @@ def audit() -> None:
 @shared_task(name="waterline.deliver", ignore_result=True)
 def deliver() -> None:
     deliver_due(now=timezone.now())
+
+
+@shared_task(name="waterline.read_back", ignore_result=True)
+def read_back() -> None:
+    read_back_due(now=timezone.now())

@@ -22,6 +22,7 @@ BEAT_SCHEDULE = {
     **_every(60, "waterline.bill"),
     **_every(30, "waterline.run_jobs"),
     **_every(30, "waterline.deliver"),
+    **_every(60, "waterline.read_back"),
     **_every(60, "waterline.send_mail"),
     **_every(300, "waterline.refresh_summary"),
     **_every(3600, "waterline.prune_events"),

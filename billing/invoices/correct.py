@@ -165,11 +165,11 @@ def void_on_platform(*, invoice: Invoice, actor: str, now: datetime) -> None:
         if invoice.stage != Stage.FORWARDED:
             raise Conflict(f"{invoice} was not forwarded.")
         cause = Forgiveness.Cause.PLATFORM
-        if invoice.forgiveness.filter(cause=cause).exists():
+        if invoice.forgiveness.filter(cause=cause, reinstates=None, reinstatement=None).exists():
             return
         if invoice.corrects_id:
             # The credit never reached the customer, so it is sent again.
-            for row in invoice.forgiveness.filter(reinstates=None):
+            for row in invoice.forgiveness.filter(cause=Forgiveness.Cause.DOCUMENT, reinstates=None):
                 same = {
                     "contract": row.contract,
                     "document": invoice,

@@ -48,7 +48,7 @@ def check_against_schema(reply, operation):
 
 
 def test_every_route_is_in_the_schema():
-    public = {"root", "schema", "docs", "asset"}
+    public = {"root", "schema", "docs", "asset", "platform_webhook"}
     *routes, _unknown = [route for route in urls.urlpatterns if route.name not in public]
     assert len(routes) == len(schema()["paths"])
     assert {route.name for route in routes} <= {operation["operationId"] for *_, operation in operations()}
