@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime, time, timedelta
-from functools import cache
+from functools import cache, lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from django.core.exceptions import ValidationError
@@ -36,9 +36,13 @@ class Calendar:
 
     def __init__(self, zone: str, earlier: Sequence[Sequence[str]] = ()) -> None:
         self._zone = ZoneInfo(zone)
-        self._earlier = [(date.fromisoformat(until), ZoneInfo(name)) for until, name in earlier]
+        self._earlier = (
+            [(date.fromisoformat(until), ZoneInfo(name)) for until, name in earlier] if earlier else ()
+        )
 
     def start_of(self, day: date) -> datetime:
+        if not self._earlier:
+            return _start_of(day, self._zone)
         # A move across the date line can put a midnight before the previous one. That day is then empty.
         return max(self._midnight(day), self._midnight(day - DAY))
 
@@ -55,7 +59,16 @@ class Calendar:
 
     def _midnight(self, day: date) -> datetime:
         zone = next((zone for until, zone in self._earlier if day < until), self._zone)
-        return datetime.combine(day, time.min, zone).astimezone(UTC)
+        return _midnight(day, zone)
+
+
+@lru_cache(maxsize=4096)
+def _start_of(day: date, zone: ZoneInfo) -> datetime:
+    return max(_midnight(day, zone), _midnight(day - DAY, zone))
+
+
+def _midnight(day: date, zone: ZoneInfo) -> datetime:
+    return datetime.combine(day, time.min, zone).astimezone(UTC)
 
 
 def month_of(day: date) -> tuple[date, date]:

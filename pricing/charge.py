@@ -1,7 +1,7 @@
 """The one function that turns a schedule, a day's usage and a balance into a charge."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from decimal import Decimal
 
 from pricing import exact
@@ -68,8 +68,12 @@ def charge(
     )
     scheduled = min(price, schedule.cap.at(list_amount)) if schedule.cap else price
     estimated = schedule.basis == "revenue" and revenue is None
-    return replace(
-        post(list_amount=list_amount, scheduled=scheduled, balance=balance, limit=schedule.limit),
+    limited = post(list_amount=list_amount, scheduled=scheduled, balance=balance, limit=schedule.limit)
+    return Posting(
+        limited.list_amount,
+        limited.scheduled,
+        limited.amount,
+        limited.balance_after,
         uncapped=price if scheduled < price else None,
         level=None if estimated and schedule.revenue is None else schedule.level_at(balance),
         estimated=estimated,

@@ -1,7 +1,7 @@
 """A stored schedule: all that is needed to price any usage, in decimals, with no solver."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from decimal import Decimal, localcontext
 from typing import Any
 
@@ -22,6 +22,11 @@ from pricing.revenue.function import LARGEST
 from pricing.terms import BASES, SCHEMES
 
 _COMMON_KEYS = ("format", "scheme", "revenue", "resources", "limit")
+_OPTIONAL_NUMBERS = (
+    ("slope", 1, False),
+    ("balance", parse.QUANTITY, True),
+    ("anchor", parse.PARAMETER, True),
+)
 _KEYS = {
     "steady": (*_COMMON_KEYS, "level"),
     "linear": (*_COMMON_KEYS, "daily_fee", "rates"),
@@ -235,20 +240,16 @@ class Schedule:
         )
         report = None if basis == "revenue" and given["revenue"] is None else read_revenue(given["revenue"])
         cap = None if given.get("cap") is None else Cap.from_json(given["cap"])
-        schedule = replace(
-            cls._read(scheme, report, given),
-            basis=basis,
-            cap=cap,
-            slope=parse.number(given.get("slope", 0), "slope", power=1),
-            balance=parse.number(given.get("balance", 0), "balance", signed=True, power=parse.QUANTITY),
-        )
-        if given.get("anchor") is None:
-            return schedule
-        anchor = parse.number(given["anchor"], "anchor", signed=True, power=parse.PARAMETER)
-        return replace(schedule, anchor=anchor)
+        more: dict[str, Any] = {"basis": basis, "cap": cap}
+        for name, power, signed in _OPTIONAL_NUMBERS:
+            if given.get(name) is not None:
+                more[name] = parse.number(given[name], name, signed=signed, power=power)
+        return cls._read(scheme, report, given, **more)
 
     @classmethod
-    def _read(cls, scheme: str, revenue: RevenueFunction | None, given: Mapping[str, Any]) -> "Schedule":
+    def _read(
+        cls, scheme: str, revenue: RevenueFunction | None, given: Mapping[str, Any], **more: Any
+    ) -> "Schedule":
         resources = parse.codes(given["resources"], "resources")
         limit = (
             None if given["limit"] is None else parse.number(given["limit"], "limit", power=parse.PARAMETER)
@@ -256,11 +257,17 @@ class Schedule:
         if scheme == "linear":
             fee = parse.number(given["daily_fee"], "daily_fee", power=parse.PARAMETER)
             return cls(
-                scheme, revenue, resources, limit, daily_fee=fee, rates=_each(given, "rates", resources)
+                scheme,
+                revenue,
+                resources,
+                limit,
+                daily_fee=fee,
+                rates=_each(given, "rates", resources),
+                **more,
             )
         level = parse.number(given["level"], "level", signed=True, power=parse.PARAMETER)
         if scheme == "steady":
-            return cls(scheme, revenue, resources, limit, level)
+            return cls(scheme, revenue, resources, limit, level, **more)
         if given["envelope"] is None and revenue and not revenue.rising:
             raise PricingError("envelope", "is needed when revenue can fall as usage rises")
         return cls(
@@ -274,6 +281,7 @@ class Schedule:
             envelope=None
             if given["envelope"] is None
             else Envelope.from_json(given["envelope"], len(resources)),
+            **more,
         )
 
 

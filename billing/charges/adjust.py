@@ -25,6 +25,8 @@ class Changes:
 def take_days_to_adjust(contract: Contract, changes: Changes) -> list[date]:
     """The charged days to look at. Back-dated changes go a month a pass, which bounds memory and each commit."""
     days = changes.usage | changes.revenue
+    if not days and not contract.reprice_from:
+        return []
     if first := contract.reprice_from:
         end = month_of(first)[1]
         days |= set(days_between(first, end))

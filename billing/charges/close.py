@@ -3,32 +3,22 @@
 from collections import defaultdict
 from collections.abc import Container, Mapping, Sequence
 from datetime import date, datetime
-from decimal import Decimal
 
 from django.db.models import F, Q, QuerySet
 
 from billing.announce import announce
-from billing.charges.adjust import Changes, adjust_days, take_days_to_adjust
-from billing.charges.dormancy import is_unused, note_day
-from billing.charges.inputs import inputs_now, rests_on_revenue
-from billing.charges.ledger import Ledger, schedule_on
-from billing.charges.records import attach_schedules, postings_in_months, schedules_from_next_day
+from billing.charges.adjust import Changes
+from billing.charges.ledger import Ledger
+from billing.charges.price_days import price_days
 from billing.charges.settle import square_up
 from billing.contracts.holds import billable, held_customers
 from billing.invoices.drafts import amend_drafts
-from billing.models import Contract, Schedule
+from billing.models import Contract
 from billing.notices.dormant import tell_dormant
-from billing.price_book import PriceBook
 from billing.schedules.activate import retire_schedules
-from billing.schedules.late_reports import late_reports
 from customers.common.bulk import among, insert_all, reserve_ids, update_all
-from customers.days import DAY, days_between
 from customers.models import UsageChange
-from customers.revenue import read_revenue
-from customers.usage import DayUsage, Span, read_usage
 
-# Bounds the memory of one pass after a long outage or a backdated start.
-MAX_DAYS_A_PASS = 31
 _PROGRESS = (
     *("next_day", "next_close_at", "last_sequence", "charged_total", "balance", "limit", "next_invoice_on"),
     *("reprice_from", "settled_until", "idle_days", "dormant_since", "resuming", "recompute_on"),
@@ -101,7 +91,7 @@ def _post_all(
     awake = [contract for contract in contracts if not contract.dormant_since]
     reviewed = {contract.pk for contract in contracts if contract.reprice_from or contract.pk in review}
 
-    ledgers = _price_days(contracts, changes, now, new_days=new_days)
+    ledgers = price_days(contracts, changes, now, new_days=new_days)
     square_up(ledgers, review=reviewed, mend=review if mend else ())
     finished = [
         contract for contract in contracts if contract.charged_to_the_end and not contract.reprice_from
@@ -128,71 +118,3 @@ def save_postings(ledgers: Sequence[Ledger], now: datetime) -> int:
     amend_drafts(charges, now=now)
     announce("charge.posted", charges, now=now)
     return len(charges)
-
-
-def _price_days(
-    contracts: list[Contract], changes: Mapping[int, Changes], now: datetime, *, new_days: bool
-) -> list[Ledger]:
-    book, unchanged = PriceBook.of(contracts), Changes()
-    old = {c: take_days_to_adjust(c, changes.get(c.customer_id, unchanged)) for c in contracts}
-    new = _closed_days(contracts, now) if new_days else {c: [] for c in contracts}
-    # Of the new days, only the first can have earlier ones in its month that this pass does not charge.
-    monthly = {c: [day for day in new[c][:1] if book.by_the_month(c, day)] for c in contracts}
-    earlier = postings_in_months({c: old[c] + monthly[c] for c in contracts})
-    attach_schedules(posted for c in contracts if old[c] for posted in earlier[c.pk])
-    schedules = schedules_from_next_day(contracts)
-
-    changed = [Span(c.customer_id, day, day + DAY) for c in contracts for day in old[c]]
-    closed = {c: Span(c.customer_id, days[0], days[-1] + DAY) for c, days in new.items() if days}
-    usage = read_usage([*closed.values(), *changed])
-    needing_revenue = [
-        span
-        for c, span in closed.items()
-        if any(map(rests_on_revenue, schedules[c.pk]))
-        or any(is_unused(usage[c.customer_id, d]) for d in new[c])
-    ]
-    revenue = read_revenue([*needing_revenue, *changed])
-
-    ledgers = [Ledger(contract, book=book, earlier=earlier[contract.pk], now=now) for contract in contracts]
-    for ledger in ledgers:
-        contract = ledger.contract
-        adjust_days(ledger, old[contract], changes.get(contract.customer_id, unchanged), usage, revenue)
-        _charge_days(ledger, new[contract], schedules[contract.pk], usage, revenue)
-    return ledgers
-
-
-def _closed_days(contracts: list[Contract], now: datetime) -> dict[Contract, list[date]]:
-    reports, days = late_reports(contracts, now), {}
-    for contract in contracts:
-        report = reports.get(contract.pk)
-        end = min(
-            contract.first_open_day(report.created_at if report else now),
-            contract.ends_on or date.max,
-            contract.next_day if contract.reprice_from else contract.next_day + DAY * MAX_DAYS_A_PASS,
-        )
-        days[contract] = list(days_between(contract.next_day, min(end, contract.recompute_on or date.max)))
-    return days
-
-
-def _charge_days(
-    ledger: Ledger,
-    days: list[date],
-    schedules: list[Schedule],
-    usage: defaultdict[tuple[int, date], DayUsage],
-    revenue: Mapping[tuple[int, date], Decimal],
-) -> None:
-    contract = ledger.contract
-    for day in days:
-        # Late usage may have woken the account, and so called for a recompute.
-        if day == contract.recompute_on:
-            break
-        schedule, key = schedule_on(day, schedules), (contract.customer_id, day)
-        earned = revenue.get(key) if rests_on_revenue(schedule) else None
-        ledger.charge_day(
-            day, inputs_now(contract, day, usage[key], book=ledger.book, revenue=earned), schedule
-        )
-        contract.next_day = day + DAY
-        if note_day(contract, usage[key], revenue.get(key), schedule):
-            break
-    if days:
-        contract.next_close_at = contract.closes_at(contract.next_day)

@@ -168,7 +168,8 @@ def post_offsets(
 ) -> None:
     """An inherited pool gets no offset unless staff `mend` it, except that no settlement counts its balance."""
     by_day = defaultdict(list)
-    for posted in (*stored, *ledger.charges):
+    everything: list[Posted | Charge] = [*stored, *ledger.charges]
+    for posted in everything:
         by_day[posted.day if posted.subject == Subject.DAYS else posted.subject].append(posted)
     for pool in pools:
         keys: Iterable[date | str] = pool.days or [pool.subject]

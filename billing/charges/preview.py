@@ -67,7 +67,7 @@ def _last(ledger: Ledger) -> Charge:
 
 def _ledger(contract: Contract, now: datetime) -> Ledger:
     book, day = PriceBook.of([contract]), contract.next_day
-    earlier = postings_in_months({contract: [day] if book.by_the_month(contract, day) else []})
+    earlier = postings_in_months([(contract, [day] if book.by_the_month(contract, day) else [])])
     return Ledger(copy(contract), book=book, earlier=earlier[contract.pk], now=now)
 
 

@@ -1,7 +1,7 @@
 """What a pass over some contracts needs to read, in a fixed number of queries."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 from django.db.models import prefetch_related_objects
@@ -11,9 +11,9 @@ from customers.common.bulk import among, array_literal
 from customers.days import month_of
 
 
-def postings_in_months(days: Mapping[Contract, Iterable[date]]) -> defaultdict[int, list[Charge]]:
+def postings_in_months(days: Iterable[tuple[Contract, Iterable[date]]]) -> defaultdict[int, list[Charge]]:
     """By contract and in order, the charges and adjustments of each month that one of `days` is in."""
-    months = {(c.pk, c.customer_id, *month_of(day)) for c, own in days.items() for day in own}
+    months = {(c.pk, c.customer_id, *month_of(day)) for c, own in days for day in own}
     postings: defaultdict[int, list[Charge]] = defaultdict(list)
     if not months:
         return postings

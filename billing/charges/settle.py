@@ -18,14 +18,11 @@ from pricing.exact import ZERO
 
 def square_up(ledgers: Sequence[Ledger], *, review: Container[int], mend: Container[int]) -> None:
     """The contracts in `review` are looked at even if nothing was posted to them."""
-    rows = defaultdict(list)
     # On an ordinary day, what was forgiven matters only to a month that is still being charged.
-    ordinary = {
-        ledger.contract.pk
-        for ledger in ledgers
-        if _only_new_days(ledger) and ledger.contract.pk not in review
-    }
-    ids = among(ledger.contract.pk for ledger in ledgers if ledger.contract.pk not in ordinary)
+    ledgers = [ledger for ledger in ledgers if ledger.contract.pk in review or not _only_new_days(ledger)]
+    if not ledgers:
+        return
+    rows, ids = defaultdict(list), among(ledger.contract.pk for ledger in ledgers)
     for row in Forgiveness.objects.filter(contract__in=ids).select_related("promotion").order_by("id"):
         rows[row.contract_id].append(row)
     due = []
@@ -77,7 +74,8 @@ def _settle(ledger: Ledger, until: date, pools: Sequence[Pool], stored: Sequence
     # A pool's offsets stand on any of its days, so it is settled whole or not at all.
     whole = {day for pool in pools if min(pool.days, default=until) < until for day in pool.days}
     amount = ZERO
-    for posted in (*stored, *ledger.charges):
+    postings: list[Posted | Charge] = [*stored, *ledger.charges]
+    for posted in postings:
         if posted.subject != Subject.DAYS or posted.day < until or posted.day in whole:
             amount += posted.list_amount - posted.amount
     if amount:

@@ -18,6 +18,7 @@ from billing.invoices.stamp import publish, stamp
 from billing.models import Charge, Contract, Invoice
 from customers.common.bulk import among, insert_all, reserve_ids, update_all
 from customers.common.locks import locked
+from pricing.exact import ZERO
 
 # A back-dated change goes on one invoice, so nothing is invoiced while it is under way.
 INVOICING_DUE = Q(next_invoice_on__lte=F("next_day"), reprice_from=None)
@@ -88,7 +89,7 @@ def _close_periods(contract: Contract, lines: list[Line], now: datetime) -> Iter
     invoiced: set[int] = set()
     for until, own in periods.items():
         members = members + own
-        enough = abs(sum(line.billed for line in members)) >= (contract.minimum_invoice or 0)
+        enough = abs(sum((line.billed for line in members), ZERO)) >= (contract.minimum_invoice or ZERO)
         if (enough and until <= contract.next_day) or (contract.ended and (enough or until == end)):
             yield _draft(contract, sorted(members, key=lambda line: line.sequence), now)
             invoiced.update(line.sequence for line in members)

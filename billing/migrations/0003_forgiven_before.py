@@ -6,7 +6,7 @@ from django.db import migrations
 from django.db.models import Q
 
 
-def count_as_forgiven(apps, schema_editor):
+def count_as_forgiven(apps, schema_editor):  # type: ignore[no-untyped-def]
     Invoice, InvoiceLine, Charge, Forgiveness = (
         apps.get_model("waterline_billing", name) for name in ("Invoice", "InvoiceLine", "Charge", "Forgiveness")
     )

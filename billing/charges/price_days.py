@@ -1,0 +1,103 @@
+"""Pricing a chunk of contracts' days, old and new, with a fixed number of queries. Nothing is saved here."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from typing import NamedTuple
+
+from billing.charges.adjust import Changes, adjust_days, take_days_to_adjust
+from billing.charges.dormancy import is_unused, note_day
+from billing.charges.inputs import inputs_now, rests_on_revenue
+from billing.charges.ledger import Ledger, schedule_on
+from billing.charges.records import attach_schedules, postings_in_months, schedules_from_next_day
+from billing.models import Contract, Schedule
+from billing.price_book import PriceBook
+from billing.schedules.late_reports import late_reports
+from customers.days import DAY, days_between
+from customers.models import RevenueReport
+from customers.revenue import read_revenue
+from customers.usage import DayUsage, Span, read_usage
+
+# Bounds the memory of one pass after a long outage or a backdated start.
+MAX_DAYS_A_PASS = 31
+_UNCHANGED = Changes()
+
+
+class _Work(NamedTuple):
+    contract: Contract
+    changes: Changes
+    # Charged days to look at again, and days that have closed.
+    old: list[date]
+    new: list[date]
+
+
+def price_days(
+    contracts: Sequence[Contract], changes: Mapping[int, Changes], now: datetime, *, new_days: bool
+) -> list[Ledger]:
+    book, reports, works = PriceBook.of(contracts), late_reports(contracts, now) if new_days else {}, []
+    for contract in contracts:
+        own = changes.get(contract.customer_id, _UNCHANGED)
+        old = take_days_to_adjust(contract, own)
+        new = _closed_days(contract, reports.get(contract.pk), now) if new_days else []
+        works.append(_Work(contract, own, old, new))
+    # Of the new days, only the first can have earlier ones in its month that this pass does not charge.
+    earlier = postings_in_months(
+        (c, old + new[:1] if new and book.by_the_month(c, new[0]) else old) for c, _, old, new in works
+    )
+    attach_schedules(posted for work in works if work.old for posted in earlier[work.contract.pk])
+    schedules = schedules_from_next_day(contracts)
+
+    changed = [Span(c.customer_id, day, day + DAY) for c, _, old, _ in works for day in old]
+    closed = [(c, new, Span(c.customer_id, new[0], new[-1] + DAY)) for c, _, _, new in works if new]
+    usage = read_usage([*(span for _, _, span in closed), *changed])
+    needing_revenue = [
+        span
+        for c, new, span in closed
+        if any(map(rests_on_revenue, schedules[c.pk]))
+        or any(is_unused(usage[c.customer_id, day]) for day in new)
+    ]
+    revenue = read_revenue([*needing_revenue, *changed])
+
+    ledgers = []
+    for contract, own, old, new in works:
+        ledgers.append(ledger := Ledger(contract, book=book, earlier=earlier[contract.pk], now=now))
+        adjust_days(ledger, old, own, usage, revenue)
+        _charge_days(ledger, new, schedules[contract.pk], usage, revenue)
+    return ledgers
+
+
+def _closed_days(contract: Contract, late_report: RevenueReport | None, now: datetime) -> list[date]:
+    if contract.reprice_from:
+        return []
+    end = min(
+        contract.first_open_day(late_report.created_at if late_report else now),
+        contract.ends_on or date.max,
+        contract.recompute_on or date.max,
+        contract.next_day + DAY * MAX_DAYS_A_PASS,
+    )
+    return list(days_between(contract.next_day, end))
+
+
+def _charge_days(
+    ledger: Ledger,
+    days: list[date],
+    schedules: list[Schedule],
+    usage: defaultdict[tuple[int, date], DayUsage],
+    revenue: Mapping[tuple[int, date], Decimal],
+) -> None:
+    contract = ledger.contract
+    for day in days:
+        # Late usage may have woken the account, and so called for a recompute.
+        if day == contract.recompute_on:
+            break
+        schedule, key = schedule_on(day, schedules), (contract.customer_id, day)
+        earned = revenue.get(key) if rests_on_revenue(schedule) else None
+        ledger.charge_day(
+            day, inputs_now(contract, day, usage[key], book=ledger.book, revenue=earned), schedule
+        )
+        contract.next_day = day + DAY
+        if note_day(contract, usage[key], revenue.get(key), schedule):
+            break
+    if days:
+        contract.next_close_at = contract.closes_at(contract.next_day)
