@@ -11,14 +11,15 @@ from typing import Any
 import typst
 from django.apps import apps
 
+from billing.documents.e_invoice import embed_xml
 from billing.documents.lines import charges_of, describe_usage, item_cells
 from billing.invoices.items import items_of
 from billing.invoices.stamp import printed_details
 from billing.models import Charge, Invoice, Seller
 from customers.common.money import format_money
 from customers.common.options import options
+from customers.countries import countries
 from customers.models import Resource
-from pricing.exact import text
 
 logger = logging.getLogger("waterline.billing")
 Stage = Invoice.Stage
@@ -36,8 +37,8 @@ def title_of(invoice: Invoice) -> str:
     return f"Draft {title.lower()}" if invoice.stage == Stage.DRAFT else title
 
 
-def file_name(invoice: Invoice) -> str:
-    return f"{invoice.number or f'{invoice.stage}-{invoice.period_start}'}.pdf"
+def file_name(invoice: Invoice, ending: str = "pdf") -> str:
+    return f"{invoice.number or f'{invoice.stage}-{invoice.period_start}'}.{ending}"
 
 
 def long_date(day: date) -> str:
@@ -53,7 +54,7 @@ def period_of(invoice: Invoice) -> str:
 
 
 def render_pdf(invoice: Invoice) -> bytes:
-    return compile_document("invoice", _content(invoice))
+    return embed_xml(compile_document("invoice", _content(invoice)), invoice)
 
 
 def compile_document(name: str, content: dict[str, Any]) -> bytes:
@@ -100,6 +101,7 @@ def _content(invoice: Invoice) -> dict[str, Any]:
         "notice": f"Void. {invoice.void_reason}"
         if invoice.voided_at
         else _NOTICES.get(Stage(invoice.stage), ""),
+        "paid": _paid(invoice),
         "items": [
             [item.description, item.detail, *item_cells(item, invoice.currency)] for item in items_of(invoice)
         ],
@@ -112,8 +114,21 @@ def _content(invoice: Invoice) -> dict[str, Any]:
 
 def party(details: dict[str, str]) -> dict[str, Any]:
     tax_id = details["tax_id"] and f"Tax ID: {details['tax_id']}"
-    lines = [*details["address"].splitlines(), details["email"], tax_id]
+    lines = [
+        *details["address"].splitlines(),
+        countries().get(details.get("country", "")),
+        details["email"],
+        tax_id,
+    ]
     return {"name": details["name"], "lines": [line for line in lines if line]}
+
+
+def _paid(invoice: Invoice) -> str:
+    """The one thing beside a void that a document says of what came after its issue."""
+    if invoice.status_on(date.max) != Invoice.Status.PAID:
+        return ""
+    last = invoice.payments.filter(amount__gt=0).latest("paid_on").paid_on
+    return f"Paid on {long_date(last)}. Nothing is left to pay."
 
 
 def _facts(invoice: Invoice) -> list[list[str]]:
@@ -134,8 +149,8 @@ def _sums(invoice: Invoice) -> list[list[str]]:
     money, taxes = partial(format_money, currency=invoice.currency), invoice.taxes
     sums = [["Subtotal", money(invoice.subtotal)]]
     for tax in taxes:
-        base = f" on {money(tax.base)}" if len(taxes) > 1 else ""
-        sums.append([f"Tax ({text(tax.rate)}%){base}", money(tax.amount)])
+        base = f" on {money(tax.base)}" if tax.base != invoice.subtotal else ""
+        sums.append([f"{tax.label}{base}", money(tax.amount)])
     return sums
 
 
@@ -154,7 +169,7 @@ def _line(charge: Charge, resources: dict[str, Resource], currency: str) -> dict
 
 
 def _notes(invoice: Invoice, seller: dict[str, str], charges: list[Charge]) -> list[list[str]]:
-    payable = invoice.stage == Stage.ISSUED and invoice.kind == Invoice.Kind.INVOICE
+    payable = invoice.amount_due > 0
     balance = ""
     if charges and (charges[-1].schedule_id or charges[-1].balance_after):
         after = charges[-1].balance_after

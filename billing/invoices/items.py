@@ -1,15 +1,20 @@
 """An invoice as an accountant expects it. Items are worked out from rows that never change, so none is stored."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal, localcontext
 
+from django.db.models import F
+
 from billing.charges.parts import KINDS, Months, Part, Sum
 from billing.models import Charge, Invoice
+from billing.models.invoice import TaxLine
 from billing.rate_words import rate_words
 from customers.common.money import decimals, format_money, round_money
 from customers.models import AuditEntry, Resource
+from customers.tax_terms import TaxTerms
 from pricing.exact import CONTEXT, ZERO, amount, text
 
 Kind = Charge.Kind
@@ -37,10 +42,37 @@ def items_of(invoice: Invoice) -> list[Item]:
 
     The amounts sum to exactly the subtotal. Where tiers, an allowance or a cap apply, the unit price is the mean.
     """
-    charges = list(Charge.objects.filter(lines__invoice=invoice).order_by("sequence"))
+    by_tax = items_by_tax(invoice)
+    return [
+        replace(item, detail=f"{tax.label}. {item.detail}".strip()) if len(by_tax) > 1 else item
+        for tax, items in by_tax.items()
+        for item in items
+    ]
+
+
+def items_by_tax(invoice: Invoice) -> dict[TaxLine, list[Item]]:
+    """For each tax that is not additional, items that sum to exactly its base."""
+    taxes = {tax.key: tax for tax in invoice.taxes if not tax.additional}
+    on_invoice = Charge.objects.filter(lines__invoice=invoice).order_by("sequence")
+    charges = list(on_invoice.annotate(rate=F("lines__tax_rate"), terms=F("lines__tax_terms")))
     if not charges:
         credited = f"Credit against {invoice.corrects.number}" if invoice.corrects else "Credit"
-        return [_lump("credit", credited, invoice.subtotal, invoice.reason)]
+        return {tax: [_lump("credit", credited, tax.base, invoice.reason)] for tax in taxes.values()}
+    # A rate whose lines come to nothing is not printed, so they join the first.
+    first = next(iter(taxes.values()))
+    groups: defaultdict[TaxLine, list[Charge]] = defaultdict(list)
+    for charge in charges:
+        key = TaxLine.under(TaxTerms.read(charge.rate or ZERO, charge.terms)).key
+        groups[taxes.get(key, first)].append(charge)
+    priced = [charge for charge in charges if charge.kind in Charge.PRICED]
+    balances = ""
+    if priced:
+        before, after = priced[0].balance_before, priced[-1].balance_after
+        balances = f"Balance before: {_balance(before, invoice)}. After: {_balance(after, invoice)}."
+    return {tax: _items_for(invoice, own, balances) for tax, own in groups.items()}
+
+
+def _items_for(invoice: Invoice, charges: Sequence[Charge], balances: str) -> list[Item]:
     with localcontext(CONTEXT):
         priced = [charge for charge in charges if charge.kind in Charge.PRICED]
         items = _at_list(invoice, priced) if priced else []
@@ -48,9 +80,7 @@ def items_of(invoice: Invoice) -> list[Item]:
         others = [_lump(c.kind, str(c), c.billed) for c in charges if c.kind not in Charge.PRICED]
         items += [item for item in others if item.kind == Kind.EXTRA]
         if any(charge.schedule_id or charge.amount != charge.list_amount for charge in priced):
-            before, after = priced[0].balance_before, priced[-1].balance_after
-            detail = f"Balance before: {_balance(before, invoice)}. After: {_balance(after, invoice)}."
-            items.append(_lump("schedule", "Difference made by the schedule", difference, detail))
+            items.append(_lump("schedule", "Difference made by the schedule", difference, balances))
         elif difference:
             items.append(_lump("rounding", "Rounding", difference, "Remainders carry over between invoices."))
     return items + [item for item in others if item.kind != Kind.EXTRA and item.amount]

@@ -85,7 +85,9 @@ def _tax_lines(bases: Mapping[TaxTerms, Decimal], currency: str) -> list[TaxLine
         for tax, base in by_tax.items()
         if base
     ]
-    return sorted(taxes, key=lambda tax: (tax.additional, tax.key)) or [_NO_TAX]
+    if all(tax.additional for tax in taxes):
+        taxes.append(_NO_TAX)
+    return sorted(taxes, key=lambda tax: (tax.additional, tax.key))
 
 
 def _notes(lines: Sequence[Line], bases: Mapping[TaxTerms, Decimal], periods: Periods) -> str:
@@ -161,8 +163,7 @@ def credit_taxes(invoice: Invoice, *, subtotal: Decimal, tax: Decimal) -> list[T
 
     bases, amounts = shared("base"), shared("amount")
     first = [index for index, line in enumerate(whole) if not line.additional]
-    if first:
-        bases[max(first, key=lambda index: abs(whole[index].base))] += subtotal - sum(bases[i] for i in first)
+    bases[max(first, key=lambda index: abs(whole[index].base))] += subtotal - sum(bases[i] for i in first)
     amounts[max(range(len(whole)), key=lambda index: abs(whole[index].amount))] += tax - sum(amounts)
     return [
         line._replace(

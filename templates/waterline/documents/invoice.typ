@@ -37,6 +37,10 @@
   block(width: 100%, inset: 9pt, radius: 3pt, fill: rgb("#fdf3dc"), doc.notice)
 }
 
+#if doc.paid != "" {
+  block(width: 100%, inset: 9pt, radius: 3pt, fill: rgb("#e2f3e8"), text(weight: "bold", doc.paid))
+}
+
 #v(2mm)
 #grid(
   columns: (1fr, 1fr, 1.15fr),

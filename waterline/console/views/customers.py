@@ -123,6 +123,7 @@ def customer(visit: Visit, pk: int) -> HttpResponse:
     buttons = visit.button("accounts", "Edit details", "edit_customer", pk)
     buttons += visit.button("accounts", "Import a file", "customer_import", pk)
     buttons += visit.button("accounts", "Correct usage", "correct_usage", pk)
+    buttons += [("Tax", url("customer_tax", pk))]
     buttons += [("Portal access", url("members", pk)), ("Audit record", f"{url('audit')}?customer={pk}")]
     # Sorted by what the customer's indexes hold, so that Postgres never walks other customers' rows.
     charges = one.charges.order_by("-day", "-pk")[:RECENT]
@@ -180,6 +181,8 @@ def edit_customer(visit: Visit, pk: int) -> HttpResponse:
     one = get_object_or_404(Customer, pk=pk)
 
     def act(data: dict[str, Any]) -> HttpResponse:
+        # Sent again with no date, these would undo a dated change.
+        data = {k: v for k, v in data.items() if k not in ("tax_rate", "tax_note") or v != getattr(one, k)}
         update_customer(customer=one, **data, **visit.by)
         if one.contracts.filter(held_reason=OTHER_CURRENCY).exists():
             notice = f"Saved. Billing is held until the contract has a price list in {data['currency']}."
@@ -187,6 +190,9 @@ def edit_customer(visit: Visit, pk: int) -> HttpResponse:
         return visit.redirect("customer", pk, notice="Saved. Issued invoices keep the details that they had.")
 
     form = details_form(visit.posted, one, DETAILS, LABELS)
+    form.fields[
+        "tax_rate"
+    ].help_text = "In percent, for all that is not invoiced yet. Date a change under Tax."
     form.fields["currency"].help_text = (
         "It is fixed, since the customer has been charged."
         if one.charges.exists()

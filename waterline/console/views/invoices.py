@@ -7,11 +7,13 @@ from django.http import HttpResponse, StreamingHttpResponse
 from django.shortcuts import get_object_or_404
 from django.utils.http import content_disposition_header
 
+from billing.documents.e_invoice import render_xml
 from billing.documents.lines import charges_of
 from billing.documents.pdf import file_name, render_pdf
 from billing.documents.spreadsheet import invoices_csv, lines_csv
 from billing.models import Invoice
 from billing.models.mail import InvoiceMail
+from customers.common.errors import Refused
 from customers.common.money import format_money
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
@@ -87,6 +89,16 @@ def pdf(visit: Visit, pk: int) -> HttpResponse:
 
 
 @staff_page()
+def xml(visit: Visit, pk: int) -> HttpResponse:
+    one = get_object_or_404(Invoice, pk=pk)
+    headers = {"Content-Disposition": content_disposition_header(True, file_name(one, "xml"))}
+    try:
+        return HttpResponse(render_xml(one), content_type="application/xml", headers=headers)
+    except Refused as error:
+        return visit.refused(error, "invoice", pk)
+
+
+@staff_page()
 def invoice(visit: Visit, pk: int) -> HttpResponse:
     one = get_object_or_404(Invoice.objects.select_related("customer", "corrects", "replaces"), pk=pk)
     actions = []
@@ -102,6 +114,7 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
     if one.forgiveness.exists() and not one.forgiveness.exclude(reinstates=None).exists():
         actions.append(("Take back the credit" if one.corrects_id else "Take back the void", "reinstate"))
     buttons = [button for label, name in actions for button in visit.button("billing", label, name, pk)]
+    buttons += [("XML", url("invoice_xml", pk))] if one.number else []
     payments = [
         [day(paid.paid_on), paid.reference or "—", paid.created_by, format_money(paid.amount, one.currency)]
         for paid in one.payments.order_by("pk")
@@ -139,6 +152,7 @@ def _facts(one: Invoice) -> list[tuple[str, str]]:
         ("Due", day(one.due_on)),
         ("Invoiced by", one.issuer if one.stage == "forwarded" else ""),
         ("Mail", (f"Sent {moment(mail.sent_at)}" if mail.sent_at else mail.last_error) if mail else ""),
+        ("Tax note", one.tax_note),
         ("Reason", one.reason or one.void_reason),
         *((label, link(name_of(other), "invoice", other.pk)) for label, other in related if other),
     ]

@@ -7,10 +7,13 @@ from django.shortcuts import get_object_or_404
 from django.utils.http import content_disposition_header
 
 from billing.charges.explain import explain
+from billing.documents.e_invoice import obstacle_to_xml, render_xml
 from billing.documents.lines import charges_of, describe_usage
 from billing.documents.pdf import file_name, render_pdf
 from billing.documents.spreadsheet import invoices_csv, lines_csv
 from billing.models import Charge, Invoice
+from customers.common.errors import Refused
+from customers.countries import countries
 from customers.models import Resource
 from waterline.access.visible import visible
 from waterline.portal.pages import Visit, member_page
@@ -47,6 +50,9 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
         "invoice",
         invoice=invoice,
         badge=_status(invoice, visit),
+        has_xml=not obstacle_to_xml(invoice),
+        seller_country=countries().get(invoice.seller.get("country", "")),
+        buyer_country=countries().get(invoice.buyer.get("country", "")),
         items=item_table(invoice),
         lines=_with_usage(charges_of(invoice)),
         payments=invoice.payments.order_by("paid_on", "pk"),
@@ -59,6 +65,17 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
 def invoice_pdf(visit: Visit, pk: int) -> HttpResponse:
     invoice = get_object_or_404(visible(Invoice, visit.customer), pk=pk)
     return HttpResponse(render_pdf(invoice), "application/pdf", headers=_download(file_name(invoice)))
+
+
+@member_page()
+def invoice_xml(visit: Visit, pk: int) -> HttpResponse:
+    invoice = get_object_or_404(visible(Invoice, visit.customer), pk=pk)
+    try:
+        return HttpResponse(
+            render_xml(invoice), "application/xml", headers=_download(file_name(invoice, "xml"))
+        )
+    except Refused as error:
+        return visit.refused(error, "invoice", pk)
 
 
 @member_page()

@@ -22,7 +22,10 @@ def details(visit: Visit) -> HttpResponse:
         with refusal_on(form):
             update_customer(customer=visit.customer, **form.cleaned_data, **visit.by)
             return visit.redirect("details", notice="Saved. Invoices already issued stay as they are.")
-    return visit.show("settings/details", form=form)
+    ahead = [(start, terms) for start, terms in visit.customer.tax_periods.items() if start > visit.today]
+    return visit.show(
+        "settings/details", form=form, tax_today=visit.customer.tax_on(visit.today), tax_ahead=ahead
+    )
 
 
 @member_page(FORM)

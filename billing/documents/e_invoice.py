@@ -1,0 +1,219 @@
+"""An invoice as EN 16931 Cross Industry Invoice. The keys are the standard's business terms and groups."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from django.db.models import Sum
+
+from billing.invoices.items import Item, items_by_tax
+from billing.models import Invoice
+from billing.models.invoice import TaxLine
+from customers.common.errors import Conflict
+from customers.common.money import decimals
+from customers.countries import EU, vat_id, vat_prefix
+from customers.tax_terms import Treatment
+from pricing.exact import ZERO, text
+
+# UNTDID 1001 and 5305.
+_INVOICE, _CREDIT_NOTE = "380", "381"
+_STANDARD, _ZERO_RATED, _EXEMPT, _REVERSE_CHARGE = "S", "Z", "E", "AE"
+# UN/ECE Recommendation 20. Any other unit is counted as "one", and named in the line's description.
+_UNITS = {"": "C62", "second": "SEC", "minute": "MIN", "hour": "HUR", "day": "DAY", "month": "MON"}
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+@dataclass
+class _Category:
+    base: Decimal = ZERO
+    amount: Decimal = ZERO
+    reason: str = ""
+
+
+def obstacle_to_xml(invoice: Invoice) -> str:
+    """Why there is no e-invoice for this document, or nothing where there is."""
+    if not invoice.number:
+        return "Only an invoice or a credit note that was issued here has an e-invoice."
+    if missing := list(_missing(invoice)):
+        return (
+            f"{invoice} was issued without what an e-invoice needs: {', '.join(missing)}."
+            " It keeps those details, so only a reissue or a later invoice can have one."
+        )
+    if any(tax.additional for tax in invoice.taxes):
+        return f"{invoice} has several taxes on one sale, and EN 16931 has room for only one."
+    if decimals(invoice.currency) > 2:
+        return f"{invoice.currency} has {decimals(invoice.currency)} decimals, and EN 16931 allows two."
+    for (_, rate), category in _categories(invoice).items():
+        # The standard's rules leave this much room for rounding.
+        room = 1 if rate else Decimal("0.01")
+        if rate < 0 or abs(category.amount - round(category.base * rate / 100, 2)) >= room:
+            return f"The tax on {invoice} does not follow from its rate, as EN 16931 demands."
+    return ""
+
+
+def _missing(invoice: Invoice) -> Iterator[str]:
+    reverse_charge = any(tax.treatment == Treatment.REVERSE_CHARGE for tax in invoice.taxes)
+    for who, party in (("seller", invoice.seller), ("buyer", invoice.buyer)):
+        needed = ("name", "country", "tax_id") if who == "seller" or reverse_charge else ("name", "country")
+        absent = [name for name in needed if not _plain(party.get(name, ""))]
+        yield from (f"the {who}'s {name}" for name in absent)
+        if "tax_id" in needed and not absent and not vat_id(party["tax_id"], party["country"]):
+            # Any other registration will do for a seller, but not a mistyped VAT id.
+            prefixed = party["tax_id"].strip().upper().startswith(vat_prefix(party["country"]))
+            if reverse_charge or (prefixed and party["country"] in EU):
+                yield f"a valid VAT id as the {who}'s tax_id"
+
+
+def render_xml(invoice: Invoice) -> bytes:
+    """The document as it was issued. Raises `Conflict`, which names what is missing."""
+    if obstacle := obstacle_to_xml(invoice):
+        raise Conflict(obstacle)
+    # It is slow to import, and billing never needs it.
+    from facturx import generate_cii_xml
+
+    # The library's own Schematron check would post the invoice to a server.
+    return bytes(generate_cii_xml(_terms(invoice), level="en16931", check_xsd=False, check_schematron=False))
+
+
+def embed_xml(pdf: bytes, invoice: Invoice) -> bytes:
+    """The PDF as Factur-X, where the details allow. A void one stays plain, so that no program books it."""
+    if invoice.voided_at or obstacle_to_xml(invoice):
+        return pdf
+    from facturx import generate_from_binary
+
+    title = f"{invoice.get_kind_display()} {invoice.number}"
+    about = {
+        "author": _plain(invoice.seller["name"]),
+        "title": title,
+        "subject": title,
+        "keywords": "Factur-X",
+    }
+    checks = {"check_xsd": False, "check_schematron": False}
+    xml = render_xml(invoice)
+    return bytes(
+        generate_from_binary(pdf, xml, flavor="factur-x", level="en16931", pdf_metadata=about, **checks)
+    )
+
+
+def _terms(invoice: Invoice) -> dict[str, Any]:
+    # A credit note states what is given back, so its signs turn.
+    sign = -1 if invoice.kind == Invoice.Kind.CREDIT_NOTE else 1
+    items = [(tax, item) for tax, own in items_by_tax(invoice).items() for item in own]
+    notes = [invoice.voided_at and f"Void. {invoice.void_reason}", invoice.reason, invoice.tax_note]
+    earlier = [each for each in (invoice.corrects, invoice.replaces) if each]
+    at_issue = invoice.payments.filter(
+        from_account=True, receipt=None, amount__gt=0, created_at=invoice.issued_at
+    )
+    prepaid = min(at_issue.aggregate(sum=Sum("amount", default=ZERO))["sum"], abs(invoice.total))
+    return {
+        "BT-1": invoice.number,
+        "BT-2": invoice.issued_on,
+        "BT-3": _INVOICE if sign > 0 else _CREDIT_NOTE,
+        "BT-5": invoice.currency,
+        "BT-9": invoice.due_on,
+        "BT-20": _plain(invoice.seller.get("payment_instructions", "")) if sign > 0 else "In your favour.",
+        "BT-72": invoice.last_day,
+        "BT-73": invoice.period_start,
+        "BT-74": invoice.last_day,
+        "BT-83": invoice.number,
+        "BG-1": [{"BT-22": _plain(note)} for note in notes if note and _plain(note)],
+        "BG-3": [{"BT-25": each.number, "BT-26": each.issued_on} for each in earlier],
+        "BG-4": _seller(invoice.seller),
+        "BG-7": _party(invoice.buyer) | {"identifiers": {None: _plain(invoice.customer.external_id)}},
+        "BG-23": [
+            {
+                "BT-116": _money(sign * category.base),
+                "BT-117": _money(sign * category.amount),
+                "BT-118": code,
+                "BT-119": text(rate),
+                "BT-120": category.reason,
+                "BT-121": "VATEX-EU-AE" if code == _REVERSE_CHARGE else None,
+            }
+            for (code, rate), category in _categories(invoice).items()
+        ],
+        "BG-25": [
+            {
+                "BT-126": str(number),
+                "BT-151": _code(tax, invoice),
+                "BT-152": text(tax.rate),
+                **_line(item, sign),
+            }
+            for number, (tax, item) in enumerate(items, 1)
+        ],
+        "BT-106": _money(sign * invoice.subtotal),
+        "BT-109": _money(sign * invoice.subtotal),
+        "BT-110": _money(sign * invoice.tax),
+        "BT-112": _money(sign * invoice.total),
+        "BT-113": _money(prepaid) if prepaid else None,
+        "BT-115": _money(sign * invoice.total - prepaid),
+    }
+
+
+def _party(details: Mapping[str, str]) -> dict[str, Any]:
+    # An address is free text, so its town and postcode stay in its lines.
+    lines = [line for line in map(_plain, details["address"].splitlines()) if line]
+    return {
+        "name": _plain(details["name"]),
+        "country_code": details["country"],
+        "vat_identifier": vat_id(details["tax_id"], details["country"]),
+        **dict(zip(("addr_l1", "addr_l2", "addr_l3"), (*lines[:2], ", ".join(lines[2:])), strict=False)),
+        "einvoicing_addr": details["email"],
+        "einvoicing_addr_schemeid": "EM",
+    }
+
+
+def _seller(details: Mapping[str, str]) -> dict[str, Any]:
+    party, tax_id = _party(details), _plain(details["tax_id"])
+    return (
+        party
+        if party["vat_identifier"]
+        else party | {"tax_identifier": tax_id, "identifiers": {None: tax_id}}
+    )
+
+
+def _line(item: Item, sign: int) -> dict[str, Any]:
+    unit = _UNITS.get(item.unit)
+    return {
+        # A price is never below 0, so the quantity takes the sign.
+        "BT-129": text(sign * (-item.quantity if item.unit_price < 0 else item.quantity)),
+        "BT-130": unit or _UNITS[""],
+        "BT-131": _money(sign * item.amount),
+        "BT-146": text(abs(item.unit_price)),
+        "BT-153": _plain(item.description) or item.kind,
+        "BT-154": _plain(item.detail if unit else f"Unit: {item.unit}. {item.detail}"),
+        "BT-155": item.resource,
+    }
+
+
+def _categories(invoice: Invoice) -> dict[tuple[str, Decimal], _Category]:
+    """By code and rate. The standard knows no names of taxes, and has one entry for all exemptions."""
+    found: dict[tuple[str, Decimal], _Category] = {}
+    for tax in invoice.taxes:
+        category = found.setdefault((_code(tax, invoice), tax.rate), _Category())
+        category.base += tax.base
+        category.amount += tax.amount
+        category.reason = f"{category.reason} {_ground(tax, invoice)}".strip()
+    return found
+
+
+def _code(tax: TaxLine, invoice: Invoice) -> str:
+    if tax.treatment == Treatment.REVERSE_CHARGE:
+        return _REVERSE_CHARGE
+    if tax.rate:
+        return _STANDARD
+    return _EXEMPT if _ground(tax, invoice) else _ZERO_RATED
+
+
+def _ground(tax: TaxLine, invoice: Invoice) -> str:
+    """Release 1.0.0 and a host's tax function state an exemption by a rate of 0 and a note."""
+    return "" if tax.rate else _plain(tax.note if invoice.stored_taxes else invoice.tax_note)
+
+
+def _money(amount: Decimal) -> str:
+    return f"{amount + ZERO:.2f}"
+
+
+def _plain(words: str) -> str:
+    return _NOT_IN_XML.sub(" ", words).strip()
