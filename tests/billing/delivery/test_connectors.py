@@ -2,12 +2,14 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import timedelta
 from decimal import Decimal
+from pathlib import Path
 from urllib.parse import parse_qsl, urlencode
 from uuid import NAMESPACE_URL, uuid5
 
 import pytest
 from django.core.exceptions import ImproperlyConfigured
 from django.db import connection, transaction
+from django.utils import timezone
 
 from billing.audit.run import audit
 from billing.connectors import NeedsStaff, TryLater
@@ -173,6 +175,17 @@ def test_a_lago_set_up_that_would_bill_wrongly_goes_to_staff(platforms, set_up, 
     with pytest.raises(NeedsStaff, match=cause):
         load_connector("lago").send(sample_item(lago.account, currency=lago.currency))
     assert lago.events == []
+
+
+def test_the_upgrade_notes_find_what_lago_overbilled(platforms):
+    for currency, now in [("HUF", NOW), ("MRO", NOW), ("USD", NOW), ("HUF", timezone.now())]:
+        platforms["lago"].currency = currency
+        make_invoice("500", make_customer(currency=currency), **through("lago"))
+        assert deliver_due(now=now) == 1
+    notes = (Path(__file__).parents[3] / "docs/upgrading.md").read_text()
+    with connection.cursor() as cursor:
+        cursor.execute(notes.partition("```sql")[2].partition("```")[0])
+        assert sorted(row[4:] for row in cursor.fetchall()) == [("HUF", 500, 49500), ("MRO", 500, 9500)]
 
 
 def test_fils_that_stripe_cannot_take_are_carried(platforms):
@@ -412,8 +425,9 @@ def test_a_platform_gets_the_same_net_amount_after_a_credit_and_a_correction(pla
     deliver_due(now=NOW)
     sent = list(Delivery.objects.order_by("id").values_list("amount", "status"))
     negative = "sent" if name == "stripe" else "failed"
-    assert sent == [(1000, "sent"), (-600, negative), (-400, negative)]
-    assert name == "lago" or sum(item["amount"] for item in platforms["stripe"].items) == 0
+    # Of the 990 that the correction takes off, 600 was given already. The day's 10 stays billed.
+    assert sent == [(1000, "sent"), (-600, negative), (-390, negative)]
+    assert name == "lago" or sum(item["amount"] for item in platforms["stripe"].items) == 1000
     assert audit().differences == []
 
 
