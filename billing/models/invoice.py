@@ -11,6 +11,7 @@ from billing.models.contract import WATERLINE, Contract
 from billing.models.credit import moves_credit
 from customers.days import DAY
 from customers.models import Customer
+from customers.models.quick import QuickModel
 from customers.models.rules import append_only, changes_other_than, money_field, refuse
 from customers.tax_terms import TAXED, TaxTerms, Treatment
 from pricing.exact import ZERO, text
@@ -101,7 +102,7 @@ class InvoiceQuerySet(models.QuerySet["Invoice"]):
         return self.filter(stage=status)
 
 
-class Invoice(models.Model):
+class Invoice(QuickModel):
     """An invoice or a credit note. A credit note's amounts are negative."""
 
     class Kind(models.TextChoices):

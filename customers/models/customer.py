@@ -8,6 +8,7 @@ from django.db import models
 from customers.common.money import validate_currency
 from customers.countries import countries
 from customers.days import Calendar, validate_time_zone
+from customers.models.quick import QuickModel
 from customers.tax_terms import TAXED, NamedTax, Periods, TaxTerms, Treatment, named_taxes, terms_on
 from pricing.exact import text
 
@@ -21,7 +22,7 @@ def country_field() -> "models.CharField[str, str]":
     return models.CharField(max_length=2, choices=countries, blank=True, default="", db_default="")
 
 
-class Customer(models.Model):
+class Customer(QuickModel):
     class Mail(models.TextChoices):
         EACH = "each", "Each invoice"
         WEEKLY = "weekly", "A weekly digest"
