@@ -72,7 +72,7 @@ class TaxSums(serializers.ListSerializer):
         return [SimpleNamespace(**tax._asdict(), currency=instance.currency) for tax in instance.taxes]
 
 
-class FiguresSerializer(StrictSerializer):
+class MonthFiguresSerializer(StrictSerializer):
     currency = Text()
     opening = Money(help_text="`receivable` of the month before.")
     invoiced = Money(help_text="Invoices, with tax.")
@@ -112,7 +112,7 @@ class MonthSerializer(StrictSerializer):
     closed_at = Moment(allow_null=True, help_text="Once this is set, the figures never change.")
     refreshed_at = Moment(help_text="When the figures were worked out.")
     aged_on = Day(help_text="The day on which ages are counted.")
-    currencies = ByCurrency(child=FiguresSerializer())
+    currencies = ByCurrency(child=MonthFiguresSerializer())
 
 
 class AgeingSerializer(StrictModelSerializer):
