@@ -5,6 +5,7 @@ from urllib.parse import quote
 
 from billing.models import Invoice, Seller
 from billing.models.collection import PLACEHOLDER
+from billing.outbox.items import delivery_of
 from customers.common.money import money_text
 
 
@@ -12,8 +13,11 @@ def pay_url(invoice: Invoice, seller: Seller, *, amount: Decimal | None = None) 
     """Empty where there is nothing to pay, or nowhere to pay it.
 
     To pay several invoices at once, give the oldest and the `amount` of them all: a payment that names one
-    invoice goes on to the next oldest.
+    invoice goes on to the next oldest. A forwarded statement is paid on its platform's own page, once the
+    platform has invoiced it.
     """
+    if delivery := delivery_of(invoice):
+        return delivery.payment_url if invoice.total > 0 else ""
     if invoice.amount_due <= 0:
         return ""
     values = {

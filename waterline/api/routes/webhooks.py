@@ -33,7 +33,14 @@ class EndpointWithSecret(EndpointSerializer):
     secret = Text(allow_null=True, help_text="Signs each delivery. Shown only here, and null in a replay.")
 
 
+class PlatformStatus(serializers.ChoiceField):
+    def __init__(self) -> None:
+        about = "Of the invoice on Stripe or Lago that holds a forwarded amount. Empty until there is one."
+        super().__init__(["", *Delivery.PlatformStatus.values], help_text=about)
+
+
 class DeliverySerializer(StrictModelSerializer):
+    platform_status = PlatformStatus()
     payload = Document()
 
     class Meta:
