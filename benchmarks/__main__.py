@@ -28,6 +28,7 @@ AT_MOST = {
     "worker_peak_mib": 300,
     "recompute_vs_copy_and_solve": 3,
     **{f"{page}_at_ten_times": 2 for page in ("dashboard", "customer_page", "portal_home", "invoice_list")},
+    **{f"{page}_at_ten_times": 2 for page in ("month_end", "ageing")},
 }
 
 
