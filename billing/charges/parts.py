@@ -50,7 +50,7 @@ class Months:
     def __init__(self, charges: Sequence[Charge]) -> None:
         contract = charges[0].contract
         self.book = PriceBook.of([contract])
-        stored = postings_in_months({contract: [charge.day for charge in charges]})[contract.pk]
+        stored = postings_in_months([(contract, [charge.day for charge in charges])])[contract.pk]
         unsaved = [each for one in charges if one.pk is None for each in (*one.preceded_by, one)]
         if unsaved:
             stored = [posted for posted in stored if posted.sequence < unsaved[0].sequence]
