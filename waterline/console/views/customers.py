@@ -155,7 +155,10 @@ def customer(visit: Visit, pk: int) -> HttpResponse:
         ),
         invoices=Table(
             INVOICE_HEADER,
-            [invoice_row(x, visit.now.date()) for x in one.invoices.order_by("-pk")[:RECENT]],
+            [
+                invoice_row(x, visit.now.date())
+                for x in one.invoices.select_related("delivery").order_by("-pk")[:RECENT]
+            ],
             "An invoice is made when a period closes.",
         ),
         schedules=Table(

@@ -11,7 +11,7 @@ from billing.documents.e_invoice import render_xml
 from billing.documents.lines import charges_of
 from billing.documents.pdf import file_name, render_pdf
 from billing.documents.spreadsheet import invoices_csv, lines_csv
-from billing.models import Invoice
+from billing.models import Forgiveness, Invoice
 from billing.models.mail import InvoiceMail
 from customers.common.errors import Refused
 from customers.common.money import format_money
@@ -19,6 +19,7 @@ from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import customer_link, link, of_customer, paged, searched
 from waterline.console.views.charges import CHARGE_HEADER, charge_row
+from waterline.console.views.forwarded import platform_badge, platform_facts
 from waterline.presentation.cells import badge, day, moment
 from waterline.presentation.invoices import item_table
 from waterline.presentation.tables import Table
@@ -36,7 +37,7 @@ def invoice_row(invoice: Invoice, today: date) -> list[object]:
         link(name_of(invoice), "invoice", invoice.pk),
         customer_link(invoice.customer),
         _period(invoice),
-        badge(invoice.status_on(today).value),
+        platform_badge(invoice) or badge(invoice.status_on(today).value),
         day(invoice.due_on),
         format_money(invoice.total, invoice.currency),
         format_money(invoice.amount_due, invoice.currency) if invoice.amount_due else "—",
@@ -60,7 +61,7 @@ def _found(visit: Visit) -> QuerySet[Invoice]:
 def invoices(visit: Visit) -> HttpResponse:
     table = paged(
         visit.request,
-        _found(visit).select_related("customer"),
+        _found(visit).select_related("customer", "delivery"),
         INVOICE_HEADER,
         lambda one: invoice_row(one, visit.now.date()),
         "No invoices here. They are made as each contract's periods close.",
@@ -111,7 +112,8 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
             actions += [] if one.paid or one.credited else [("Void", "void")]
     elif one.stage == "forwarded" and one.kind == "invoice" and one.credited < one.total:
         actions = [("Credit", "credit")]
-    if one.forgiveness.exists() and not one.forgiveness.exclude(reinstates=None).exists():
+    forgiven = one.forgiveness.filter(cause=Forgiveness.Cause.DOCUMENT)
+    if forgiven.exists() and not forgiven.exclude(reinstates=None).exists():
         actions.append(("Take back the credit" if one.corrects_id else "Take back the void", "reinstate"))
     buttons = [button for label, name in actions for button in visit.button("billing", label, name, pk)]
     buttons += [("XML", url("invoice_xml", pk))] if one.number else []
@@ -122,7 +124,7 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
     return visit.show(
         "invoice",
         f"{one.get_kind_display()} {one.number}" if one.number else name_of(one),
-        badge=badge(one.status_on(visit.now.date()).value),
+        badge=platform_badge(one) or badge(one.status_on(visit.now.date()).value),
         back=("Invoices", url("invoices")),
         buttons=[*buttons, ("PDF", url("invoice_pdf", pk)), ("CSV", url("invoice_csv", pk))],
         invoice=one,
@@ -151,6 +153,7 @@ def _facts(one: Invoice) -> list[tuple[str, str]]:
         ("Issued", day(one.issued_on)),
         ("Due", day(one.due_on)),
         ("Invoiced by", one.issuer if one.stage == "forwarded" else ""),
+        *platform_facts(one),
         ("Mail", (f"Sent {moment(mail.sent_at)}" if mail.sent_at else mail.last_error) if mail else ""),
         ("Tax note", one.tax_note),
         ("Reason", one.reason or one.void_reason),
