@@ -89,6 +89,7 @@ urlpatterns = [
     path("invoice-lines.csv", invoices.export, {"lines": True}, name="lines_csv"),
     path("invoices/<int:pk>/", invoices.invoice, name="invoice"),
     path("invoices/<int:pk>.pdf", invoices.pdf, name="invoice_pdf"),
+    path("invoices/<int:pk>.xml", invoices.xml, name="invoice_xml"),
     path("invoices/<int:pk>.csv", invoices.export, {"lines": True}, name="invoice_csv"),
     path("invoices/<int:pk>/issue/", invoice_actions.issue, name="issue"),
     path("invoices/<int:pk>/discard/", invoice_actions.discard, name="discard"),

@@ -25,6 +25,7 @@ customer_pages = [
     path("invoice-lines.csv", invoices.all_lines_csv, name="lines_csv"),
     path("invoices/<int:pk>/", invoices.invoice, name="invoice"),
     path("invoices/<int:pk>.pdf", invoices.invoice_pdf, name="invoice_pdf"),
+    path("invoices/<int:pk>.xml", invoices.invoice_xml, name="invoice_xml"),
     path("invoices/<int:pk>.csv", invoices.invoice_csv, name="invoice_csv"),
     path("schedules/", schedules.schedules, name="schedules"),
     path("schedules/<int:pk>/", schedules.schedule, name="schedule"),

@@ -33,7 +33,8 @@ CUSTOMERS_MAY = """
     list_revenue_days
     read_table list_daily_revenue set_daily_revenue start_import preview_again confirm_import quote backtest
     list_schedules get_schedule accept_schedule reject_schedule list_charges get_charge explain_charge
-    get_running_charge price_day list_invoices get_invoice list_lines list_items get_pdf list_payments export_invoices
+    get_running_charge price_day list_invoices get_invoice list_lines list_items get_pdf
+    get_xml list_payments export_invoices
     export_lines get_account list_receipts list_promotions list_jobs get_job list_members
     export_journal export_payments
 """

@@ -15,6 +15,7 @@ from billing.accounts.receive import receive_payment
 from billing.accounts.write_off import write_off
 from billing.contracts.extras import add_extra
 from billing.contracts.terms import change_terms
+from billing.details import update_seller
 from billing.invoices.pay import record_payment
 from billing.models import Contract
 from billing.price_lists import publish_prices
@@ -90,7 +91,8 @@ class Account:
 
 def make_account(name):
     """The paper's coin, with a unit a day: two invoices of 2.00, a draft, a charge on none, and a proposal."""
-    customer = make_customer(name, email=f"bills@{name}.example")
+    update_seller(name="Sample Cloud", country="US", tax_id="Sample 1", **by_staff())
+    customer = make_customer(name, email=f"bills@{name}.example", country="US")
     endpoint = create_endpoint(url=f"https://{name}.example/hook", **by_staff())
     contract = coin(customer)
     make_resource(f"{name}-gpu")

@@ -55,6 +55,7 @@ ROUTES = {
     "lines_csv": "view",
     "invoice": "view",
     "invoice_pdf": "view",
+    "invoice_xml": "view",
     "invoice_csv": "view",
     "issue": "billing",
     "discard": "billing",

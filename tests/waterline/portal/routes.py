@@ -28,7 +28,7 @@ def arguments_of(account):
     run_jobs(now=timezone.now())
     return {
         "charge": customer.charges.first().pk,
-        **dict.fromkeys(["invoice", "invoice_pdf", "invoice_csv"], invoice),
+        **dict.fromkeys(["invoice", "invoice_pdf", "invoice_xml", "invoice_csv"], invoice),
         **dict.fromkeys(["schedule", "accept", "decline"], schedule),
         **dict.fromkeys(["upload_preview", "upload_confirm"], job.pk),
         **dict.fromkeys(["change_role", "remove_member"], account.viewer.pk),

@@ -9,7 +9,7 @@ from django.http import HttpResponse, StreamingHttpResponse
 from django.utils.http import content_disposition_header
 from rest_framework import serializers
 
-from billing.documents import pdf, spreadsheet
+from billing.documents import e_invoice, pdf, spreadsheet
 from billing.invoices import correct, gather, issue, pay
 from billing.models import Charge, Contract, Invoice, Payment
 from customers.common.errors import Conflict
@@ -174,6 +174,16 @@ def list_lines(call: Call, invoice: Invoice) -> object:
 def get_pdf(call: Call, invoice: Invoice) -> HttpResponse:
     """Download the PDF."""
     return HttpResponse(pdf.render_pdf(invoice), "application/pdf", headers=_saved_as(pdf.file_name(invoice)))
+
+
+@routes.add("GET", "invoices/{invoice}/xml", responses=_file("application/xml"), customer=True)
+def get_xml(call: Call, invoice: Invoice) -> HttpResponse:
+    """Download the e-invoice: EN 16931, as Cross Industry Invoice.
+
+    A 409 names what the document lacks for it.
+    """
+    saved_as = _saved_as(pdf.file_name(invoice, "xml"))
+    return HttpResponse(e_invoice.render_xml(invoice), "application/xml", headers=saved_as)
 
 
 @routes.add("POST", "invoices/{invoice}/issue", reply=InvoiceSerializer)
