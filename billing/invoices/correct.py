@@ -147,12 +147,11 @@ def _left_to_credit(invoice: Invoice, forgivable: Forgivable) -> Decimal:
         return ZERO
     step = Decimal(1).scaleb(-decimals(invoice.currency))
     credit = round_money(forgivable.left * invoice.total / invoice.subtotal, invoice.currency)
-    credit = min(credit, invoice.total - invoice.credited)
+    most = invoice.total - invoice.credited - invoice.written_off
+    credit = min(credit, most)
     while credit > 0 and credit - _tax_within(credit, invoice) > forgivable.left:
         credit -= step
-    while (
-        credit < invoice.total - invoice.credited and credit - _tax_within(credit, invoice) < forgivable.left
-    ):
+    while credit < most and credit - _tax_within(credit, invoice) < forgivable.left:
         credit += step
     return credit
 
