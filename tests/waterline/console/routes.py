@@ -76,6 +76,7 @@ ROUTES = {
     "trial_columns": "accounts",
     "keep_trial": "accounts",
     "deliveries": "view",
+    "forwarded": "view",
     "retry": "billing",
     "resolve": "billing",
     "retry_all": "billing",

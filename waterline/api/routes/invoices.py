@@ -12,6 +12,7 @@ from rest_framework import serializers
 from billing.documents import e_invoice, pdf, spreadsheet
 from billing.invoices import correct, gather, issue, pay
 from billing.models import Charge, Contract, Invoice, Payment
+from billing.outbox.items import delivery_of
 from customers.common.errors import Conflict
 from customers.days import DAY, Calendar
 from customers.models import Customer
@@ -19,6 +20,7 @@ from waterline.api.fields import Day, Document, Exact, Money, Reference, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import Page, choice
 from waterline.api.routes.charges import ChargeSerializer
+from waterline.api.routes.webhooks import PlatformStatus
 from waterline.api.serializers import Previewed, Reason, StrictModelSerializer, StrictSerializer
 
 routes = Routes("Invoices")
@@ -46,6 +48,19 @@ class Taxes(serializers.ListSerializer):
         return [SimpleNamespace(**tax._asdict(), currency=instance.currency) for tax in instance.taxes]
 
 
+class FromDelivery(serializers.Field):
+    def get_attribute(self, instance: Invoice) -> str:
+        return getattr(delivery_of(instance), self.field_name or "", "")
+
+
+class StatusThere(FromDelivery, PlatformStatus):
+    pass
+
+
+class TextThere(FromDelivery, Text):
+    pass
+
+
 class InvoiceSerializer(StrictModelSerializer):
     id = serializers.IntegerField(allow_null=True, help_text="Null in a preview.")
     status = StatusToday(Invoice.Status.values)
@@ -54,6 +69,11 @@ class InvoiceSerializer(StrictModelSerializer):
     taxes = Taxes(
         child=TaxLineSerializer(),
         help_text="One for each tax and rate. `tax_rate` is that of the largest base.",
+    )
+    platform_status = StatusThere()
+    platform_number = TextThere(help_text="The number of the platform's invoice.")
+    payment_url = TextThere(
+        help_text="The platform's page for that invoice, while there is something to pay."
     )
     seller = Document()
     buyer = Document()
@@ -67,7 +87,7 @@ class InvoiceSerializer(StrictModelSerializer):
             *("currency", "list_total", "subtotal", "tax_rate", "tax", "taxes", "tax_note", "total"),
             *("paid", "credited", "written_off", "amount_due", "issued_on", "due_on", "seller", "buyer"),
             *("corrects", "reason", "replaces", "voided_at", "void_reason", "issuer", "issuer_reference"),
-            "created_at",
+            *("platform_status", "platform_number", "payment_url", "created_at"),
         )
 
 
@@ -136,7 +156,7 @@ def _file(media_type: str) -> dict[str, Any]:
 @routes.add("GET", "invoices", query=InvoiceFilters, reply=InvoiceSerializer, order=["-id"], customer=True)
 def list_invoices(call: Call) -> object:
     """List invoices and credit notes."""
-    return _with_status(call).select_related("customer")
+    return _with_status(call).select_related("customer", "delivery")
 
 
 @routes.add("GET", "contracts/{contract}/invoice-preview", reply=InvoicePreviewSerializer)
