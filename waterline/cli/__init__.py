@@ -21,6 +21,12 @@ COMMANDS = {
     "audit": ("audit", "audit", "Re-derive every charge, balance and invoice."),
     "backup": ("backup", "backup", "Write the database to a file."),
     "restore": ("backup", "restore", "Load a backup into an empty database."),
+    "numbers": ("backup", "numbers", "Show the next invoice numbers, or move them forward."),
+    "upgrade-postgres": (
+        "upgrade_postgres",
+        "upgrade_postgres",
+        "Move the embedded data to a newer Postgres.",
+    ),
     "manage": ("manage", "manage", "Run a Django management command."),
 }
 
