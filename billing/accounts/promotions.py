@@ -111,20 +111,11 @@ def cover_with_promotions(
         if contract.customer_id in promotions
         for row in _cover(contract, waiting[contract.pk], promotions[contract.customer_id], now)
     ]
-    for same_tax in _by_tax_period(rows):
-        Forgiveness.objects.bulk_create(same_tax)
-        covered = {row.contract for row in same_tax}
+    if rows:
+        Forgiveness.objects.bulk_create(rows)
+        covered = {row.contract for row in rows}
         correct_customers([c.customer_id for c in covered], now, review=[c.pk for c in covered])
     return bool(rows)
-
-
-def _by_tax_period(rows: Sequence[Forgiveness]) -> list[list[Forgiveness]]:
-    """The days of a monthly list share one offset, which can carry only one day's tax. So they take turns."""
-    turns = defaultdict(list)
-    for row in rows:
-        day = min(row.days, default=date.max)
-        turns[sum(start <= day for start in row.contract.customer.tax_periods)].append(row)
-    return [turns[turn] for turn in sorted(turns)]
 
 
 def _cover(
@@ -150,7 +141,7 @@ def _cover(
                         cause=Forgiveness.Cause.PROMOTION,
                         promotion=promotion,
                         subject=subject,
-                        days=[day] if subject == Subject.DAYS else [],
+                        days=[day],
                         after_sequence=contract.last_sequence,
                         forgiven=covered,
                         created_at=now,

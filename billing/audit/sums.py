@@ -7,11 +7,11 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from billing.models import Charge, Contract, Forgiveness, Invoice
-from customers.common.money import format_money, round_money
+from customers.common.money import decimals, format_money, round_money
 
 ZERO = Decimal(0)
-# A day or a month's first day, or "settlements" or "extras".
-_Key = date | str
+# A subject, and a day or a month's first day.
+_Key = tuple[str, date]
 
 
 class Finding(NamedTuple):
@@ -27,49 +27,29 @@ def check_sums(
     rows: Sequence[Forgiveness],
     by_the_month: Callable[[date], bool],
 ) -> Iterator[Finding]:
-    yield from _check_documents(invoices, rows)
+    yield from _check_documents(
+        charges, invoices, rows, Decimal(1).scaleb(-decimals(contract.customer.currency))
+    )
     if contract.reprice_from:
         return
 
-    def key(day: date) -> date:
-        return day.replace(day=1) if by_the_month(day) else day
-
-    # Keys that share a forgiven sum point, in the end, to one of them.
-    shares: dict[_Key, _Key] = {}
-
-    def root(found: _Key) -> _Key:
-        while found in shares:
-            found = shares[found]
-        return found
-
-    for row in rows:
-        for day in row.days[1:]:
-            if (one := root(key(day))) != (other := root(key(row.days[0]))):
-                shares[one] = other
-    postings, forgiven = defaultdict(list), defaultdict(list)
-    for charge in charges:
-        postings[root(key(charge.day)) if charge.subject == "days" else charge.subject].append(charge)
-    for row in rows:
-        forgiven[root(key(row.days[0])) if row.subject == "days" else row.subject].append(row)
-
+    by_pool = _gather(charges, rows, lambda day: day.replace(day=1) if by_the_month(day) else day)
     found = [
         finding
-        for on, own in postings.items()
-        if on in forgiven or any(charge.kind == "offset" for charge in own)
-        for finding in _check_pool(contract, on, own, forgiven[on])
+        for on, (own, forgiven) in by_pool.items()
+        if forgiven or any(charge.kind == "offset" for charge in own)
+        for finding in _check_pool(contract, on, own, forgiven)
     ]
     yield from found
     if not found:
         yield from _check_bounds(contract, charges, rows)
-    until = contract.settled_until
-    if not contract.ended and (until or date.min) <= contract.next_day:
-        settled = {on for on, own in postings.items() if isinstance(on, date) and on in forgiven}
-        whole = {on for on in settled if min(charge.day for charge in postings[on]) < (until or date.min)}
+    until = contract.settled_until or date.min
+    if not contract.ended and until <= contract.next_day:
         left = sum(
             charge.list_amount - charge.amount
-            for on, own in postings.items()
+            for (subject, _), (own, forgiven) in by_pool.items()
             for charge in own
-            if isinstance(on, str) or on in whole or charge.day < (until or date.min)
+            if subject != "days" or (own[0].day if forgiven else charge.day) < until
         )
         if left:
             yield Finding(
@@ -77,21 +57,48 @@ def check_sums(
             )
 
 
-def _check_documents(invoices: Sequence[Invoice], rows: Sequence[Forgiveness]) -> Iterator[Finding]:
+def _gather(
+    charges: Sequence[Charge], rows: Sequence[Forgiveness], widen: Callable[[date], date]
+) -> dict[_Key, tuple[list[Charge], list[Forgiveness]]]:
+    """The charges and forgiven sums that belong together. Days with one `widen(day)` always do."""
+    # Keys that share a forgiven sum point, in the end, to one of them.
+    shares: dict[_Key, _Key] = {}
+
+    def root(subject: str, day: date) -> _Key:
+        key = subject, widen(day) if subject == "days" else date.min if subject == "extras" else day
+        while key in shares:
+            key = shares[key]
+        return key
+
+    for row in rows:
+        for day in row.days[1:]:
+            if (one := root(row.subject, day)) != (other := root(row.subject, row.days[0])):
+                shares[one] = other
+    found: defaultdict[_Key, tuple[list[Charge], list[Forgiveness]]] = defaultdict(lambda: ([], []))
+    for charge in charges:
+        found[root(charge.subject, charge.day)][0].append(charge)
+    for row in rows:
+        found[root(row.subject, min(row.days, default=date.min))][1].append(row)
+    return found
+
+
+def _check_documents(
+    charges: Sequence[Charge], invoices: Sequence[Invoice], rows: Sequence[Forgiveness], step: Decimal
+) -> Iterator[Finding]:
     """Each void and credit note is counted as forgiven, for what it says, and nothing else is."""
     removed: defaultdict[tuple[int | None, str], Decimal] = defaultdict(Decimal)
     by_id = {row.pk: row for row in rows}
     for row in rows:
         removed[row.document_id, row.cause] += row.removed
         undone = by_id.get(row.reinstates_id or 0)
-        right = (
-            -undone.forgiven
-            if undone
-            else row.forgiven
-            if row.cause == "promotion"
-            else max(row.removed, ZERO)
-        )
-        if row.forgiven != right or (row.cause == "promotion" and row.removed):
+        if undone:
+            right = row.forgiven == -undone.forgiven
+        elif row.cause == "promotion":
+            right = not row.removed
+        else:
+            # The last of some days is forgiven with the fractions that rounding had not billed yet.
+            right = ZERO <= row.forgiven - max(row.removed, ZERO) < step * len(charges)
+        if not right:
             yield Finding(f"{row}: it forgives another sum than it took off the bill.")
     reissued = {invoice.replaces_id for invoice in invoices}
     for invoice in invoices:
@@ -113,22 +120,25 @@ def _check_pool(
     standing = [row for row in rows if row.pk not in undone and not row.reinstates_id]
     billed = sum((charge.amount for charge in charges), ZERO) - removed
     once_settled = sum((charge.list_amount for charge in charges), ZERO) - removed
-    right = _less_gifts(priced, "amount", [(row.after_sequence, row.forgiven) for row in standing])
-    gifts = [(row.after_sequence, row.forgiven + row.deferred) for row in standing]
-    right_once_settled = _less_gifts(priced, "list_amount", gifts)
-    if on == "extras":
-        right = sum((charge.amount for charge in priced), ZERO) - sum(row.forgiven for row in standing)
-    if isinstance(on, str):
+    subject, day = on
+    right = right_once_settled = ZERO
+    for own, gifts in _gather(priced, standing, lambda day: day).values():
+        right += _less_gifts(own, "amount", [(row.after_sequence, row.forgiven) for row in gifts])
+        with_deferred = [(row.after_sequence, row.forgiven + row.deferred) for row in gifts]
+        right_once_settled += _less_gifts(own, "list_amount", with_deferred)
+    cost, listed = sum((c.amount for c in priced), ZERO), sum((c.list_amount for c in priced), ZERO)
+    right, right_once_settled = max(right, min(cost, ZERO)), max(right_once_settled, min(listed, ZERO))
+    if subject == "extras":
+        right = cost - sum(row.forgiven for row in standing)
+    if subject != "days":
         # Their offsets never move the balance.
-        right_once_settled = right + sum(charge.list_amount - charge.amount for charge in priced)
+        right_once_settled = right + listed - cost
     if (billed, once_settled) == (right, right_once_settled):
         return
     corrected = any(charge.kind == "adjustment" and charge.rules > 1 for charge in charges)
     inherited = bool(rows) and not corrected and all(row.rules == 1 for row in rows)
-    currency, what = (
-        contract.customer.currency,
-        f"its {on}" if isinstance(on, str) else f"the days invoiced with {on}",
-    )
+    currency = contract.customer.currency
+    what = f"the days invoiced with {day}" if subject == "days" else f"its {subject}"
     wrong, wanted, when = billed, right, "are billed"
     if billed == right:
         wrong, wanted, when = once_settled, right_once_settled, "come, once settled, to"

@@ -6,9 +6,11 @@ Once days are settled they stay so: whatever a later correction does to the bala
 from collections import defaultdict
 from collections.abc import Container, Sequence
 from datetime import date
+from decimal import Decimal
 
-from billing.charges.forgiven import Pool, Posted, pools_of, post_offsets, read_postings, strays
+from billing.charges.forgiven import post_offsets, strays
 from billing.charges.ledger import Ledger
+from billing.charges.pools import Pool, Posted, Postings, pools_of, read_postings
 from billing.models import Charge, Contract, Forgiveness
 from billing.models.charge import Subject
 from customers.common.bulk import among
@@ -70,15 +72,21 @@ def agreed_to_settle(contract: Contract) -> bool:
 
 
 def _settle(ledger: Ledger, until: date, pools: Sequence[Pool], stored: Sequence[Posted]) -> None:
+    """Each settlement's day closes a stretch of days, and corrections to those are settled on that same day."""
     contract = ledger.contract
-    # A pool's offsets stand on any of its days, so it is settled whole or not at all.
-    whole = {day for pool in pools if min(pool.days, default=until) < until for day in pool.days}
-    amount = ZERO
-    postings: list[Posted | Charge] = [*stored, *ledger.charges]
+    postings: Postings = [*stored, *ledger.charges]
+    closings = sorted({posted.day for posted in postings if posted.kind == Charge.Kind.SETTLEMENT})
+    # A pool's offsets stand on any of its days, so all of it counts on its first.
+    first_of = {day: min(pool.days) for pool in pools if pool.subject == Subject.DAYS for day in pool.days}
+    amounts: defaultdict[date | None, Decimal] = defaultdict(Decimal)
+    last_day = max(min(until, contract.ends_on or date.max), contract.starts_on + DAY) - DAY
     for posted in postings:
-        if posted.subject != Subject.DAYS or posted.day < until or posted.day in whole:
-            amount += posted.list_amount - posted.amount
-    if amount:
-        end = contract.ends_on if until == date.max else contract.settled_until
-        day = max((end or contract.next_day) - DAY, contract.starts_on)
-        ledger.post_sum(Charge.Kind.SETTLEMENT, day, list_amount=ZERO, amount=amount)
+        if posted.kind == Charge.Kind.SETTLEMENT:
+            amounts[posted.day] -= posted.amount
+        elif posted.subject == Subject.DAYS and (day := first_of.get(posted.day, posted.day)) < until:
+            closing = next((closing for closing in closings if closing >= day), None)
+            amounts[closing] += posted.list_amount - posted.amount
+    for closing, amount in sorted(amounts.items(), key=lambda item: item[0] or date.max):
+        if amount:
+            on = closing or max([last_day, *(day + DAY for day in closings[-1:])])
+            ledger.post_sum(Charge.Kind.SETTLEMENT, on, list_amount=ZERO, amount=amount)

@@ -3,15 +3,16 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, datetime
-from decimal import Decimal
+from decimal import ROUND_UP, Decimal
 from typing import Any
 
 from billing.charges.close import correct_customers
-from billing.charges.forgiven import Pool, pools_of, read_postings
+from billing.charges.pools import Pool, pools_of, read_postings
 from billing.invoices.lines import Line, read_lines
 from billing.models import Charge, Forgiveness, Invoice, InvoiceLine
 from billing.models.charge import Subject
 from billing.price_book import PriceBook
+from customers.common.money import decimals
 from pricing.exact import ZERO
 
 
@@ -25,6 +26,8 @@ class _Part:
     deferred: Decimal
     # What is still billed here, as far as this invoice has not been credited for it.
     left: Decimal = ZERO
+    # What rounding has not billed yet, where `left` is the last of it.
+    remainder: Decimal = ZERO
 
 
 class Forgivable:
@@ -33,7 +36,7 @@ class Forgivable:
     def __init__(self, invoice: Invoice, *, now: datetime) -> None:
         correct_customers([invoice.customer_id], now)
         self._invoice, self._now = invoice, now
-        contract = invoice.contract
+        self._step, contract = Decimal(1).scaleb(-decimals(invoice.currency)), invoice.contract
         contract.refresh_from_db(fields=["last_sequence"])
         self._postings = read_postings([contract.pk])[contract.pk]
         self._rows = list(contract.forgiveness.select_related("document").order_by("id"))
@@ -50,8 +53,11 @@ class Forgivable:
         )
         row.after_sequence = self._invoice.contract.last_sequence
         priced = [posted for posted in self._postings if posted.kind in Charge.PRICED and posted.day in days]
+        priced = priced if subject == Subject.DAYS else []
         deferred = sum((posted.list_amount - posted.amount for posted in priced), ZERO)
-        deferred -= sum(earlier.deferred for earlier in self._rows if set(earlier.days) <= set(days))
+        deferred -= sum(
+            earlier.deferred for earlier in self._rows if priced and set(earlier.days) <= set(days)
+        )
         own = any(line.kind == Charge.Kind.DAY for line in lines)
         if not own:
             # Of another invoice's days, only what these corrections deferred. An offset defers nothing.
@@ -62,22 +68,30 @@ class Forgivable:
         return _Part(row, own, sum((line.billed for line in lines), ZERO), max(deferred, ZERO))
 
     def _share_what_is_left(self, pool: Pool) -> None:
-        left = pool.still_billed(self._postings)
-        for part in self._parts:
-            if any(row is part.row for row in pool.rows):
-                credited = sum(
-                    row.removed
-                    for row in self._rows
-                    if row.document and self._invoice.pk in (row.document_id, row.document.corrects_id)
-                    if (row.subject, row.days) == (part.row.subject, part.row.days)
-                )
-                part.left = max(min(part.billed - credited, left), ZERO)
-                left -= part.left
-                if not left and (part.own or part.left) and pool.days and pool.days == set(part.row.days):
-                    # Nothing else bills these days, so nothing may be left of them for the settlement.
-                    earlier = Pool(pool.subject, pool.days, [row for row in pool.rows if row.pk])
-                    settled, billed = earlier.owed(self._postings)
-                    part.deferred = max(settled - billed, ZERO)
+        postings = [posted for posted in self._postings if pool.holds(posted)]
+        in_all = pool.on_the_bill(postings, "billed")
+        for own in pool.parts or [pool]:
+            printed, exact = own.owed(postings, "billed") if pool.parts else in_all, own.owed(postings)
+            # A line that stands for the exact sum may have been rounded up.
+            left = max(printed, exact.quantize(self._step, ROUND_UP)) if pool.parts else printed
+            for part in (part for part in self._parts if any(row is part.row for row in own.rows)):
+                part.left = max(min(part.billed - self._taken_off(part.row), left, in_all), ZERO)
+                left, printed, in_all = left - part.left, printed - part.left, in_all - part.left
+                if printed <= 0 and (part.own or part.left) and own.days == set(part.row.days):
+                    # Nothing else bills these days, so not even a fraction of a cent may be left of them.
+                    part.remainder = max(exact - part.left, ZERO)
+                    if own.subject == Subject.DAYS:
+                        part.deferred = max(own.owed(postings, "list_amount") - exact, ZERO)
+
+    def _taken_off(self, like: Forgiveness) -> Decimal:
+        """By this invoice's earlier credits and write-offs."""
+        same = (row for row in self._rows if (row.subject, row.days) == (like.subject, like.days))
+        own = (
+            row
+            for row in same
+            if row.document and self._invoice.pk in (row.document_id, row.document.corrects_id)
+        )
+        return sum((row.removed for row in own), ZERO)
 
     @property
     def left(self) -> Decimal:
@@ -115,8 +129,10 @@ class Forgivable:
                 setattr(part.row, name, value)
             if deferred_too and (part.billed >= 0 or self._invoice.period_start in part.row.days):
                 part.row.deferred = part.deferred
+            if deferred_too and part.row.forgiven >= part.left:
+                part.row.forgiven += part.remainder
         Forgiveness.objects.bulk_create(
-            part.row for part in self._parts if part.row.removed or part.row.deferred
+            part.row for part in self._parts if part.row.removed or part.row.forgiven or part.row.deferred
         )
         correct_customers([document.customer_id], self._now, review=[document.contract_id])
 
@@ -138,6 +154,6 @@ def _lines_by_days(invoice: Invoice) -> dict[tuple[str, tuple[date, ...]], list[
     fellows = {day: tuple(sorted(days)) for days in by_invoice.values() for day in days}
     parts = defaultdict(list)
     for line in sorted(lines, key=lambda line: line.kind != Charge.Kind.DAY):
-        days = fellows.get(line.day, (line.day,)) if line.subject == Subject.DAYS else ()
-        parts[line.subject, days].append(line)
+        days = fellows.get(line.day, (line.day,)) if line.subject == Subject.DAYS else (line.day,)
+        parts[line.subject, () if line.subject == Subject.EXTRAS else days].append(line)
     return parts

@@ -23,7 +23,7 @@ class Migration(migrations.Migration):
                 ('days', django.contrib.postgres.fields.ArrayField(base_field=models.DateField(), default=list, size=None)),
                 ('after_sequence', models.PositiveIntegerField(default=0)),
                 ('removed', models.DecimalField(decimal_places=4, default=Decimal('0'), max_digits=28)),
-                ('forgiven', models.DecimalField(decimal_places=4, default=Decimal('0'), max_digits=28)),
+                ('forgiven', models.DecimalField(decimal_places=12, default=0, max_digits=36)),
                 ('deferred', models.DecimalField(decimal_places=12, default=0, max_digits=36)),
                 ('rules', models.PositiveSmallIntegerField(default=2)),
                 ('created_at', models.DateTimeField()),

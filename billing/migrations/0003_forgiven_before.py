@@ -24,25 +24,28 @@ def count_as_forgiven(apps, schema_editor):  # type: ignore[no-untyped-def]
             invoice, at = document.corrects or document, document.voided_at or document.created_at
             parts = defaultdict(list)
             for charge in sorted(lines[invoice.pk], key=lambda charge: charge.kind != "day"):
-                parts[() if charge.kind == "settlement" else fellows.get(charge.day, (charge.day,))].append(charge)
+                if charge.kind == "settlement":
+                    parts["settlements", (charge.day,)].append(charge)
+                else:
+                    parts["days", fellows.get(charge.day, (charge.day,))].append(charge)
             before = [*lines[invoice.pk], *(charge for charge in charges.values() if charge.created_at < at)]
             after_sequence = max(charge.sequence for charge in before)
             rest = -document.subtotal
             credited[invoice.pk] -= document.total
             whole = document.corrects is None or credited[invoice.pk] == invoice.total
 
-            for days, own in parts.items():
+            for (subject, days), own in parts.items():
                 removed = sum(charge.billed for charge in own)
                 refund = removed < 0
                 if document.corrects:
-                    removed = min(rest, max(removed - credited[invoice.pk, days], 0))
-                    credited[invoice.pk, days] += removed
+                    removed = min(rest, max(removed - credited[invoice.pk, subject, days], 0))
+                    credited[invoice.pk, subject, days] += removed
                     rest -= removed
                 deferred = 0
-                if whole and days and days == own_days[invoice.pk]:
+                if whole and subject == "days" and days == own_days[invoice.pk]:
                     priced = (c for c in charges.values() if c.kind != "settlement" and c.day in days and c.sequence <= after_sequence)
                     deferred = max(sum(c.list_amount - c.amount for c in priced) - deferred_so_far[days], 0)
-                elif whole and days and not refund:
+                elif whole and subject == "days" and not refund:
                     deferred = max(sum(c.list_amount - c.amount for c in own), 0)
                 deferred_so_far[days] += deferred
                 if removed or deferred:
@@ -50,7 +53,7 @@ def count_as_forgiven(apps, schema_editor):  # type: ignore[no-untyped-def]
                         Forgiveness(
                             contract_id=contract_id,
                             document=document,
-                            subject="days" if days else "settlements",
+                            subject=subject,
                             days=list(days),
                             after_sequence=after_sequence,
                             removed=removed,

@@ -37,7 +37,7 @@ class Forgiveness(models.Model):
     # What it took off the bill without a posting. Negative where a void took a refund with it.
     removed = money_field()
     # What the customer is let off: of the charges, and of what they had deferred. Negative where that is undone.
-    forgiven = money_field()
+    forgiven = exact_field(default=0)
     deferred = exact_field(default=0)
     reinstates = models.OneToOneField("self", models.PROTECT, null=True, related_name="reinstatement")
     rules = models.PositiveSmallIntegerField(default=RULES)

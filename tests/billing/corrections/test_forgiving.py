@@ -4,6 +4,7 @@ from decimal import Decimal
 
 import pytest
 
+from billing.models import Invoice
 from tests.billing.corrections.office import day
 
 MONTHLY = {"period": "month", "rates": {"cpu": {"model": "per_unit", "rate": "1", "included": "100"}}}
@@ -111,6 +112,39 @@ def test_on_a_monthly_list_the_month_shares_what_was_forgiven(office):
     # 250 used, 100 included, 50 forgiven.
     office.use(200)
     assert office.billed() == 100
+
+
+def test_on_a_monthly_list_a_gift_stays_with_its_own_days(office):
+    office.open(MONTHLY)
+    office.do(f"{office.use(1100)}/credit", amount="990")
+    office.mend(1, 110)
+    office.use(100, 100)
+    assert office.billed() == 210
+    office.mend(3, 0)
+    assert office.billed_tomorrow() == 110
+    assert "At most $10.00" in office.refusal(
+        "POST", f"invoices/{Invoice.objects.earliest('id').pk}/credit", amount="11"
+    )
+
+
+def test_a_later_settlement_can_be_forgiven_whatever_an_earlier_one_refunded(office):
+    office.open_scheduled(dormant_days=2, review_threshold=None)
+    office.use(500, 0, 0, 100, 80)
+    office.end()
+    before, settlement = office.billed(), Invoice.objects.latest("id")
+    office.do(f"invoices/{settlement.pk}/void")
+    assert office.billed_tomorrow() == before - settlement.total < before
+    office.do(f"{office.contract}/end", ends_on=day(1), backdate=True)
+    assert office.billed() == 0
+
+
+def test_a_void_forgives_the_fractions_too(office):
+    office.open()
+    office.use(*["1.004"] * 10)
+    for invoice in Invoice.objects.order_by("id"):
+        office.do(f"invoices/{invoice.pk}/void")
+    office.end()
+    assert office.billed() == 0
 
 
 @pytest.mark.parametrize("forgive", ["void", "credit"])
