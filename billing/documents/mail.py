@@ -15,9 +15,10 @@ from django.db.models import F, QuerySet
 from django.template.loader import render_to_string
 from django.urls import reverse
 
+from billing.accounts.pay_link import pay_url
 from billing.documents.mail_queue import wants_mail
 from billing.documents.pdf import file_name, long_date, period_of, render_pdf, title_of
-from billing.models import Invoice, Sweep
+from billing.models import Invoice, Seller, Sweep
 from billing.models.mail import InvoiceMail
 from billing.models.notice import Notice
 from billing.notices.kinds import message_of
@@ -104,7 +105,7 @@ def _next_invoices(now: datetime) -> _Letter | None:
 
 def _message(invoices: list[Invoice]) -> EmailMessage:
     latest, site = invoices[-1], options().SITE_URL.rstrip("/")
-    seller = latest.seller
+    seller, seller_today = latest.seller, Seller.current()
     subject = (
         f"{title_of(latest)} {latest.number}" if len(invoices) == 1 else f"Your {len(invoices)} invoices"
     )
@@ -117,6 +118,7 @@ def _message(invoices: list[Invoice]) -> EmailMessage:
                 "period": period_of(invoice),
                 "total": format_money(invoice.total, invoice.currency),
                 "due_on": long_date(invoice.due_on) if invoice.due_on and invoice.amount_due > 0 else "",
+                "pay_url": pay_url(invoice, seller_today),
             }
             for invoice in invoices
         ],

@@ -30,6 +30,7 @@ def invoices_csv(invoices: QuerySet[Invoice]) -> Iterator[str]:
         "tax_rate",
         *_INVOICE_SUMS,
         "corrects",
+        "written_off",
     )
     selected = Invoice.objects.filter(pk__in=invoices.values("pk")).select_related("customer", "corrects")
     return csv_lines(
@@ -45,6 +46,7 @@ def invoices_csv(invoices: QuerySet[Invoice]) -> Iterator[str]:
                 text(invoice.tax_rate),
                 *(money_text(getattr(invoice, name), invoice.currency) for name in _INVOICE_SUMS),
                 as_text(invoice.corrects.number if invoice.corrects else ""),
+                money_text(invoice.written_off, invoice.currency),
             )
             for invoice in selected.order_by("id").iterator()
         ),

@@ -115,6 +115,11 @@ class OverdueMark(models.Model):
 
 
 WAITING = Q(receipt=None, dismissed_reason="")
+TRANSFER_STATUSES = {
+    "waiting": WAITING,
+    "recorded": ~Q(receipt=None),
+    "dismissed": Q(receipt=None) & ~WAITING,
+}
 
 
 class Transfer(models.Model):

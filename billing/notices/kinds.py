@@ -10,6 +10,7 @@ from django.db import transaction
 from django.template.loader import render_to_string
 from django.urls import reverse
 
+from billing.accounts import reminders
 from billing.documents.mail_queue import wants_mail
 from billing.models import Seller, Sweep
 from billing.models.notice import Notice
@@ -32,6 +33,7 @@ class Kind:
 KINDS = {
     dormant.KIND: Kind(dormant.context),
     missing_revenue.KIND: Kind(missing_revenue.context, "revenue_days", missing_revenue.queue_reminders),
+    reminders.KIND: Kind(reminders.context, "account", reminders.queue_reminders),
 }
 
 

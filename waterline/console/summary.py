@@ -9,6 +9,7 @@ from django.db.models.functions import Abs
 
 from billing.models import Charge, Contract, Invoice, Sweep
 from billing.models.contract import NEAR_LIMIT
+from billing.models.invoice import AMOUNT_DUE
 from billing.models.mail import InvoiceMail
 from billing.models.notice import Notice
 from billing.revenue.watch import revenue_concerns
@@ -93,11 +94,7 @@ def _exposure() -> list[dict[str, Any]]:
             ahead=Sum(Abs("balance"), filter=Q(balance__lt=0), default=0),
         )
     )
-    unpaid = dict(
-        Invoice.objects.unpaid()
-        .values_list("currency")
-        .annotate(due=Sum(F("total") - F("paid") - F("credited")))
-    )
+    unpaid = dict(Invoice.objects.unpaid().values_list("currency").annotate(due=Sum(AMOUNT_DUE)))
     found: dict[str, Any] = {row["currency"]: row for row in rows}
     exposure = [
         {

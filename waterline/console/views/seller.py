@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from django import forms
 from django.http import HttpResponse, HttpResponseRedirect
 
 from billing.details import SELLER_DETAILS, update_seller
+from billing.invoices.numbers import format_number, next_number
 from billing.models import Seller
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
@@ -25,7 +27,16 @@ def seller(visit: Visit) -> HttpResponse:
             return HttpResponseRedirect(f"{url('new_contract', customer)}?{query.urlencode()}")
         return visit.redirect("seller", notice="Saved. Issued invoices keep the details that they had.")
 
-    form = details_form(visit.posted, Seller.current(), SELLER_DETAILS, {"email": "E-mail"})
+    current = Seller.current()
+    labels = {"email": "E-mail", "set_off": "Set credit notes off against invoices"}
+    form = details_form(visit.posted, current, SELLER_DETAILS, labels)
+    # Left empty, since billing may move a series on while the page is open.
+    for kind in ("invoice", "credit_note"):
+        prefix = getattr(current, f"{kind}_prefix")
+        form.fields[f"next_{kind}_number"] = forms.IntegerField(
+            required=False,
+            help_text=f"Now {format_number(prefix, next_number(prefix))}. A higher one skips to it, for good.",
+        )
     lead, button = "Your own, as invoices print them.", "Save"
     if customer:
         form.fields["name"].required = True

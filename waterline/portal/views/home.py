@@ -2,11 +2,12 @@
 
 from contextlib import suppress
 
-from django.db.models import Count, F, Min, Sum
+from django.db.models import Count, Min, Sum
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils import timezone
 
 from billing.charges.preview import running_charge
+from billing.models.invoice import AMOUNT_DUE
 from billing.notices.dormant import latest_dormancy
 from billing.revenue.days import revenue_days
 from customers.common.errors import Refused
@@ -60,6 +61,6 @@ def _overview(visit: Visit) -> HttpResponse:
         charts=recent_days.charts(days, customer.currency),
         proposal=waiting_proposal(customer),
         unpaid=customer.invoices.unpaid().aggregate(
-            count=Count("pk"), due=Sum(F("total") - F("paid") - F("credited")), first=Min("due_on")
+            count=Count("pk"), due=Sum(AMOUNT_DUE), first=Min("due_on")
         ),
     )

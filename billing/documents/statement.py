@@ -1,0 +1,43 @@
+"""A customer's statement as a PDF."""
+
+from functools import partial
+
+from billing.accounts.statement import Statement
+from billing.documents.pdf import compile_document, long_date, party
+from billing.invoices.stamp import printed_details
+from billing.models import Seller
+from customers.common.money import format_money
+
+
+def statement_name(statement: Statement) -> str:
+    return f"statement-{statement.since}-to-{statement.last_day}.pdf"
+
+
+def closing_words(statement: Statement) -> str:
+    return f"{'In credit' if statement.closing < 0 else 'Owed'} at the end of {long_date(statement.last_day)}"
+
+
+def render_statement(statement: Statement) -> bytes:
+    customer, last = statement.customer, statement.last_day
+    money = partial(format_money, currency=customer.currency)
+    seller, buyer = printed_details(Seller.current(), customer)
+    rows = [
+        [long_date(one.day), f"{one.label} {one.number}", one.reference, money(one.amount), money(one.total)]
+        for one in statement.entries
+    ]
+    content = {
+        "title": "Statement of account",
+        "date": [last.year, last.month, last.day],
+        "seller": party(seller),
+        "buyer": party(buyer),
+        "facts": [
+            ["From", long_date(statement.since)],
+            ["To", long_date(last)],
+            ["Customer", customer.external_id],
+            ["Currency", customer.currency],
+        ],
+        "rows": [[long_date(statement.since), "Opening sum", "", "", money(statement.opening)], *rows],
+        "closing": [closing_words(statement), money(statement.closing.copy_abs())],
+        "how_to_pay": seller["payment_instructions"] if statement.closing > 0 else "",
+    }
+    return compile_document("statement", content)

@@ -1,0 +1,3 @@
+from tests.billing.corrections.conftest import office
+
+__all__ = ["office"]

@@ -1,0 +1,96 @@
+"""A customer's account, as the console and the portal both show it."""
+
+from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+from typing import Any
+
+from django import forms
+from django.http import HttpRequest, HttpResponse
+from django.utils.html import format_html
+from django.utils.http import content_disposition_header
+
+from billing.accounts.promotions import with_what_is_left
+from billing.accounts.statement import Entry, Statement, statement_of
+from billing.accounts.summary import account_of
+from billing.documents.statement import closing_words, render_statement, statement_name
+from customers.common.money import format_money
+from customers.days import DAY, validate_day
+from customers.models import Customer
+from waterline.presentation.cells import day
+from waterline.presentation.tables import Table
+
+PROMOTION_HEADER = ["Promotion", "State", ">Amount", ">Unused"]
+
+
+class DaysForm(forms.Form):
+    first = forms.DateField(label="From", required=False, validators=[validate_day])
+    last = forms.DateField(label="To", required=False, validators=[validate_day])
+
+    def clean(self) -> None:
+        first, last = self.cleaned_data.get("first"), self.cleaned_data.get("last")
+        if first and last and last < first:
+            self.add_error("last", "This is before the first day.")
+
+
+def asked_statement(
+    request: HttpRequest, customer: Customer, now: datetime
+) -> tuple[DaysForm, Statement | None]:
+    """For the days in the query. With none, it is for last month and this. None if the form has errors."""
+    last_month = (customer.calendar.day_of(now).replace(day=1) - DAY).replace(day=1)
+    form = DaysForm(request.GET if request.GET.keys() & {"first", "last"} else {"first": last_month})
+    if not form.is_valid():
+        return form, None
+    first, last = form.cleaned_data["first"], form.cleaned_data["last"]
+    statement = statement_of(customer=customer, since=first, until=last and last + DAY, now=now)
+    return DaysForm(initial={"first": statement.since, "last": statement.last_day}), statement
+
+
+def statement_pdf(statement: Statement) -> HttpResponse:
+    headers = {"Content-Disposition": content_disposition_header(True, statement_name(statement))}
+    return HttpResponse(render_statement(statement), "application/pdf", headers=headers)
+
+
+def account_context(
+    request: HttpRequest, customer: Customer, invoice_url: Callable[[int], str], now: datetime
+) -> dict[str, Any]:
+    """For components/account.html."""
+    form, statement = asked_statement(request, customer, now)
+    context = {"account": account_of(customer=customer, now=now), "days_form": form, "statement": statement}
+    if statement is None:
+        return context
+    money = partial(format_money, currency=customer.currency)
+
+    def row(entry: Entry) -> list[object]:
+        what: str = entry.label
+        if entry.invoice_id:
+            what = format_html('{} <a href="{}">{}</a>', what, invoice_url(entry.invoice_id), entry.number)
+        if entry.reference:
+            what = format_html('{}<br><span class="soft">{}</span>', what, entry.reference)
+        return [day(entry.day), what, money(entry.amount), money(entry.total)]
+
+    bold = partial(format_html, "<b>{}</b>")
+    rows = [
+        [day(statement.since), bold("Opening sum"), "", bold(money(statement.opening))],
+        *map(row, statement.entries),
+        [day(statement.last_day), bold("Closing sum"), "", bold(money(statement.closing))],
+    ]
+    return context | {
+        "entries": Table(["Day", "Entry", ">Amount", ">Total owed"], rows),
+        "closing_words": closing_words(statement),
+    }
+
+
+def promotion_rows(customer: Customer, now: datetime) -> list[tuple[Any, list[object]]]:
+    """Each promotion, newest first, with its cells under PROMOTION_HEADER."""
+    today, rows = customer.calendar.day_of(now), []
+    granted = customer.promotions.filter(reverses=None).select_related("reversal").order_by("-pk")
+    for one in with_what_is_left(granted):
+        state = f"Covers days before {day(one.expires_on)}" if one.expires_on else "Does not expire"
+        if one.expires_on and one.expires_on <= today:
+            state = f"Expired on {day(one.expires_on)}"
+        left = format_money(one.left, customer.currency)
+        if hasattr(one, "reversal"):
+            state, left = "Reversed", "—"
+        rows.append((one, [one.reason, state, format_money(one.amount, customer.currency), left]))
+    return rows
