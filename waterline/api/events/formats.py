@@ -204,6 +204,9 @@ def _lago_id(event: Event) -> str:
 def _lago_time(value: object, *, field: str) -> datetime | None:
     if value is None:
         return None
+    # Most are whole seconds, which need no Decimal.
+    if type(value) is int and 0 <= value < _MILLISECONDS_FROM:
+        return _EPOCH + timedelta(0, value)
     try:
         seconds = Decimal(str(value))
         if seconds.copy_abs() >= _MILLISECONDS_FROM:
