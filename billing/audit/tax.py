@@ -19,14 +19,18 @@ def check_tax(invoice: Invoice, charges: Sequence[Charge], lines: Mapping[int, L
     if invoice.tax_engine:
         return
     bases: defaultdict[tuple[Decimal, str, str, str, bool], Decimal] = defaultdict(Decimal)
-    for charge in charges:
-        rate, rest = lines[charge.pk]
+    moved = [
+        (Decimal(rate), rest, Decimal(base)) for rate, rest, base in invoice.stored_taxes.get("moved", ())
+    ]
+    if sum(base for *_, base in moved):
+        yield f"{invoice}: what it moves between tax rates does not come to nothing."
+    for rate, rest, base in (*((*lines[charge.pk], charge.billed) for charge in charges), *moved):
         rate, rest = invoice.tax_rate if rate is None else rate, rest or _PLAIN
         if rest["treatment"] != "taxed" and (rate or rest["others"]):
-            yield f"{invoice}: {charge} is {rest['treatment']}, but has a tax rate."
-        bases[rate, rest["name"], rest["treatment"], rest["note"], False] += charge.billed
+            yield f"{invoice}: a line is {rest['treatment']}, but has a tax rate."
+        bases[rate, rest["name"], rest["treatment"], rest["note"], False] += base
         for name, other in rest["others"]:
-            bases[Decimal(other), name, "taxed", "", True] += charge.billed
+            bases[Decimal(other), name, "taxed", "", True] += base
     right = {
         key: (base, round_money(base * key[0] / 100, invoice.currency)) for key, base in bases.items() if base
     }

@@ -79,7 +79,8 @@ def render_xml(invoice: Invoice) -> bytes:
 
 def embed_xml(pdf: bytes, invoice: Invoice) -> bytes:
     """The PDF as Factur-X, where the details allow. A void one stays plain, so that no program books it."""
-    if invoice.voided_at or obstacle_to_xml(invoice):
+    # Factur-X is PDF/A, which a document with a character that no font has is not.
+    if invoice.voided_at or b"pdfaid" not in pdf or obstacle_to_xml(invoice):
         return pdf
     from facturx import generate_from_binary
 

@@ -58,7 +58,7 @@ def items_by_tax(invoice: Invoice) -> dict[TaxLine, list[Item]]:
     if not charges:
         credited = f"Credit against {invoice.corrects.number}" if invoice.corrects else "Credit"
         return {tax: [_lump("credit", credited, tax.base, invoice.reason)] for tax in taxes.values()}
-    # A rate whose lines come to nothing is not printed, so they join the first.
+    # A rate whose base comes to nothing is not printed, so they join the first.
     first = next(iter(taxes.values()))
     groups: defaultdict[TaxLine, list[Charge]] = defaultdict(list)
     for charge in charges:
@@ -69,7 +69,13 @@ def items_by_tax(invoice: Invoice) -> dict[TaxLine, list[Item]]:
     if priced:
         before, after = priced[0].balance_before, priced[-1].balance_after
         balances = f"Balance before: {_balance(before, invoice)}. After: {_balance(after, invoice)}."
-    return {tax: _items_for(invoice, own, balances) for tax, own in groups.items()}
+    items = {tax: _items_for(invoice, groups[tax], balances) for tax in taxes.values()}
+    for tax, own in items.items():
+        if moved := tax.base - sum(charge.billed for charge in groups[tax]):
+            own.append(
+                _lump("correction", "Moved between tax rates", moved, "Tax is given back as it was charged.")
+            )
+    return items
 
 
 def _items_for(invoice: Invoice, charges: Sequence[Charge], balances: str) -> list[Item]:

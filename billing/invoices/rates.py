@@ -11,11 +11,12 @@ from django.db.models import Q
 from django.utils.module_loading import import_string
 
 from billing.invoices.lines import Draft, Line
+from billing.invoices.moved_tax import Bases, Billed, follow_reissue
 from billing.invoices.tax import TaxEngine
 from billing.models import Charge, Invoice, InvoiceLine
 from billing.models.charge import Subject
 from billing.models.contract import WATERLINE
-from billing.models.invoice import TaxLine
+from billing.models.invoice import TaxLine, stored_form
 from customers.common.money import round_money
 from customers.common.options import options
 from customers.models import AuditEntry
@@ -34,12 +35,13 @@ def add_tax(drafts: Sequence[Draft], *, now: datetime) -> None:
     """
     path = options().TAX_ENGINE
     invoiced_at = {} if path else _terms_of_corrected_days(drafts)
+    billed = Billed([] if path else drafts)
     for invoice, lines in drafts:
         # Another platform works out its own tax.
         if invoice.issuer == WATERLINE and path:
             _ask_engine(invoice, lines, path, now)
         elif invoice.issuer == WATERLINE:
-            _tax(invoice, lines, invoiced_at)
+            _tax(invoice, lines, invoiced_at, billed)
         invoice.total = invoice.subtotal + invoice.tax
         invoice.kind = Invoice.Kind.CREDIT_NOTE if invoice.total < 0 else Invoice.Kind.INVOICE
 
@@ -61,16 +63,25 @@ def _ask_engine(invoice: Invoice, lines: Sequence[Line], path: str, now: datetim
         line.tax = terms
 
 
-def _tax(invoice: Invoice, lines: Sequence[Line], invoiced_at: _TermsByDay) -> None:
+def _tax(invoice: Invoice, lines: list[Line], invoiced_at: _TermsByDay, billed: Billed) -> None:
     periods = invoice.customer.tax_periods
     own_days = {line.day for line in lines if line.kind == Charge.Kind.DAY} if invoiced_at else ()
-    bases: defaultdict[TaxTerms, Decimal] = defaultdict(Decimal)
+    bases: Bases = defaultdict(Decimal)
     for line in lines:
         earlier = invoiced_at and _corrects_a_day(line) and line.day not in own_days
         carried = invoiced_at.get((invoice.contract_id, line.day)) if earlier else None
         line.tax = carried or terms_on(periods, line.day).applied()
         bases[line.tax] += line.billed
-    invoice.taxes = _tax_lines(bases, invoice.currency)
+    moved: Bases = follow_reissue(invoice, lines) if invoice.replaces_id else defaultdict(Decimal)
+    billed.move_refunds(Draft(invoice, lines), bases, moved)
+    for terms, base in moved.items():
+        bases[terms] += base
+    invoice.taxes = taxes = _tax_lines(bases, invoice.currency)
+    if rows := [
+        [str(terms.tax_rate), terms.beyond_the_rate(), str(base)] for terms, base in moved.items() if base
+    ]:
+        invoice.stored_taxes = stored_form(taxes) | {"moved": rows}
+    billed.add(invoice.contract_id, taxes)
     invoice.tax_note, invoice.tax_engine = _notes(lines, bases, periods), ""
 
 

@@ -1,6 +1,6 @@
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import pgtrigger
 from django.db import models
@@ -79,6 +79,10 @@ class TaxLine(NamedTuple):
         return cls(terms.tax_rate, base, amount, terms.tax_name, terms.tax_treatment, terms.tax_note)
 
 
+def stored_form(taxes: list[TaxLine]) -> dict[str, Any]:
+    return {"format": 3, "rates": [[*map(str, tax[:3]), *tax[3:]] for tax in taxes]}
+
+
 class InvoiceQuerySet(models.QuerySet["Invoice"]):
     def unpaid(self) -> Self:
         return self.filter(_UNPAID)
@@ -151,6 +155,7 @@ class Invoice(QuickModel):
     tax_rate = models.DecimalField(max_digits=7, decimal_places=4, default=Decimal(0))
     tax = money_field()
     # Only where one rate does not say it all. Read and write it through `taxes`.
+    # Its `moved` has the sums that went from one rate to another: see billing/invoices/moved_tax.py.
     stored_taxes = models.JSONField(default=dict, blank=True)
     tax_note = models.TextField(blank=True)
     # Set where a host's engine gave the tax, which then need not follow from the rate.
@@ -238,9 +243,7 @@ class Invoice(QuickModel):
         self.tax_rate = max(taxes, key=lambda tax: (not tax.additional, abs(tax.base))).rate
         self.tax = sum((tax.amount for tax in taxes), Decimal(0))
         plain = len(taxes) == 1 and taxes[0] == TaxLine(*taxes[0][:3])
-        self.stored_taxes = (
-            {} if plain else {"format": 3, "rates": [[*map(str, t[:3]), *t[3:]] for t in taxes]}
-        )
+        self.stored_taxes = {} if plain else stored_form(taxes)
 
     @property
     def amount_due(self) -> Decimal:

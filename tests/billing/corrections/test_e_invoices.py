@@ -175,6 +175,17 @@ def test_what_is_missing_is_named_and_the_pdf_stays_plain(office, valid, seller,
     assert not pdf_of(office, path).attachments
 
 
+def test_a_sum_that_moved_between_rates(office, valid):
+    office.open()
+    path = office.use(100)
+    office.mend(1, 40)
+    office.use(0)
+    change(office, tax_rate="7")
+    office.do(f"{path}/void", reissue=True)
+    read = valid(f"invoices/{Invoice.objects.latest('id').pk}")
+    assert breakdown(read) == [("S", "7", "40.00", "2.80"), ("S", "19", "60.00", "11.40")]
+
+
 def test_a_draft_has_none(office, valid):
     office.open(review_invoices=True)
     assert "issued here" in office.refusal("GET", f"{office.use(100)}/xml")

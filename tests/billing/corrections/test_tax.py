@@ -5,8 +5,9 @@ from decimal import Decimal
 
 import pytest
 
+from billing.audit.tax import check_tax
 from billing.invoices.tax import Tax
-from billing.models import Invoice
+from billing.models import Charge, Invoice
 from customers.countries import EU, countries, vat_id
 from tests.billing.corrections.office import day
 
@@ -162,6 +163,61 @@ def test_no_tax_is_left_when_forgiven_days_of_two_rates_are_mended(office, how):
     office.mend(2, 0)
     office.end()
     assert (office.billed(), office.billed("tax")) == (0, 0)
+
+
+def test_a_reissue_at_a_new_rate_takes_its_days_refund_along(office):
+    change(office, tax_rate="20")
+    office.open()
+    office.use(500)
+    path = office.use(100)
+    office.mend(2, 40)
+    office.use(0)
+    change(office, tax_rate="10")
+    office.do(f"{path}/void", reissue=True)
+    assert (office.billed(), office.billed("tax")) == (540, 104)
+    office.mend(2, 0)
+    assert office.billed_tomorrow("tax") == 100
+
+
+@pytest.mark.parametrize(("before", "tax"), [("0", 0), ("10", 50)])
+def test_a_settlement_refunds_no_tax_that_was_never_charged(office, before, tax):
+    change(office, tax_rate=before)
+    office.open_scheduled()
+    office.use(500)
+    change(office, tax_rate="20")
+    office.end()
+    assert (office.billed(), office.billed("tax")) == (500, tax)
+
+
+def test_a_month_that_costs_nothing_after_all_leaves_no_tax(office):
+    office.open({"period": "month", "rates": {"cpu": {"model": "per_unit", "rate": "1", "included": "100"}}})
+    office.use(100)
+    change(office, tax_rate="20")
+    office.use(100)
+    office.mend(1, 0)
+    assert (office.billed_tomorrow(), office.billed("tax")) == (0, 0)
+
+
+def test_no_tax_is_left_when_all_is_taken_back_after_a_credit_over_two_rates(office):
+    office.open()
+    office.use(100)
+    change(office, tax_rate="20")
+    office.set(1, 200)
+    office.do(f"{office.use(100)}/credit", amount="110")
+    office.do(f"{office.contract}/end", ends_on=day(1), backdate=True)
+    assert (office.billed_tomorrow(), office.billed("tax")) == (0, 0)
+
+
+def test_the_audit_notices_one_tax_printed_as_another(office):
+    change(office, **TWO_TAXES)
+    office.open()
+    office.use(100)
+    invoice = Invoice.objects.get()
+    charge, line = Charge.objects.get(), invoice.lines.get()
+    gst, qst = invoice.taxes
+    invoice.taxes = [gst._replace(amount=qst.amount), qst._replace(amount=gst.amount)]
+    (found,) = check_tax(invoice, [charge], {charge.pk: (line.tax_rate, line.tax_terms)})
+    assert "not those of its lines" in found
 
 
 def test_reverse_charge_is_offered_but_never_assumed(office):
