@@ -14,6 +14,7 @@ from billing.charges.explain import explain
 from billing.connectors import Connector
 from billing.models import Charge
 from billing.outbox.deliver import deliver_due
+from tests.billing.journal_checks import check_journal
 from tests.billing.simulation.staff import ACTIONS
 from tests.billing.simulation.world import World
 
@@ -42,6 +43,7 @@ def check_audit():
 def check_the_end(world):
     books = world.books
     check_audit()
+    check_journal(world.now)
     for key in world.accounts:
         assert books.contracts[key].ended
         assert not books.waiting(key), "Left off the last invoice"
