@@ -22,7 +22,7 @@ def database(*, create: bool = False) -> Iterator[None]:
         yield
         return
 
-    if _in_host_project():
+    if in_host_project():
         with django_ready():
             yield
         return
@@ -57,7 +57,7 @@ def django_ready() -> Iterator[None]:
     from django.db import connections
 
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", SETTINGS)
-    if _in_host_project():
+    if in_host_project():
         sys.path.append(os.getcwd())  # as the host's own manage.py does
     elif not os.environ.get("SECRET_KEY"):
         os.environ["SECRET_KEY"] = Home().secret("secret-key")
@@ -68,5 +68,5 @@ def django_ready() -> Iterator[None]:
         connections.close_all()
 
 
-def _in_host_project() -> bool:
+def in_host_project() -> bool:
     return os.environ.get("DJANGO_SETTINGS_MODULE", SETTINGS) != SETTINGS

@@ -1,18 +1,24 @@
 """Backup and restore, through Postgres's own pg_dump and pg_restore."""
 
-import os
 import re
-import shutil
-import subprocess
 import tempfile
-from contextlib import suppress
 from pathlib import Path
 
 import psycopg
-from psycopg.conninfo import conninfo_to_dict, make_conninfo
+from psycopg import sql
 
-from waterline.site.servers.postgres import installations
+from waterline.site.clients import find_client
 from waterline.site.servers.process import ServerError
+
+# A managed server comes with extensions, and some of those have tables.
+_OWN_TABLES = """
+    SELECT FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
+    WHERE relkind IN ('r', 'p') AND nspname NOT IN ('pg_catalog', 'information_schema') AND NOT EXISTS (
+        SELECT FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = c.oid AND deptype = 'e'
+    )
+"""
+# A line of `pg_restore --list`. A schema's name is followed by its owner.
+_ENTRY = re.compile(r"\d+; \d+ \d+ (EXTENSION -|COMMENT - EXTENSION|SCHEMA -|COMMENT - SCHEMA) (.+)")
 
 
 def write_backup(*, url: str, file: Path) -> None:
@@ -21,46 +27,85 @@ def write_backup(*, url: str, file: Path) -> None:
         raise ServerError(f"{file} already exists. Choose another name.")
     if not file.parent.is_dir():
         raise ServerError(f"The folder {file.parent} does not exist.")
+    _refuse_shared_sessions(url)
     with tempfile.TemporaryDirectory(dir=file.parent, prefix=".backup-") as folder:
         unfinished = Path(folder, "unfinished")
-        _run("pg_dump", url, "--format=custom", f"--file={unfinished}")
+        find_client("pg_dump", url).run("--format=custom", f"--file={unfinished}")
         unfinished.chmod(0o600)
         unfinished.rename(file)
 
 
-def restore_backup(*, url: str, file: Path) -> None:
-    """Load `file` into a database that has no tables. It loads whole or not at all."""
-    with psycopg.connect(url) as connection:
-        tables = "SELECT 1 FROM pg_tables WHERE schemaname NOT IN ('pg_catalog', 'information_schema')"
-        if connection.execute(tables).rowcount:
+def restore_backup(*, url: str, file: Path) -> list[str]:
+    """Load `file` into a database that has no tables. It loads whole or not at all.
+
+    Returns the extensions that were left out, since this user cannot create them. If anything in the backup
+    needs one of them, the restore fails.
+    """
+    _refuse_shared_sessions(url)
+    pg_restore, archive = find_client("pg_restore", url), str(file.resolve())
+    with psycopg.connect(url, autocommit=True) as connection:
+        if connection.execute(_OWN_TABLES).rowcount:
             raise ServerError(
                 "The database is not empty, and a restore never overwrites. "
                 "Point WATERLINE_HOME at a new folder, or DATABASE_URL at a new database."
             )
-    _run("pg_restore", url, "--single-transaction", "--no-owner", "--no-privileges", str(file.resolve()))
+        entries, left_out = _restorable(connection, pg_restore.run("--list", archive, connect=False))
+    with tempfile.NamedTemporaryFile("w") as chosen:
+        chosen.write("\n".join(entries) + "\n")
+        chosen.flush()
+        options = ["--single-transaction", "--no-owner", "--no-privileges", f"--use-list={chosen.name}"]
+        try:
+            pg_restore.run(*options, archive)
+        except ServerError as error:
+            if not left_out:
+                raise
+            raise ServerError(
+                f"{error}\nThe backup may need an extension that this user cannot create: {', '.join(left_out)}."
+            ) from None
+    return left_out
 
 
-def _run(name: str, url: str, *arguments: str) -> None:
-    with psycopg.connect(url) as connection:
-        program = _closest(name, connection.info.server_version // 10000)
-    # The password goes in the environment, since any user can read a command line.
-    parts = {key: str(value) for key, value in conninfo_to_dict(url).items()}
-    env = {**os.environ, **({"PGPASSWORD": parts.pop("password")} if "password" in parts else {})}
-    command = [program, "--no-password", f"--dbname={make_conninfo(**parts)}", *arguments]
-    done = subprocess.run(command, env=env, capture_output=True, text=True)
-    if done.returncode:
-        raise ServerError(done.stderr.strip())
+def _restorable(connection: psycopg.Connection, listing: str) -> tuple[list[str], list[str]]:
+    """The entries without those that belong to the server's administrator, and the extensions lost by that."""
+    schemas = {name for (name,) in connection.execute("SELECT nspname FROM pg_namespace")}
+    entries, left_out = [], []
+    for line in listing.splitlines():
+        found = _ENTRY.fullmatch(line)
+        kind, name = (found[1], found[2].strip()) if found else ("", "")
+        if kind == "EXTENSION -" and not _can_create(connection, name):
+            left_out.append(name)
+        elif kind != "COMMENT - EXTENSION" and not (
+            "SCHEMA" in kind and any(f"{name} ".startswith(f"{schema} ") for schema in schemas)
+        ):
+            entries.append(line)
+    return entries, left_out
 
 
-def _closest(name: str, major: int) -> str:
-    """An older program refuses the server, and a much newer one writes what the server cannot read."""
-    found = {}
-    with suppress(ServerError):
-        found = {int(version): str(folder / "bin" / name) for version, folder in installations().items()}
-    if on_path := shutil.which(name):
-        said = subprocess.run([on_path, "--version"], capture_output=True, text=True).stdout
-        if version := re.search(r"\d+", said):
-            found.setdefault(int(version[0]), on_path)
-    if usable := [version for version in found if version >= major]:
-        return found[min(usable)]
-    raise ServerError(f"This needs {name} from Postgres {major} or newer on PATH.")
+def _can_create(connection: psycopg.Connection, extension: str) -> bool:
+    try:
+        with connection.transaction(force_rollback=True):
+            create = sql.SQL("CREATE EXTENSION IF NOT EXISTS {} CASCADE")
+            connection.execute(create.format(sql.Identifier(extension)))
+    except psycopg.Error:
+        if connection.broken:
+            raise
+        return False
+    return True
+
+
+def _refuse_shared_sessions(url: str) -> None:
+    """Both programs empty their session's search_path, and a pooler would hand that session on to the site."""
+
+    def session(connection: psycopg.Connection) -> object:
+        return connection.execute("SELECT pg_backend_pid()", prepare=False).fetchone()
+
+    with psycopg.connect(url, autocommit=True) as first:
+        if session(first) == (first.info.backend_pid,):  # a pooler makes up the id that it announces
+            return
+        with psycopg.connect(url, autocommit=True) as second:
+            ours = {session(first), session(first)}
+            if len(ours) > 1 or session(second) in ours:
+                raise ServerError(
+                    "DATABASE_URL names a pooler in transaction mode, where a backup or restore would break other "
+                    "clients' sessions. For this command, set DATABASE_URL to Postgres itself."
+                )
