@@ -2,8 +2,10 @@
 
 import json
 import os
+import ssl
 from dataclasses import asdict
 from typing import Any
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import psycopg
 from django.core.exceptions import ImproperlyConfigured
@@ -35,6 +37,25 @@ def database_from_url(url: str) -> dict[str, Any]:
         "CONN_MAX_AGE": 300,
         "CONN_HEALTH_CHECKS": True,
     }
+
+
+def broker_from_url(url: str) -> tuple[str, dict[str, Any] | None]:
+    """Celery's `broker_url` and `broker_use_ssl`. Left to itself, Celery accepts any certificate for rediss://."""
+    parts = urlsplit(url)
+    if parts.scheme != "rediss":
+        return url, None
+    query = dict(parse_qsl(parts.query))
+    tls: dict[str, Any] = {name: query.pop(name) for name in list(query) if name.startswith("ssl_")}
+    check = tls.get("ssl_cert_reqs", "required").upper().removeprefix("CERT_")
+    if check not in ("REQUIRED", "OPTIONAL", "NONE"):
+        raise ImproperlyConfigured("In REDIS_URL, ssl_cert_reqs must be required or none.")
+    for name in ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile"):
+        # The worker runs in a folder of its own, and would go on trying in silence.
+        if name in tls and not (os.path.isabs(tls[name]) and os.path.isfile(tls[name])):
+            raise ImproperlyConfigured(f"In REDIS_URL, {name} must be the whole path of a file.")
+    tls["ssl_cert_reqs"] = ssl.VerifyMode[f"CERT_{check}"]
+    tls["ssl_check_hostname"] = check != "NONE" and tls.get("ssl_check_hostname", "").lower() != "false"
+    return parts._replace(query=urlencode(query)).geturl(), tls
 
 
 def options_from_environment() -> dict[str, Any]:

@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 import environ
 
 import waterline
-from waterline.site.environment import database_from_url, options_from_environment, required
+from waterline.site.environment import broker_from_url, database_from_url, options_from_environment, required
 
 env = environ.Env()
 
@@ -77,7 +77,7 @@ else:
 EMAIL_TIMEOUT = 30
 DEFAULT_FROM_EMAIL = env.str("DEFAULT_FROM_EMAIL", "") or f"billing@{_site.hostname}"
 
-CELERY_BROKER_URL = env.str("REDIS_URL", "") or "memory://"
+CELERY_BROKER_URL, CELERY_BROKER_USE_SSL = broker_from_url(env.str("REDIS_URL", "") or "memory://")
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 # Sweeps need no redelivery, and kombu's attempt at it can crash a worker whose Redis has just died.

@@ -57,8 +57,16 @@ class Redis(Process):
 
 def check_reachable(url: str) -> None:
     """For an outside Redis. A worker would go on trying in silence."""
+    from waterline.site.environment import broker_from_url
+
+    url, tls = broker_from_url(url)
     try:
-        with Connection(url, connect_timeout=5) as connection:
+        with Connection(url, ssl=tls, connect_timeout=5) as connection:
             connection.connect()
     except Exception as error:  # each transport raises its own kinds
-        raise ServerError(f"Cannot use the server in REDIS_URL: {error}") from None
+        hint = (
+            " To name its authority, add ?ssl_ca_certs=/path/to/ca.pem."
+            if "CERTIFICATE" in str(error)
+            else ""
+        )
+        raise ServerError(f"Cannot use the server in REDIS_URL: {error}{hint}") from None
