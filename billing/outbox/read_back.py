@@ -46,8 +46,12 @@ def take_hint(*, destination: str, hint: Hint, now: datetime) -> None:
     """Have the next sweep read what a verified webhook is about. One about nothing of ours changes nothing."""
     accounts = Q(reference__in=hint.accounts)
     if hint.invoice_id:
-        held = Delivery.objects.filter(destination=destination, platform_invoice=hint.invoice_id)
-        held.filter(watch_until__lt=now + timedelta(days=1)).update(watch_until=now + timedelta(days=1))
+        sent = Delivery.objects.filter(destination=destination)
+        # A new invoice may take the place of a void one.
+        void = sent.filter(account__reference__in=hint.accounts, platform_status=Delivery.PlatformStatus.VOID)
+        held, until = sent.filter(platform_invoice=hint.invoice_id), now + timedelta(days=1)
+        for closed in (held, void):
+            closed.filter(watch_until__lt=until).update(watch_until=until)
         accounts |= Q(pk__in=list(held.values_list("account", flat=True).distinct()))
     PlatformAccount.objects.filter(accounts, destination=destination).update(due_at=now, hinted=True)
 

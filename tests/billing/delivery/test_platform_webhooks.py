@@ -91,6 +91,15 @@ def test_lago_voids_an_invoice_long_after_it_was_paid(platforms):
     assert (post("lago", *lago.webhook(invoice)), sweep(), statuses()) == (200, 1, ["void"])
 
 
+def test_lago_issues_an_invoice_anew_long_after_it_was_voided(platforms):
+    lago = platforms["lago"]
+    forward("lago", 5)
+    lago.become(lago.close_period(), "void")
+    assert [read_back_due(now=NOW + DAY * days) for days in (0, 40)] == [1, 0]
+    anew = lago.issue(lago.fees[0])
+    assert (post("lago", *lago.webhook(anew)), sweep(), statuses()) == (200, 1, ["invoiced"])
+
+
 @pytest.mark.parametrize("name", ["lago"])
 @pytest.mark.parametrize("encode", [bytes, b64encode], ids=["pem", "base64"])
 def test_lagos_token_must_be_signed_by_its_key_and_for_this_body(platforms, name, invoice, settings, encode):

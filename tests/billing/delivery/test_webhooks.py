@@ -8,8 +8,10 @@ from threading import Timer
 
 import pytest
 import trustme
+from django.db import transaction
 from standardwebhooks import Webhook, WebhookVerificationError
 
+from billing.accounts.reminders import queue_reminders
 from billing.invoices.correct import credit_invoice, void_invoice
 from billing.invoices.pay import record_payment
 from billing.models.outbox import Delivery
@@ -20,6 +22,7 @@ from billing.webhooks.events import EVENTS
 from billing.webhooks.targets import is_public
 from customers.common.errors import Refused
 from tests.billing.delivery.fakes import Receiver
+from tests.billing.test_notices import fall_dormant
 from tests.factories import (
     DAY,
     START,
@@ -60,7 +63,13 @@ def test_every_event_arrives_signed(receiver, endpoint):
     void_invoice(invoice=second, reason="Mistake", **by_staff())
     use(contract.customer, START + DAY * 2, 1, code="unpriced")
     bill_through(START + DAY * 2)
-    deliver_due(now=NOW)
+    fall_dormant(120)
+    # Only an endpoint that names it has it announced.
+    create_endpoint(url=f"{receiver.url}/overdue", events=["invoice.overdue"], **by_staff())
+    with transaction.atomic():
+        queue_reminders(NOW + DAY * 60)
+    Delivery.objects.exclude(endpoint=endpoint).delete()
+    deliver_due(now=NOW + DAY * 60)
 
     verified = [Webhook(endpoint.secret).verify(body, headers) for _, headers, body in receiver.requests]
     data = {payload["type"]: payload["data"] for payload in verified if payload["data"]["customer"] == "acme"}

@@ -32,6 +32,7 @@ _SWEEPS = {
     "billing": ("Billing", _SOON),
     "mail": ("Invoice mail", _SOON),
     "deliveries": ("Deliveries", _SOON),
+    "read_back": ("Reading platforms back", _SOON),
     "jobs": ("Imports and jobs", _SOON),
     "summary": ("These figures", _SOON),
     "audit": ("Nightly audit", timedelta(hours=26)),
@@ -95,6 +96,7 @@ def _tiles(visit: Visit, figures: dict[str, Any]) -> list[tuple[str, int | str, 
         ("Failing mail", figures["failing_mail"], url("deliveries") + "?show=mail"),
         ("Usage has stopped", figures["silent"], url("customers") + "?show=silent"),
         *_revenue_to_check(figures),
+        *_unread(),
         *_unmatched(visit),
     ]
 
@@ -102,6 +104,11 @@ def _tiles(visit: Visit, figures: dict[str, Any]) -> list[tuple[str, int | str, 
 def _revenue_to_check(figures: dict[str, Any]) -> list[tuple[str, int | str, str]]:
     count = figures.get("revenue_concerns")
     return [("Revenue stopped or fallen", count, url("revenue_watch"))] if count else []
+
+
+def _unread() -> list[tuple[str, int | str, str]]:
+    count = _count(Delivery.objects.exclude(read_error=""))
+    return [("Forwarded amounts with an error", count, url("forwarded") + "?show=errors")] if count else []
 
 
 def _unmatched(visit: Visit) -> list[tuple[str, int | str, str]]:

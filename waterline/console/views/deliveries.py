@@ -59,6 +59,7 @@ def deliveries(visit: Visit) -> HttpResponse:
     empty = "Nothing here. Amounts for a billing platform, and webhooks, are listed as they are queued."
     table = paged(visit.request, found, header, row, empty)
     buttons = visit.button("billing", "Retry all that failed", "retry_all") if table.rows and not show else []
+    buttons = [*buttons, ("Forwarded amounts", url("forwarded"))]
     return visit.show("list", "Deliveries", table=table, tabs=TABS, buttons=buttons)
 
 
