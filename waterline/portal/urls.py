@@ -3,6 +3,7 @@
 from django.urls import include, path
 
 from waterline.portal.views import (
+    account,
     home,
     invoices,
     prices,
@@ -27,6 +28,8 @@ customer_pages = [
     path("invoices/<int:pk>.pdf", invoices.invoice_pdf, name="invoice_pdf"),
     path("invoices/<int:pk>.xml", invoices.invoice_xml, name="invoice_xml"),
     path("invoices/<int:pk>.csv", invoices.invoice_csv, name="invoice_csv"),
+    path("account/", account.account, name="account"),
+    path("statement.pdf", account.statement_pdf, name="statement_pdf"),
     path("schedules/", schedules.schedules, name="schedules"),
     path("schedules/<int:pk>/", schedules.schedule, name="schedule"),
     path("schedules/<int:pk>/accept/", schedules.accept, name="accept"),

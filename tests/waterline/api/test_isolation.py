@@ -37,6 +37,7 @@ CUSTOMERS_MAY = """
     get_xml list_payments export_invoices
     export_lines get_account list_receipts list_promotions list_jobs get_job list_members
     export_journal export_payments
+    get_statement get_statement_pdf
 """
 CHANGE_NOTHING = {"quote", "backtest", "price_day", "read_table"}
 

@@ -20,6 +20,7 @@ from billing.invoices.pay import record_payment
 from billing.models import Contract
 from billing.price_lists import publish_prices
 from billing.webhooks.endpoints import create_endpoint
+from tests.billing.collecting.bank import BANK_FILE, waiting_transfer
 from tests.factories import (
     DAY,
     START,
@@ -137,6 +138,7 @@ def make_account(name):
         "promotion": grant_promotion(
             customer=customer, amount="0.01", reason="Welcome", **by_staff(TODAY)
         ).pk,
+        "transfer": waiting_transfer(f"{name} paid", NOW).pk,
         "member": members.add_member(email=f"member@{name}.example", **newcomer).pk,
         "invitation": members.invite(email=f"guest@{name}.example", **newcomer).pk,
         "endpoint": endpoint.pk,
@@ -206,6 +208,10 @@ def sound_call(path, operation, ids):
         "backtest": {"schemes": ["steady"]},
         "price_day": {"usage": {"cpu": "1"}},
         "add_extra": {"description": "Set-up", "amount": "5"},
+        "import_bank_file": {"file": BANK_FILE},
+        "assign_transfer": {"customer": ids["customer"]},
+        "dismiss_transfer": reason,
+        "pause_reminders": {"paused": True},
         "receive_payment": {"amount": "1"},
         "grant_promotion": {"amount": "1", **reason},
         **dict.fromkeys(

@@ -6,13 +6,18 @@ from django.contrib.auth.models import Group, User
 from django.urls import reverse
 from django.utils import timezone
 
+from billing.accounts.promotions import grant_promotion
+from billing.accounts.receive import receive_payment
+from billing.accounts.write_off import write_off
 from billing.models.outbox import Delivery, WebhookEndpoint
 from billing.run import run_billing
+from tests.billing.collecting.bank import BANK_FILE, waiting_transfer
 from tests.factories import DAY, make_contract, make_customer, per_unit, proposed_coin, use
 from waterline.access.keys import create_key
 from waterline.access.members import add_member, invite
 from waterline.console.roles import GROUPS
 from waterline.console.urls import urlpatterns
+from waterline.imports.bank import keep_bank_file
 from waterline.imports.trial import TrialOptions
 from waterline.jobs.run import run_jobs
 from waterline.jobs.start import start_book_backtest, start_import, start_price_preview, start_trial
@@ -61,6 +66,18 @@ def failed_delivery(customer):
     )
 
 
+def account_rows():
+    """On a customer of their own, so that the main one's invoices stay untouched."""
+    invoice, now = billed(), timezone.now()
+    return {
+        "write_offs": write_off(invoice=invoice, amount=1, reason=MARKUP, **by()),
+        "receipts": receive_payment(customer=invoice.customer, amount=99, reference=MARKUP, **by()),
+        "promotions": grant_promotion(customer=invoice.customer, amount=1, reason=MARKUP, **by()),
+        "transfers": waiting_transfer(f"{MARKUP} {invoice.pk}", now),
+        "bank_files": keep_bank_file(name=MARKUP, content=BANK_FILE, options={}, now=now),
+    }
+
+
 def make_site():
     contract = proposed_coin(make_customer(name=MARKUP), days_ago(3))
     customer = contract.customer
@@ -99,6 +116,7 @@ def make_site():
             created_at=timezone.now(),
         ),
         deliveries=failed_delivery(customer),
+        **account_rows(),
         jobs=job,
         trials=trial,
         books=book,

@@ -4,6 +4,7 @@ from waterline.api.events import routes as events
 from waterline.api.routes import (
     accounts,
     audit_record,
+    bank,
     catalogue,
     charges,
     contracts,
@@ -38,6 +39,7 @@ GROUPS = [
     items.routes,
     accounts.routes,
     month_end.routes,
+    bank.routes,
     jobs.routes,
     members.routes,
     webhooks.routes,
