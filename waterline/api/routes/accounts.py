@@ -2,15 +2,21 @@
 
 from typing import Any
 
-from billing.accounts import promotions, receive
+from django.http import HttpResponse
+from rest_framework import serializers
+
+from billing.accounts import promotions, receive, reminders
 from billing.accounts import write_off as write_offs
+from billing.accounts.statement import KINDS, Statement, statement_of
 from billing.accounts.summary import AccountSummary, account_of
 from billing.models import Invoice, Promotion, Receipt, WriteOff
+from billing.models.account import ReminderState
 from customers.models import Customer
 from waterline.api.fields import Day, Exact, Money, Reference, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import Page
 from waterline.api.serializers import Reason, StrictModelSerializer, StrictSerializer
+from waterline.presentation.accounts import statement_pdf
 
 routes = Routes("Accounts")
 
@@ -90,6 +96,82 @@ class WriteOffSerializer(StrictModelSerializer):
 
 class NewWriteOff(Reason):
     amount = Exact(required=False, help_text="Tax included. By default, all that is due.")
+
+
+class StatementDays(StrictSerializer):
+    since = Day(required=False, help_text="The first day. By default, that of the first entry.")
+    until = Day(required=False, help_text="The first day after it. By default, tomorrow.")
+
+
+class StatementEntrySerializer(StrictSerializer):
+    day = Day()
+    kind = serializers.ChoiceField(list(KINDS))
+    invoice = serializers.IntegerField(source="invoice_id", allow_null=True)
+    number = Text(allow_blank=True)
+    reference = Text(allow_blank=True)
+    amount = Money(help_text="With tax. Above 0 where the customer owes more.")
+    total = Money(help_text="What the customer owes after it.")
+
+    class Meta:
+        currency = "currency"
+
+
+class StatementSerializer(StrictSerializer):
+    customer = Reference(Customer)
+    currency = Text(source="customer.currency")
+    since = Day()
+    until = Day()
+    opening = Money()
+    entries = StatementEntrySerializer(many=True)
+    closing = Money(help_text="What is due, less what is prepaid or refundable.")
+
+    class Meta:
+        currency = "customer.currency"
+
+
+class RemindersChange(StrictSerializer):
+    paused = serializers.BooleanField()
+
+
+class RemindersSerializer(RemindersChange):
+    reminded_on = Day(allow_null=True, help_text="The day for which the latest was queued.")
+
+
+_PDF = {"application/pdf": {"schema": {"type": "string", "format": "binary"}}}
+
+
+@routes.add(
+    "GET", "customers/{customer}/statement", query=StatementDays, reply=StatementSerializer, customer=True
+)
+def get_statement(call: Call, customer: Customer) -> Statement:
+    """Get every invoice, credit note, void, payment, refund and write-off, with a running total."""
+    return statement_of(customer=customer, **call.query, now=call.now)
+
+
+@routes.add(
+    "GET",
+    "customers/{customer}/statement/pdf",
+    query=StatementDays,
+    responses={"200": {"description": "The file.", "content": _PDF}},
+    customer=True,
+)
+def get_statement_pdf(call: Call, customer: Customer) -> HttpResponse:
+    """Download the statement as a PDF."""
+    return statement_pdf(get_statement(call, customer))
+
+
+@routes.add("GET", "customers/{customer}/reminders", reply=RemindersSerializer)
+def get_reminders(call: Call, customer: Customer) -> ReminderState:
+    """Get where the customer's reminders stand. The seller's `reminder_days` turn them on."""
+    return reminders.reminder_state(customer)
+
+
+@routes.add(
+    "PATCH", "customers/{customer}/reminders", body=RemindersChange, reply=RemindersSerializer, partial=False
+)
+def pause_reminders(call: Call, customer: Customer) -> ReminderState:
+    """Pause the customer's reminders, or let them go on."""
+    return reminders.pause_reminders(customer=customer, **call.data, **call.by)
 
 
 @routes.add("GET", "customers/{customer}/account", reply=AccountSerializer, customer=True)
