@@ -96,8 +96,7 @@ class Books:
         )
         on = frozenset(row.days or [row.subject])
         gift = Gift(None, on, Fraction(row.forgiven), 0, sum(charge["amount"] for charge in settled))
-        account.gifts.setdefault(("promotion", row.promotion_id), []).append(gift)
-        account.history.append(gift)
+        account.give(("promotion", row.promotion_id), [gift])
 
     def printed(self, invoice):
         lines = []

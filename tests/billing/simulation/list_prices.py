@@ -21,13 +21,15 @@ def month_price(days, *, closed):
     """`days` are one month's (day, prices, percent off, quantity), in order. `closed` says that no more follow."""
     total, so_far = 0, defaultdict(Fraction)
     for day, prices, percent, quantity in days:
-        rate = prices["rates"]["cpu"]
+        rate, paid = prices["rates"]["cpu"], Fraction(100 - percent, 100)
         if prices["period"] == "day":
-            price = max(number(prices, "fee") + resource_price(rate, quantity), number(prices, "minimum"))
+            price = paid * max(
+                number(prices, "fee") + resource_price(rate, quantity), number(prices, "minimum")
+            )
         else:
-            share = Fraction(1, monthrange(day.year, day.month)[1])
+            share = paid * Fraction(1, monthrange(day.year, day.month)[1])
             added = resource_price(rate, so_far["used"] + quantity) - resource_price(rate, so_far["used"])
-            added = max(added, -so_far["resource"])
+            added = max(paid * added, -so_far["resource"])
             price = number(prices, "fee") * share + added
             so_far["used"] += quantity
             so_far["resource"] += added
@@ -35,7 +37,7 @@ def month_price(days, *, closed):
             so_far["minimum"] += number(prices, "minimum") * share
             if closed and day == days[-1][0]:
                 price += max(0, so_far["minimum"] - so_far["price"])
-        total += price * (100 - percent) / 100
+        total += price
     return total
 
 

@@ -62,6 +62,8 @@ class Account:
     end: date | None = None
     extras: dict = field(default_factory=dict)
     gifts: dict = field(default_factory=dict)  # by void invoice, credit note, write-off or promotion
+    # Days that were once forgiven as one stay so, even when that is taken back.
+    together: set = field(default_factory=set)
     # The rest is read from the books. `Books.check_days` holds the first two to the prices.
     listed: dict = field(default_factory=dict)
     cost: dict = field(default_factory=dict)
@@ -104,7 +106,7 @@ class Account:
     def pots(self, also=()):
         """The sets of days that are forgiven as one, and the settlements and the extras."""
         pots = [SETTLEMENTS, EXTRAS]
-        for on in [*(gift.on for gifts in self.gifts.values() for gift in gifts), *also]:
+        for on in [*self.together, *also]:
             days = self.reach(on)
             pots = [pot for pot in pots if not pot & days] + [days.union(*(p for p in pots if p & days))]
         return pots
@@ -203,21 +205,22 @@ class Account:
         """`invoices` are the lines of one and of those after it. Its own are forgiven, and then those that a refund
         for its days has paid. Returns how much could be forgiven.
         """
-        self.gifts[key], own, taken = [], min(invoices), 0
+        own, taken = min(invoices), 0
         days = {gift.on for gift, _ in self.shares(own, invoices[own])}
         for invoice, lines in invoices.items():
             refunds = (sum(line.amount for line in lines if line.on in on) for on in days)
             most = amount if invoice == own else -sum(min(0, refund) for refund in refunds)
             for gift, left in list(self.shares(invoice, lines)) if most else ():
                 if part := min(amount - taken, most, left):
-                    self.gifts[key].append(gift._replace(amount=part, deferred=0))
-                    self.history.append(self.gifts[key][-1])
+                    self.give(key, [gift._replace(amount=part, deferred=0)])
                     taken, most = taken + part, most - part
         return taken
 
     def give(self, document, gifts):
-        self.gifts[document] = [gift for gift in gifts if gift.amount or gift.deferred]
-        self.history += self.gifts[document]
+        gifts = [gift for gift in gifts if gift.amount or gift.deferred]
+        self.gifts.setdefault(document, []).extend(gifts)
+        self.history += gifts
+        self.together |= {gift.on for gift in gifts}
 
     def cancel(self, key):
         """For what leaves no document behind: a write-off or a promotion."""
