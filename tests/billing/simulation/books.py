@@ -35,6 +35,10 @@ def exact(rows, *names):
     return [row | {name: Fraction(row[name]) for name in names if row[name] is not None} for row in rows]
 
 
+def subject(kind, day):
+    return {"days": day, "settlements": (kind, day), "extras": kind}[kind]
+
+
 class Books:
     def __init__(self):
         self.charges, self.schedules = {}, {None: None}
@@ -84,17 +88,20 @@ class Books:
             account.history.append(
                 Line(day, charge["kind"] == "day", charge["list_amount"], charge["amount"])
             )
+        elif charge["kind"] == "settlement":
+            accounts[charge["contract_id"]].settled_on.add(charge["day"])
         if (key := charge["schedule_id"]) not in self.schedules:
             self.schedules[key] = Schedule.objects.get(pk=key).parameters
 
     def note_cover(self, row, accounts):
         account, self.last_cover = accounts[row.contract_id], max(self.last_cover, row.pk)
-        settled = (
-            c
-            for c in self.charges.values()
-            if (c["contract_id"], c["kind"]) == (row.contract_id, "settlement")
-        )
-        on = frozenset(row.days or [row.subject])
+        on = frozenset(subject(row.subject, day) for day in row.days)
+        settled = [
+            charge
+            for charge in self.charges.values()
+            if (charge["contract_id"], charge["kind"]) == (row.contract_id, "settlement")
+            and charge["day"] in row.days
+        ]
         gift = Gift(None, on, Fraction(row.forgiven), 0, sum(charge["amount"] for charge in settled))
         account.give(("promotion", row.promotion_id), [gift])
 
@@ -102,7 +109,7 @@ class Books:
         lines = []
         for line in self.lines[invoice]:
             on = line["against"] or {"settlement": "settlements", "extra": "extras"}.get(line["kind"], "days")
-            on = line["day"] if on == "days" else on
+            on = subject(on, line["day"])
             listed = line["amount"] if line["kind"] == "offset" else line["list_amount"]  # it defers nothing
             lines.append(Line(on, line["kind"] == "day", listed, line["amount"]))
         return lines
@@ -188,7 +195,7 @@ class Books:
             ]
             assert 0 <= sum(gift.amount for gift in gifts) <= amount, "A promotion is overdrawn"
         for account in accounts.values() if self.promotions else ():
-            for pot in account.pots_of_days():
+            for pot in account.pots():
                 if (gifts := account.given(pot)) and all(gift.invoice is None for gift in gifts):
                     used = sum(account.cost[day] for day in pot) - account.billed_on(pot)
                     agree(f"Covered on {min(pot)}", sum(gift.amount for gift in gifts), used, CENT)

@@ -16,13 +16,13 @@ from tests.billing.simulation.list_prices import month_price
 from tests.billing.simulation.model import DAY, latest
 
 HALF_CENT = Fraction(1, 200)
-SETTLEMENTS, EXTRAS = frozenset(["settlements"]), frozenset(["extras"])
+EXTRAS = frozenset(["extras"])
 
 
 class Line(NamedTuple):
-    """As an invoice prints it. `on` is a day, "settlements" or "extras"."""
+    """As an invoice prints it. `on` is a day, ("settlements", their day) or "extras"."""
 
-    on: date | str
+    on: date | tuple | str
     own: bool
     listed: Fraction
     amount: Fraction
@@ -50,6 +50,17 @@ def month(day):
     return day.year, day.month
 
 
+def are_days(on):
+    return isinstance(min(on), date)
+
+
+def merged(sets):
+    found = []
+    for days in sets:
+        found = [other for other in found if not other & days] + [days.union(*(o for o in found if o & days))]
+    return found
+
+
 def days_of(year, month):
     return [date(year, month, day + 1) for day in range(monthrange(year, month)[1])]
 
@@ -69,6 +80,7 @@ class Account:
     cost: dict = field(default_factory=dict)
     invoiced_with: dict = field(default_factory=dict)  # day: all days of the invoice that first billed it
     history: list = field(default_factory=list)  # each change of a day's cost, and each gift, in order
+    settled_on: set = field(default_factory=set)
     settled_until: date = date.min
 
     def prices(self, day):
@@ -95,21 +107,18 @@ class Account:
             after = rows[-1][0] + DAY if rows else None
             yield together, month_price(rows, closed=bool(rows) and (after == self.end or after.day == 1))
 
-    def reach(self, on):
-        """The days that share what is forgiven on these."""
-        if on in (SETTLEMENTS, EXTRAS):
-            return on
-        months = {month(day) for day in on}
-        months = {key for key in months if any(map(self.is_monthly, days_of(*key)))}
-        return on | {day for day in self.cost if month(day) in months}
+    def with_their_months(self, days):
+        months = {key for key in set(map(month, days)) if any(map(self.is_monthly, days_of(*key)))}
+        return days | {day for day in self.cost if month(day) in months}
+
+    def parts(self, also=()):
+        """The sets of days that are forgiven as one."""
+        return merged(on for on in [*self.together, *also] if are_days(on))
 
     def pots(self, also=()):
-        """The sets of days that are forgiven as one, and the settlements and the extras."""
-        pots = [SETTLEMENTS, EXTRAS]
-        for on in [*self.together, *also]:
-            days = self.reach(on)
-            pots = [pot for pot in pots if not pot & days] + [days.union(*(p for p in pots if p & days))]
-        return pots
+        """The same, each with the rest of its month on a monthly list, and then every other day alone."""
+        pots = merged(map(self.with_their_months, self.parts(also)))
+        return pots + [frozenset([day]) for day in self.cost.keys() - set().union(*pots)]
 
     def given(self, pot):
         return [gift for gifts in self.gifts.values() for gift in gifts if gift.on & pot]
@@ -130,35 +139,44 @@ class Account:
             elif any(event is gift for gift in gifts) and (
                 amount := event.amount + event.deferred * once_settled
             ):
-                then = event.settlements if pot == SETTLEMENTS else then
+                then = then if are_days(pot) else event.settlements
                 # A sum that goes back to its promotion changes nothing that is owed.
                 kept, forgiven = max(0, owed(then) - amount) if amount > 0 else kept, forgiven + amount
         return owed(cost)
 
-    def billed_on(self, pot):
-        if pot == EXTRAS:
-            return sum(self.extras.values()) - sum(gift.amount for gift in self.given(pot))
-        return self.owed(
-            pot, self.settlements() if pot == SETTLEMENTS else sum(self.cost[day] for day in pot)
-        )
+    def owed_on_days(self, days, *, once_settled=False):
+        """Each part keeps what was forgiven on it, and a month never comes to less than nothing."""
+        costs = self.listed if once_settled else self.cost
+        owed = cost = sum(costs[day] for day in days)
+        for part in self.parts():
+            if part <= days:
+                own = sum(costs[day] for day in part)
+                owed -= own - self.owed(part, own, once_settled=once_settled)
+        return max(owed, min(cost, 0))
 
-    def deferred_on(self, pot):
+    def deferred_on(self, days):
         """What a settlement would add to these days."""
-        return self.owed(pot, sum(self.listed[day] for day in pot), once_settled=True) - self.billed_on(pot)
-
-    def pots_of_days(self):
-        pots = [pot for pot in self.pots() if pot not in (SETTLEMENTS, EXTRAS)]
-        return pots + [frozenset([day]) for day in self.cost.keys() - set().union(*pots)]
+        return self.owed_on_days(days, once_settled=True) - self.owed_on_days(days)
 
     def settlements(self):
-        """Days that are forgiven as one are settled as one."""
-        return sum(self.deferred_on(pot) for pot in self.pots_of_days() if min(pot) < self.settled_until)
+        """Each closes a stretch of days. Days that are forgiven as one are settled with the first of them."""
+        sums = defaultdict(Fraction)
+        for pot in self.pots():
+            if min(pot) < self.settled_until:
+                day = min((day for day in self.settled_on if day >= min(pot)), default=None)
+                sums[frozenset([("settlements", day)])] += self.deferred_on(pot)
+        return sums
+
+    def billed_on(self, on):
+        if on == EXTRAS:
+            return sum(self.extras.values()) - sum(gift.amount for gift in self.given(on))
+        return self.owed_on_days(on) if are_days(on) else self.owed(on, self.settlements()[on])
 
     def billed(self):
-        return sum(self.billed_on(pot) for pot in [*self.pots_of_days(), SETTLEMENTS, EXTRAS])
+        return sum(self.billed_on(on) for on in [*self.pots(), *self.settlements(), EXTRAS])
 
     def balance(self):
-        return sum(self.deferred_on(pot) for pot in self.pots_of_days()) - self.settlements()
+        return sum(self.deferred_on(pot) for pot in self.pots()) - sum(self.settlements().values())
 
     def shares(self, invoice, lines, *, credits_count=True):
         """Rule 2. For each invoice whose days this one bills, its own first: the gift that a void would be, and
@@ -167,7 +185,7 @@ class Account:
         shares = defaultdict(list)
         for line in sorted(lines, key=lambda line: not line.own):
             shares[self.invoiced_with.get(line.on, frozenset([line.on]))].append(line)
-        left = {pot: self.billed_on(pot) for pot in self.pots(shares)}
+        parts, pots, settlements, taken = self.parts(shares), self.pots(shares), self.settlements(), []
         for on, its_lines in shares.items():
             earlier = self.given(on)
             amount = sum(line.amount for line in its_lines)
@@ -178,17 +196,16 @@ class Account:
             deferred -= sum(gift.deferred for gift in earlier)
             if not (own := its_lines[0].own):
                 deferred = min(deferred, sum(line.listed - line.amount for line in its_lines)) * (amount >= 0)
-            pot = next(pot for pot in left if pot & on)
-            still_billed = max(0, min(amount, left[pot]))
-            left[pot] -= still_billed
-            if (
-                pot == on
-                and on not in (SETTLEMENTS, EXTRAS)
-                and left[pot] < HALF_CENT
-                and (own or still_billed)
-            ):
-                deferred = self.deferred_on(pot)
-            yield Gift(invoice, on, max(0, amount), max(0, deferred), self.settlements()), still_billed
+            part, pot = (next((days for days in among if days & on), on) for among in (parts, pots))
+            in_part, in_pot = (
+                self.billed_on(days) - sum(amount for other, amount in taken if other & days)
+                for days in (part, pot)
+            )
+            left = max(0, min(amount, in_part, in_pot))
+            taken.append((on, left))
+            if part == on and are_days(on) and in_part - left < HALF_CENT and (own or left):
+                deferred = self.deferred_on(on)
+            yield Gift(invoice, on, max(0, amount), max(0, deferred), settlements[on]), left
 
     def void(self, invoice, lines):
         self.give(invoice, [gift for gift, _ in self.shares(invoice, lines, credits_count=False)])

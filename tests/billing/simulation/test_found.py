@@ -55,3 +55,12 @@ def test_a_void_does_not_forgive_a_free_day_of_which_it_only_shows_a_correction(
     use(contract.customer, START, 99)
     void(charge(contract, 1, 300))
     assert billed_once_settled(contract, 2) == 99
+
+
+@pytest.mark.xfail(strict=True, reason="The void forgives the 100 twice: as deferred, and as the settlement.")
+def test_a_void_of_days_and_their_settlement_forgives_what_they_deferred_once():
+    contract = on_a_schedule()
+    end_contract(contract=contract, ends_on=START + DAY, **by_staff(START))
+    assert void(charge(contract, 0, 100)).subtotal == 100
+    charge(contract, 0, 150)
+    assert sum(invoice.subtotal for invoice in contract.invoices.exclude(stage="void")) == 50
