@@ -10,6 +10,7 @@ from customers.common.errors import storable
 from customers.models import Customer, Resource
 from waterline.access import visible as rule
 from waterline.api.problems import Problem
+from waterline.log_context import note_customer
 from waterline.models.jobs import Job
 from waterline.models.keys import ApiKey
 
@@ -32,5 +33,6 @@ def find(model: type[Model], name: str, key: ApiKey, *, field: str | None = None
     if re.fullmatch(form, name) and storable(name):
         found = visible(model, key).filter(**{NAMED_BY.get(model, "pk"): name}).first()
         if found is not None:
+            note_customer(found)
             return found
     raise Problem(404, f"There is no {model._meta.verbose_name} {name[:200]!r}.", field=field)

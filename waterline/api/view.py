@@ -25,6 +25,7 @@ from waterline.api.operation import Call, Operation
 from waterline.api.paging import page_of
 from waterline.api.problems import Problem, as_problem
 from waterline.api.serializers import PreviewSerializer, StrictSerializer
+from waterline.log_context import note_customer
 from waterline.models.keys import ApiKey
 
 log = logging.getLogger("waterline.api")
@@ -78,6 +79,7 @@ def _authenticate(request: HttpRequest, now: datetime) -> ApiKey:
     key = use_key(secret=secret.strip(), now=now)
     if key is None:
         raise Problem(401, "The API key is unknown or revoked.", headers=challenge)
+    note_customer(key.customer)
     limit = options().API_RATE_LIMIT
     if key.requests > limit:
         wait = {"Retry-After": str(60 - now.second)}
@@ -138,7 +140,9 @@ def _reply(operation: Operation, call: Call, result: Any) -> HttpResponse:
 
 
 def _our_fault(request: HttpRequest, error: Exception) -> Problem:
-    log.error("Failed to answer %s %r", request.method, request.path, exc_info=error)
+    log.error(
+        "Failed to answer %s %r", request.method, request.path, exc_info=error, extra={"request": request}
+    )
     got_request_exception.send(sender=None, request=request)
     if isinstance(error, OperationalError | InterfaceError):
         return Problem(503, "The database is busy or out of reach.", headers={"Retry-After": "5"})

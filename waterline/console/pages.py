@@ -17,6 +17,7 @@ from django.views.decorators.clickjacking import xframe_options_deny
 from customers.common.errors import Refused
 from waterline.console import roles
 from waterline.console.navigation import menu_for, url
+from waterline.log_context import note_customer
 from waterline.presentation.once import act_once
 from waterline.presentation.pages import READ, View, guarded, notify, posted, refusal_on, render_page
 
@@ -37,6 +38,7 @@ class Visit:
         return posted(self.request)
 
     def show(self, template: str, title: str, **context: Any) -> HttpResponse:
+        note_customer(context.get("customer"))
         return render_page(
             self.request,
             f"console/{template}",

@@ -1,23 +1,27 @@
 """Doing jobs.
 
-Whoever runs a job holds an advisory lock on it, which Postgres releases when that connection ends. So a job
-that is unfinished and not locked has either not started or lost its worker, and no time-out has to guess.
+Whoever runs a job holds a lock on it, which Postgres releases when that connection ends. So a job that is
+unfinished and not locked has either not started or lost its worker, and no time-out has to guess. Should a
+worker outlive its lock, the count of attempts shows that another has taken over, and its outcome is dropped.
 """
 
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, nullcontext, suppress
+from contextlib import closing, contextmanager, nullcontext
 from datetime import datetime, timedelta
 from typing import Any
 from uuid import UUID
 
-from django.db import Error, InterfaceError, OperationalError, connection, transaction
+from django.db import InterfaceError, OperationalError, transaction
+from django.db.models import QuerySet
 
 from billing.models import Sweep
 from customers.common.errors import Refused
+from waterline import log_context
 from waterline.files.errors import FileError, payments_option
 from waterline.jobs.handlers import HANDLERS
+from waterline.jobs.lock import job_lock
 from waterline.jobs.progress import Progress
 from waterline.jobs.upload import FIRST, PAYMENTS
 from waterline.models.jobs import Job, JobFileChunk
@@ -50,8 +54,9 @@ def run_job(job_id: UUID, *, now: datetime) -> bool:
         if job.attempts >= MAX_ATTEMPTS:
             _fail(job, clock, f"The job was interrupted {job.attempts} times, and has been given up.")
             return True
+        if not _still_ours(job).update(status=Job.Status.RUNNING, progress=0, attempts=job.attempts + 1):
+            return False
         job.status, job.progress, job.attempts = Job.Status.RUNNING, 0, job.attempts + 1
-        job.save(update_fields=["status", "progress", "attempts"])
         try:
             with closing(Progress(job)) as progress:
                 _do(job, progress, clock)
@@ -78,7 +83,9 @@ def run_if_small(job: Job, *, now: datetime) -> None:
 def _do(job: Job, progress: Progress, clock: Clock) -> None:
     handler = HANDLERS[job.kind]
     with transaction.atomic() if handler.atomic else nullcontext():
-        _succeed(job, clock, handler.run(job, progress, clock()))
+        result = handler.run(job, progress, clock())
+        if not _finish(job, clock, status=Job.Status.SUCCEEDED, progress=100, result=result):
+            raise OperationalError("Another worker has taken the job over.")
 
 
 def _field(error: FileError) -> str:
@@ -88,36 +95,29 @@ def _field(error: FileError) -> str:
     return error.option or "file"
 
 
-def _succeed(job: Job, clock: Clock, result: dict[str, Any]) -> None:
-    _finish(job, clock, status=Job.Status.SUCCEEDED, progress=100, result=result)
-
-
 def _fail(job: Job, clock: Clock, message: str, **where: object) -> None:
     error = {"message": message, "field": None, "row": None, "column": None, **where}
     _finish(job, clock, status=Job.Status.FAILED, error=error)
 
 
 @transaction.atomic
-def _finish(job: Job, clock: Clock, **outcome: Any) -> None:
-    Job.objects.filter(pk=job.pk).update(finished_at=clock(), **outcome)
-    if not HANDLERS[job.kind].keeps_files:
+def _finish(job: Job, clock: Clock, **outcome: Any) -> bool:
+    finished = _still_ours(job).update(finished_at=clock(), **outcome)
+    if finished and not HANDLERS[job.kind].keeps_files:
         job.chunks.all().delete()
+    return bool(finished)
+
+
+def _still_ours(job: Job) -> QuerySet[Job]:
+    return Job.objects.filter(pk=job.pk, attempts=job.attempts, finished_at=None)
 
 
 @contextmanager
 def _claim(job_id: UUID) -> Iterator[Job | None]:
-    key = int.from_bytes(job_id.bytes[:8], signed=True)
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_try_advisory_lock(%s::bigint)", [key])
-        (claimed,) = cursor.fetchone()
-    if not claimed:
-        yield None
-        return
-    try:
-        yield Job.objects.filter(pk=job_id, finished_at=None).first()
-    finally:
-        with suppress(Error), connection.cursor() as cursor:  # a lost connection has released it
-            cursor.execute("SELECT pg_advisory_unlock(%s::bigint)", [key])
+    with job_lock(job_id) as free, log_context.about(job=job_id):
+        job = Job.objects.filter(pk=job_id, finished_at=None).first() if free else None
+        log_context.note_customer(job)
+        yield job
 
 
 def _running_from(now: datetime) -> Clock:

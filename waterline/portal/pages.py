@@ -21,6 +21,7 @@ from customers.common.errors import Refused
 from customers.models import Customer, Member
 from waterline.access import accounts
 from waterline.access.members import actor_of
+from waterline.log_context import note_customer
 from waterline.portal.session import Visitor, visitor_of
 from waterline.presentation.once import act_once
 from waterline.presentation.pages import PAGE_SIZE, READ, View, guarded, notify, render_page
@@ -124,6 +125,7 @@ def member_page(methods: tuple[str, ...] = READ, *, owners_only: bool = False) -
             member = next((one for one in members if one.customer.external_id == external_id), None)
             if member is None:
                 return show(request, "not_found", status=404)
+            note_customer(member.customer)
             visit = Visit(request, visitor, member, len(members) > 1, now)
             if not visit.is_owner and (owners_only or request.method not in READ):
                 return visit.show("owners_only", status=403)

@@ -1,6 +1,5 @@
 """Invoices and credit notes, with their payments, PDFs and exports."""
 
-from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
 
@@ -22,6 +21,7 @@ from waterline.api.paging import Page, choice
 from waterline.api.routes.charges import ChargeSerializer
 from waterline.api.routes.webhooks import PlatformStatus
 from waterline.api.serializers import Previewed, Reason, StrictModelSerializer, StrictSerializer
+from waterline.presentation.downloads import CsvDownload
 
 routes = Routes("Invoices")
 
@@ -256,13 +256,13 @@ def reinstate(call: Call, invoice: Invoice) -> object:
 @routes.add("GET", "exports/invoices.csv", query=ExportFilters, responses=_file("text/csv"), customer=True)
 def export_invoices(call: Call) -> StreamingHttpResponse:
     """Export invoices as CSV."""
-    return _csv(spreadsheet.invoices_csv(_with_status(call).filter(**call.query)), "invoices.csv")
+    return CsvDownload(spreadsheet.invoices_csv(_with_status(call).filter(**call.query)), "invoices.csv")
 
 
 @routes.add("GET", "exports/lines.csv", query=ExportFilters, responses=_file("text/csv"), customer=True)
 def export_lines(call: Call) -> StreamingHttpResponse:
     """Export invoices' lines as CSV."""
-    return _csv(spreadsheet.lines_csv(_with_status(call).filter(**call.query)), "lines.csv")
+    return CsvDownload(spreadsheet.lines_csv(_with_status(call).filter(**call.query)), "lines.csv")
 
 
 def _with_status(call: Call) -> QuerySet[Invoice]:
@@ -282,10 +282,6 @@ def _with_status(call: Call) -> QuerySet[Invoice]:
     for day, in_zones in zones.items():
         matching |= invoices.filter(in_zones).with_status(status, today=day)
     return matching
-
-
-def _csv(rows: Iterator[str], name: str) -> StreamingHttpResponse:
-    return StreamingHttpResponse(rows, "text/csv; charset=utf-8", headers=_saved_as(name))
 
 
 def _saved_as(name: str) -> dict[str, str]:
