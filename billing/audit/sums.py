@@ -93,7 +93,7 @@ def _check_documents(
         undone = by_id.get(row.reinstates_id or 0)
         if undone:
             right = row.forgiven == -undone.forgiven
-        elif row.cause == "promotion":
+        elif row.cause == "promotion" or (row.subject == "settlements" and row.forgiven < 0):
             right = not row.removed
         else:
             # The last of some days is forgiven with the fractions that rounding had not billed yet.
@@ -160,7 +160,7 @@ def _less_gifts(charges: Sequence[Charge], column: str, gifts: Sequence[tuple[in
     for charge in (*charges, None):
         while waiting and (charge is None or waiting[0][0] < charge.sequence):
             _, gift = waiting.pop(0)
-            kept, given = max(owed() - gift, ZERO) if gift > 0 else kept, given + gift
+            kept, given = max(owed() - gift, ZERO) if gift > 0 else kept, max(given + gift, ZERO)
         if charge:
             before = owed()
             cost += getattr(charge, column)

@@ -77,7 +77,7 @@ class _Owed:
     def forgive(self, amount: Decimal) -> None:
         if amount > 0:
             self.kept = max(self.now - amount, ZERO)
-        self.forgiven += amount
+        self.forgiven = max(self.forgiven + amount, ZERO)
 
 
 @dataclass(eq=False)
@@ -130,6 +130,10 @@ class Pool:
             else:
                 owed.add(getattr(step, column), correction=step.kind != Kind.DAY)
         return owed.cost - owed.forgiven if self.subject == Subject.EXTRAS else owed.now
+
+    def set_off(self, postings: Postings) -> Decimal:
+        """How much of what was forgiven has made up for a lower cost."""
+        return max(self.owed(postings) - self.cost(postings) + sum(row.forgiven for row in self.rows), ZERO)
 
     def on_the_bill(self, postings: Postings, column: str = "amount") -> Decimal:
         posted = sum((getattr(posted, column) for posted in postings if self.holds(posted)), ZERO)

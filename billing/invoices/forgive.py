@@ -135,6 +135,27 @@ class Forgivable:
             part.row for part in self._parts if part.row.removed or part.row.forgiven or part.row.deferred
         )
         correct_customers([document.customer_id], self._now, review=[document.contract_id])
+        if any(part.row.deferred for part in self._parts):
+            self._count_settlements_once(document, about)
+
+    def _count_settlements_once(self, document: Invoice, about: dict[str, Any]) -> None:
+        """A forgiven settlement was for what some days had deferred. That is now forgiven on the days themselves."""
+        contract, book = self._invoice.contract, PriceBook([])
+        rows = list(contract.forgiveness.filter(subject=Subject.SETTLEMENTS).order_by("id"))
+        postings = read_postings([contract.pk] if rows else [])[contract.pk]
+        for pool in pools_of(contract, rows, book):
+            earlier = Pool(pool.subject, pool.days, [row for row in pool.rows if row in self._rows])
+            if (twice := pool.set_off(postings) - earlier.set_off(self._postings)) > 0:
+                Forgiveness.objects.create(
+                    contract=contract,
+                    document=document,
+                    subject=pool.subject,
+                    days=list(pool.days),
+                    after_sequence=postings[-1].sequence,
+                    forgiven=-twice,
+                    created_at=self._now,
+                    **about,
+                )
 
 
 def _lines_by_days(invoice: Invoice) -> dict[tuple[str, tuple[date, ...]], list[Line]]:

@@ -258,3 +258,17 @@ def test_two_payments_with_one_reference_and_two_days_are_not_a_replay(office):
     first = office.do(path, **payment, paid_on=day(2))
     assert "reference of its own" in office.refusal("POST", path, **payment, paid_on=day(3))
     assert office.do(path, **payment) == office.do(path, **payment, paid_on=day(2)) == first
+
+
+@pytest.mark.parametrize("reinstated", [False, True])
+def test_what_was_deferred_is_forgiven_once_where_its_settlement_is_voided_too(office, reinstated):
+    office.open_scheduled()
+    invoice = office.use(80)
+    office.end()
+    settlement = office.use()
+    for path in (settlement, invoice):
+        office.do(f"{path}/void")
+    if reinstated:
+        office.do(f"{settlement}/reinstate")
+    office.mend(1, 130)
+    assert office.billed_tomorrow() == 50
