@@ -10,14 +10,13 @@ from django.db import connection, transaction
 from billing.journal.ageing import store_ageing
 from billing.journal.entries import OPEN, Closed, rows_of
 from billing.journal.figures import work_out
-from billing.models import Charge
+from billing.models import Charge, Invoice
 from billing.models.month import Month
 from customers.common.errors import Refused
 from customers.days import DAY, FIRST_DAY, LAST_DAY, month_of
-from customers.models import Customer
 
-# Up to this many customers, a request works out the open month itself. Beyond it, a sweep does.
-SMALL_SITE = 200
+# Up to this many invoices, a request works out the open month itself. Beyond it, a sweep does.
+SMALL_SITE = 2000
 
 
 def parse_month(text: str) -> date:
@@ -94,7 +93,7 @@ def _this_month(now: datetime) -> date:
 
 
 def _is_large() -> bool:
-    return Customer.objects.all()[SMALL_SITE:].exists()
+    return Invoice.objects.all()[SMALL_SITE:].exists()
 
 
 @contextmanager

@@ -173,6 +173,8 @@ def test_postgres_keeps_a_closed_month(db):
 
 def test_a_large_site_reads_what_the_sweep_stored(office, monkeypatch):
     monkeypatch.setattr(months, "SMALL_SITE", 0)
+    office.open()
+    office.use(1)
     counts = []
     for _ in range(2):
         for amount in (1, 2, 3):
@@ -181,12 +183,12 @@ def test_a_large_site_reads_what_the_sweep_stored(office, monkeypatch):
         with CaptureQueriesContext(connection) as queries:
             office.api.ok("GET", "month-end")
             office.api.ok("GET", "ageing")
-        assert not [query for query in queries if "waterline_billing_invoice" in query["sql"]]
+        assert not [query for query in queries if "waterline_billing_payment" in query["sql"]]
         counts.append(len(queries))
     assert counts[1] <= counts[0]
     first = office.api.ok("GET", "ageing?limit=4")
     rest = office.api.ok("GET", first["next"].partition("/api/v1/")[2])
-    assert len({row["customer"] for row in first["results"] + rest["results"]}) == 6
+    assert len({row["customer"] for row in first["results"] + rest["results"]}) == 7
 
 
 def test_a_month_that_has_no_figures(office):
