@@ -104,7 +104,9 @@ def withdraw_tax_change(*, customer: Customer, starts_on: date, actor: str, now:
         if starts_on not in list(customer.tax_periods)[1:]:
             raise Conflict(f"No change of tax starts on {starts_on}.", field="starts_on")
         before = customer.tax_on(starts_on - DAY)
-        values = before._asdict() | {"other_taxes": [tax._asdict() for tax in before.other_taxes]}
+        values: dict[str, Any] = before._asdict() | {
+            "other_taxes": [tax._asdict() for tax in before.other_taxes]
+        }
         return update_customer(customer=customer, **values, tax_rate_from=starts_on, actor=actor, now=now)
 
 

@@ -47,7 +47,7 @@ def change_terms(customer: Customer, values: dict[str, Any], first_day: date | N
 def _other_taxes(given: Sequence[Mapping[str, Any]]) -> tuple[NamedTax, ...]:
     if len(given) > MOST_OTHER_TAXES:
         raise Refused(f"A sale can have at most {MOST_OTHER_TAXES} other taxes.", field="other_taxes")
-    name, rate = (Customer._meta.get_field(field) for field in ("tax_name", "tax_rate"))
+    name, rate = Customer._meta.get_field("tax_name"), Customer._meta.get_field("tax_rate")
     try:
         taxes = tuple(
             NamedTax(name.clean(tax.get("name", ""), None), rate.clean(tax.get("rate", 0), None))

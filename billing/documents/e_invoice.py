@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from django.db.models import Sum
+from django.db.models import F, Sum
 
 from billing.invoices.items import Item, items_by_tax
 from billing.models import Invoice
@@ -105,7 +105,7 @@ def _terms(invoice: Invoice) -> dict[str, Any]:
     notes = [invoice.voided_at and f"Void. {invoice.void_reason}", invoice.reason, invoice.tax_note]
     earlier = [each for each in (invoice.corrects, invoice.replaces) if each]
     at_issue = invoice.payments.filter(
-        from_account=True, receipt=None, amount__gt=0, created_at=invoice.issued_at
+        from_account=True, receipt=None, amount__gt=0, created_at=F("invoice__issued_at")
     )
     prepaid = min(at_issue.aggregate(sum=Sum("amount", default=ZERO))["sum"], abs(invoice.total))
     return {

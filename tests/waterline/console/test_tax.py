@@ -24,6 +24,7 @@ def test_staff_date_a_change_keep_it_through_other_edits_and_withdraw_it(boss):
     terms = {"tax_treatment": "taxed", "tax_rate": "5", "tax_name": "GST", "name_2": "QST", "rate_2": "9.975"}
     page = boss.post(url("change_tax", customer.pk), terms | {"tax_rate_from": LATER}, follow=True)
     assert "GST 5% and QST 9.975%" in page.text
+    boss.post(url("change_tax", customer.pk), {"tax_treatment": "taxed", "tax_rate": "7.7"})
     form = boss.get(url("edit_customer", customer.pk)).context["form"]
     boss.post(url("edit_customer", customer.pk), form.initial | {"name": "Sample renamed"})
     assert periods(customer) == {date.min: "7.7%", LATER: "GST 5% and QST 9.975%"}

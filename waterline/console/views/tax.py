@@ -55,9 +55,11 @@ def change_tax(visit: Visit, pk: int) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         others = [(data[name], data[rate] or 0) for name, rate in _OTHERS if data[name] or data[rate]]
-        given = {name: data[name] for name in _OWN} | {"other_taxes": tuple(others)}
+        given: dict[str, Any] = {name: data[name] for name in _OWN} | {"other_taxes": tuple(others)}
         # What was left as shown keeps its own dates.
-        values = {name: new for name, new in given.items() if new != getattr(shown, name)} or given
+        values = {name: new for name, new in given.items() if new != getattr(shown, name)}
+        if data["tax_rate_from"] and not values:
+            values = given
         if "other_taxes" in values:
             values["other_taxes"] = [{"name": name, "rate": rate} for name, rate in others]
         update_customer(customer=customer, **values, tax_rate_from=data["tax_rate_from"], **visit.by)
