@@ -120,7 +120,10 @@ def customers(visit: Visit) -> HttpResponse:
 def customer(visit: Visit, pk: int) -> HttpResponse:
     one = get_object_or_404(Customer, pk=pk)
     contract, today = current_contract(one), one.calendar.day_of(visit.now)
-    buttons = visit.button("accounts", "Edit details", "edit_customer", pk)
+    buttons = [
+        ("Account", url("account", pk)),
+        *visit.button("accounts", "Edit details", "edit_customer", pk),
+    ]
     buttons += visit.button("accounts", "Import a file", "customer_import", pk)
     buttons += visit.button("accounts", "Correct usage", "correct_usage", pk)
     buttons += [("Tax", url("customer_tax", pk))]

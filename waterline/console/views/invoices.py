@@ -7,11 +7,12 @@ from django.http import HttpResponse, StreamingHttpResponse
 from django.shortcuts import get_object_or_404
 from django.utils.http import content_disposition_header
 
+from billing.accounts.apply import paid_from_account
 from billing.documents.e_invoice import render_xml
 from billing.documents.lines import charges_of
 from billing.documents.pdf import file_name, render_pdf
 from billing.documents.spreadsheet import invoices_csv, lines_csv
-from billing.models import Forgiveness, Invoice
+from billing.models import Forgiveness, Invoice, Payment
 from billing.models.mail import InvoiceMail
 from customers.common.errors import Refused
 from customers.common.money import format_money
@@ -108,8 +109,9 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
     elif one.stage == "issued" and not one.corrects_id:
         actions = [("Record a payment", "pay")]
         if one.kind == "invoice":
+            actions += [("Write off", "write_off")] if one.amount_due > 0 else []
             actions += [("Credit", "credit")] if one.credited < one.total else []
-            actions += [] if one.paid or one.credited else [("Void", "void")]
+            actions += [("Void", "void")] if _can_be_voided(one) else []
     elif one.stage == "forwarded" and one.kind == "invoice" and one.credited < one.total:
         actions = [("Credit", "credit")]
     forgiven = one.forgiveness.filter(cause=Forgiveness.Cause.DOCUMENT)
@@ -118,7 +120,7 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
     buttons = [button for label, name in actions for button in visit.button("billing", label, name, pk)]
     buttons += [("XML", url("invoice_xml", pk))] if one.number else []
     payments = [
-        [day(paid.paid_on), paid.reference or "—", paid.created_by, format_money(paid.amount, one.currency)]
+        [day(paid.paid_on), _source(paid), paid.created_by, format_money(paid.amount, one.currency)]
         for paid in one.payments.order_by("pk")
     ]
     return visit.show(
@@ -139,6 +141,17 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
     )
 
 
+def _can_be_voided(one: Invoice) -> bool:
+    """A void gives back what the account has paid."""
+    from_account = paid_from_account(one.payments.all()).get(one.pk, 0)
+    return one.paid <= from_account and not one.credited and not one.written_off
+
+
+def _source(paid: Payment) -> str:
+    moved = "From the account" if paid.amount > 0 else "Back to the account"
+    return ": ".join(filter(None, [moved if paid.from_account else "", paid.reference])) or "—"
+
+
 def _facts(one: Invoice) -> list[tuple[str, str]]:
     related = [
         ("Credits", one.corrects),
@@ -149,6 +162,7 @@ def _facts(one: Invoice) -> list[tuple[str, str]]:
     mail = InvoiceMail.objects.filter(invoice=one).first()
     facts = [
         ("Customer", customer_link(one.customer)),
+        ("Account", link("Statement", "account", one.customer_id)),
         ("Period", _period(one)),
         ("Issued", day(one.issued_on)),
         ("Due", day(one.due_on)),

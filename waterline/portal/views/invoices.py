@@ -6,12 +6,13 @@ from django.http import HttpResponse, StreamingHttpResponse
 from django.shortcuts import get_object_or_404
 from django.utils.http import content_disposition_header
 
+from billing.accounts.pay_link import pay_url
 from billing.charges.explain import explain
 from billing.documents.e_invoice import obstacle_to_xml, render_xml
 from billing.documents.lines import charges_of, describe_usage
 from billing.documents.pdf import file_name, render_pdf
 from billing.documents.spreadsheet import invoices_csv, lines_csv
-from billing.models import Charge, Invoice
+from billing.models import Charge, Invoice, Seller
 from customers.common.errors import Refused
 from customers.countries import countries
 from customers.models import Resource
@@ -40,6 +41,9 @@ def _with_usage(charges: list[Charge]) -> list[tuple[Charge, list[str]]]:
 @member_page()
 def invoices(visit: Visit) -> HttpResponse:
     page = visit.page_of(visible(Invoice, visit.customer).order_by("-pk"))
+    seller = Seller.current()
+    for invoice in page:
+        invoice.pay_url = pay_url(invoice, seller)
     return visit.show("invoices", page=page, rows=[(invoice, *_status(invoice, visit)) for invoice in page])
 
 
@@ -53,6 +57,7 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
         has_xml=not obstacle_to_xml(invoice),
         seller_country=countries().get(invoice.seller.get("country", "")),
         buyer_country=countries().get(invoice.buyer.get("country", "")),
+        pay_url=pay_url(invoice, Seller.current()),
         items=item_table(invoice),
         lines=_with_usage(charges_of(invoice)),
         payments=invoice.payments.order_by("paid_on", "pk"),
