@@ -22,6 +22,7 @@ from waterline.console.tables import customer_link, link, of_customer, paged, se
 from waterline.console.views.charges import CHARGE_HEADER, charge_row
 from waterline.console.views.forwarded import platform_badge, platform_facts
 from waterline.presentation.cells import badge, day, moment
+from waterline.presentation.downloads import CsvDownload
 from waterline.presentation.invoices import item_table
 from waterline.presentation.tables import Table
 
@@ -76,11 +77,7 @@ def invoices(visit: Visit) -> HttpResponse:
 def export(visit: Visit, lines: bool = False, pk: int | None = None) -> StreamingHttpResponse:
     found = _found(visit) if pk is None else Invoice.objects.filter(pk=get_object_or_404(Invoice, pk=pk).pk)
     name = "invoice-lines.csv" if lines else "invoices.csv"
-    return StreamingHttpResponse(
-        (lines_csv if lines else invoices_csv)(found.order_by("pk")),
-        content_type="text/csv; charset=utf-8",
-        headers={"Content-Disposition": content_disposition_header(True, name)},
-    )
+    return CsvDownload((lines_csv if lines else invoices_csv)(found.order_by("pk")), name)
 
 
 @staff_page()

@@ -1,7 +1,5 @@
 """Invoices, their files, and why each day cost what it did."""
 
-from collections.abc import Iterator
-
 from django.http import HttpResponse, StreamingHttpResponse
 from django.shortcuts import get_object_or_404
 from django.utils.http import content_disposition_header
@@ -18,6 +16,7 @@ from customers.countries import countries
 from customers.models import Resource
 from waterline.access.visible import visible
 from waterline.portal.pages import Visit, member_page
+from waterline.presentation.downloads import CsvDownload
 from waterline.presentation.invoices import item_table
 
 # What the staff's words for a status are to the customer.
@@ -87,17 +86,17 @@ def invoice_xml(visit: Visit, pk: int) -> HttpResponse:
 def invoice_csv(visit: Visit, pk: int) -> StreamingHttpResponse:
     invoice = get_object_or_404(visible(Invoice, visit.customer), pk=pk)
     name = file_name(invoice).removesuffix(".pdf")
-    return _csv(lines_csv(visible(Invoice, visit.customer).filter(pk=pk)), f"{name}.csv")
+    return CsvDownload(lines_csv(visible(Invoice, visit.customer).filter(pk=pk)), f"{name}.csv")
 
 
 @member_page()
 def all_invoices_csv(visit: Visit) -> StreamingHttpResponse:
-    return _csv(invoices_csv(visible(Invoice, visit.customer)), "invoices.csv")
+    return CsvDownload(invoices_csv(visible(Invoice, visit.customer)), "invoices.csv")
 
 
 @member_page()
 def all_lines_csv(visit: Visit) -> StreamingHttpResponse:
-    return _csv(lines_csv(visible(Invoice, visit.customer)), "invoice-lines.csv")
+    return CsvDownload(lines_csv(visible(Invoice, visit.customer)), "invoice-lines.csv")
 
 
 @member_page()
@@ -115,10 +114,6 @@ def charge(visit: Visit, pk: int) -> HttpResponse:
         explanation=explain(charge),
         invoice=visible(Invoice, visit.customer).filter(lines__charge=charge).order_by("pk").last(),
     )
-
-
-def _csv(rows: Iterator[str], name: str) -> StreamingHttpResponse:
-    return StreamingHttpResponse(rows, "text/csv; charset=utf-8", headers=_download(name))
 
 
 def _download(name: str) -> dict[str, str]:
