@@ -22,6 +22,15 @@ class Options:
     EVENT_RETENTION_DAYS: int = 90
     # Requests a minute, for each key.
     API_RATE_LIMIT: int = 6000
+    # Requests a minute with no valid key or signature, for each client address.
+    API_KEYLESS_RATE_LIMIT: int = 300
+    # Processor time that one customer's quotes, backtests and files may take in the web server.
+    CUSTOMER_SECONDS_A_MINUTE: int = 15
+    # Uploads that are kept: those that one customer sent, and all together.
+    CUSTOMER_UPLOAD_MIB: int = 512
+    TOTAL_UPLOAD_MIB: int = 4096
+    # Jobs other than billing that run at once. Keep it below the number of worker processes.
+    JOBS_AT_ONCE: int = 1
     # Bearer token for /metrics. With none, the route is not there.
     METRICS_TOKEN: str = ""
     # Customers in one transaction of a billing run.

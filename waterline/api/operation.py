@@ -60,6 +60,8 @@ class Operation:
     ingest: bool = False
     # A POST that changes nothing.
     safe: bool = False
+    # It may take seconds, so a customer's key must take turns.
+    heavy: bool = False
     query: type[StrictSerializer] = StrictSerializer
     body: type[StrictSerializer] = StrictSerializer
     upload: bool = False
