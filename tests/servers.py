@@ -16,6 +16,7 @@ from psycopg.conninfo import conninfo_to_dict
 from tests.commands import free_port, wait_for
 from waterline.site.servers.postgres import accepts_connections
 
+PARTS = ("host", "port", "dbname", "user", "password")
 UNPRIVILEGED = {"user": "nobody", "group": "nogroup", "extra_groups": []} if os.geteuid() == 0 else {}
 
 
@@ -116,11 +117,11 @@ def pgbouncer(url, mode="transaction", size=4):
     """Yields the URL of a pool before `url`. It changes sessions at every chance, as a busy one would."""
     target, port = conninfo_to_dict(url), free_port()
     with server_folder() as folder:
-        behind = " ".join(f"{key}={target[key]}" for key in ("host", "port", "dbname", "user", "password"))
+        behind = " ".join(f"{key}={target[key]}" for key in PARTS if target.get(key))
         (folder / "pool.ini").write_text(
             f"[databases]\npooled = {behind}\n[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\n"
             f"unix_socket_dir =\nauth_type = any\npool_mode = {mode}\ndefault_pool_size = {size}\n"
-            "server_round_robin = 1\nquery_wait_timeout = 30\nserver_tls_sslmode = require\n"
+            "server_round_robin = 1\nquery_wait_timeout = 30\nserver_tls_sslmode = prefer\n"
         )
         with running([debian("pgbouncer"), "pool.ini"], folder, port, stop=15):
             pooled = f"postgres://{target['user']}@127.0.0.1:{port}/pooled"
