@@ -15,11 +15,11 @@ from typing import Any, NamedTuple, Self
 from django.db import connection
 
 from billing.models.month import Month
+from customers.common.snapshot import snapshot_rows
 from customers.days import month_of
 from customers.models import Customer
 
 FORMAT = 1
-_BATCH = 2000
 _COLUMNS = (
     "id, kind, day, made_at, amount, tax, reference, customer_id, currency, invoice_id, number, corrects_id"
 )
@@ -193,11 +193,7 @@ def entries(
         ORDER BY booked_on, made_at, invoice_id, source, e.id
     """
     parameters = Closed.read().parameters | given
-    plain = connection.settings_dict.get("DISABLE_SERVER_SIDE_CURSORS")
-    with connection.cursor() if plain else connection.chunked_cursor() as cursor:
-        cursor.execute(sql, parameters)
-        while batch := cursor.fetchmany(_BATCH):
-            yield from map(Entry._make, batch)
+    yield from map(Entry._make, snapshot_rows(sql, parameters))
 
 
 def rows_of(sql: str, parameters: Mapping[str, Any]) -> list[Any]:

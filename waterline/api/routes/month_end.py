@@ -6,7 +6,6 @@ from types import SimpleNamespace
 from typing import Any
 
 from django.http import StreamingHttpResponse
-from django.utils.http import content_disposition_header
 from rest_framework import serializers
 
 from billing.journal import export
@@ -20,6 +19,7 @@ from waterline.api.operation import Call, Routes
 from waterline.api.paging import CustomerPage
 from waterline.api.problems import Problem
 from waterline.api.serializers import StrictModelSerializer, StrictSerializer
+from waterline.presentation.downloads import CsvDownload
 
 routes = Routes("Month end")
 _CSV = {
@@ -154,7 +154,4 @@ def export_payments(call: Call) -> StreamingHttpResponse:
 
 def _export(call: Call, write: Callable[..., Iterator[str]], name: str) -> StreamingHttpResponse:
     own = {"customer": call.key.customer} if call.key.customer else {}
-    headers = {"Content-Disposition": content_disposition_header(True, name) or ""}
-    return StreamingHttpResponse(
-        write(**call.query | own, now=call.now), "text/csv; charset=utf-8", headers=headers
-    )
+    return CsvDownload(write(**call.query | own, now=call.now), name)

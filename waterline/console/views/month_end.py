@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from django.db.models import Q
-from django.http import Http404, HttpResponse, StreamingHttpResponse
+from django.http import Http404, HttpResponse
 from django.http.response import HttpResponseBase
 from django.utils.dateformat import format as format_date
-from django.utils.http import content_disposition_header
 
 from billing.journal import months
 from billing.journal.export import journal_csv, payments_csv
@@ -20,6 +19,7 @@ from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import customer_link, searched, whole_number
 from waterline.presentation.cells import badge, day, moment
+from waterline.presentation.downloads import CsvDownload
 from waterline.presentation.pages import PAGE_SIZE
 from waterline.presentation.tables import Table
 
@@ -165,8 +165,5 @@ def export(visit: Visit, payments: bool = False) -> HttpResponseBase:
     except Refused as error:
         return visit.refused(error, "month_end")
     name = "-".join(filter(None, ["payments" if payments else "journal", asked]))
-    return StreamingHttpResponse(
-        (payments_csv if payments else journal_csv)(since=since, until=until, now=visit.now),
-        content_type="text/csv; charset=utf-8",
-        headers={"Content-Disposition": content_disposition_header(True, f"{name}.csv")},
-    )
+    export = payments_csv if payments else journal_csv
+    return CsvDownload(export(since=since, until=until, now=visit.now), f"{name}.csv")
