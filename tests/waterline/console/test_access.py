@@ -22,6 +22,8 @@ ALLOWED = {
     "superuser": needing("view", "accounts", "billing", "pricing", "setup"),
 }
 POST_ONLY = needing("post")
+# The sample invoice has no countries, so its page says why there is no e-invoice.
+SENT_BACK = {"invoice_xml": 302}
 
 
 def guarded_paths(site):
@@ -41,7 +43,7 @@ def test_each_role_opens_its_pages_and_no_other(client, site, role):
     for name, path in guarded_paths(site).items():
         if name in ALLOWED[role]:
             reply = client.get(path)
-            assert reply.status_code == (405 if name in POST_ONLY else 200), name
+            assert reply.status_code == (405 if name in POST_ONLY else SENT_BACK.get(name, 200)), name
             if reply["Content-Type"].startswith("text/html"):
                 assert MARKUP not in reply.text, name
         else:

@@ -17,6 +17,9 @@ from waterline.access import members
 from waterline.access.keys import create_key
 from waterline.portal.urls import customer_pages, urlpatterns
 
+# The sample invoice has no countries, so its page says why there is no e-invoice.
+SENT_BACK = {"invoice_xml": 302}
+
 
 def statuses(client, path):
     return client.get(path).status_code, client.post(path).status_code
@@ -42,11 +45,13 @@ def test_every_route_as_stranger_outsider_viewer_and_owner(account, owner):
         assert statuses(Client(), path) == expected(302, 302), name
         assert (Client().get if page else Client().post)(path).url.startswith(url("sign_in")), name
         assert statuses(outsider, path) == statuses(staff, path) == expected(404, 404), name
-        assert statuses(viewer, path) == expected(403 if name in OWNERS_ONLY else 200, 403), name
+        assert statuses(viewer, path) == expected(
+            403 if name in OWNERS_ONLY else SENT_BACK.get(name, 200), 403
+        ), name
     assert AuditEntry.objects.count() == entries
     for name, path in every.items():
         response = owner.get(path) if readable[name] else owner.post(path)
-        assert response.status_code == (200 if readable[name] else 302), name
+        assert response.status_code == (SENT_BACK.get(name, 200) if readable[name] else 302), name
         assert readable[name] or response.url.startswith(account.url("overview")), name
         assert "no-store" in response["Cache-Control"], name
 
