@@ -5,7 +5,7 @@ is on the bill and what each pool is owed for.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from decimal import ROUND_DOWN, Decimal
 
@@ -45,53 +45,89 @@ def post_offsets(
 ) -> None:
     """An inherited pool gets no offset unless staff `mend` it, except that no settlement counts its balance."""
     by_key, last_stored = defaultdict(list), stored[-1].sequence if stored else 0
+    step = Decimal(1).scaleb(-decimals(ledger.contract.customer.currency))
     everything: Postings = [*stored, *ledger.charges]
     for posted in everything:
         by_key[key_of(posted)].append(posted)
     for pool in pools:
-        postings = [posted for key in pool.keys for posted in by_key[key]]
+        postings = sorted((p for key in pool.keys for p in by_key[key]), key=lambda p: p.sequence)
         latest = max(pool.rows, key=lambda row: row.pk, default=None)
-        causes = _causes(pool, ledger, since=last_stored)
+        causes = _causes(pool, postings, since=last_stored, step=step)
         for covered in (*pool.parts, pool):
-            _give_back_to_promotions(covered, pool, postings, ledger)
+            _give_back_to_promotions(covered, pool, postings, ledger, step)
         list_amount, amount = pool.shortfall(postings)
         if pool.inherited(postings) and not mend:
             list_amount, amount = list_amount - amount if settling else ZERO, ZERO
         about = {"against": pool.subject, "description": str((latest and latest.promotion) or "")[:500]}
-        # Each part stands on the day that called for it, so that the two carry one tax and share an invoice.
-        *others, (last_day, _) = causes.items() or [(_any_day(pool, latest, ledger), ZERO)]
-        for day, cause in others:
-            if cause * amount < 0:
-                part = min(-cause, amount, key=abs)
+        parts = _spread(amount, causes, pool, step)
+        last_day = next(reversed(parts or causes), None) or _any_day(pool, latest, ledger)
+        for day, part in parts.items():
+            if day != last_day:
                 ledger.post_sum(Charge.Kind.OFFSET, day, list_amount=part, amount=part, **about)
                 list_amount, amount = list_amount - part, amount - part
         if list_amount or amount:
             ledger.post_sum(Charge.Kind.OFFSET, last_day, list_amount=list_amount, amount=amount, **about)
 
 
-def _causes(pool: Pool, ledger: Ledger, *, since: int) -> dict[date, Decimal]:
+def _causes(pool: Pool, postings: Postings, *, since: int, step: Decimal) -> dict[date, Decimal]:
     """By day, what has just been put on the bill beyond what may be owed, or taken off it."""
     causes: defaultdict[date, Decimal] = defaultdict(Decimal)
+    costs: defaultdict[date, Decimal] = defaultdict(Decimal)
+    for posted in postings:
+        if posted.kind != Charge.Kind.OFFSET:
+            costs[posted.day] += posted.amount
     for row in pool.rows:
         if row.after_sequence >= since and row.days:
-            causes[min(row.days)] += row.forgiven - row.removed
-    for posted in ledger.charges:
-        if pool.holds(posted):
+            weights = {day: costs[day] for day in row.days if costs[day] > 0} or {min(row.days): Decimal(1)}
+            for day, share in _share(row.forgiven - row.removed, weights, step).items():
+                causes[day] += share
+    for posted in postings:
+        if posted.sequence > since:
             causes[posted.day] += posted.amount
     return {day: amount for day, amount in causes.items() if amount} or causes
+
+
+def _spread(
+    amount: Decimal, causes: Mapping[date, Decimal], pool: Pool, step: Decimal
+) -> dict[date, Decimal]:
+    """Each part stands on the day that called for it, so that the two carry one tax and share an invoice.
+
+    Forgiven days come first, and in proportion, as a credit note shares its sum among the tax rates.
+    """
+    forgiven, parts = {day for row in pool.rows for day in row.days}, {}
+    for first in (True, False):
+        calls = {day: -c for day, c in causes.items() if c * amount < 0 and (day in forgiven) == first}
+        total = min(sum(calls.values(), ZERO), amount, key=abs)
+        parts.update(_share(total, calls, step))
+        amount -= total
+    return {day: part for day, part in parts.items() if part}
+
+
+def _share(total: Decimal, weights: Mapping[date, Decimal], step: Decimal) -> dict[date, Decimal]:
+    """In whole steps, except that the last day takes the rest. The weights have one sign."""
+    shares, left = {}, sum(weights.values(), ZERO)
+    for day, weight in weights.items():
+        if total == left:
+            shares[day] = weight
+        else:
+            shares[day] = total if weight == left else (total * weight / left).quantize(step, ROUND_DOWN)
+        total, left = total - shares[day], left - weight
+    return shares
 
 
 def _any_day(pool: Pool, latest: Forgiveness | None, ledger: Ledger) -> date:
     return min(latest.days if latest else pool.days, default=ledger.contract.next_day - DAY)
 
 
-def _give_back_to_promotions(covered: Pool, pool: Pool, postings: Postings, ledger: Ledger) -> None:
+def _give_back_to_promotions(
+    covered: Pool, pool: Pool, postings: Postings, ledger: Ledger, step: Decimal
+) -> None:
     """What a lower cost no longer needs, latest first. `covered` is the pool or one of its parts."""
     if not any(row.promotion_id for row in covered.rows):
         return
     contract = ledger.contract
     spare = covered.owed(postings) - covered.cost(postings) + sum(row.forgiven for row in covered.rows)
-    spare = spare.quantize(Decimal(1).scaleb(-decimals(contract.customer.currency)), ROUND_DOWN)
+    spare = spare.quantize(step, ROUND_DOWN)
     shares = defaultdict(list)
     for row in sorted(covered.rows, key=lambda row: -row.pk):
         if row.promotion_id:
