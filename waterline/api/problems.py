@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from http import HTTPStatus
+from itertools import islice
 
 from django.core.exceptions import SuspiciousOperation
 from django.http import HttpResponse, UnreadablePostError
@@ -54,7 +55,7 @@ def as_problem(error: Exception) -> Problem | None:
         case Problem():
             return error
         case ValidationError():
-            errors = list(_flatten(error.detail, ""))
+            errors = list(islice(_flatten(error.detail, ""), MAX_ERRORS))
             field, message = errors[0]
             return Problem(400, f"{field}: {message}" if field else message, errors=errors)
         case Throttled():

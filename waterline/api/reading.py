@@ -1,6 +1,7 @@
 """Reading a request's body and query, within limits."""
 
 import json
+import re
 from decimal import Decimal
 from typing import Any, NoReturn
 
@@ -13,6 +14,11 @@ from waterline.files.limits import FILE_BYTES, MIB
 
 BODY_BYTES = 16 * MIB
 MAX_DEPTH = 20
+# Once parsed, a value takes a hundred bytes or more, however short its text.
+MAX_VALUES = 1_000_000
+MAX_CUSTOMER_VALUES = 100_000
+# Everything up to the next mark, outside strings, that a value follows. It never backtracks.
+_TO_NEXT_VALUE = rb'(?:[^",\[{]++|"(?:[^"\\]++|\\.)*+")*+[,\[{]'
 
 
 def read_body(request: HttpRequest) -> bytes:
@@ -46,16 +52,17 @@ def single_values(given: MultiValueDict[str, Any]) -> dict[str, Any]:
         if len(values) > 1:
             raise Problem(400, f"{name} is given more than once.", field=name)
     plain = given.dict()
-    _check_content(plain, "", 0)
+    _check_content(plain, [])
     return plain
 
 
-def parse_json(request: HttpRequest, body: bytes) -> Any:
+def parse_json(request: HttpRequest, body: bytes, most: int = MAX_VALUES) -> Any:
     """Numbers with a fraction become Decimals, never floats. An empty body is an empty object."""
     if not body.strip():
         return {}
     if not (request.content_type or "").endswith(("/json", "+json")):
         raise Problem(415, "Send the body as JSON, with Content-Type: application/json.")
+    check_values(body, most)
     try:
         data = json.loads(body, parse_float=Decimal, parse_constant=_no_constant, object_pairs_hook=_object)
     except RecursionError:
@@ -64,8 +71,17 @@ def parse_json(request: HttpRequest, body: bytes) -> Any:
         raise Problem(400, f"The body is not valid JSON: {error}") from None
     if not isinstance(data, dict):
         raise Problem(400, "The body must be a JSON object.")
-    _check_content(data, "", 0)
+    _check_content(data, [])
     return data
+
+
+def check_values(body: bytes, most: int = MAX_VALUES) -> None:
+    """Refuse JSON with more than `most` values, without building any of them."""
+    if len(body) <= most or sum(map(body.count, (b",", b"[", b"{"))) <= most:
+        return
+    # With a NUL it is UTF-16 or UTF-32, whose strings the pattern cannot tell.
+    if b"\0" in body or re.match(b"(?:%b){%d}+" % (_TO_NEXT_VALUE, most + 1), body, re.DOTALL):
+        raise Problem(413, f"The body holds more than {most:,} values. Send it in parts.")
 
 
 def _length_unknown(request: HttpRequest) -> bool:
@@ -100,16 +116,22 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return data
 
 
-def _check_content(value: object, path: str, depth: int) -> None:
-    if depth > MAX_DEPTH:
-        raise Problem(400, f"The body is nested more than {MAX_DEPTH} deep.", field=path)
-    if isinstance(value, str) and not storable(value):
-        raise Problem(400, f"{path} holds a character that cannot be stored.", field=path)
-    if isinstance(value, dict):
-        for name, inner in value.items():
-            inner_path = f"{path}.{name}" if path else name
-            _check_content(name, inner_path, depth)
-            _check_content(inner, inner_path, depth + 1)
-    elif isinstance(value, list):
-        for position, inner in enumerate(value):
-            _check_content(inner, f"{path}[{position}]", depth + 1)
+def _check_content(value: object, steps: list[str | int]) -> None:
+    """The path is spelt out only for a fault: a long name would otherwise be copied for each value under it."""
+    if len(steps) > MAX_DEPTH:
+        raise Problem(400, f"The body is nested more than {MAX_DEPTH} deep.", field=_path(steps))
+    if isinstance(value, str):
+        if not storable(value):
+            path = _path(steps)
+            raise Problem(400, f"{path} holds a character that cannot be stored.", field=path)
+    elif isinstance(value, dict | list):
+        for step, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            steps.append(step)
+            if isinstance(step, str):
+                _check_content(step, steps)
+            _check_content(inner, steps)
+            steps.pop()
+
+
+def _path(steps: list[str | int]) -> str:
+    return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps).removeprefix(".")
