@@ -10,10 +10,12 @@ from django.db.models import F, Q, QuerySet, Sum
 
 from billing.charges.close import correct_customers
 from billing.charges.forgiven import undo
+from billing.charges.pools import Pool, pools_of
 from billing.invoices.amounts import whole_amount
 from billing.invoices.lines import Line
 from billing.models import Contract, Forgiveness, Promotion
 from billing.models.charge import Subject
+from billing.price_book import PriceBook
 from customers.common.audit_record import record
 from customers.common.bulk import among
 from customers.common.errors import Conflict, Refused, check, reason_given
@@ -105,12 +107,17 @@ def cover_with_promotions(
         customer__in=among(c.customer_id for c in contracts)
     ):
         promotions[promotion.customer_id].append(promotion)
-    rows = [
-        row
-        for contract in contracts
-        if contract.customer_id in promotions
-        for row in _cover(contract, waiting[contract.pk], promotions[contract.customer_id], now)
-    ]
+    contracts = [contract for contract in contracts if contract.customer_id in promotions]
+    if not contracts:
+        return False
+    book, forgiven = PriceBook.of(contracts), defaultdict(list)
+    for row in Forgiveness.objects.filter(contract__in=among(c.pk for c in contracts)).order_by("id"):
+        forgiven[row.contract_id].append(row)
+    rows = []
+    for contract in contracts:
+        lines = [line for line in waiting[contract.pk] if line.subject != Subject.EXTRAS]
+        pools = _pools_for(contract, lines, forgiven[contract.pk], book)
+        rows += _cover(contract, lines, pools, promotions[contract.customer_id], now)
     if rows:
         Forgiveness.objects.bulk_create(rows)
         covered = {row.contract for row in rows}
@@ -118,23 +125,34 @@ def cover_with_promotions(
     return bool(rows)
 
 
+def _pools_for(
+    contract: Contract, lines: Sequence[Line], forgiven: Sequence[Forgiveness], book: PriceBook
+) -> list[Pool]:
+    """The pools as they would be if all of these lines were covered. New days count as one."""
+    rows = [Forgiveness(subject=line.subject, days=[line.day]) for line in lines]
+    if new_days := [line.day for line in lines if line.kind == "day"]:
+        rows.append(Forgiveness(subject=Subject.DAYS, days=new_days))
+    return pools_of(contract, [*forgiven, *rows], book)
+
+
 def _cover(
-    contract: Contract, lines: Sequence[Line], promotions: Sequence[Any], now: datetime
+    contract: Contract, lines: Sequence[Line], pools: Sequence[Pool], promotions: Sequence[Any], now: datetime
 ) -> list[Forgiveness]:
+    holding = {key: pool for pool in pools for key in pool.keys}
     billed: defaultdict[tuple[date, str], Decimal] = defaultdict(Decimal)
+    # Corrections and offsets move money between a pool's days, so only what they add in all is covered.
+    room: defaultdict[Pool, Decimal] = defaultdict(Decimal)
     for line in lines:
-        if line.subject != Subject.EXTRAS:
-            billed[line.day, line.subject] += line.billed
-    # A day that waits may give back part of another that waits, as at a volume tier.
-    new_days = {line.day for line in lines if line.kind == "day"}
-    room = sum((amount for (day, _), amount in billed.items() if amount > 0 or day in new_days), ZERO)
+        billed[line.day, line.subject] += line.billed
+        room[holding[line.subject, line.day]] += line.billed
     rows = []
     for (day, subject), amount in sorted(billed.items()):
+        pool = holding[subject, day]
         for promotion in promotions:
-            if (covered := min(amount, room, promotion.left)) > 0 and day < (
-                promotion.expires_on or date.max
-            ):
-                amount, room, promotion.left = amount - covered, room - covered, promotion.left - covered
+            covered = min(amount, room[pool], promotion.left)
+            if covered > 0 and day < (promotion.expires_on or date.max):
+                amount, promotion.left = amount - covered, promotion.left - covered
+                room[pool] -= covered
                 rows.append(
                     Forgiveness(
                         contract=contract,
