@@ -19,10 +19,10 @@ PER_ADDRESS = 100
 
 
 class Throttled(Refused):
-    def __init__(self, wait: timedelta) -> None:
+    def __init__(self, wait: timedelta, why: str = "Too many attempts.") -> None:
         self.retry_after = math.ceil(wait.total_seconds())
         minutes = math.ceil(self.retry_after / 60)
-        super().__init__(f"Too many attempts. Try again in {minutes} minute{'s' if minutes > 1 else ''}.")
+        super().__init__(f"{why} Try again in {minutes} minute{'s' if minutes > 1 else ''}.")
 
 
 def begin_sign_in(request: HttpRequest, *, account: str, now: datetime) -> None:
@@ -39,16 +39,29 @@ def signed_in(request: HttpRequest, *, account: str) -> None:
 
 def spend(key: str, *, limit: int, now: datetime) -> None:
     """Count one attempt, and raise Throttled if the window already holds `limit`."""
+    count, expires_at = add(key, now=now)
+    if count > limit:
+        raise Throttled(expires_at - now)
+
+
+def used_up(key: str, *, limit: int, now: datetime) -> timedelta | None:
+    """How long to wait, if the window holds `limit`. It counts nothing."""
+    full = Attempts.objects.filter(pk=_hash(key), count__gte=limit, expires_at__gt=now).first()
+    return full.expires_at - now if full else None
+
+
+def add(key: str, *, amount: int = 1, window: timedelta = WINDOW, now: datetime) -> tuple[int, datetime]:
+    """Returns the window's count, and its end."""
     with connection.cursor() as cursor:
         cursor.execute(
             """
-            INSERT INTO waterline_attempts AS old (key_hash, count, expires_at) VALUES (%(key)s, 1, %(until)s)
+            INSERT INTO waterline_attempts AS old (key_hash, count, expires_at) VALUES (%(key)s, %(n)s, %(until)s)
             ON CONFLICT (key_hash) DO UPDATE SET
-                count = CASE WHEN old.expires_at > %(now)s THEN old.count + 1 ELSE 1 END,
+                count = CASE WHEN old.expires_at > %(now)s THEN old.count + %(n)s ELSE %(n)s END,
                 expires_at = CASE WHEN old.expires_at > %(now)s THEN old.expires_at ELSE %(until)s END
             RETURNING count, expires_at
             """,
-            {"key": _hash(key), "now": now, "until": now + WINDOW},
+            {"key": _hash(key), "n": amount, "now": now, "until": now + window},
         )
         count, expires_at = cursor.fetchone()
         cursor.execute(
@@ -56,8 +69,7 @@ def spend(key: str, *, limit: int, now: datetime) -> None:
             " FROM waterline_attempts WHERE expires_at < %s LIMIT 100 FOR UPDATE SKIP LOCKED)",
             [now],
         )
-    if count > limit:
-        raise Throttled(expires_at - now)
+    return count, expires_at
 
 
 def client_address(request: HttpRequest) -> str:

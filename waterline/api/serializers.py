@@ -13,6 +13,7 @@ from customers.models.rules import money_field
 from customers.usage import check_day
 from waterline.api.fields import Day, Exact, Moment, Money, Reference, Text
 from waterline.api.lookup import NAMED_BY
+from waterline.api.problems import MAX_ERRORS
 
 MAX_DAYS = 3660
 _LIMITS = ("max_length", "min_value", "max_value")
@@ -33,7 +34,9 @@ class StrictSerializer(serializers.Serializer):
         if isinstance(data, dict) and (unknown := [name for name in data if name not in self.fields]):
             known = ", ".join(self.fields)
             hint = f"Choose among {known}." if known else "This route takes none."
-            raise serializers.ValidationError({name: [f"Unknown field. {hint}"] for name in unknown})
+            raise serializers.ValidationError(
+                {name: [f"Unknown field. {hint}"] for name in unknown[:MAX_ERRORS]}
+            )
         return super().to_internal_value(data)
 
 

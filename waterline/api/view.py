@@ -3,6 +3,7 @@
 import json
 import logging
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from datetime import datetime
 from functools import partial
 from typing import Any
@@ -17,6 +18,7 @@ from rest_framework.views import APIView
 
 from billing.previews import Preview
 from customers.common.options import options
+from waterline.access import shares
 from waterline.access.keys import use_key
 from waterline.api import idempotency, reading
 from waterline.api.fields import Reference
@@ -29,6 +31,9 @@ from waterline.log_context import note_customer
 from waterline.models.keys import ApiKey
 
 log = logging.getLogger("waterline.api")
+
+# A body of more than this takes long enough to check that it needs a turn.
+LIGHT_BYTES = 64 * 1024
 
 
 class ApiView(APIView):
@@ -63,21 +68,34 @@ class ApiView(APIView):
         if form is None and operation.method != "GET":
             call.body = reading.read_body(request)
         run = partial(_run, operation, call, names, form)
-        if operation.writes and idempotency.HEADER in request.headers:
-            content = call.body if form is None else form
-            return idempotency.write_once(
-                run, request=request, content=content, key=call.key, secrets=operation.secrets, now=now
-            )
-        return run()  # type: ignore[no-any-return]
+        with _turn(operation, call):
+            if operation.writes and idempotency.HEADER in request.headers:
+                content = call.body if form is None else form
+                return idempotency.write_once(
+                    run, request=request, content=content, key=call.key, secrets=operation.secrets, now=now
+                )
+            return run()  # type: ignore[no-any-return]
+
+
+def _turn(operation: Operation, call: Call) -> AbstractContextManager[None]:
+    costly = operation.heavy or operation.upload or len(call.body) > LIGHT_BYTES
+    return shares.turn(call.key.customer, now=call.now) if costly and call.key.customer else nullcontext()
+
+
+def _parsed(call: Call) -> Any:
+    most = reading.MAX_CUSTOMER_VALUES if call.key.customer_id else reading.MAX_VALUES
+    return reading.parse_json(call.request, call.body, most)
 
 
 def _authenticate(request: HttpRequest, now: datetime) -> ApiKey:
     scheme, _, secret = request.META.get("HTTP_AUTHORIZATION", "").partition(" ")
     challenge = {"WWW-Authenticate": "Bearer"}
     if scheme.lower() != "bearer":
+        shares.count_keyless(request, now=now)
         raise Problem(401, "Send an API key, as `Authorization: Bearer KEY`.", headers=challenge)
     key = use_key(secret=secret.strip(), now=now)
     if key is None:
+        shares.count_keyless(request, now=now)
         raise Problem(401, "The API key is unknown or revoked.", headers=challenge)
     note_customer(key.customer)
     limit = options().API_RATE_LIMIT
@@ -92,7 +110,9 @@ def _find_all_named(operation: Operation, call: Call, names: Mapping[str, str]) 
     _find_in_path(operation, call, names)
     given = [(operation.query, reading.single_values(call.request.GET))]
     if operation.body is not StrictSerializer and not operation.upload:
-        given.append((operation.body, reading.parse_json(call.request, reading.read_body(call.request))))
+        call.body = reading.read_body(call.request)
+        with _turn(operation, call):
+            given.append((operation.body, _parsed(call)))
     for serializer, values in given:
         for name, field in serializer(context={"key": call.key}).fields.items():
             if isinstance(field, Reference) and name in values:
@@ -108,7 +128,7 @@ def _run(operation: Operation, call: Call, names: Mapping[str, str], form: dict[
     if call.request.GET or operation.query is not StrictSerializer:
         call.query = _checked(operation.query, reading.single_values(call.request.GET), call)
     if operation.raw_body is None:
-        given = reading.parse_json(call.request, call.body) if form is None else form
+        given = _parsed(call) if form is None else form
         call.data = _checked(operation.body, given, call, partial=operation.partial)
     result = operation.function(call, **objects)
     return result if isinstance(result, HttpResponseBase) else _reply(operation, call, result)
