@@ -3,12 +3,13 @@
 import hashlib
 import json
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 
-from django.db import transaction
+from django.db import connection, transaction
 
 from billing.accounts.match import Match, Matcher, plain
 from billing.accounts.receive import receive_payment
@@ -16,8 +17,11 @@ from billing.models import Invoice, Payment, Receipt
 from billing.models.account import Transfer
 from customers.common.audit_record import record
 from customers.common.errors import Conflict, reason_given
+from customers.common.locks import locked
 from customers.common.money import money_text
 from customers.models import Customer
+
+_PAID_ALREADY = "has a payment of this amount on this day already"
 
 
 @dataclass(frozen=True)
@@ -67,10 +71,18 @@ def import_transfers(*, rows: Sequence[Incoming], preview: bool, actor: str, now
                 reference=row.reference, payer=row.payer, customer_id=row.customer_id, currency=row.currency
             )
     _doubt_repeats(outcomes)
-    if not preview:
+    if preview:
+        return outcomes
+    # Inside a caller's transaction every lock is held to its end, so all are taken at once, in the one order.
+    with locked(_customer_ids(outcomes)) if connection.in_atomic_block else nullcontext():
         for outcome in sorted(outcomes, key=lambda outcome: outcome.transfer.paid_on):
-            _store(outcome, actor, now)
+            with locked(_customer_ids([outcome])):
+                _store(outcome, actor, now)
     return outcomes
+
+
+def _customer_ids(outcomes: Sequence[Outcome]) -> list[int]:
+    return [outcome.customer.pk for outcome in outcomes if outcome.customer]
 
 
 def _digest(row: Incoming) -> str:
@@ -109,25 +121,30 @@ def _recognise(rows: Sequence[Incoming], now: datetime) -> list[Outcome]:
     return outcomes
 
 
-def _doubt_repeats(outcomes: Sequence[Outcome]) -> None:
-    """A payment may have been typed in, or have come in a file that worded it otherwise."""
-    matched = [(outcome, outcome.customer) for outcome in outcomes if outcome.customer]
-    ids, days = {customer.pk for _, customer in matched}, {outcome.transfer.paid_on for outcome, _ in matched}
-    receipts = Receipt.objects.filter(customer__in=ids, paid_on__in=days, reverses=None, reversal=None)
-    receipts = receipts.exclude(key__in=[outcome.transfer.key for outcome in outcomes])
-    direct = Payment.objects.filter(invoice__customer__in=ids, paid_on__in=days, from_account=False)
-    recorded = {
-        *receipts.values_list("customer", "paid_on", "amount"),
+def _paid_already(
+    customers: Collection[Customer], transfers: Sequence[Transfer]
+) -> set[tuple[int, date, Decimal]]:
+    """Other payments on these transfers' days: typed in, or from a file that worded them otherwise."""
+    days = {transfer.paid_on for transfer in transfers}
+    receipts = Receipt.objects.filter(customer__in=customers, paid_on__in=days, reverses=None, reversal=None)
+    others = receipts.exclude(key__in=[transfer.key for transfer in transfers])
+    direct = Payment.objects.filter(invoice__customer__in=customers, paid_on__in=days, from_account=False)
+    return {
+        *others.values_list("customer", "paid_on", "amount"),
         *direct.values_list("invoice__customer", "paid_on", "amount"),
     }
+
+
+def _doubt_repeats(outcomes: Sequence[Outcome]) -> None:
+    matched = [(outcome, outcome.customer) for outcome in outcomes if outcome.customer]
+    recorded = _paid_already(
+        {customer for _, customer in matched}, [outcome.transfer for outcome in outcomes]
+    )
     for outcome, customer in matched:
         if (customer.pk, outcome.transfer.paid_on, outcome.transfer.amount) in recorded:
-            outcome.match = Match(
-                f"It points to {customer.external_id}, who has a payment of this amount on this day already."
-            )
+            outcome.match = Match(f"It points to {customer.external_id}, who {_PAID_ALREADY}.")
 
 
-@transaction.atomic
 def _store(outcome: Outcome, actor: str, now: datetime) -> None:
     if (match := outcome.match) is None:
         return
@@ -178,9 +195,21 @@ def _unrecorded(transfer: Transfer) -> Transfer:
 
 
 @transaction.atomic
-def assign_transfer(*, transfer: Transfer, customer: Customer, actor: str, now: datetime) -> Transfer:
-    """Record a waiting transfer as this customer's payment. One that was dismissed by mistake can be assigned too."""
+def assign_transfer(
+    *, transfer: Transfer, customer: Customer, paid_twice: bool = False, actor: str, now: datetime
+) -> Transfer:
+    """Record a waiting transfer as this customer's payment. One that was dismissed by mistake can be assigned too.
+
+    If they have a payment of that amount on that day, it may be this one, so it takes `paid_twice`.
+    """
     transfer = _unrecorded(transfer)
+    if not paid_twice and (customer.pk, transfer.paid_on, transfer.amount) in _paid_already(
+        [customer], [transfer]
+    ):
+        raise Conflict(
+            f"{customer} {_PAID_ALREADY}. If that is this transfer, dismiss it. If not, say that they paid twice.",
+            field="paid_twice",
+        )
     _receive(transfer, customer, Matcher([transfer.reference]).invoices(transfer.reference), actor, now)
     record("transfer.assigned", transfer, actor=actor, now=now, to=customer.external_id)
     return transfer

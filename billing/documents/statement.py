@@ -31,8 +31,8 @@ def render_statement(statement: Statement) -> bytes:
         "seller": party(seller),
         "buyer": party(buyer),
         "facts": [
-            ["From", long_date(statement.since)],
-            ["To", long_date(last)],
+            ["First day", long_date(statement.since)],
+            ["Last day", long_date(last)],
             ["Customer", customer.external_id],
             ["Currency", customer.currency],
         ],

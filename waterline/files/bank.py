@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -32,6 +33,7 @@ class Bank(Layout):
 
 _OUT = r"d|dr|db|dbit|debit|débit|s|soll|af|out|outgoing|withdrawal"
 _IN = r"c|cr|crdt|credit|crédit|h|haben|bij|in|incoming|deposit"
+_BALANCE = re.compile(r"\b(?:balance|\w*saldo|solde)\b", re.I)
 BANK = Bank(
     name="bank transactions",
     date="Booking date|Date booked|Posting date|Posted date|Post date|Buchungstag|Buchungsdatum|Date|Datum"
@@ -107,6 +109,9 @@ class BankTable:
         if role == "reference":
             return sorted({i for name in BANK.reference.split("|") if (i := table.first(name)) is not None})
         index = table.first(getattr(BANK, role))
+        if index is None and role == "date":
+            with suppress(FileError):  # `credits` says so
+                index = table.date_column()
         if index is None and role == "direction":
             # Under any heading: to miss it would count what went out as coming in.
             marks = Rule("", f"{_IN}|{_OUT}")
@@ -145,6 +150,9 @@ class BankTable:
         try:
             if not cell("amount") and self._paid_out and cell("paid_out"):
                 self.report.leave_out(row, "money going out")
+                return None
+            if not cell("amount") and _BALANCE.search(" ".join(cells)):
+                self.report.leave_out(row, "a balance, with no amount")
                 return None
             # Each row may have a currency of its own.
             self._amounts.currency = ""

@@ -20,7 +20,7 @@ from waterline.files.bills import digest
 from waterline.files.errors import listed, quoted
 
 # A file is imported within its request.
-MOST_BYTES, MOST_ROWS = 5 * 2**20, 2000
+MOST_BYTES, MOST_ROWS = 5 * 2**20, 1000
 READ_OPTIONS = ("date_order", "decimal_mark", "encoding", "delimiter", "sheet")
 FORMAT = 1
 
@@ -115,7 +115,10 @@ def _checked(credit: Credit, currency: str, now: datetime) -> Incoming:
 
 
 def keep_bank_file(*, name: str, content: bytes, options: Mapping[str, Any], now: datetime) -> BankFile:
-    """Keep an upload for a day. It starts with the columns chosen for the last file with the same header."""
+    """Keep an upload for its preview, and drop those that have waited over a day.
+
+    It starts with the columns chosen for the last file with the same header.
+    """
     BankFile.objects.filter(imported_at=None, created_at__lt=now - DAY).delete()
     kept = BankFile(name=name[:200], content=content, options={"format": FORMAT}, created_at=now)
     kept.save()

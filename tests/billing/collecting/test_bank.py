@@ -97,7 +97,10 @@ def test_what_may_be_recorded_already_is_put_to_staff(api):
         "acme-01",
     ]
     assert results(take(api, "2025-03-05,9,USD,Acme's bank,SEPA INV-000001")) == ["waiting"]
-    assert due()[0] == 51
+    assign = f"transfers/{Transfer.objects.latest('pk').pk}/assign"
+    assert (problem(api("POST", assign, {"customer": "acme-01"})), due()[0]) == ((409, "paid_twice"), 51)
+    api.ok("POST", assign, {"customer": "acme-01", "paid_twice": True})
+    assert due()[0] == 42
 
 
 def test_the_banks_ids_tell_equal_transfers_apart(api):
@@ -115,6 +118,7 @@ def test_the_banks_ids_tell_equal_transfers_apart(api):
         ("Date,Amount,Reference", "2025-03-05,100 CR,{}", "2025-03-05,5 DR,{}"),
         ("Date,Amount,Reference", "2025-03-05,USD 100,{}", "2025-03-05,EUR 5,{}"),
         ("Date,Paid out,Paid in,Description,Balance", "2025-03-05,,100,{},900", "2025-03-05,5,,{},895"),
+        ("Date,Amount,Details", "2025-03-05,100,{}", "2025-03-05,,Closing balance"),
         ("Date,Debit,Credit,Memo", "2025-03-05,0.00,100.00,{}", "2025-03-05,5.00,0.00,{}"),
         ("Date,Kind,Amount,Details", "2025-03-05,CREDIT,100,{}", "2025-03-05,DEBIT,5,{}"),
         ("Date,Amount,Status,Details", "2025-03-05,100,Booked,{}", "2025-03-05,5,Pending,{}"),

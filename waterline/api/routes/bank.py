@@ -80,6 +80,9 @@ class TransferFilters(Page):
 
 class Assignment(StrictSerializer):
     customer = Reference(Customer)
+    paid_twice = serializers.BooleanField(
+        required=False, help_text="Record it though they have a payment of this amount on this day."
+    )
 
 
 @routes.add("POST", "transfers/import", body=BankUpload, upload=True, reply=BankImportSerializer)

@@ -80,7 +80,8 @@ def assign(visit: Visit, pk: int) -> HttpResponse:
         assign_transfer(transfer=one, **data, **visit.by)
         return visit.redirect("transfers", notice=f"Recorded on the account of {data['customer'].name}.")
 
-    form, title = form_of(visit.posted, customer=customer), "Assign the transfer"
+    twice = forms.BooleanField(label="They paid this amount twice on this day", required=False)
+    form, title = form_of(visit.posted, customer=customer, paid_twice=twice), "Assign the transfer"
     return visit.ask(form, act, title, button=title, lead=_about(one), back=_back())
 
 

@@ -40,5 +40,12 @@ def seller(visit: Visit) -> HttpResponse:
     lead, button = "Your own, as invoices print them.", "Save"
     if customer:
         form.fields["name"].required = True
+        form.folded = (
+            "set_off",
+            "reminder_days",
+            "payment_link",
+            "next_invoice_number",
+            "next_credit_note_number",
+        )
         lead, button = f"Before your first contract, say who sends the invoices. {lead}", "Save and continue"
     return visit.ask(form, act, "Seller details", button=button, lead=lead)
