@@ -9,6 +9,7 @@ from django.http import HttpResponse
 from django.utils.timesince import timesince
 
 from billing.models import Contract, Invoice, Seller, Sweep
+from billing.models.account import WAITING, Transfer
 from billing.models.audit_run import AuditRun
 from billing.models.outbox import Delivery
 from customers.common.money import format_money
@@ -96,6 +97,7 @@ def _tiles(visit: Visit, figures: dict[str, Any]) -> list[tuple[str, int | str, 
         ("Failing mail", figures["failing_mail"], url("deliveries") + "?show=mail"),
         ("Usage has stopped", figures["silent"], url("customers") + "?show=silent"),
         *_revenue_to_check(figures),
+        *_transfers(),
         *_unread(),
         *_unmatched(visit),
     ]
@@ -104,6 +106,11 @@ def _tiles(visit: Visit, figures: dict[str, Any]) -> list[tuple[str, int | str, 
 def _revenue_to_check(figures: dict[str, Any]) -> list[tuple[str, int | str, str]]:
     count = figures.get("revenue_concerns")
     return [("Revenue stopped or fallen", count, url("revenue_watch"))] if count else []
+
+
+def _transfers() -> list[tuple[str, int | str, str]]:
+    count = _count(Transfer.objects.filter(WAITING))
+    return [("Bank payments to assign", count, url("transfers"))] if count else []
 
 
 def _unread() -> list[tuple[str, int | str, str]]:
