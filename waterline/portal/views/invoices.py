@@ -11,6 +11,7 @@ from billing.documents.lines import charges_of, describe_usage
 from billing.documents.pdf import file_name, render_pdf
 from billing.documents.spreadsheet import invoices_csv, lines_csv
 from billing.models import Charge, Invoice, Seller
+from billing.outbox.items import delivery_of
 from customers.common.errors import Refused
 from customers.countries import countries
 from customers.models import Resource
@@ -21,10 +22,20 @@ from waterline.presentation.invoices import item_table
 
 # What the staff's words for a status are to the customer.
 _STATUS = {"issued": "Due", "forwarded": "Invoiced separately", "nothing_due": "Nothing due"}
+# A style and a label for what the billing platform says of a statement.
+_ON_PLATFORM = {
+    "invoiced": ("issued", "Invoiced"),
+    "paid": ("paid", "Paid"),
+    "failed": ("overdue", "Payment failed"),
+    "void": ("void", "Void"),
+    "uncollectible": ("written_off", "Written off"),
+}
 
 
 def _status(invoice: Invoice, visit: Visit) -> tuple[str, str]:
     """A style and a label."""
+    if (delivery := delivery_of(invoice)) and delivery.platform_status:
+        return _ON_PLATFORM[delivery.platform_status]
     status = invoice.status_on(visit.today)
     if invoice.kind == Invoice.Kind.CREDIT_NOTE and status == Invoice.Status.ISSUED:
         return "credited", "Credit note"
@@ -39,7 +50,7 @@ def _with_usage(charges: list[Charge]) -> list[tuple[Charge, list[str]]]:
 
 @member_page()
 def invoices(visit: Visit) -> HttpResponse:
-    page = visit.page_of(visible(Invoice, visit.customer).order_by("-pk"))
+    page = visit.page_of(visible(Invoice, visit.customer).select_related("delivery").order_by("-pk"))
     seller = Seller.current()
     for invoice in page:
         invoice.pay_url = pay_url(invoice, seller)
@@ -57,6 +68,7 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
         seller_country=countries().get(invoice.seller.get("country", "")),
         buyer_country=countries().get(invoice.buyer.get("country", "")),
         pay_url=pay_url(invoice, Seller.current()),
+        platform_number=getattr(delivery_of(invoice), "platform_number", ""),
         items=item_table(invoice),
         lines=_with_usage(charges_of(invoice)),
         payments=invoice.payments.order_by("paid_on", "pk"),
