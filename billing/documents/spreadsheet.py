@@ -3,16 +3,21 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
 
+from django.core.exceptions import EmptyResultSet
 from django.db.models import QuerySet
 from django.utils import timezone
 
 from billing.documents.lines import describe_usage
 from billing.models import Invoice, InvoiceLine
 from customers.common.money import money_text
+from customers.common.snapshot import snapshot_rows
 from customers.models import Resource
 from pricing.exact import text
 
+INVOICES_AT_ONCE = 1000
 _INVOICE_SUMS = ("list_total", "subtotal", "tax", "total", "paid", "credited", "amount_due")
 _LINE_SUMS = ("list_amount", "scheduled", "limit_move", "amount", "balance_after")
 _HEAD = ("number", "kind", "status", "customer_id", "customer_name", "currency")
@@ -32,7 +37,7 @@ def invoices_csv(invoices: QuerySet[Invoice]) -> Iterator[str]:
         "corrects",
         "written_off",
     )
-    selected = Invoice.objects.filter(pk__in=invoices.values("pk")).select_related("customer", "corrects")
+    selected = Invoice.objects.select_related("customer", "corrects").order_by("id")
     return csv_lines(
         header,
         (
@@ -48,7 +53,8 @@ def invoices_csv(invoices: QuerySet[Invoice]) -> Iterator[str]:
                 as_text(invoice.corrects.number if invoice.corrects else ""),
                 money_text(invoice.written_off, invoice.currency),
             )
-            for invoice in selected.order_by("id").iterator()
+            for ids in _batches(invoices, INVOICES_AT_ONCE)
+            for invoice in selected.filter(pk__in=ids)
         ),
     )
 
@@ -56,9 +62,7 @@ def invoices_csv(invoices: QuerySet[Invoice]) -> Iterator[str]:
 def lines_csv(invoices: QuerySet[Invoice]) -> Iterator[str]:
     """One row for each line. `billed` is what the invoice prints; the amounts after it are unrounded."""
     resources = Resource.objects.in_bulk(field_name="code")
-    lines = InvoiceLine.objects.filter(invoice__in=invoices.values("pk")).select_related(
-        "invoice__customer", "charge"
-    )
+    lines = InvoiceLine.objects.select_related("invoice__customer", "charge")
     return csv_lines(
         (*_HEAD, "line", "day", "usage", "billed", *_LINE_SUMS),
         (
@@ -70,9 +74,19 @@ def lines_csv(invoices: QuerySet[Invoice]) -> Iterator[str]:
                 money_text(line.charge.billed, line.invoice.currency),
                 *(text(getattr(line.charge, name)) for name in _LINE_SUMS),
             )
-            for line in lines.order_by("invoice_id", "charge__sequence").iterator()
+            for ids in _batches(invoices, INVOICES_AT_ONCE // 10)
+            for line in lines.filter(invoice__in=ids).order_by("invoice_id", "charge__sequence")
         ),
     )
+
+
+def _batches(invoices: QuerySet[Invoice], size: int) -> Iterator[Sequence[int]]:
+    """The ids of those that match as the export begins. No cursor stays open, since a pooler would lose it."""
+    ids = Invoice.objects.filter(pk__in=invoices.values("pk")).order_by("id").values("pk")
+    with suppress(EmptyResultSet):
+        rows = snapshot_rows(*ids.query.sql_with_params())
+        while batch := [key for (key,) in islice(rows, size)]:
+            yield batch
 
 
 def _head(invoice: Invoice) -> tuple[str, ...]:
