@@ -66,7 +66,7 @@ def queue_reminders(now: datetime) -> None:
         told = Exists(OverdueMark.objects.filter(invoice=OuterRef("pk")))
         rows = late.filter(customer__in=among(customers)).annotate(told=told).order_by("due_on", "pk")
         for pk, customer_id, due_on, is_told in rows.values_list("pk", "customer", "due_on", "told"):
-            if due_on < today[customer_id]:
+            if due_on and due_on < today[customer_id]:
                 overdue[customers[customer_id]].append(due_on)
                 if not is_told:
                     untold.append(pk)

@@ -70,7 +70,7 @@ def account_context(
         return [day(entry.day), what, money(entry.amount), money(entry.total)]
 
     bold = partial(format_html, "<b>{}</b>")
-    rows = [
+    rows: list[list[object]] = [
         [day(statement.since), bold("Opening sum"), "", bold(money(statement.opening))],
         *map(row, statement.entries),
         [day(statement.last_day), bold("Closing sum"), "", bold(money(statement.closing))],
