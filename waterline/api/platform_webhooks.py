@@ -9,6 +9,7 @@ from billing.connectors.load import load_connector
 from billing.connectors.reporting import BadSignature, ReportingConnector
 from billing.outbox.read_back import take_hint
 from customers.common.options import options
+from waterline.access.shares import count_keyless
 from waterline.api.problems import Problem
 from waterline.api.reading import read_body
 from waterline.api.view import ApiView
@@ -21,10 +22,12 @@ class PlatformWebhook(ApiView):
         name = names["connector"]
         connector = load_connector(name) if name in options().CONNECTORS else None
         if not isinstance(connector, ReportingConnector):
+            count_keyless(request, now=timezone.now())
             raise Problem(404, "No connector of that name takes webhooks.")
         try:
             hint = connector.read_webhook(read_body(request), request.headers)
         except BadSignature as error:
+            count_keyless(request, now=timezone.now())
             raise Problem(400, str(error)) from None
         except ValueError:
             raise Problem(400, "The body is not valid JSON.") from None

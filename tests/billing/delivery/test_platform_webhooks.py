@@ -135,3 +135,13 @@ def test_a_wrong_public_key_is_explained(platforms, settings):
     settings.WATERLINE = {"CONNECTORS": {"lago": platforms["lago"].settings | {"webhook_public_key": "abc"}}}
     with pytest.raises(ImproperlyConfigured, match="not an RSA public key"):
         load_connector("lago")
+
+
+@both
+def test_bad_signatures_are_limited_by_address_and_a_good_one_still_passes(
+    platforms, name, invoice, settings
+):
+    settings.WATERLINE = settings.WATERLINE | {"API_KEYLESS_RATE_LIMIT": 2}
+    body, headers = platforms[name].webhook(invoice)
+    assert [post(to, body, {}) for to in (name, "paddle", name, "paddle")] == [400, 404, 429, 429]
+    assert post(name, body, headers) == 200
