@@ -2,12 +2,14 @@
 
 import pytest
 
+from billing.models import Seller
 from billing.outbox.read_back import read_back_due
 from tests.billing.delivery.test_read_back import HOUR, NOW, forward
 from tests.factories import make_invoice
 from tests.waterline.api.world import Api
 from tests.waterline.console.site import make_staff, url
-from tests.waterline.portal.accounts import text
+from tests.waterline.portal.accounts import join, text
+from tests.waterline.portal.accounts import url as portal_url
 
 PAGE = "https://pay.example/in_0"
 
@@ -63,3 +65,31 @@ def test_the_console(platforms, statement, become, client):
     become("paid")
     assert listed("errors")
     assert "Forwarded amounts with an error" in text(client.get(url("index")))
+
+
+def test_the_portal_leads_to_the_platforms_page_while_there_is_something_to_pay(statement, become, client):
+    Seller.objects.update_or_create(
+        pk=Seller.current().pk, defaults={"payment_link": "https://own.example/{number}"}
+    )
+    customer = statement.customer
+    client.force_login(join(customer).user)
+    pages = [
+        portal_url("invoices", customer.external_id),
+        portal_url("invoice", customer.external_id, statement.pk),
+    ]
+    for status, label, payable in [
+        (None, "Invoiced separately", False),
+        ("open", "Invoiced", True),
+        ("failed", "Payment failed", True),
+        ("uncollectible", "Written off", False),
+        ("paid", "Paid", False),
+    ]:
+        if status:
+            become(status)
+        for html in (client.get(page).content.decode() for page in pages):
+            assert (f">{label}</span>" in html, f'href="{PAGE}"' in html, "own.example" in html) == (
+                True,
+                payable,
+                False,
+            )
+    assert "part of invoice SAMPLE-0" in text(client.get(pages[1]))

@@ -65,7 +65,7 @@ def _row(one: Delivery) -> list[object]:
         one.platform_number or "—",
         badge(one.platform_status, one.get_platform_status_display())
         if one.platform_status
-        else badge("sent"),
+        else badge("not_invoiced_yet"),
         one.read_error or moment(one.read_at),
         format_money(one.amount, one.invoice.currency),
     ]
