@@ -45,13 +45,13 @@ class Books:
         # The simulation's own notes: the promotions that stand, and what left the bill with no document.
         self.promotions, self.last_cover, self.written_off, self.void_on_platform = {}, 0, {}, set()
 
-    def read(self, accounts):
+    def read(self, accounts, *, promotions=True):
         """Read what is stored, and tell the model what the rules leave open: what the limit did, which days share an
         invoice, when an account fell dormant, and which days a promotion covered.
         """
         new = Charge.objects.filter(pk__gt=max(self.charges, default=0))
         events = [(c["sequence"], 0, self.note_charge, c) for c in exact(new.values(), *AMOUNTS)]
-        if self.promotions:
+        if self.promotions and promotions:
             new = Forgiveness.objects.filter(promotion__in=self.promotions, pk__gt=self.last_cover)
             events += [(row.after_sequence, row.pk, self.note_cover, row) for row in new]
         for *_, note, row in sorted(events, key=lambda event: event[:2]):
@@ -128,9 +128,9 @@ class Books:
         billed -= sum(net for key, net in self.written_off.values() if key == contract)
         return billed + sum(charge["billed"] for charge in self.waiting(contract))
 
-    def check_days(self, contract, account, usage, revenue):
+    def check_days(self, contract, account, usage, revenue, *, by_month):
         """Each day stands at its list price and its scheduled price, or between the two where the limit was met."""
-        for days, price in account.list_prices(usage):
+        for days, price in account.list_prices(usage, by_month=by_month):
             agree(f"List price of {days[:1]} to {days[-1:]}", sum(account.listed[day] for day in days), price)
         postings = defaultdict(list)
         for charge in self.charges.values():

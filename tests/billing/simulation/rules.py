@@ -6,7 +6,7 @@ and works out from those alone what a contract should have been billed.
 
 from calendar import monthrange
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from fractions import Fraction
 from itertools import groupby
@@ -36,6 +36,7 @@ class Gift(NamedTuple):
     amount: Fraction
     deferred: Fraction
     settlements: Fraction  # their sum at the time
+    remainder: Fraction = 0  # all else that its days owe, where it is the last that is billed of them
 
 
 @dataclass
@@ -92,20 +93,16 @@ class Account:
     def covers(self, day):
         return self.start <= day < (self.end or date.max)
 
-    def list_prices(self, usage):
-        """(days, their list price): a day on a daily list stands alone, and a month's other days go together."""
-        days = sorted(self.cost)
-        for _, of_month in groupby(days, month):
-            together, rows = [], []
-            for day in of_month:
-                row = day, self.prices(day), latest(self.discounts, day), usage[day]
-                if self.covers(day) and not self.is_monthly(day):
-                    yield [day], month_price([row], closed=True)
-                    continue
-                together.append(day)
-                rows += [row] * self.covers(day)
+    def list_prices(self, usage, *, by_month):
+        """(days, their list price). Where a list may once have been monthly, only each month's sum is known."""
+        for _, group in groupby(sorted(self.cost), month if by_month else None):
+            days = list(group)
+            rows = [
+                (day, self.prices(day), latest(self.discounts, day), usage[day])
+                for day in filter(self.covers, days)
+            ]
             after = rows[-1][0] + DAY if rows else None
-            yield together, month_price(rows, closed=bool(rows) and (after == self.end or after.day == 1))
+            yield days, month_price(rows, closed=bool(rows) and (after == self.end or after.day == 1))
 
     def with_their_months(self, days):
         months = {key for key in set(map(month, days)) if any(map(self.is_monthly, days_of(*key)))}
@@ -141,7 +138,10 @@ class Account:
             ):
                 then = then if are_days(pot) else event.settlements
                 # A sum that goes back to its promotion changes nothing that is owed.
-                kept, forgiven = max(0, owed(then) - amount) if amount > 0 else kept, forgiven + amount
+                kept, forgiven = (
+                    max(0, owed(then) - amount) if amount > 0 else kept,
+                    max(0, forgiven + amount),
+                )
         return owed(cost)
 
     def owed_on_days(self, days, *, once_settled=False):
@@ -203,18 +203,22 @@ class Account:
             )
             left = max(0, min(amount, in_part, in_pot))
             taken.append((on, left))
+            remainder = 0
             if part == on and are_days(on) and in_part - left < HALF_CENT and (own or left):
-                deferred = self.deferred_on(on)
-            yield Gift(invoice, on, max(0, amount), max(0, deferred), settlements[on]), left
+                as_one = replace(self, together=self.together | {on})
+                deferred, remainder = as_one.deferred_on(on), max(0, as_one.billed_on(on) - left)
+            yield Gift(invoice, on, max(0, amount), max(0, deferred), settlements[on], remainder), left
 
     def void(self, invoice, lines):
-        self.give(invoice, [gift for gift, _ in self.shares(invoice, lines, credits_count=False)])
+        shares = self.shares(invoice, lines, credits_count=False)
+        self.give(invoice, [gift._replace(amount=gift.amount + gift.remainder) for gift, _ in shares])
 
     def credit(self, note, invoice, lines, amount, *, whole):
         gifts = []
         for gift, left in self.shares(invoice, lines):
             taken = min(amount, left)
             amount -= taken
+            taken += gift.remainder * (whole and taken > left - HALF_CENT)
             gifts.append(gift._replace(amount=taken, deferred=gift.deferred * whole))
         self.give(note, gifts)
 
@@ -233,7 +237,27 @@ class Account:
                     taken, most = taken + part, most - part
         return taken
 
+    def set_off(self):
+        """By settlement, how much of what was forgiven on it has made up for a lower sum."""
+        sums = self.settlements()
+        return {
+            on: max(0, self.billed_on(on) - sums[on] + sum(gift.amount for gift in self.given(on)))
+            for on in self.together
+            if on != EXTRAS and not are_days(on)
+        }
+
     def give(self, document, gifts):
+        """What is now forgiven as deferred is not forgiven on a settlement as well."""
+        before = self.set_off()
+        self.note(document, gifts)
+        for on, now in self.set_off().items() if any(gift.deferred for gift in gifts) else ():
+            # A promotion takes its share back first.
+            twice = (
+                now - before.get(on, 0) - sum(gift.amount for gift in self.given(on) if gift.invoice is None)
+            )
+            self.note(document, [Gift(0, on, -max(0, twice), 0, 0)])
+
+    def note(self, document, gifts):
         gifts = [gift for gift in gifts if gift.amount or gift.deferred]
         self.gifts.setdefault(document, []).extend(gifts)
         self.history += gifts

@@ -94,7 +94,7 @@ def void(world):
         short = max(gift.amount - left for gift, left in account.shares(invoice.pk, lines))
         allowed = True if short <= 0 else False if short > CENT * 5 else None
     if world.do(void_invoice, invoice=invoice, reason="Mistake", allowed=allowed, twice=True):
-        world.books.read(world.accounts)
+        world.books.read(world.accounts, promotions=False)
         account.void(invoice.pk, lines)
 
 
@@ -124,7 +124,7 @@ def credit(world):
         credit_invoice, invoice=invoice, amount=amount, reason="Goodwill", allowed=allowed, twice=not share
     )
     if note:
-        world.books.read(world.accounts)
+        world.books.read(world.accounts, promotions=False)
         given = -Fraction(note.subtotal)
         agree("Credited", given, min(given, most()) if share or stored["written_off"] else most(), CENT * 5)
         account.credit(
@@ -186,7 +186,7 @@ def give_up(world):
         if written := world.do(
             write_off, invoice=invoice, amount=amount, reason="Insolvent", twice=not amount
         ):
-            books.read(world.accounts)
+            books.read(world.accounts, promotions=False)
             account, rest = world.accounts[invoice.contract_id], Fraction(written.amount - written.tax)
             books.written_off[written.pk] = invoice.contract_id, rest
             later = {
@@ -225,7 +225,7 @@ def void_at_platform(world):
     if invoice and world.do(
         void_on_platform, invoice=invoice, allowed=invoice.stage == "forwarded", twice=True
     ):
-        books.read(world.accounts)
+        books.read(world.accounts, promotions=False)
         if invoice.pk not in books.void_on_platform and not invoice.corrects_id:
             world.accounts[invoice.contract_id].void(invoice.pk, books.printed(invoice.pk))
         books.void_on_platform.add(invoice.pk)

@@ -2,6 +2,8 @@
 
 import pytest
 
+from billing.accounts.promotions import grant_promotion
+from billing.audit.run import audit
 from billing.contracts.end import end_contract
 from billing.invoices.correct import credit_invoice, reinstate, void_invoice
 from billing.run import run_billing
@@ -57,10 +59,24 @@ def test_a_void_does_not_forgive_a_free_day_of_which_it_only_shows_a_correction(
     assert billed_once_settled(contract, 2) == 99
 
 
-@pytest.mark.xfail(strict=True, reason="The void forgives the 100 twice: as deferred, and as the settlement.")
 def test_a_void_of_days_and_their_settlement_forgives_what_they_deferred_once():
     contract = on_a_schedule()
     end_contract(contract=contract, ends_on=START + DAY, **by_staff(START))
     assert void(charge(contract, 0, 100)).subtotal == 100
     charge(contract, 0, 150)
     assert sum(invoice.subtotal for invoice in contract.invoices.exclude(stage="void")) == 50
+
+
+@pytest.mark.xfail(
+    strict=True, reason="The credit joins both days, so the refund is set against the promotion."
+)
+def test_a_whole_credit_leaves_a_promotion_on_another_day_alone():
+    contract = make_contract(scheme="list", invoice_period="weekly")
+    grant_promotion(
+        customer=contract.customer, amount=10, reason="Welcome", expires_on=START + DAY, **by_staff()
+    )
+    use(contract.customer, START, 10)
+    invoice = charge(contract, 1, 100)
+    charge(contract, 1, 50)
+    credit_invoice(invoice=invoice, reason="Goodwill", **by_staff(START + DAY * 2))
+    assert audit().differences == []

@@ -17,7 +17,7 @@ from billing.run import bill_customers
 from billing.schedules.decide import accept_schedule, approve_schedule
 from customers.common.errors import Refused
 from customers.revenue import set_daily_revenue
-from tests.billing.simulation.books import Books, agree, all_that_is_stored
+from tests.billing.simulation.books import CENT, Books, agree, all_that_is_stored
 from tests.billing.simulation.model import DAY, half_up
 from tests.billing.simulation.rules import Account, PriceList
 from tests.factories import by_staff, make_customer, make_resource, noon, report, use
@@ -164,7 +164,7 @@ class World:
             assert not contract.held_reason, f"Held: {contract.held_reason}"
             closed = min(self.today, account.end or date.max)
             assert all(account.start + DAY * n in account.cost for n in range((closed - account.start).days))
-            books.check_days(key, account, self.usage, self.revenue)
+            books.check_days(key, account, self.usage, self.revenue, by_month="month" in self.periods)
             books.check_sums(key, account)
         books.check_promotions(self.accounts)
 
@@ -188,11 +188,10 @@ class World:
                 ):
                     agree(f"Tax rate of {printed.on} on invoice {key}", line["tax_rate"], self.tax_rates[day])
                 bases[line["tax_rate"]] += line["billed"]
-            agree(
-                f"Tax of invoice {key}",
-                invoice["tax"],
-                sum(half_up(b * r / 100, 100) for r, b in bases.items()),
-            )
+            # A refund goes back at the rates that were charged, which may be any up to 20%.
+            refunds = -sum(min(0, base) for base in bases.values())
+            tax = sum(half_up(base * rate / 100, 100) for rate, base in bases.items())
+            agree(f"Tax of invoice {key}", invoice["tax"], tax, refunds and refunds / 5 + CENT * 2)
 
     def check_account(self):
         """What the customer owes is all that was issued, less what was written off and the money that came."""
