@@ -2,6 +2,7 @@
 
 from datetime import date
 from itertools import pairwise
+from typing import Any
 
 from django.db import connection
 
@@ -49,7 +50,12 @@ _STORE = f"""
 
 def store_ageing(month: Month, closed: Closed, *, until: date) -> None:
     """Of all that is booked before `until`. One statement, so a payment meanwhile is wholly in or out."""
-    given = {"month": month.pk, "aged_on": month.aged_on, "until": until, "forwarded": list(FORWARDED)}
+    given: dict[str, Any] = {
+        "month": month.pk,
+        "aged_on": month.aged_on,
+        "until": until,
+        "forwarded": list(FORWARDED),
+    }
     month.ageing.all().delete()
     with connection.cursor() as cursor:
         cursor.execute(_STORE, closed.parameters | given)

@@ -99,10 +99,10 @@ def work_out(month: Month, closed: Closed) -> dict[str, Any]:
         _add_movements(found, booked, given)
         for currency, tax in _taxes(booked, given):
             found[currency].taxes.append(tax)
-        sums = {f"{name}_sum": Sum(name) for name in (*AGES, "due", "credit")}
-        for row in month.ageing.values("currency").annotate(**sums):
-            for name in sums:
-                setattr(found[row["currency"]], name.removesuffix("_sum"), row[name])
+        owed = (*AGES, "due", "credit")
+        for currency, *sums in month.ageing.values_list("currency").annotate(*[Sum(x) for x in owed]):
+            for name, amount in zip(owed, sums, strict=True):
+                setattr(found[currency], name, amount)
         _add_promotions(found, month.aged_on, midnight)
         _add_balances(found, midnight)
         for one in found.values():

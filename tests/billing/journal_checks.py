@@ -14,6 +14,7 @@ from billing.journal.figures import figures_of
 from billing.journal.months import refresh_months
 from billing.models import Contract, Forgiveness, Invoice, Payment, Receipt, WriteOff
 from billing.models.month import AGES, Month
+from customers.common.money import round_money
 from customers.days import month_of
 
 # The rules that docs/month-end.md gives.
@@ -85,7 +86,15 @@ def check_journal(now, *, hledger=True):
         assert hledger_balances(text) == balances
     for figures in figures_of(refresh_months(now=now)):
         kept = Contract.objects.filter(customer__currency=figures.currency).values_list("balance", flat=True)
-        assert abs(figures.balance - sum(kept)) <= Decimal("0.01")
+        lent, prepaid = (
+            round_money(sum((max(sign * balance, 0) for balance in kept), Decimal(0)), figures.currency)
+            for sign in (1, -1)
+        )
+        assert (figures.balance_lent, figures.balance_prepaid, figures.balance) == (
+            lent,
+            prepaid,
+            lent - prepaid,
+        )
     for month in Month.objects.all():
         _check_month(month, rows)
     return balances

@@ -58,7 +58,7 @@ class BookedDays(StrictSerializer):
 
 
 class TaxSumSerializer(StrictSerializer):
-    label = Text()
+    label = Text()  # type: ignore[assignment]
     rate = Exact(help_text="In percent.")
     base = Money()
     amount = Money()

@@ -1,0 +1,11 @@
+"""The books that 1.0.0 stored give a journal that balances, and months that add up."""
+
+from billing.models import Month
+from tests.billing.journal_checks import check_journal
+from tests.factories import DAY, noon
+from tests.promises.books import LAST_DAY
+
+
+def test_earlier_months_close_after_an_upgrade(old_books):
+    assert check_journal(noon(LAST_DAY + DAY * 40))
+    assert Month.objects.exclude(closed_at=None).count() > 1
