@@ -14,6 +14,13 @@ ZERO = Decimal(0)
 _Key = tuple[str, date]
 
 
+class _Step(NamedTuple):
+    order: tuple[int, int]
+    # A new "day", a "change" of cost, or a "gift".
+    kind: str
+    amount: Decimal
+
+
 class Finding(NamedTuple):
     message: str
     # Release 1.0.0 left it so, and staff can mend it.
@@ -123,9 +130,8 @@ def _check_pool(
     subject, day = on
     right = right_once_settled = ZERO
     for own, gifts in _gather(priced, standing, lambda day: day).values():
-        right += _less_gifts(own, "amount", [(row.after_sequence, row.forgiven) for row in gifts])
-        with_deferred = [(row.after_sequence, row.forgiven + row.deferred) for row in gifts]
-        right_once_settled += _less_gifts(own, "list_amount", with_deferred)
+        right += _owed(own, gifts, once_settled=False)
+        right_once_settled += _owed(own, gifts, once_settled=True)
     cost, listed = sum((c.amount for c in priced), ZERO), sum((c.list_amount for c in priced), ZERO)
     right, right_once_settled = max(right, min(cost, ZERO)), max(right_once_settled, min(listed, ZERO))
     if subject == "extras":
@@ -149,24 +155,37 @@ def _check_pool(
     )
 
 
-def _less_gifts(charges: Sequence[Charge], column: str, gifts: Sequence[tuple[int, Decimal]]) -> Decimal:
-    """The sum of the column, less the gifts, as far as they have not made up for a lower cost already."""
-    cost = given = kept = ZERO
+def _owed(charges: Sequence[Charge], rows: Sequence[Forgiveness], *, once_settled: bool) -> Decimal:
+    """Promotions come off their own days first, and the other gifts off what is left of all the days."""
+    by_day, steps = defaultdict(list), []
+    for charge in charges:
+        amount = charge.list_amount if once_settled else charge.amount
+        by_day[charge.day].append(
+            _Step((charge.sequence, 0), "day" if charge.kind == "day" else "change", amount)
+        )
+    for row in rows:
+        gift = _Step((row.after_sequence, row.pk), "gift", row.forgiven + row.deferred * once_settled)
+        (by_day[row.days[0]] if row.cause == "promotion" else steps).append(gift)
+    for own in by_day.values():
+        steps += [step._replace(kind="change") if step.kind == "gift" else step for step in _less_gifts(own)]
+    return sum((step.amount for step in _less_gifts(steps)), ZERO)
 
-    def owed() -> Decimal:
-        return cost - min(given, max(cost - kept, ZERO))
 
-    waiting = [gift for gift in gifts if gift[1]]
-    for charge in (*charges, None):
-        while waiting and (charge is None or waiting[0][0] < charge.sequence):
-            _, gift = waiting.pop(0)
-            kept, given = max(owed() - gift, ZERO) if gift > 0 else kept, max(given + gift, ZERO)
-        if charge:
-            before = owed()
-            cost += getattr(charge, column)
-            if charge.kind == "day":
-                kept = max(kept + owed() - before, ZERO)
-    return owed()
+def _less_gifts(steps: Sequence[_Step]) -> Iterator[_Step]:
+    """What each step adds to the sum owed. A gift comes off as far as it has not made up for a lower cost."""
+    cost = given = kept = owed = ZERO
+    for step in sorted(steps):
+        if step.kind == "gift":
+            kept, given = (
+                max(owed - step.amount, ZERO) if step.amount > 0 else kept,
+                max(given + step.amount, ZERO),
+            )
+        else:
+            cost += step.amount
+        if step.kind == "day":
+            kept = max(kept + cost - min(given, max(cost - kept, ZERO)) - owed, ZERO)
+        before, owed = owed, cost - min(given, max(cost - kept, ZERO))
+        yield step._replace(amount=owed - before)
 
 
 def _check_bounds(

@@ -68,16 +68,20 @@ class _Owed:
     def now(self) -> Decimal:
         return max(self.cost - self.forgiven, min(self.cost, self.kept))
 
-    def add(self, amount: Decimal, *, correction: bool) -> None:
+    def add(self, amount: Decimal, *, correction: bool) -> Decimal:
+        """Like `forgive`, it returns the change in what is owed."""
         before = self.now
         self.cost += amount
         if not correction:
             self.kept = max(self.kept + self.now - before, ZERO)
+        return self.now - before
 
-    def forgive(self, amount: Decimal) -> None:
+    def forgive(self, amount: Decimal) -> Decimal:
+        before = self.now
         if amount > 0:
-            self.kept = max(self.now - amount, ZERO)
+            self.kept = max(before - amount, ZERO)
         self.forgiven = max(self.forgiven + amount, ZERO)
+        return self.now - before
 
 
 @dataclass(eq=False)
@@ -111,9 +115,7 @@ class Pool:
     def owed(self, postings: Postings, column: str = "amount") -> Decimal:
         """By `amount` it is what is owed now, and by `list_amount` what is owed once the balance is settled."""
         if self.parts:
-            cost = self.cost(postings, column)
-            less = sum(part.cost(postings, column) - part.owed(postings, column) for part in self.parts)
-            return max(cost - less, min(cost, ZERO))
+            return max(self.sum_of_parts(postings, column), min(self.cost(postings, column), ZERO))
         undone = {row.reinstates_id for row in self.rows}
         steps: list[tuple[int, int, Posted | Charge | Forgiveness]] = [
             *((p.sequence, 0, p) for p in postings if p.kind != Kind.OFFSET and self.holds(p)),
@@ -123,13 +125,21 @@ class Pool:
                 if r.pk and r.pk not in undone and not r.reinstates_id
             ),
         ]
-        owed = _Owed()
+        # A promotion covers its own day alone, and a void or credit shares what the promotions leave.
+        owed, days = _Owed(), defaultdict[date, _Owed](_Owed)
         for _, _, step in sorted(steps, key=lambda step: step[:2]):
-            if isinstance(step, Forgiveness):
-                owed.forgive(step.forgiven + (step.deferred if column == "list_amount" else ZERO))
+            if not isinstance(step, Forgiveness):
+                day, correction = days[step.day], step.kind != Kind.DAY
+                owed.add(day.add(getattr(step, column), correction=correction), correction=correction)
+            elif step.promotion_id:
+                owed.add(days[step.days[0]].forgive(step.forgiven), correction=True)
             else:
-                owed.add(getattr(step, column), correction=step.kind != Kind.DAY)
+                owed.forgive(step.forgiven + (step.deferred if column == "list_amount" else ZERO))
         return owed.cost - owed.forgiven if self.subject == Subject.EXTRAS else owed.now
+
+    def sum_of_parts(self, postings: Postings, column: str = "amount") -> Decimal:
+        less = sum(part.cost(postings, column) - part.owed(postings, column) for part in self.parts)
+        return self.cost(postings, column) - less
 
     def set_off(self, postings: Postings) -> Decimal:
         """How much of what was forgiven has made up for a lower cost."""

@@ -229,3 +229,13 @@ def test_the_audit_finds_an_account_that_does_not_add_up(office):
         cursor.execute("UPDATE waterline_billing_account SET credit = 50")
         assert audit().differences == ["sample: the account's credit is 50, but its payments leave 5."]
         transaction.set_rollback(True)
+
+
+def test_a_credit_does_not_set_another_days_correction_against_a_promotion(office):
+    office.open(invoice_period="weekly")
+    office.do(CREDITS, amount="10", expires_on=day(2))
+    invoice = office.use(10, 100)
+    office.mend(2, 50)
+    office.do(f"{invoice}/credit", amount="5")
+    office.end()
+    assert office.billed() == 45
