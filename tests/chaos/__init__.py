@@ -1,1 +1,1 @@
-"""Kills real processes during ingest and billing, then checks the books: `make chaos`."""
+"""Strikes real processes during ingest, billing, payments and corrections, then checks the books: `make chaos`."""

@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 import django
 from django.core.management import call_command
 
+from tests.chaos.disk import Disk, enter_own_mounts
 from tests.commands import ROOT, clean_env
 from waterline.site import SETTINGS
 from waterline.site.servers.postgres import Postgres
@@ -20,14 +21,19 @@ parser.add_argument(
     "--seed", type=int, default=1, help="fixes the data and the order of faults, not the timing"
 )
 parser.add_argument("--rounds", type=int, default=5, help="each has every kind of fault once")
-parser.add_argument("--customers", type=int, default=10, help="new ones before each fault")
+parser.add_argument("--faults", type=int, help="how many in all, in place of --rounds")
+parser.add_argument("--customers", type=int, default=4, help="new ones before each fault")
 parser.add_argument("--only", default="", help="only the faults whose names hold this, such as Redis")
 arguments = parser.parse_args()
+own_mounts = enter_own_mounts()
 signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
 
 with ExitStack() as cleanup:
     folder = Path(cleanup.enter_context(TemporaryDirectory()))
-    postgres = cleanup.enter_context(Postgres(folder / "postgres"))
+    disk = cleanup.enter_context(Disk(folder / "postgres")) if own_mounts else None
+    postgres = Postgres(folder / "postgres", {"max_wal_size": "128MB"})
+    postgres.log = folder / "postgres.log"  # off the disk that fills
+    cleanup.enter_context(postgres)
     redis = cleanup.enter_context(Redis(folder / "redis"))
     env = clean_env(
         DJANGO_SETTINGS_MODULE=SETTINGS,
@@ -46,4 +52,4 @@ with ExitStack() as cleanup:
     from tests.chaos.faults import Site
     from tests.chaos.run import run
 
-    sys.exit(run(Site(folder, postgres, redis, cleanup), **vars(arguments)))
+    sys.exit(run(Site(folder, postgres, redis, disk, cleanup), **vars(arguments)))

@@ -1,5 +1,6 @@
 """The site under test, and what is done to it. Only what was killed is started again."""
 
+import os
 import time
 from contextlib import suppress
 
@@ -7,7 +8,10 @@ import psutil
 from django.db import connection
 from redis import Redis as RedisClient
 
+from tests.chaos.wire import Wire
+from tests.commands import wait_for
 from waterline.site.servers.application import Beat, Web, Worker
+from waterline.site.servers.scratch import Scratch
 
 
 class HurriedBeat(Beat):
@@ -17,10 +21,14 @@ class HurriedBeat(Beat):
 class Site:
     """One worker of two processes, so that billing only resumes if that worker does, and two beats at once."""
 
-    def __init__(self, folder, postgres, redis, cleanup):
-        self.postgres, self.redis = postgres, redis
-        self.web = Web(folder / "web", {"PGAPPNAME": "web"})
-        self.worker = Worker(folder / "worker", {"PGAPPNAME": "worker"}, concurrency=2)
+    def __init__(self, folder, postgres, redis, disk, cleanup):
+        self.postgres, self.redis, self.disk = postgres, redis, disk
+        sockets = Scratch(folder / "wire")
+        cleanup.callback(sockets.remove)
+        self.wire = Wire(sockets.path, os.environ["DATABASE_URL"])
+        wired = {"DATABASE_URL": self.wire.url}
+        self.web = Web(folder / "web", {"PGAPPNAME": "web", **wired})
+        self.worker = Worker(folder / "worker", {"PGAPPNAME": "worker", **wired}, concurrency=2)
         self.beats = [HurriedBeat(folder / name) for name in ("beat", "second-beat")]
         self.application = [self.web, self.worker, *self.beats]
         for process in self.application:
@@ -70,6 +78,21 @@ def flush_redis(site):
         client.flushall()
 
 
+def fill_disk(site):
+    def refusals():
+        return site.postgres.output().count("No space left on device")
+
+    before = refusals()
+    with site.disk.full():
+        wait_for(lambda: refusals() > before)
+        time.sleep(0.5)
+    # With no room for its log of writes, Postgres stops. `serve` would start it again, as this does.
+    wait_for(lambda: site.postgres.pid is None or site.postgres.ready())
+    site.postgres.start()
+    connection.close()
+
+
+FULL_DISK = "fill Postgres's disk"
 # name: (whose transaction to strike in, the fault)
 FAULTS = {
     "kill -9 the worker": ("worker", lambda site: crash_and_start(site.worker)),
@@ -79,4 +102,8 @@ FAULTS = {
     "kill -9 Redis": ("worker", lambda site: crash_and_start(site.redis)),
     "flush Redis": ("worker", flush_redis),
     "kill -9 one of two beats": ("worker", lambda site: crash_and_start(site.beats[0])),
+    FULL_DISK: ("worker", fill_disk),
+    "cut every connection to Postgres": ("worker", lambda site: site.wire.cut(seconds=0.5)),
+    "cut the worker off as it commits": ("worker", lambda site: site.wire.lose_a_commit("worker")),
+    "cut the web server off as it commits": ("web", lambda site: site.wire.lose_a_commit("web")),
 }
