@@ -18,7 +18,7 @@ from benchmarks.population import add_history, populate
 from benchmarks.site import Site
 from billing.audit.run import audit
 from billing.documents.pdf import render_pdf
-from billing.invoices.issue import printed_details
+from billing.invoices.stamp import printed_details
 from billing.models import Charge, Invoice, InvoiceLine, Payment, Schedule, Seller
 from customers.models import EventBatch, EventKey, UsageDay
 

@@ -10,7 +10,6 @@ from django.db.models import F, Max, Q, QuerySet, Value
 from django.db.models.functions import Greatest, Least
 
 from billing.models import Contract, PriceList, PriceListVersion
-from billing.price_book import PriceBook, list_price_on  # noqa: F401
 from customers.common.audit_record import record
 from customers.common.bulk import among
 from customers.common.errors import Conflict, Refused, blaming, check

@@ -18,7 +18,9 @@ def countries() -> dict[str, str]:
     """English names by code, in the order of the names."""
     names = Locale("en").territories
     return {
-        code: names[code] for code in sorted(names, key=names.get) if code.isalpha() and code not in _RESERVED
+        code: names[code]
+        for code in sorted(names, key=names.__getitem__)
+        if code.isalpha() and code not in _RESERVED
     }
 
 

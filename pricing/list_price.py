@@ -183,7 +183,7 @@ class ListPrice:
         peak_rows = (ends[:, None] - np.arange(1, _LONGEST_MONTH + 1)).clip(min=0)
         block_prices = prices[rows].mean(axis=1)
         for j in np.flatnonzero(rated.any(axis=0)):
-            rate, used = self.rate(resources[j]), rated[:, j]
+            rate, used = self.rate(resources[int(j)]), rated[:, j]
             mean = used[rows].mean(axis=1)
             if rate.measure == "peak":
                 costs, even = rate.costs(used[peak_rows].max(axis=1)), np.full(len(ends), True)
@@ -211,7 +211,7 @@ class ListPrice:
         peaks = np.concatenate([np.maximum.accumulate(piece, axis=0) for piece in pieces])
         so_far = np.zeros(len(usage))
         for j in np.flatnonzero(rated.any(axis=0)):
-            rate = self.rate(resources[j])
+            rate = self.rate(resources[int(j)])
             measured = peaks[:, j] if rate.measure == "peak" else sums[:, j]
             so_far += rate.costs(measured / lengths if rate.measure == "mean" else measured)
         added = np.diff(so_far, prepend=0.0)

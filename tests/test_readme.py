@@ -15,7 +15,8 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 def test_the_backtest_example_writes_its_report(tmp_path):
     example = re.search(r"^\.venv/bin/waterline (.*) report\.html$", PAGES[0].read_text(), re.MULTILINE)
     command = [sys.executable, "-m", "waterline", *shlex.split(example[1]), tmp_path / "report.html"]
-    assert "Measured on 490 days" in subprocess.check_output(command, cwd=ROOT, text=True)
+    # The sample bill has 273 days, of which the first 56 are history.
+    assert "Measured on 217 days" in subprocess.check_output(command, cwd=ROOT, text=True)
     assert "<svg" in (tmp_path / "report.html").read_text()
 
 

@@ -157,7 +157,8 @@ def _check_pool(
 
 def _owed(charges: Sequence[Charge], rows: Sequence[Forgiveness], *, once_settled: bool) -> Decimal:
     """Promotions come off their own days first, and the other gifts off what is left of all the days."""
-    by_day, steps = defaultdict(list), []
+    by_day = defaultdict(list)
+    steps: list[_Step] = []
     for charge in charges:
         amount = charge.list_amount if once_settled else charge.amount
         by_day[charge.day].append(

@@ -5,7 +5,7 @@ from typing import Any
 
 from billing.charges.close import correct_customers
 from billing.contracts.holds import OTHER_CURRENCY
-from billing.contracts.lookup import current_contract, editing, overlapping  # noqa: F401
+from billing.contracts.lookup import editing, overlapping
 from billing.invoices.periods import end_of_period
 from billing.models import Contract, PriceList
 from billing.models.contract import PRICING_TERMS, WATERLINE

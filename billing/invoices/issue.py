@@ -10,7 +10,7 @@ from billing.accounts.apply import apply_credit
 from billing.charges.close import correct_customers
 from billing.invoices.lines import read_lines, write_lines
 from billing.invoices.rates import add_tax
-from billing.invoices.stamp import printed_details, publish, stamp  # noqa: F401
+from billing.invoices.stamp import publish, stamp
 from billing.models import Invoice
 from customers.common.audit_record import record
 from customers.common.errors import Conflict

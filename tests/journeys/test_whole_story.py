@@ -63,7 +63,7 @@ def propose_and_approve(page):
     follow(page, "Sample Coin")
     follow(page, "Continue setting up")
     follow(page, "Compare the schemes")
-    expect(page.get_by_role("row", name="Typical swing in profit")).to_contain_text("±$1.50")
+    expect(page.get_by_role("row", name="Typical swing in daily profit")).to_contain_text("±$1.50")
     follow(page, "Choose steady profit")
     page.get_by_text("More options").click()
     page.get_by_label("Carry the balance").uncheck()

@@ -185,8 +185,12 @@ def test_the_examples_in_the_manual_work():
     page = Path(__file__).parents[2] / "docs" / "pricing.md"
     failed, tried = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
     assert (failed, tried > 0) == (0, True)
-    reports, prices, schedule = re.findall(r"```json\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    (reports, schedule), (monthly, tiers) = (
+        re.findall(r"```json\n(.*?)```", each.read_text(encoding="utf-8"), re.DOTALL)
+        for each in (page, page.with_name("price-lists.md"))
+    )
     assert tuple(revenue.from_json(json.loads(line)).form for line in reports.splitlines()) == revenue.FORMS
-    list_price = ListPrice.from_json(json.loads(prices))
-    assert list_price.price({"gb": Decimal(150)}) == 1 + Decimal("12.50")
+    assert ListPrice.from_json(json.loads(monthly)).period == "month"
+    list_price = ListPrice.from_json({"rates": {"gb": json.loads(tiers)}})
+    assert list_price.price({"gb": Decimal(150)}) == Decimal("14.50")
     assert Schedule.from_json(json.loads(schedule)).price({"cpu": Decimal(1)}, list_price) == 2

@@ -11,7 +11,7 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
 from billing.contracts.holds import OTHER_CURRENCY
-from billing.contracts.terms import current_contract
+from billing.contracts.lookup import current_contract
 from billing.details import update_customer
 from billing.models import Charge, Contract, Seller
 from customers.common.money import format_money, format_quantity

@@ -6,7 +6,7 @@ from django.db.models import Max, Min
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
-from billing.contracts.terms import current_contract
+from billing.contracts.lookup import current_contract
 from billing.models import Contract, PriceList
 from customers.models import Customer
 from customers.register import DETAILS, create_customer

@@ -7,7 +7,7 @@ from typing import Any
 
 from django import forms
 
-from billing.price_lists import list_price_on
+from billing.price_book import list_price_on
 from customers.common.errors import Refused
 from customers.days import DAY
 from customers.models import Customer, Resource, RevenueReport
