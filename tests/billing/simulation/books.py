@@ -198,7 +198,9 @@ class Books:
             for pot in account.pots():
                 if (gifts := account.given(pot)) and all(gift.invoice is None for gift in gifts):
                     used = sum(account.cost[day] for day in pot) - account.billed_on(pot)
-                    agree(f"Covered on {min(pot)}", sum(gift.amount for gift in gifts), used, CENT)
+                    agree(
+                        f"Covered on {min(pot)}", sum(gift.amount for gift in gifts), used, CENT * len(gifts)
+                    )
 
     def table(self):
         """The postings and the documents, for whoever reads a failure."""

@@ -6,7 +6,7 @@ and works out from those alone what a contract should have been billed.
 
 from calendar import monthrange
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
 from fractions import Fraction
 from itertools import groupby
@@ -31,12 +31,38 @@ class Line(NamedTuple):
 class Gift(NamedTuple):
     """What one act forgave on some days, on the settlements or on the extras."""
 
-    invoice: int
+    invoice: int | None  # None for a promotion
     on: frozenset
     amount: Fraction
     deferred: Fraction
     settlements: Fraction  # their sum at the time
-    remainder: Fraction = 0  # all else that its days owe, where it is the last that is billed of them
+    remainder: Fraction = 0  # what rounding had left unbilled
+
+
+@dataclass
+class Debt:
+    """A lower cost is first set against what was forgiven, so what stayed billed is kept.
+
+    Both methods return the change in what is owed.
+    """
+
+    cost: Fraction = 0
+    forgiven: Fraction = 0
+    kept: Fraction = 0
+
+    @property
+    def owed(self):
+        return max(self.cost - self.forgiven, min(self.cost, self.kept))
+
+    def change(self, amount, *, new=False):
+        before, self.cost = self.owed, self.cost + amount
+        self.kept = max(0, self.kept + (self.owed - before) * new)
+        return self.owed - before
+
+    def forgive(self, amount):
+        before, self.forgiven = self.owed, max(0, self.forgiven + amount)
+        self.kept = max(0, before - amount) if amount > 0 else self.kept
+        return self.owed - before
 
 
 @dataclass
@@ -121,28 +147,26 @@ class Account:
         return [gift for gifts in self.gifts.values() for gift in gifts if gift.on & pot]
 
     def owed(self, pot, cost, *, once_settled=False):
-        """Rules 1 and 3. A lower cost is first set against what was forgiven, so what stayed billed is kept."""
-        then = forgiven = kept = 0
+        """Rules 1 and 3. A promotion comes off its own day, and all other gifts share what promotions leave."""
+        whole, days, gifts = Debt(), defaultdict(Debt), self.given(pot)
 
-        def owed(cost):
-            return max(cost - forgiven, min(cost, kept))
+        def change(on, amount, *, new=False):
+            whole.change(days[on].change(amount, new=new), new=new)
 
-        gifts = self.given(pot)
-        for event in self.history if gifts else ():
+        for event in self.history:
             if isinstance(event, Line):
                 if event.on in pot:
-                    before, then = owed(then), then + (event.listed if once_settled else event.amount)
-                    kept = max(0, kept + (owed(then) - before) * event.own)
-            elif any(event is gift for gift in gifts) and (
-                amount := event.amount + event.deferred * once_settled
-            ):
-                then = then if are_days(pot) else event.settlements
-                # A sum that goes back to its promotion changes nothing that is owed.
-                kept, forgiven = (
-                    max(0, owed(then) - amount) if amount > 0 else kept,
-                    max(0, forgiven + amount),
-                )
-        return owed(cost)
+                    change(event.on, event.listed if once_settled else event.amount, new=event.own)
+            elif any(event is gift for gift in gifts):
+                if not are_days(pot) and event.amount > 0:
+                    change(min(pot), event.settlements - days[min(pot)].cost)
+                if event.invoice is None:
+                    whole.change(days[min(event.on)].forgive(event.amount))
+                else:
+                    whole.forgive(event.amount + event.deferred * once_settled)
+        if not are_days(pot):
+            change(min(pot), cost - days[min(pot)].cost)
+        return whole.owed
 
     def owed_on_days(self, days, *, once_settled=False):
         """Each part keeps what was forgiven on it, and a month never comes to less than nothing."""
@@ -205,8 +229,7 @@ class Account:
             taken.append((on, left))
             remainder = 0
             if part == on and are_days(on) and in_part - left < HALF_CENT and (own or left):
-                as_one = replace(self, together=self.together | {on})
-                deferred, remainder = as_one.deferred_on(on), max(0, as_one.billed_on(on) - left)
+                deferred, remainder = self.deferred_on(on), max(0, in_part - left)
             yield Gift(invoice, on, max(0, amount), max(0, deferred), settlements[on], remainder), left
 
     def void(self, invoice, lines):

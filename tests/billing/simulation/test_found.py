@@ -67,9 +67,6 @@ def test_a_void_of_days_and_their_settlement_forgives_what_they_deferred_once():
     assert sum(invoice.subtotal for invoice in contract.invoices.exclude(stage="void")) == 50
 
 
-@pytest.mark.xfail(
-    strict=True, reason="The credit joins both days, so the refund is set against the promotion."
-)
 def test_a_whole_credit_leaves_a_promotion_on_another_day_alone():
     contract = make_contract(scheme="list", invoice_period="weekly")
     grant_promotion(
