@@ -10,11 +10,13 @@ from django.db.models import Max, Q
 from billing.contracts.lookup import current_contract
 from billing.models import PriceList, Schedule
 from billing.price_book import PriceBook, list_price_on
+from billing.schedules.effort import backtest_effort, check_effort, quote_effort
 from customers.common.errors import Conflict, Refused, blaming
 from customers.days import DAY
 from customers.history import read_history
 from customers.models import Customer
 from pricing.backtest import Backtest, backtest
+from pricing.backtest.advice import OPTIONS
 from pricing.errors import PricingError
 from pricing.history import History
 from pricing.list_price import ListPrice
@@ -100,11 +102,13 @@ def quote_customer(
     terms: Terms,
     revenue: RevenueFunction | None = None,
     balance: Decimal = Decimal(0),
+    most_effort: float | None = None,
     now: datetime,
 ) -> tuple[Plan, Basis]:
     """The schedule that these terms would give today. For terms at list price, it is the steady scheme's.
 
-    `revenue` defaults to the latest report. With none, the usage basis takes a fit.
+    `revenue` defaults to the latest report. With none, the usage basis takes a fit. Raises `TooMuchWork`
+    for more than `most_effort`.
     """
     today = customer.calendar.day_of(now)
     if ended := ended_long_ago(last_used(customer, before=today), today=today, days=terms.window_days):
@@ -113,6 +117,7 @@ def quote_customer(
         terms = replace(terms, scheme="steady")
     basis = recent_basis(customer=customer, price_list=price_list, days=terms.window_days, now=now)
     revenue = revenue or reported_revenue(customer)
+    check_effort(quote_effort(basis.history, terms, revenue), most_effort)
     with blaming():
         planned = plan(
             history=basis.history, list_price=basis.list_price, revenue=revenue, terms=terms, balance=balance
@@ -126,13 +131,14 @@ def backtest_customer(
     price_list: PriceList | ListPrice,
     terms: Terms,
     revenue: RevenueFunction | None = None,
+    most_effort: float | None = None,
     now: datetime,
     **extra: Any,
 ) -> Backtest:
     """Replay the last two years. `extra` goes to `pricing.backtest.backtest`.
 
     The invoice period is by default the contract's. A history that ended long ago is replayed as far as its
-    last day, and the result's notes say so.
+    last day, and the result's notes say so. Raises `TooMuchWork` for more than `most_effort`.
     """
     today = end = customer.calendar.day_of(now)
     last = last_used(customer, before=today)
@@ -144,6 +150,8 @@ def backtest_customer(
         end = max(last, charged or last) + DAY
     basis = recent_basis(customer=customer, price_list=price_list, days=BACKTEST_DAYS, now=now, end=end)
     revenue = revenue or reported_revenue(customer)
+    schemes = len(set(extra.get("schemes", OPTIONS)))
+    check_effort(backtest_effort(basis.history, terms, revenue, schemes=schemes), most_effort)
     if contract := current_contract(customer):
         extra.setdefault("invoice_period", contract.invoice_period)
     try:

@@ -23,7 +23,8 @@ def visible(model: type[Model], key: ApiKey) -> QuerySet[Any]:
     if key.customer is None:
         return model._default_manager.all()
     if model is Job:
-        return rule.uploads(key.customer, actor_prefix=key.actor).filter(actor=key.actor)
+        what_ifs = key.customer.jobs.filter(kind__in=[Job.Kind.QUOTE, Job.Kind.BACKTEST])
+        return (rule.uploads(key.customer, actor_prefix=key.actor) | what_ifs).filter(actor=key.actor)
     return rule.visible(model, key.customer)
 
 

@@ -11,10 +11,12 @@ from waterline.files import names
 from waterline.files.body import Body, is_total
 from waterline.files.errors import FileError, listed, quoted
 from waterline.files.layouts import open_records
+from waterline.files.light import LIGHT_BYTES, is_light
+from waterline.files.limits import MIB
 from waterline.files.numbers import looks_like_number
 from waterline.files.options import ReadOptions
 from waterline.files.records import Records
-from waterline.files.source import File
+from waterline.files.source import File, rereadable
 from waterline.files.table import Table
 
 TABLE_POINTS = 10_000
@@ -54,7 +56,10 @@ def read_revenue_table(
     file: File, resources: Collection[str], options: ReadOptions | None = None
 ) -> RevenueTableFile:
     """Read a column for each of some of the `resources`, and one of revenue. Each row is a point."""
-    table = Table(file, options or ReadOptions(), resources)
+    content = rereadable(file)
+    if not is_light(content):
+        raise FileError(f"The file of a revenue table can be at most {LIGHT_BYTES // MIB} MiB, unpacked.")
+    table = Table(content, options or ReadOptions(), resources)
     codes = names.Codes(resources)
     revenue = table.column("revenue", unless=codes.find)
     if revenue is None:

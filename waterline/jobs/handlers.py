@@ -9,7 +9,7 @@ from billing.models import Contract, PriceList
 from billing.run import run_billing
 from billing.schedules.book import backtest_book
 from billing.schedules.recompute import recompute
-from waterline.jobs import files, prices
+from waterline.jobs import files, prices, what_if
 from waterline.jobs.files import Progress
 from waterline.models.jobs import Job
 
@@ -47,4 +47,6 @@ HANDLERS: dict[str, Handler] = {
     Job.Kind.PRICE_PREVIEW: Handler(prices.preview_change),
     Job.Kind.BILLING_RUN: Handler(_billing_run),
     Job.Kind.BOOK: Handler(_book),
+    Job.Kind.QUOTE: Handler(what_if.run),
+    Job.Kind.BACKTEST: Handler(what_if.run),
 }

@@ -18,8 +18,11 @@ from django.db.models import QuerySet
 
 from billing.models import Sweep
 from customers.common.errors import Refused
+from customers.common.options import options
 from waterline import log_context
 from waterline.files.errors import FileError, payments_option
+from waterline.files.light import is_light
+from waterline.jobs import queue
 from waterline.jobs.handlers import HANDLERS
 from waterline.jobs.lock import job_lock
 from waterline.jobs.progress import Progress
@@ -34,21 +37,34 @@ KEEP_JOBS = timedelta(days=30)
 Clock = Callable[[], datetime]
 
 
-def run_jobs(*, now: datetime) -> int:
-    """The sweep: run the jobs that nobody is running, and delete old ones. Returns how many it finished."""
+def run_jobs(*, most: int | None = None, now: datetime) -> int:
+    """The sweep: run the jobs that nobody is running, and delete old ones. Returns how many it finished.
+
+    Billing goes before each of the others, and it stops after `most` of those.
+    """
     clock = _running_from(now)
     Sweep.mark("jobs", now=now)
     JobFileChunk.objects.filter(job__finished_at__lt=now - KEEP_FILES).delete()
     Job.objects.filter(finished_at__lt=now - KEEP_FILES, first_rows__isnull=False).update(first_rows=None)
     Job.objects.filter(finished_at__lt=now - KEEP_JOBS).delete()
-    waiting = Job.objects.filter(finished_at=None).order_by("created_at").values_list("pk", flat=True)
-    return sum(run_job(job_id, now=clock()) for job_id in list(waiting))
+    tried: list[UUID] = []
+    finished = others = 0
+    while True:
+        untried = queue.waiting().exclude(pk__in=tried).only("kind")
+        job = untried.filter(kind__in=queue.BILLING).first() or (None if others == most else untried.first())
+        if job is None:
+            return finished
+        tried.append(job.pk)
+        if run_job(job.pk, now=clock()):
+            finished += 1
+            others += job.kind not in queue.BILLING
 
 
-def run_job(job_id: UUID, *, now: datetime) -> bool:
-    """Run the job, unless it is finished or being run. Returns whether this call finished it."""
+def run_job(job_id: UUID, *, in_request: bool = False, now: datetime) -> bool:
+    """Run the job, unless it is finished, being run, or has no lane. Returns whether this call finished it."""
     clock = _running_from(now)
-    with _claim(job_id) as job:
+    at_once = in_request or Job.objects.filter(pk=job_id, kind__in=queue.BILLING).exists()
+    with _claim(job_id, lanes=None if at_once else max(1, options().JOBS_AT_ONCE)) as job:
         if job is None:
             return False
         if job.attempts >= MAX_ATTEMPTS:
@@ -76,8 +92,10 @@ def run_job(job_id: UUID, *, now: datetime) -> bool:
 def run_if_small(job: Job, *, now: datetime) -> None:
     """For a page: small files are read at once. Larger ones are left to a worker, while the page shows progress."""
     pieces = JobFileChunk.objects.filter(job__in=[job.pk, job.follows_id])
-    if not pieces.exclude(position__in=[FIRST, PAYMENTS]).exists():
-        run_job(job.pk, now=now)
+    if pieces.exclude(position__in=[FIRST, PAYMENTS]).exists():
+        return
+    if not job.by_customer or all(is_light(bytes(piece.content)) for piece in pieces):
+        run_job(job.pk, in_request=True, now=now)
 
 
 def _do(job: Job, progress: Progress, clock: Clock) -> None:
@@ -113,8 +131,8 @@ def _still_ours(job: Job) -> QuerySet[Job]:
 
 
 @contextmanager
-def _claim(job_id: UUID) -> Iterator[Job | None]:
-    with job_lock(job_id) as free, log_context.about(job=job_id):
+def _claim(job_id: UUID, *, lanes: int | None) -> Iterator[Job | None]:
+    with job_lock(job_id, lanes=lanes) as free, log_context.about(job=job_id):
         job = Job.objects.filter(pk=job_id, finished_at=None).first() if free else None
         log_context.note_customer(job)
         yield job

@@ -1,15 +1,12 @@
 """Starting jobs. Each function returns at once, with a job to poll."""
 
-import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime
 from functools import partial
 from typing import Any
 
-from celery import current_app
 from django.db import transaction
-from kombu import Producer
 
 from billing.models import Contract, PriceList
 from customers.common.errors import Conflict, Refused
@@ -20,11 +17,10 @@ from waterline.files.errors import FileError
 from waterline.files.source import Readable
 from waterline.imports.options import ImportOptions
 from waterline.imports.trial import TrialOptions, trial_currency
+from waterline.jobs import queue, quota, what_if
 from waterline.jobs.prices import check_change, describe_change, store_change
 from waterline.jobs.upload import FIRST, PAYMENTS, store_upload
 from waterline.models.jobs import Job
-
-log = logging.getLogger(__name__)
 
 
 @transaction.atomic
@@ -36,20 +32,24 @@ def start_import(
     customer: Customer | None = None,
     preview: bool = False,
     page: str = "",
+    by_customer: bool = False,
     actor: str,
     now: datetime,
 ) -> Job:
     """With `customer`, the file can touch no other. A preview keeps the file for a day.
 
     `page` is "console" or "portal" where a person is asked what the columns are. Each remembers its own answers.
+    With `by_customer`, the customer sent the file, and it counts against their quota.
     """
     params = {
         "file_name": _printable(file_name),
         "options": (options or ImportOptions()).to_json(),
         "page": page,
     }
-    job = _create(Job.Kind.PREVIEW if preview else Job.Kind.IMPORT, params, actor, now, customer=customer)
+    kind = Job.Kind.PREVIEW if preview else Job.Kind.IMPORT
+    job = _create(kind, params, actor, now, customer=customer, by_customer=by_customer)
     _store(job, file, FIRST, field="file")
+    quota.claim_room(job)
     return job
 
 
@@ -95,6 +95,7 @@ def start_trial(
     _store(job, bill, FIRST, field="file")
     if payments is not None:
         _store(job, payments, PAYMENTS, field="revenue")
+    quota.claim_room(job)
     return job
 
 
@@ -145,6 +146,15 @@ def start_keeping(
 @transaction.atomic
 def start_recompute(*, contract: Contract, actor: str, now: datetime) -> Job:
     return _create(Job.Kind.RECOMPUTE, {"contract": contract.pk}, actor, now, customer=contract.customer)
+
+
+@transaction.atomic
+def start_what_if(
+    *, kind: str, customer: Customer, given: dict[str, Any], by_customer: bool, actor: str, now: datetime
+) -> Job:
+    """A quote or a backtest that is too much work for a request. `given` are its arguments."""
+    params = {"given": what_if.stored(given)}
+    return _create(kind, params, actor, now, customer=customer, by_customer=by_customer)
 
 
 @transaction.atomic
@@ -211,7 +221,9 @@ def _holding(preview: Job, kind: str = Job.Kind.PREVIEW) -> Iterator[Job]:
 def _follow(preview: Job, kind: str, params: dict[str, Any], actor: str, now: datetime) -> Job:
     if Job.objects.filter(follows=preview).exists():
         raise Conflict("This preview has been imported, or replaced by a later one.")
-    job = _create(kind, params, actor, now, customer=preview.customer, follows=preview)
+    job = _create(
+        kind, params, actor, now, customer=preview.customer, by_customer=preview.by_customer, follows=preview
+    )
     if not preview.chunks.update(job=job):
         raise Conflict("The file is no longer kept. Upload it again.")
     Job.objects.filter(pk=preview.pk).update(first_rows=None)
@@ -231,20 +243,6 @@ def _printable(file_name: str) -> str:
 
 def _create(kind: str, params: dict[str, Any], actor: str, now: datetime, **links: Any) -> Job:
     job = Job.objects.create(kind=kind, params={**params, "format": 1}, actor=actor, created_at=now, **links)
-    transaction.on_commit(partial(_send, job))
+    quota.check_unfinished(job)
+    transaction.on_commit(partial(queue.send, job))
     return job
-
-
-def _send(job: Job) -> None:
-    """Try once, briefly. If there is no broker, or it is down, the sweep finds the job."""
-    app = current_app
-    if not (app.conf.broker_write_url or app.conf.broker_url or app.conf.task_always_eager):
-        return
-    impatient = {"max_retries": 0, "socket_connect_timeout": 2, "socket_timeout": 2}
-    try:
-        with app.connection_for_write(connect_timeout=2, transport_options=impatient) as broker:
-            app.signature("waterline.run_job", (str(job.pk),)).apply_async(
-                producer=Producer(broker, auto_declare=False), retry=False, ignore_result=True
-            )
-    except Exception as error:  # each transport raises its own kinds
-        log.warning("Job %s waits for the sweep: the broker gave %s", job.pk, type(error).__name__)

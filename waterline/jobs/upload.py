@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 
 from waterline.files.limits import MIB
 from waterline.files.source import Readable, check_size
+from waterline.jobs.quota import check_room
 from waterline.models.jobs import Job, JobFileChunk
 
 # A job's files, by the position of their first piece. The second is a trial's payments.
@@ -15,7 +16,9 @@ FIRST, PAYMENTS = 0, 1_000_000
 
 
 def store_upload(job: Job, file: Readable | bytes, which: int = FIRST) -> None:
-    check_size(len(file) if isinstance(file, bytes) else getattr(file, "size", None) or 0)
+    declared = len(file) if isinstance(file, bytes) else getattr(file, "size", None) or 0
+    check_size(declared)
+    check_room(job, coming=declared)
     stream = io.BytesIO(file) if isinstance(file, bytes) else file
     size = position = 0
     # An empty file is stored too, so that the reader is the one to say so.

@@ -17,6 +17,8 @@ class Job(models.Model):
         BILLING_RUN = "billing_run", "Billing run"
         PRICE_PREVIEW = "price_preview", "Preview of a price change"
         BOOK = "book_backtest", "Backtest of the book"
+        QUOTE = "quote", "Quote"
+        BACKTEST = "backtest", "Backtest"
 
     class Status(models.TextChoices):
         QUEUED = "queued"
@@ -38,6 +40,8 @@ class Job(models.Model):
     first_rows = models.JSONField(null=True, blank=True)
     # What a trial read from its files, for its report.
     days = models.JSONField(null=True, blank=True)
+    # The customer started it, and not the provider, so it counts against their limits.
+    by_customer = models.BooleanField(default=False, db_default=False)
     attempts = models.PositiveSmallIntegerField(default=0)
     # The preview or trial whose files this job took over.
     follows = models.OneToOneField("self", models.SET_NULL, null=True, blank=True, related_name="followed_by")

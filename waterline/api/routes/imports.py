@@ -91,6 +91,7 @@ def start_import(call: Call) -> Job:
         options=_options(call),
         customer=call.key.customer or call.data.get("customer"),
         preview=call.data["preview"],
+        by_customer=call.key.customer is not None,
         **call.by,
     )
 

@@ -3,13 +3,15 @@
 from dataclasses import replace
 from typing import Any
 
+from django.http import JsonResponse
+from django.urls import reverse
 from rest_framework import serializers
 
 import pricing.revenue
 from billing.contracts.lookup import current_contract
 from billing.models import Contract, PriceList
 from billing.models.contract import PRICING_TERMS
-from billing.schedules.what_if import backtest_customer, quote_customer
+from billing.schedules.effort import IN_A_JOB, IN_A_REQUEST, TooMuchWork, check_effort
 from customers.common.errors import Refused, blaming
 from customers.models import Customer
 from customers.usage import resource_ids
@@ -20,9 +22,13 @@ from pricing.terms import Terms
 from waterline.api.fields import Document, Exact, Reference
 from waterline.api.operation import Call, Routes
 from waterline.api.routes.catalogue import PRICES
+from waterline.api.routes.jobs import JobSerializer
 from waterline.api.routes.revenue import FUNCTION
 from waterline.api.routes.schedules import SummarySerializer
 from waterline.api.serializers import StrictModelSerializer, StrictSerializer
+from waterline.jobs.start import start_what_if
+from waterline.jobs.what_if import answer
+from waterline.models.jobs import Job
 
 routes = Routes("Quotes and backtests")
 
@@ -76,16 +82,21 @@ class BacktestSerializer(StrictSerializer):
 
 
 @routes.add(
-    "POST", "customers/{customer}/quote", body=NewQuote, reply=QuoteSerializer, safe=True, customer=True
+    "POST",
+    "customers/{customer}/quote",
+    body=NewQuote,
+    reply=QuoteSerializer,
+    safe=True,
+    heavy=True,
+    customer=True,
 )
 def quote(call: Call, customer: Customer) -> object:
     """Work out the schedule that some terms would give today.
 
-    Terms that are left out are the contract's, or else the defaults.
+    Terms that are left out are the contract's, or else the defaults. If it is too much work for a
+    request, the reply is 202 with a job, whose result is this reply.
     """
-    given = _arguments(call, customer)
-    plan, _ = quote_customer(**given)
-    return {"parameters": plan.schedule.to_json(), "terms": given["terms"].to_json(), "summary": plan.summary}
+    return _answer(Job.Kind.QUOTE, call, customer)
 
 
 @routes.add(
@@ -94,14 +105,30 @@ def quote(call: Call, customer: Customer) -> object:
     body=NewBacktest,
     reply=BacktestSerializer,
     safe=True,
+    heavy=True,
     customer=True,
 )
 def backtest(call: Call, customer: Customer) -> object:
     """Replay up to two years of the customer's history, day by day.
 
-    Terms that are left out are the contract's, or else the defaults.
+    Terms that are left out are the contract's, or else the defaults. If it is too much work for a
+    request, the reply is 202 with a job, whose result is this reply.
     """
-    return backtest_customer(**_arguments(call, customer)).to_json()
+    return _answer(Job.Kind.BACKTEST, call, customer)
+
+
+def _answer(kind: str, call: Call, customer: Customer) -> object:
+    given = _arguments(call, customer)
+    try:
+        return JsonResponse(answer(kind, **given, customer=customer, most_effort=IN_A_REQUEST, now=call.now))
+    except TooMuchWork as work:
+        check_effort(work.effort, IN_A_JOB)
+    by_customer = call.key.customer is not None
+    job = start_what_if(kind=kind, customer=customer, given=given, by_customer=by_customer, **call.by)
+    shown = JobSerializer(context={"key": call.key, "now": call.now}).to_representation(job)
+    return JsonResponse(
+        shown, status=202, headers={"Location": reverse("waterline_api:get_job", args=[job.pk])}
+    )
 
 
 def _arguments(call: Call, customer: Customer) -> dict[str, Any]:
@@ -125,4 +152,4 @@ def _arguments(call: Call, customer: Customer) -> dict[str, Any]:
         with blaming("revenue"):
             given["revenue"] = pricing.revenue.from_json(given["revenue"])
         resource_ids(given["revenue"].resources, field="revenue")
-    return given | {"customer": customer, "now": call.now}
+    return given

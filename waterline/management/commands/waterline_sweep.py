@@ -4,8 +4,18 @@ from celery import Celery, current_app
 from django.core.management import BaseCommand, CommandError, CommandParser
 
 import waterline
+from waterline.models.jobs import Job
 
 SWEEPS = [name.removeprefix("waterline.") for name in waterline.BEAT_SCHEDULE]
+
+
+def _in_order() -> list[str]:
+    """Jobs may take long, so invoices go out before them, and what the jobs made goes out after."""
+    jobs = SWEEPS.index("run_jobs")
+    before, after = SWEEPS[:jobs], SWEEPS[jobs + 1 :]
+    if Job.objects.filter(finished_at=None).exists():
+        return [*before, *after, "run_jobs", *after]
+    return SWEEPS
 
 
 class Command(BaseCommand):
@@ -22,7 +32,7 @@ class Command(BaseCommand):
         app.autodiscover_tasks(["billing", "waterline"], force=True)
         failed = []
         try:
-            for name in only or SWEEPS:
+            for name in only or _in_order():
                 try:
                     app.tasks[f"waterline.{name}"]()
                 except Exception as error:

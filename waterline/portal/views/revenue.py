@@ -1,15 +1,19 @@
 """Revenue reports: writing one, seeing its effect, submitting it, and past versions."""
 
+from contextlib import nullcontext
 from typing import Any
 
 from django.core import signing
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404
 
+from billing.schedules.effort import IN_A_REQUEST
 from billing.schedules.what_if import quote_customer
 from customers.common.errors import Conflict, Refused
 from customers.models import Customer, RevenueReport
 from customers.revenue import report_revenue
+from waterline.access.shares import turn
+from waterline.access.throttle import Throttled
 from waterline.portal import wording
 from waterline.portal.forms import DailyRevenueForm, SubmitReportForm
 from waterline.portal.pages import Visit, member_page
@@ -54,14 +58,12 @@ def new_report(visit: Visit, way: str) -> HttpResponse:
     context: dict[str, Any] = {"form": form, "way": way, "ways": _ways(), "options": FileForm.OPTIONS}
     if isinstance(form, FitForm):
         context.update(upload_form=DailyRevenueForm(), revenue_days=customer.daily_revenue.count())
-    if form.is_valid():
-        draft = _signer(customer).sign_object(form.report.parameters, compress=True)
-        context.update(
-            report=form.report,
-            grids=report_tables(form.report),
-            submit_form=SubmitReportForm(initial={"draft": draft}),
-            **_effect(visit, form.report),
-        )
+    try:
+        with turn(customer, now=visit.now) if form.is_bound else nullcontext():
+            if form.is_valid():
+                context.update(_preview(visit, form.report))
+    except Throttled as error:
+        return visit.refused(error, "new_report", way)
     return visit.show("revenue/new", **context)
 
 
@@ -85,6 +87,16 @@ def submit_report(visit: Visit) -> HttpResponse:
     return visit.redirect("revenue", notice=notice)
 
 
+def _preview(visit: Visit, report: RevenueReport) -> dict[str, Any]:
+    draft = _signer(visit.customer).sign_object(report.parameters, compress=True)
+    return {
+        "report": report,
+        "grids": report_tables(report),
+        "submit_form": SubmitReportForm(initial={"draft": draft}),
+        **_effect(visit, report),
+    }
+
+
 def _effect(visit: Visit, report: RevenueReport) -> dict[str, Any]:
     contract = visit.contract
     if contract is None or contract.ended:
@@ -94,6 +106,7 @@ def _effect(visit: Visit, report: RevenueReport) -> dict[str, Any]:
         "price_list": contract.price_list,
         "terms": contract.terms,
         "balance": contract.balance,
+        "most_effort": IN_A_REQUEST,
         "now": visit.now,
     }
     try:

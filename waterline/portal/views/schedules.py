@@ -12,12 +12,15 @@ from billing.charges.preview import price_day
 from billing.models import Schedule
 from billing.price_book import list_price_on
 from billing.schedules.decide import accept_schedule, reject_schedule
+from billing.schedules.effort import IN_A_REQUEST, TooMuchWork
 from billing.schedules.what_if import backtest_customer, basis_of
 from customers.common.errors import Refused, blaming
 from customers.common.money import format_money
 from customers.models import Resource
+from pricing.backtest import Backtest
 from pricing.backtest.advice import LEAST_DAYS
 from pricing.errors import PricingError
+from waterline.access.shares import turn
 from waterline.access.visible import visible, waiting_proposal
 from waterline.portal import wording
 from waterline.portal.forms import AcceptForm, CalculatorForm, DeclineForm
@@ -89,15 +92,10 @@ def _history(schedule: Schedule) -> dict[str, Any]:
 
 def _backtest(visit: Visit, schedule: Schedule) -> dict[str, Any]:
     """The verdict is on this scheme and basis alone: they are what is on offer."""
-    report, money = schedule.revenue_report, partial(format_money, currency=visit.customer.currency)
+    money = partial(format_money, currency=visit.customer.currency)
     try:
-        compared = backtest_customer(
-            customer=visit.customer,
-            price_list=schedule.contract.price_list,
-            terms=schedule.terms,
-            revenue=report.function if report else None,
-            now=visit.now,
-        )
+        with turn(visit.customer, now=visit.now):
+            compared = _replayed(visit, schedule)
     except Refused as error:
         return {"no_backtest": str(error)}
     backtest, option, best = compared.alone(), compared.option, compared.recommendation
@@ -113,6 +111,24 @@ def _backtest(visit: Visit, schedule: Schedule) -> dict[str, Any]:
         "replayed": backtest.compared[option].measures,
         "too_early": backtest.measured_days < LEAST_DAYS,
     }
+
+
+def _replayed(visit: Visit, schedule: Schedule) -> Backtest:
+    """Every option, or only the one on offer where all would be too much work."""
+    report, terms = schedule.revenue_report, schedule.terms
+    replay = partial(
+        backtest_customer,
+        customer=visit.customer,
+        price_list=schedule.contract.price_list,
+        terms=terms,
+        revenue=report.function if report else None,
+        most_effort=IN_A_REQUEST,
+        now=visit.now,
+    )
+    try:
+        return replay()
+    except TooMuchWork:
+        return replay(schemes=[terms.scheme])
 
 
 @member_page(ACTION)

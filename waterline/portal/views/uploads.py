@@ -1,5 +1,6 @@
 """A file of daily revenue: upload, preview, settle what is ambiguous, import."""
 
+from contextlib import suppress
 from uuid import UUID
 
 from django.db.models import QuerySet
@@ -7,6 +8,8 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
 from customers.common.errors import Refused
+from waterline.access.shares import turn
+from waterline.access.throttle import Throttled
 from waterline.access.visible import uploads
 from waterline.files import FileError, ReadOptions
 from waterline.imports.options import ImportOptions
@@ -35,6 +38,7 @@ def upload(visit: Visit) -> HttpResponse:
             customer=visit.customer,
             preview=True,
             page="portal",
+            by_customer=True,
             **visit.by,
         )
     except Refused as error:
@@ -109,5 +113,6 @@ def _read_again(visit: Visit, job: Job, read: ReadOptions) -> HttpResponse:
 
 
 def _run(visit: Visit, job: Job) -> HttpResponse:
-    run_if_small(job, now=visit.now)
+    with suppress(Throttled), turn(visit.customer, now=visit.now):  # with no turn, a worker reads it
+        run_if_small(job, now=visit.now)
     return visit.redirect("upload_preview", job.pk)

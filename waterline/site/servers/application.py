@@ -29,7 +29,8 @@ class Worker(Process):
     ) -> None:
         # The processes are the parallelism; threads of the linear algebra would only compete with them.
         super().__init__(folder, {"OPENBLAS_NUM_THREADS": "1", **env}, name=name)
-        self.concurrency = concurrency or min(os.cpu_count() or 1, 4)
+        # At least two, so that one is free to bill while the other runs a job.
+        self.concurrency = concurrency or min(max(os.cpu_count() or 1, 2), 4)
         self.app = app
 
     def command(self) -> list[str]:
