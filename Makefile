@@ -9,7 +9,7 @@ export PYTHONPATH := $(CURDIR)
 # Packages are compiled on first use. Without that cache, every process takes seconds longer to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help install demo serve test lint bench chaos requirements
+.PHONY: help install demo serve test lint bench chaos fuzz requirements
 
 help:
 	@echo "make install       install the command .venv/bin/waterline"
@@ -19,6 +19,7 @@ help:
 	@echo "make lint          check style, types, imports and migrations"
 	@echo "make bench         measure speed beside the peers"
 	@echo "make chaos         kill processes during billing, then audit"
+	@echo "make fuzz          feed each parser broken input for ten minutes (ARGS='--seconds 20')"
 	@echo "make requirements  pin requirements/ again after changing pyproject.toml"
 
 install: $(VENV)/run.installed
@@ -42,6 +43,9 @@ bench: $(VENV)/dev.installed
 
 chaos: $(VENV)/dev.installed
 	@exec $(PY) -m tests.chaos $(ARGS)
+
+fuzz: $(VENV)/dev.installed
+	@exec $(PY) -m tests.fuzz $(ARGS)
 
 EXPORT = $(PY) -m uv export --quiet --no-header --no-annotate --no-emit-project --all-extras --group build
 requirements: $(VENV)/dev.installed

@@ -2,23 +2,27 @@
 
 from uuid import UUID
 
-from celery import shared_task
+from celery import current_app, shared_task
 from django.utils import timezone
 
 from billing.journal.months import refresh_months
 from waterline.api import idempotency
 from waterline.console import summary
-from waterline.jobs import run
+from waterline.jobs import queue, run
 
 
 @shared_task(name="waterline.run_job", ignore_result=True)
 def run_job(job_id: str) -> None:
-    run.run_job(UUID(job_id), now=timezone.now())
+    if run.run_job(UUID(job_id), now=timezone.now()) and not current_app.conf.task_always_eager:
+        queue.send_next()
 
 
 @shared_task(name="waterline.run_jobs", ignore_result=True)
 def run_jobs() -> None:
-    run.run_jobs(now=timezone.now())
+    if current_app.conf.task_always_eager:
+        run.run_jobs(now=timezone.now())
+    elif run.run_jobs(most=1, now=timezone.now()):  # a worker must soon be free to bill
+        queue.send_next()
 
 
 @shared_task(name="waterline.prune_replies", ignore_result=True)

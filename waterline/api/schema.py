@@ -13,6 +13,7 @@ from waterline.api import idempotency, problems
 from waterline.api.fields import Text, name_schema
 from waterline.api.operation import Operation
 from waterline.api.routes import GROUPS, OPERATIONS
+from waterline.api.routes.jobs import JobSerializer
 from waterline.api.serializers import Previewed, PreviewSerializer, StrictSerializer
 
 Json = dict[str, Any]
@@ -177,6 +178,9 @@ def _success(operation: Operation, components: _Components) -> Json:
             schema = {"type": "object", "properties": page, "required": list(page)}
         response["content"] = {"application/json": {"schema": schema}}
     responses = {str(operation.status): response}
+    if operation.heavy:
+        job = {"application/json": {"schema": components.of(JobSerializer(), reply=True)}}
+        responses["202"] = {"description": "Too much work for a request: a job to poll.", "content": job}
     if issubclass(operation.body, Previewed):
         previewed = components.of(PreviewSerializer(), reply=True)
         content = responses.setdefault("200", {"description": "The preview."}).setdefault("content", {})
