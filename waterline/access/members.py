@@ -79,6 +79,10 @@ def find_invitation(*, token: str, now: datetime) -> Invitation | None:
     return Invitation.objects.filter(token_hash=_hash(token), expires_at__gt=now).first()
 
 
+def is_invited(*, user: accounts.User, now: datetime) -> bool:
+    return Invitation.objects.filter(email=accounts.email_of(user).lower(), expires_at__gt=now).exists()
+
+
 @transaction.atomic
 def accept_invitation(
     *, token: str, user: accounts.User = None, password: str | None = None, now: datetime

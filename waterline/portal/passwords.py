@@ -9,11 +9,12 @@ from django.contrib.auth.tokens import PasswordResetTokenGenerator
 from django.core.exceptions import ObjectDoesNotExist, ValidationError
 from django.http import HttpRequest
 from django.urls import reverse
+from django.utils import timezone
 from django.utils.http import urlsafe_base64_decode, urlsafe_base64_encode
 
 from customers.common.errors import Refused, storable
 from waterline.access import accounts, throttle
-from waterline.access.members import mail_link
+from waterline.access.members import is_invited, mail_link
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +43,7 @@ def check_password(request: HttpRequest, *, name: str, password: str, now: datet
 def mail_reset_link(request: HttpRequest, *, email: str, now: datetime) -> None:
     throttle.spend(f"reset from {throttle.client_address(request)}", limit=RESETS_PER_ADDRESS, now=now)
     throttle.spend(f"reset of {email}", limit=RESETS_PER_ACCOUNT, now=now)
-    for user in filter(_may_reset, accounts.with_email(email)):
+    for user in (one for one in accounts.with_email(email) if _may_reset(one, now)):
         arguments = [urlsafe_base64_encode(str(user.pk).encode()), _Tokens().make_token(user)]
         try:
             mail_link(
@@ -62,14 +63,14 @@ def user_of_reset_link(*, user_id: str, token: str) -> accounts.User | None:
         user = get_user_model()._default_manager.get(pk=key) if storable(key) else None
     except (ValueError, ValidationError, ObjectDoesNotExist):
         return None
-    return user if user and _may_reset(user) and _Tokens().check_token(user, token) else None
+    return user if user and _may_reset(user, timezone.now()) and _Tokens().check_token(user, token) else None
 
 
-def _may_reset(user: accounts.User) -> bool:
+def _may_reset(user: accounts.User, now: datetime) -> bool:
     """A staff password opens more than the portal. An unusable one means that the host wants none."""
     return bool(
         accounts.is_active(user)
         and not (getattr(user, "is_staff", False) or getattr(user, "is_superuser", False))
         and user.has_usable_password()
-        and user.waterline_memberships.exists()
+        and (user.waterline_memberships.exists() or is_invited(user=user, now=now))
     )

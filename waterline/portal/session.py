@@ -50,6 +50,10 @@ def sign_out(request: HttpRequest) -> None:
 
 def visitor_of(request: HttpRequest, now: datetime) -> Visitor | None:
     entry = request.session.get(KEY)
+    # Django's `login` keeps what the session held, so a newcomer to this browser would inherit the entry.
+    if entry and _host_user(request) not in (None, entry["user"], entry.get("host_user")):
+        del request.session[KEY]
+        entry = None
     if entry and (entry["until"] is None or now.timestamp() < entry["until"]):
         user = auth.get_user_model()._default_manager.filter(pk=entry["user"]).first()
         # The hash changes with the password.
@@ -62,8 +66,18 @@ def visitor_of(request: HttpRequest, now: datetime) -> Visitor | None:
 
 def _start(request: HttpRequest, user: accounts.User, *, member: int | None, until: float | None) -> None:
     request.session.cycle_key()
-    request.session[KEY] = {"user": str(user.pk), "hash": _hash(user), "member": member, "until": until}
+    request.session[KEY] = {
+        "user": str(user.pk),
+        "hash": _hash(user),
+        "member": member,
+        "until": until,
+        "host_user": _host_user(request),
+    }
     rotate_token(request)
+
+
+def _host_user(request: HttpRequest) -> str | None:
+    return str(request.user.pk) if request.user.is_authenticated else None
 
 
 def _hash(user: accounts.User) -> str:

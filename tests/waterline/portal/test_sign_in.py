@@ -259,3 +259,46 @@ def test_races_leave_one_use_of_a_link_one_owner_and_no_extra_guess(member):
         lambda: members.change_role(member=second, role="viewer", **by()),
     )
     assert member.customer.members.filter(role="owner").count() == 1
+
+
+@pytest.mark.parametrize("by_link", [False, True])
+def test_a_session_ends_when_someone_else_signs_in_to_the_host(member, client, by_link):
+    other = join(make_customer())
+    if by_link:
+        client.post(members.sign_in_link(member=member, **by())[0])
+    else:
+        sign_in(member.user.email, client=client)
+    assert opens(client, member.customer)
+    client.force_login(other.user)
+    assert not opens(client, member.customer)
+    assert opens(client, other.customer)
+
+
+def test_someone_signed_in_to_the_host_can_use_another_portal_account(member, client):
+    client.force_login(make_user("host@example.com"))
+    sign_in(member.user.email, client=client)
+    assert opens(client, member.customer)
+
+
+def test_a_member_who_is_invited_again_can_reset_their_password(member, client, clock):
+    def mails_a_reset():
+        mail.outbox.clear()
+        client.post(url("reset_password"), {"email": member.user.email})
+        return bool(mail.outbox)
+
+    def invite():
+        members.invite(customer=member.customer, email=member.user.email, role="viewer", **by())
+        return mailed_path()
+
+    join(member.customer)
+    members.remove_member(member=member, **by())
+    assert not mails_a_reset()
+    invite()
+    clock.shift(members.INVITATION_LIFE)
+    assert not mails_a_reset()
+    invitation = invite()
+    assert mails_a_reset()
+    assert "invitation" in text(client.post(mailed_path(), NEW, follow=True))
+    assert not opens(client, member.customer)
+    client.post(invitation)
+    assert opens(client, member.customer)
