@@ -2,7 +2,6 @@
 
 import hashlib
 import ipaddress
-import math
 import unicodedata
 from datetime import datetime, timedelta
 
@@ -10,19 +9,12 @@ from django.db import connection
 from django.db.models import F
 from django.http import HttpRequest
 
-from customers.common.errors import Refused
+from customers.common.throttled import Throttled as Throttled
 from waterline.models.sign_in import Attempts
 
 WINDOW = timedelta(minutes=15)
 PER_ACCOUNT = 10
 PER_ADDRESS = 100
-
-
-class Throttled(Refused):
-    def __init__(self, wait: timedelta, why: str = "Too many attempts.") -> None:
-        self.retry_after = math.ceil(wait.total_seconds())
-        minutes = math.ceil(self.retry_after / 60)
-        super().__init__(f"{why} Try again in {minutes} minute{'s' if minutes > 1 else ''}.")
 
 
 def begin_sign_in(request: HttpRequest, *, account: str, now: datetime) -> None:

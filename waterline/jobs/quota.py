@@ -7,7 +7,7 @@ from django.db.models import Sum
 from django.db.models.functions import Length
 
 from customers.common.options import options
-from waterline.access.throttle import Throttled
+from customers.common.throttled import Throttled
 from waterline.files.limits import MIB
 from waterline.models.jobs import Job, JobFileChunk
 
