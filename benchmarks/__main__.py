@@ -10,7 +10,7 @@ from rich.table import Table
 from benchmarks import pricing_speed
 from benchmarks.site import running_site
 
-USUAL = ["pricing", "billing", "recompute", "events", "imports", "pages"]
+USUAL = ["pricing", "billing", "recompute", "events", "imports", "pages", "neighbour"]
 # These two have no targets, and run only when they are named.
 PARTS = [*USUAL, "harder", "growth"]
 AT_LEAST = {
@@ -26,6 +26,8 @@ AT_MOST = {
     "monotone_peak_mib": 1024,
     "run_time_at_ten_times_the_customers": 12,
     "worker_peak_mib": 300,
+    "requests_beside_the_worst": 3,
+    "billing_beside_the_worst": 3,
     "recompute_vs_copy_and_solve": 3,
     **{f"{page}_at_ten_times": 2 for page in ("dashboard", "customer_page", "portal_home", "invoice_list")},
     **{f"{page}_at_ten_times": 2 for page in ("month_end", "ageing")},

@@ -61,11 +61,11 @@ def recompute_run(site: Site, database: str, *, processes: int) -> Run:
 def _timed_sweep(site: Site, processes: int, done: Callable[[], bool]) -> Run:
     with Worker(site.folder / "worker", {}, concurrency=processes) as worker:
         send_mail.delay()
-        _wait(Sweep.objects.filter(name="mail").exists)
+        wait_until(Sweep.objects.filter(name="mail").exists)
         psutil.cpu_percent()
         start = time.perf_counter()
         bill.delay()
-        _wait(done)
+        wait_until(done)
         seconds, busy = time.perf_counter() - start, psutil.cpu_percent() / 100 * psutil.cpu_count()
         peak = max(_peak_mib(child) for child in psutil.Process(worker.pid).children())
     assert not Contract.objects.exclude(held_at=None).exists()
@@ -73,7 +73,7 @@ def _timed_sweep(site: Site, processes: int, done: Callable[[], bool]) -> Run:
     return Run(seconds, peak, busy)
 
 
-def _wait(done: Callable[[], bool]) -> None:
+def wait_until(done: Callable[[], bool]) -> None:
     give_up = time.monotonic() + 300
     while not done():
         if time.monotonic() > give_up:

@@ -13,6 +13,7 @@ from benchmarks import silver
 from benchmarks.billing_run import copy_and_solve, day_run, monthly_figures, recompute_run
 from benchmarks.imports import import_rates
 from benchmarks.ingest import ingest
+from benchmarks.neighbour import neighbour
 from benchmarks.pages import page_seconds
 from benchmarks.population import add_history, populate
 from benchmarks.site import Site
@@ -30,6 +31,10 @@ Figures = dict[str, float]
 def load(site: Site, parts: list[str]) -> None:
     """Databases `small` and `large`, and `small_old` and `large_old` with 100 days of charges and invoices."""
     if set(parts) <= {"pricing", "imports"}:
+        return
+    if parts == ["neighbour"]:
+        site.use_copy("empty", "small")
+        populate(CUSTOMERS // 10)
         return
     with ThreadPoolExecutor() as meanwhile:
         peer = meanwhile.submit(silver.install) if "billing" in parts else None
@@ -138,5 +143,5 @@ def _bytes(model: type[Model]) -> int:
 
 
 PARTS: dict[str, Callable[[Site], Figures]] = {
-    part.__name__: part for part in (billing, recompute, events, imports, pages, harder, growth)
+    part.__name__: part for part in (billing, recompute, events, imports, pages, neighbour, harder, growth)
 }
