@@ -49,7 +49,7 @@ def invite(
             mail_link(
                 to=email,
                 subject=f"You are invited to the billing portal of {customer.name}",
-                template="invitation",
+                template="portal/mail/invitation",
                 path=reverse("waterline_portal:invitation", args=[token]),
                 base_url=base_url,
                 customer=customer,
@@ -64,7 +64,7 @@ def invite(
 def mail_link(*, to: str, subject: str, template: str, path: str, base_url: str, **context: object) -> None:
     link = (options().SITE_URL or base_url).rstrip("/") + path
     body = render_to_string(
-        f"waterline/portal/mail/{template}.txt", {"link": link, "seller": Seller.current(), **context}
+        f"waterline/{template}.txt", {"link": link, "seller": Seller.current(), **context}
     )
     send_mail(" ".join(subject.split()), body, None, [to])
 

@@ -79,6 +79,11 @@ class Visit:
         return [(label, url(name, *args))] if right in self.rights else []
 
 
+def show_outside(request: HttpRequest, title: str, template: str = "outside", **context: Any) -> HttpResponse:
+    """A page with no menu, for someone who is not yet let in."""
+    return render_page(request, f"console/{template}", heading=title, **context)
+
+
 def open_page(methods: Sequence[str]) -> Callable[[View], View]:
     """Needs no sign-in."""
     return lambda view: xframe_options_deny(guarded(view, methods))

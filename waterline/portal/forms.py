@@ -5,20 +5,11 @@ from decimal import Decimal
 from typing import Any
 
 from django import forms
-from django.contrib.auth.password_validation import validate_password
 
 from billing.models import Schedule
 from customers.models import Customer, Member, Resource
-from waterline.access import accounts
 from waterline.presentation.forms.file_options import option_fields
-
-# For a host that has no password validators.
-SHORTEST_PASSWORD = 8
-
-
-def _password(label: str, autocomplete: str, **more: Any) -> forms.CharField:
-    widget = forms.PasswordInput({"autocomplete": autocomplete})
-    return forms.CharField(label=label, strip=False, max_length=1000, widget=widget, **more)
+from waterline.presentation.forms.passwords import password_field
 
 
 class SignInForm(forms.Form):
@@ -27,33 +18,7 @@ class SignInForm(forms.Form):
         max_length=254,
         widget=forms.TextInput({"autocomplete": "username", "autocapitalize": "none", "autofocus": True}),
     )
-    password = _password("Password", "current-password")
-
-
-class ResetForm(forms.Form):
-    email = forms.EmailField(label="E-mail", widget=forms.EmailInput({"autocomplete": "email"}))
-
-
-class NewPasswordForm(forms.Form):
-    password = _password(
-        "New password",
-        "new-password",
-        min_length=SHORTEST_PASSWORD,
-        help_text=f"At least {SHORTEST_PASSWORD} characters.",
-    )
-    again = _password("The same again", "new-password")
-
-    def __init__(self, *args: Any, user: accounts.User) -> None:
-        super().__init__(*args)
-        self.user = user
-
-    def clean_password(self) -> str:
-        validate_password(self.cleaned_data["password"], self.user)
-        return str(self.cleaned_data["password"])
-
-    def clean(self) -> None:
-        if not self.errors and self.cleaned_data["password"] != self.cleaned_data["again"]:
-            self.add_error("again", "The two passwords differ.")
+    password = password_field("Password", "current-password")
 
 
 class DetailsForm(forms.Form):

@@ -14,8 +14,8 @@ from waterline.access import throttle
 from waterline.access.accounts import User
 from waterline.console import roles
 from waterline.console.navigation import url
-from waterline.console.pages import open_page
-from waterline.presentation.pages import ACTION, FORM, render_page
+from waterline.console.pages import open_page, show_outside
+from waterline.presentation.pages import ACTION, FORM
 
 
 class SignInForm(AuthenticationForm):
@@ -47,7 +47,7 @@ def login(request: HttpRequest) -> HttpResponse:
         safe = url_has_allowed_host_and_scheme(onward, None) and onward.startswith("/")
         return HttpResponseRedirect(onward if safe else url("index"))
     status = 429 if form.has_error("__all__", "throttled") else 200
-    return render_page(request, "console/sign_in", form=form, heading="Sign in", status=status)
+    return show_outside(request, "Sign in", "sign_in", form=form, button="Sign in", status=status)
 
 
 @open_page(ACTION)

@@ -7,11 +7,12 @@ from django.utils.http import url_has_allowed_host_and_scheme
 
 from customers.common.errors import Refused
 from waterline.access import accounts, members
-from waterline.access.throttle import Throttled
 from waterline.portal import passwords, session
-from waterline.portal.forms import NewPasswordForm, ResetForm, SignInForm
+from waterline.portal.forms import SignInForm
 from waterline.portal.pages import open_page, redirect, show, sign_in_url
+from waterline.presentation.forms.passwords import NewPasswordForm, ResetForm
 from waterline.presentation.pages import ACTION, FORM, posted, refusal_on
+from waterline.presentation.sign_in import after_reply, with_retry_after
 
 
 @open_page(FORM)
@@ -43,15 +44,15 @@ def reset_password(request: HttpRequest) -> HttpResponse:
     if not form.is_valid():
         return show(request, "sign_in/reset", form=form)
     try:
-        passwords.mail_reset_link(request, email=form.cleaned_data["email"], now=timezone.now())
+        send = passwords.RESET.ask(request, email=form.cleaned_data["email"], now=timezone.now())
     except Refused as error:
         return _refused(request, "sign_in/reset", form, error)
-    return show(request, "sign_in/reset", sent=True)
+    return after_reply(show(request, "sign_in/reset", sent=True), send)
 
 
 @open_page(FORM)
 def new_password(request: HttpRequest, user_id: str, token: str) -> HttpResponse:
-    user = passwords.user_of_reset_link(user_id=user_id, token=token)
+    user = passwords.RESET.user_of_link(user_id=user_id, token=token, now=timezone.now())
     if user is None:
         return _expired(request, "Ask for a new one from the sign-in page.")
     form = NewPasswordForm(*posted(request), user=user)
@@ -107,7 +108,4 @@ def _expired(request: HttpRequest, advice: str) -> HttpResponse:
 
 def _refused(request: HttpRequest, template: str, form: Form, error: Refused) -> HttpResponse:
     form.add_error(None, str(error))
-    response = show(request, template, form=form)
-    if isinstance(error, Throttled):
-        response.status_code, response["Retry-After"] = 429, str(error.retry_after)
-    return response
+    return with_retry_after(show(request, template, form=form), error)
