@@ -12,10 +12,11 @@ from django.contrib.auth.views import redirect_to_login
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.http.response import HttpResponseBase
 from django.utils import timezone
+from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.clickjacking import xframe_options_deny
 
 from customers.common.errors import Refused
-from waterline.console import roles
+from waterline.console import roles, session
 from waterline.console.navigation import menu_for, url
 from waterline.log_context import note_customer
 from waterline.presentation.once import act_once
@@ -84,19 +85,35 @@ def show_outside(request: HttpRequest, title: str, template: str = "outside", **
     return render_page(request, f"console/{template}", heading=title, **context)
 
 
+def onward(request: HttpRequest) -> str:
+    """Where the visitor was going before they were asked to sign in, if that is on this site."""
+    target = request.GET.get("next", "")
+    return (
+        target if url_has_allowed_host_and_scheme(target, None) and target.startswith("/") else url("index")
+    )
+
+
 def open_page(methods: Sequence[str]) -> Callable[[View], View]:
     """Needs no sign-in."""
     return lambda view: xframe_options_deny(guarded(view, methods))
 
 
-def staff_page(right: str = "view", methods: Sequence[str] = READ) -> Callable[[View], View]:
-    """The view gets a Visit, and runs only for staff who have `right`: a key of `roles.NEEDS`."""
+def staff_page(
+    right: str = "view", methods: Sequence[str] = READ, *, before_second_factor: bool = False
+) -> Callable[[View], View]:
+    """The view gets a Visit, and runs only for staff who have `right`: a key of `roles.NEEDS`.
+
+    They must have given their second factor, except on the page that asks for it.
+    """
 
     def decorate(view: View) -> View:
         @wraps(view)
         def checked(request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
             if not roles.is_staff(request.user):
                 return redirect_to_login(request.get_full_path(), url("login"))
+            if not before_second_factor and session.owes_second_factor(request):
+                back = request.get_full_path() if request.method in READ else url("index")
+                return redirect_to_login(back, url("second_factor"))
             visit = Visit(request, roles.rights_of(request.user), timezone.now())
             if right not in visit.rights:
                 lead = f"This page needs {roles.NEEDS[right]}. A superuser gives roles, under Staff."

@@ -1,5 +1,6 @@
-"""What getting in to the portal needs. Tokens are stored only as hashes."""
+"""What getting in to the portal and the console needs. Tokens are stored only as hashes."""
 
+from django.conf import settings
 from django.db import models
 
 from customers.models import Customer, Member
@@ -40,3 +41,18 @@ class Attempts(models.Model):
 
     def __str__(self) -> str:
         return f"{self.count} attempts"
+
+
+class SecondFactor(models.Model):
+    """The authenticator app of a member of staff. There is a row only once a code has confirmed it."""
+
+    user = models.OneToOneField(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
+    # Codes are worked out from it, so it cannot be a hash.
+    secret = models.CharField(max_length=64)
+    # The time step of the last code that was taken. Only a later one will be.
+    last_step = models.BigIntegerField()
+    recovery_hashes = models.JSONField(default=list)
+    created_at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return f"Second factor since {self.created_at}"

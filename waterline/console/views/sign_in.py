@@ -7,14 +7,13 @@ from django.contrib.auth.forms import AuthenticationForm
 from django.core.exceptions import ValidationError
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils import timezone
-from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.debug import sensitive_post_parameters
 
 from waterline.access import throttle
 from waterline.access.accounts import User
 from waterline.console import roles
 from waterline.console.navigation import url
-from waterline.console.pages import open_page, show_outside
+from waterline.console.pages import onward, open_page, show_outside
 from waterline.presentation.pages import ACTION, FORM
 
 
@@ -43,9 +42,7 @@ def login(request: HttpRequest) -> HttpResponse:
     form = SignInForm(request, request.POST if request.method == "POST" else None)
     if form.is_valid():
         auth.login(request, form.get_user())
-        onward = request.GET.get("next", "")
-        safe = url_has_allowed_host_and_scheme(onward, None) and onward.startswith("/")
-        return HttpResponseRedirect(onward if safe else url("index"))
+        return HttpResponseRedirect(onward(request))
     status = 429 if form.has_error("__all__", "throttled") else 200
     return show_outside(request, "Sign in", "sign_in", form=form, button="Sign in", status=status)
 

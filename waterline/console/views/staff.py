@@ -1,4 +1,4 @@
-"""Staff, their roles and their passwords."""
+"""Staff, their roles, their passwords and their lost second factors."""
 
 from typing import Any
 
@@ -8,12 +8,15 @@ from django.contrib.auth.forms import PasswordChangeForm
 from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
 from django.http import Http404, HttpResponse
+from django.utils.html import format_html
 
+from waterline.access import second_factor
 from waterline.access.accounts import User
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.roles import GROUPS, add_staff, set_roles
 from waterline.console.tables import link
+from waterline.models.sign_in import SecondFactor
 from waterline.presentation.forms.fields import form_of
 from waterline.presentation.pages import FORM
 from waterline.presentation.tables import Table
@@ -33,6 +36,13 @@ def _staff() -> QuerySet[User]:
     return model._default_manager.filter(is_staff=True).prefetch_related("groups").order_by("pk")
 
 
+def _colleague(pk: str) -> User:
+    user = next((one for one in _staff() if str(one.pk) == pk), None)
+    if user is None:
+        raise Http404
+    return user
+
+
 def _roles(user: User) -> list[str]:
     names = {group.name for group in user.groups.all()}
     return [role for role, name in GROUPS.items() if name in names]
@@ -46,14 +56,28 @@ def _roles_field(initial: list[str]) -> forms.Field:
 
 @staff_page("setup")
 def staff(visit: Visit) -> HttpResponse:
+    with_factor = set(SecondFactor.objects.values_list("user_id", flat=True))
+
+    def factor(user: User) -> object:
+        if user.pk not in with_factor:
+            return "Off"
+        if user.pk == visit.request.user.pk:
+            return "On"
+        return format_html("On · {}", link("Reset", "reset_second_factor", user.pk))
+
     def row(user: User) -> list[object]:
         if user.is_superuser:
-            return [user.get_username(), "Superuser: everything", ""]
+            return [user.get_username(), "Superuser: everything", factor(user), ""]
         names = ", ".join(_CHOICES[role].partition(":")[0] for role in _roles(user))
-        return [user.get_username(), names or "None: sees nothing", link("Change", "roles", user.pk)]
+        return [
+            user.get_username(),
+            names or "None: sees nothing",
+            factor(user),
+            link("Change", "roles", user.pk),
+        ]
 
     empty = "This site's user model has no staff flag or no groups, so roles cannot be given here."
-    table = Table(["Who", "Roles", ">Actions"], [row(user) for user in _staff()], empty)
+    table = Table(["Who", "Roles", "Second factor", ">Actions"], [row(user) for user in _staff()], empty)
     return visit.show("list", "Staff", table=table, buttons=[("Add a colleague", url("new_staff"))])
 
 
@@ -83,9 +107,7 @@ def new_staff(visit: Visit) -> HttpResponse:
 
 @staff_page("setup", FORM)
 def roles(visit: Visit, pk: str) -> HttpResponse:
-    user = next((one for one in _staff() if str(one.pk) == pk), None)
-    if user is None:
-        raise Http404
+    user = _colleague(pk)
 
     def act(data: dict[str, Any]) -> HttpResponse:
         set_roles(user=user, **data, **visit.by)
@@ -94,6 +116,28 @@ def roles(visit: Visit, pk: str) -> HttpResponse:
     form = form_of(visit.posted, roles=_roles_field(_roles(user)))
     return visit.ask(
         form, act, f"Roles of {user.get_username()}", button="Save", back=("Staff", url("staff"))
+    )
+
+
+@staff_page("setup", FORM)
+def reset_second_factor(visit: Visit, pk: str) -> HttpResponse:
+    user = _colleague(pk)
+    if user.pk == visit.request.user.pk:
+        # A change to one's own needs a code.
+        return visit.redirect("second_factor")
+
+    def act(_: dict[str, Any]) -> HttpResponse:
+        second_factor.reset(user=user, **visit.by)
+        return visit.redirect("staff", notice=f"{user.get_username()} can set up a new second factor.")
+
+    return visit.ask(
+        form_of(visit.posted),
+        act,
+        f"Reset the second factor of {user.get_username()}",
+        button="Reset it",
+        lead="Their app and recovery codes stop working, and their password alone can set up another."
+        " Make sure that it is really they who asked.",
+        back=("Staff", url("staff")),
     )
 
 
