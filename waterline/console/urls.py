@@ -28,6 +28,7 @@ from waterline.console.views import (
     revenue_watch,
     review,
     schedules,
+    second_factor,
     seller,
     sign_in,
     staff,
@@ -42,6 +43,7 @@ urlpatterns = [
     path("login/", sign_in.login, name="login"),
     path("logout/", sign_in.logout, name="logout"),
     path("password/", staff.password, name="password"),
+    path("second-factor/", second_factor.own, name="second_factor"),
     path("run-billing/", dashboard.run_billing, name="run_billing"),
     path("schedules/", schedules.schedules, name="schedules"),
     path("schedules/decide/", schedules.decide, name="decide"),
@@ -160,4 +162,5 @@ urlpatterns = [
     path("staff/", staff.staff, name="staff"),
     path("staff/new/", staff.new_staff, name="new_staff"),
     path("staff/<str:pk>/roles/", staff.roles, name="roles"),
+    path("staff/<str:pk>/second-factor/", staff.reset_second_factor, name="reset_second_factor"),
 ]

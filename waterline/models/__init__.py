@@ -4,7 +4,7 @@ from waterline.models.forms import SentForm
 from waterline.models.imports import ColumnChoice, FocusPart
 from waterline.models.jobs import Job, JobFileChunk
 from waterline.models.keys import ApiKey, StoredReply
-from waterline.models.sign_in import Attempts, Invitation, SignInLink
+from waterline.models.sign_in import Attempts, Invitation, SecondFactor, SignInLink
 from waterline.models.summary import DashboardSummary
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "Invitation",
     "Job",
     "JobFileChunk",
+    "SecondFactor",
     "SentForm",
     "SignInLink",
     "StoredReply",

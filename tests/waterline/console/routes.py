@@ -4,6 +4,7 @@
 ROUTES = {
     "index": "view",
     "password": "view",
+    "second_factor": "view",
     "run_billing": "billing post",
     "schedules": "view",
     "decide": "pricing post",
@@ -122,4 +123,5 @@ ROUTES = {
     "staff": "setup",
     "new_staff": "setup",
     "roles": "setup",
+    "reset_second_factor": "setup",
 }
