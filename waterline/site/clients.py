@@ -38,7 +38,7 @@ class Client:
             inherited.append(os.open(self.libpq.parent, os.O_RDONLY | os.O_DIRECTORY))
             env["LD_PRELOAD"] = f"/proc/self/fd/{inherited[0]}/{self.libpq.name}"
         try:
-            command = [self.program, *target, *arguments]
+            command = [str(self.program), *target, *arguments]
             done = subprocess.run(command, env=env, pass_fds=inherited, capture_output=True, text=True)
         finally:
             for descriptor in inherited:

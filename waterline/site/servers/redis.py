@@ -61,7 +61,7 @@ def check_reachable(url: str) -> None:
 
     url, tls = broker_from_url(url)
     try:
-        with Connection(url, ssl=tls, connect_timeout=5) as connection:
+        with Connection(url, ssl=tls or False, connect_timeout=5) as connection:
             connection.connect()
     except Exception as error:  # each transport raises its own kinds
         hint = (
