@@ -1,5 +1,6 @@
 """Tests that run with the shop's settings. test_host.py starts them."""
 
+import pyotp
 import pytest
 from django.apps import apps
 from django.contrib import admin
@@ -121,3 +122,17 @@ def test_the_main_job_runs_in_the_hosts_own_worker(site_env, tmp_path, monkeypat
     assert [charge.amount for charge in waterline.charges(customer="acme", end=start + 2 * DAY)] == [2, 0]
     assert Product.objects.get(name=Invoice.objects.get(stage="issued").number).price == 2
     call_command("waterline_audit")
+
+
+def test_the_second_factor_holds_after_the_hosts_own_login(client, boss, settings):
+    settings.WATERLINE = {"REQUIRE_SECOND_FACTOR": True}
+    customers, page = f"{PREFIX}/console/customers/", f"{PREFIX}/console/second-factor/"
+    given = {"username": boss.email, "password": PASSWORD}
+    client.post("/admin/login/", given)
+    phone = pyotp.TOTP(client.get(customers, follow=True).context["secret"].replace(" ", ""))
+    codes = client.post(page, {"code": phone.now()}).context["codes"]
+    client.logout()
+    client.post("/admin/login/", given)
+    assert client.get(customers).url.startswith(page)
+    client.post(page, {"code": codes[0]})
+    assert client.get(customers).status_code == 200

@@ -40,7 +40,7 @@ def _set_up(visit: Visit) -> HttpResponse:
     def act(data: dict[str, str]) -> HttpResponse:
         codes = second_factor.turn_on(user=user, secret=secret, code=data["code"], **visit.by)
         del request.session[PENDING]
-        session.note_given(request, SecondFactor.objects.get(user_id=user.pk, secret=secret))
+        session.note_given(request, SecondFactor.objects.get(user_id=str(user.pk), secret=secret))
         return _show_codes(visit, "Your second factor is on", codes)
 
     # In the address that an app reads, a colon parts the issuer from the account.
