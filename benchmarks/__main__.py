@@ -10,9 +10,9 @@ from rich.table import Table
 from benchmarks import pricing_speed
 from benchmarks.site import running_site
 
-USUAL = ["pricing", "billing", "recompute", "events", "imports", "pages", "neighbour"]
-# These two have no targets, and run only when they are named.
-PARTS = [*USUAL, "harder", "growth"]
+USUAL = ["pricing", "billing", "recompute", "events", "imports", "pages"]
+# These run only when they are named, which keeps the usual run short.
+PARTS = [*USUAL, "neighbour", "harder", "growth"]
 AT_LEAST = {
     "steady_vs_bisection": 3,
     "linear_vs_big_m": 2,

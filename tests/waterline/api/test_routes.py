@@ -44,7 +44,8 @@ def test_every_list_pages_in_a_fixed_number_of_queries(api, mine, theirs):
             with CaptureQueriesContext(connection) as queries:
                 rows = api.ok(method, f"{url}?limit={limit}")["results"]
             counts.append(len(queries))
-        assert counts[0] == counts[1] <= 3, path
+        # Items are not stored rows: they are worked out from charges, price lists and resources.
+        assert counts[0] == counts[1] <= (8 if path.endswith("/items") else 3), path
         if len(rows) > 1:
             following = api.ok(method, f"{url}?limit=1")["next"]
             assert api.ok(method, following)["results"] == rows[1:2], path
@@ -62,7 +63,8 @@ def test_the_coins_prices(api, mine):
     assert api.ok("GET", f"{contract}/balance")["balance"] == "-4"
     assert api.ok("GET", f"{contract}/running-charge")["charge"]["amount"] == "2"
     assert api.ok("POST", f"{contract}/price", {"usage": {"cpu": 2}})["charge"]["amount"] == "5"
-    assert api.ok("GET", f"{contract}/invoice-preview")["invoice"]["total"] == "2.00"
+    # A day, the account's extra of 5, and its promotion of 0.01.
+    assert api.ok("GET", f"{contract}/invoice-preview")["invoice"]["total"] == "6.99"
     quoted = api.ok("POST", "customers/mine/quote", {"terms": {"scheme": "steady", "window_days": 4}})
     assert (quoted["parameters"]["level"], quoted["summary"]["target"]) == ("2", "1")
 

@@ -89,7 +89,7 @@ def test_it_works_under_the_hosts_login_required_middleware(account, settings):
     assert Client().get(url("home")).url.startswith(url("sign_in"))
     owner = client_of(account.owner)
     for name, path in routes(account, arguments_of(account)):
-        assert owner.get(path).status_code in (200, 405), name
+        assert owner.get(path).status_code in (SENT_BACK.get(name, 200), 405), name
 
 
 def test_a_user_has_their_own_role_at_each_customer(account, owner):

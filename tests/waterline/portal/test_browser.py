@@ -9,7 +9,7 @@ from tests.waterline.portal.routes import arguments_of, routes
 from waterline.access import members
 
 PHONE = {"width": 360, "height": 740}
-FILES = {"invoices_csv", "lines_csv", "invoice_pdf", "invoice_xml", "invoice_csv"}
+FILES = {"statement_pdf", "invoices_csv", "lines_csv", "invoice_pdf", "invoice_xml", "invoice_csv"}
 
 
 def check(page):
