@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from billing.accounts.apply import Moves, apply_credit, oldest_first, paid_from_account
 from billing.invoices.amounts import whole_amount
-from billing.invoices.pay import check_replay
+from billing.invoices.pay import check_replay, refuse_if_among
 from billing.models import Account, Invoice, Payment, Receipt
 from customers.common.audit_record import record
 from customers.common.errors import Conflict, Refused, check, reason_given
@@ -55,6 +55,9 @@ def receive_payment(
         if reference and not key and (earlier := standing.first()):
             check_replay(earlier, amount=receipt.amount, paid_on=paid_on)
             return earlier
+        if not key:
+            on_invoices = Payment.objects.filter(invoice__customer=customer, from_account=False)
+            refuse_if_among(on_invoices, receipt, "on an invoice")
         if receipt.amount < 0:
             _make_room_for_refund(receipt, now)
         receipt.save()

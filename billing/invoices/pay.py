@@ -3,6 +3,8 @@
 from datetime import date, datetime
 from decimal import Decimal
 
+from django.db.models import QuerySet
+
 from billing.accounts.apply import apply_credit
 from billing.announce import announce
 from billing.invoices.amounts import whole_amount
@@ -45,6 +47,9 @@ def record_payment(
         ):
             check_replay(earlier, amount=None if amount is None else payment.amount, paid_on=paid_on)
             return earlier
+        refuse_if_among(
+            invoice.customer.receipts.filter(reverses=None, reversal=None), payment, "on the account"
+        )
         _check_amount(invoice, payment.amount)
         payment.save()
         invoice.paid += payment.amount
@@ -66,6 +71,21 @@ def check_replay(earlier: Payment | Receipt, *, amount: Decimal | None, paid_on:
     if paid_on and earlier.paid_on != paid_on:
         raise Conflict(
             f"The payment {earlier.reference!r} was recorded as paid on {earlier.paid_on}."
+            " If this is another payment, give it a reference of its own.",
+            field="reference",
+        )
+
+
+def refuse_if_among(
+    recorded: QuerySet[Payment] | QuerySet[Receipt], new: Payment | Receipt, where: str
+) -> None:
+    """One transfer must not count both on an invoice and on the account."""
+    if (
+        new.reference
+        and recorded.filter(reference=new.reference, amount=new.amount, paid_on=new.paid_on).exists()
+    ):
+        raise Conflict(
+            f"The payment {new.reference!r} is recorded {where} already."
             " If this is another payment, give it a reference of its own.",
             field="reference",
         )

@@ -239,3 +239,12 @@ def test_a_credit_does_not_set_another_days_correction_against_a_promotion(offic
     office.do(f"{invoice}/credit", amount="5")
     office.end()
     assert office.billed() == 45
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_one_transfer_does_not_count_on_both_the_invoice_and_the_account(office, order):
+    office.open()
+    first, second = [f"{office.use(100)}/payments", PAYMENTS][::order]
+    office.do(first, amount="50", reference="transfer")
+    assert "reference of its own" in office.refusal("POST", second, amount="50", reference="transfer")
+    assert account(office) == (50, 0)
