@@ -10,7 +10,7 @@ from uuid import uuid4
 from celery import shared_task
 from django.db import IntegrityError
 
-from billing.charges import close
+from billing.charges import price_days
 from billing.invoices import numbers
 from billing.models import NumberSeries
 from billing.run import bill_customers
@@ -26,7 +26,7 @@ def meet(folder):
 
 @shared_task(name="race")
 def race(customer_ids, now, folder, over, guarded):
-    read_usage, take = close.read_usage, numbers._take
+    read_usage, take = price_days.read_usage, numbers._take
 
     def read_then_meet(spans):
         meet(folder)
@@ -49,7 +49,7 @@ def race(customer_ids, now, folder, over, guarded):
                 patch.object(numbers, "_take", meet_then_take if guarded else take_without_a_lock)
             )
         else:
-            stack.enter_context(patch.object(close, "read_usage", read_then_meet))
+            stack.enter_context(patch.object(price_days, "read_usage", read_then_meet))
             if not guarded:
                 stack.enter_context(patch("customers.common.locks._lock"))
                 stack.enter_context(suppress(IntegrityError))
