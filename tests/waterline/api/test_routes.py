@@ -36,6 +36,8 @@ def test_pages_hold_each_row_once_even_while_rows_are_added(api):
 
 
 def test_every_list_pages_in_a_fixed_number_of_queries(api, mine, theirs):
+    # These two are not stored rows. On a site this small, ageing works the whole open month out anew.
+    worked_out = {"invoices/{invoice}/items": 8, "ageing": 29}
     for method, path, operation in operations():
         if "cursor" not in query_fields(operation):
             continue
@@ -44,8 +46,7 @@ def test_every_list_pages_in_a_fixed_number_of_queries(api, mine, theirs):
             with CaptureQueriesContext(connection) as queries:
                 rows = api.ok(method, f"{url}?limit={limit}")["results"]
             counts.append(len(queries))
-        # Items are not stored rows: they are worked out from charges, price lists and resources.
-        assert counts[0] == counts[1] <= (8 if path.endswith("/items") else 3), path
+        assert counts[0] == counts[1] <= worked_out.get(path, 3), path
         if len(rows) > 1:
             following = api.ok(method, f"{url}?limit=1")["next"]
             assert api.ok(method, following)["results"] == rows[1:2], path
