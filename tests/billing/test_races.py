@@ -10,6 +10,7 @@ from django.utils import timezone
 from billing.audit.run import audit
 from billing.models import Charge, Contract, Invoice
 from billing.tasks import bill
+from customers.models import UsageChange
 from tests.billing.race_tasks import race
 from tests.factories import DAY, START, bill_through, make_contract, noon, use
 
@@ -56,6 +57,8 @@ def without(model, *names):
 def one_day_used():
     customer = make_contract().customer
     use(customer, START, 5)
+    # Usage that comes in time leaves no note. Taking one would make the rivals wait for each other.
+    UsageChange.objects.all().delete()
     return [customer.pk]
 
 
