@@ -3,6 +3,7 @@
 from functools import partial
 
 from customers.common.money import format_money, format_quantity
+from customers.common.quantities import format_rate
 from pricing.rate import Rate
 
 
@@ -22,7 +23,7 @@ def rate_words(rate: Rate, period: str, unit: str, currency: str) -> str:
             fee = f" plus {money(rate.fees[i])}" if rate.fees and rate.fees[i] else ""
             end = f" up to {format_quantity(rate.ends[i])}" if i < len(rate.ends) else ""
             end += f" a {period}" if end and not i and rate.measure == "sum" else ""
-            tiers.append(f"{money(each)}{'' if i else f' per {unit}'}{fee}{end}")
+            tiers.append(f"{format_rate(each, currency, '' if i else unit)}{fee}{end}")
         price = ", then ".join(tiers)
     sentences.append(f"Beyond that, {price}." if rate.included else f"{price}.")
     if rate.model == "volume" and rate.ends:

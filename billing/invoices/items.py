@@ -8,11 +8,12 @@ from decimal import Decimal, localcontext
 
 from django.db.models import F
 
+from billing.balance_words import balance_text
 from billing.charges.parts import KINDS, Months, Part, Sum
 from billing.models import Charge, Invoice
 from billing.models.invoice import TaxLine
 from billing.rate_words import rate_words
-from customers.common.money import decimals, format_money, round_money
+from customers.common.money import decimals, round_money
 from customers.models import AuditEntry, Resource
 from customers.tax_terms import TaxTerms
 from pricing.exact import CONTEXT, ZERO, amount, text
@@ -35,6 +36,8 @@ class Item:
     unit: str = ""
     unit_price: Decimal
     amount: Decimal
+    # The unit price was worked out from the amount.
+    mean: bool = False
 
 
 def items_of(invoice: Invoice) -> list[Item]:
@@ -67,8 +70,8 @@ def items_by_tax(invoice: Invoice) -> dict[TaxLine, list[Item]]:
     priced = [charge for charge in charges if charge.kind in Charge.PRICED]
     balances = ""
     if priced:
-        before, after = priced[0].balance_before, priced[-1].balance_after
-        balances = f"Balance before: {_balance(before, invoice)}. After: {_balance(after, invoice)}."
+        before, after, currency = priced[0].balance_before, priced[-1].balance_after, invoice.currency
+        balances = f"Before: {balance_text(before, currency)}. After: {balance_text(after, currency)}."
     items = {tax: _items_for(invoice, groups[tax], balances) for tax in taxes.values()}
     for tax, own in items.items():
         if moved := tax.base - sum(charge.billed for charge in groups[tax]):
@@ -97,7 +100,7 @@ def _at_list(invoice: Invoice, charges: Sequence[Charge]) -> list[Item]:
     groups = [[charge for charge in charges if charge.kind == kind] for kind in Charge.PRICED]
     days, corrections = (months.added_by(group) for group in groups)
     codes = {part.code for part in (*days, *corrections)}
-    resources = _resources(codes, invoice.issued_at)
+    resources = resources_as_named(codes, invoice.issued_at)
     items = list(_items(days, resources, invoice.currency))
     for item in _items(corrections, resources, invoice.currency):
         items.append(replace(item, description=f"Correction: {item.description}"))
@@ -146,6 +149,7 @@ def _used(part: Part, quantity: Decimal, exact: Decimal, resource: Resource, cur
         # Enough places for the product to give the amount back.
         price = round(exact / quantity, decimals(currency) + 3 + max(0, quantity.adjusted()))
         detail += " The unit price is the mean." if price else ""
+        item = replace(item, mean=True)
     if rate and rate.measure == "mean":
         quantity, unit = _short(quantity, price), f"{unit or 'unit'}-month"
     return replace(item, quantity=quantity, unit=unit, unit_price=price, detail=detail.strip())
@@ -160,14 +164,7 @@ def _lump(kind: str, description: str, total: Decimal, detail: str = "") -> Item
     return Item(kind=kind, description=description, detail=detail, unit_price=total, amount=total)
 
 
-def _balance(balance: Decimal, invoice: Invoice) -> str:
-    shown = format_money(abs(balance), invoice.currency)
-    if not round_money(balance, invoice.currency):
-        return shown
-    return f"{shown} {'below' if balance > 0 else 'above'} list price"
-
-
-def _resources(codes: set[str], issued_at: datetime | None) -> dict[str, Resource]:
+def resources_as_named(codes: set[str], issued_at: datetime | None) -> dict[str, Resource]:
     """With the names that they had at issue, so that a renamed resource changes no invoice."""
     resources = Resource.objects.in_bulk(codes, field_name="code")
     if issued_at:

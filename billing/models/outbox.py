@@ -145,3 +145,8 @@ class Delivery(models.Model):
 
     def __str__(self) -> str:
         return f"Delivery {self.pk} to {self.destination}"
+
+
+def delivery_of(invoice: Invoice) -> Delivery | None:
+    """None unless it was forwarded. For a list, use `select_related("delivery")`."""
+    return getattr(invoice, "delivery", None) if invoice.stage == Invoice.Stage.FORWARDED else None

@@ -1,11 +1,11 @@
-"""A delivery as a connector sees it, and the delivery of a statement."""
+"""A delivery as a connector sees it."""
 
 from datetime import datetime
 
 from billing.connectors import Item
 from billing.documents.pdf import period_of
-from billing.models import Invoice
 from billing.models.outbox import Delivery
+from billing.models.outbox import delivery_of as delivery_of
 
 
 def item_of(delivery: Delivery, now: datetime) -> Item:
@@ -21,8 +21,3 @@ def item_of(delivery: Delivery, now: datetime) -> Item:
         ends_at=invoice.ends_at,
         stamped_at=delivery.stamped_at or now,
     )
-
-
-def delivery_of(invoice: Invoice) -> Delivery | None:
-    """None unless it was forwarded. For a list, use `select_related("delivery")`."""
-    return getattr(invoice, "delivery", None) if invoice.stage == Invoice.Stage.FORWARDED else None

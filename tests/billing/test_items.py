@@ -48,7 +48,7 @@ def test_list_prices_come_first_then_the_schedule_and_its_settlement():
         ("Difference made by the schedule", 1, 2, 2),
         ("Settlement of the balance", 1, -2, -2),
     ]
-    assert items_of(latest(contract))[2].detail == "Balance before: $0.00. After: $2.00 above list price."
+    assert items_of(latest(contract))[2].detail == "Before: $0.00 deferred. After: $2.00 paid ahead."
 
 
 def test_each_measure_has_its_own_quantity():

@@ -5,6 +5,7 @@ from datetime import date, datetime
 from django.utils import timezone
 from django.utils.html import format_html
 
+from billing.statuses import WORDS, Word
 from waterline.presentation.formats import day_text
 
 _TONES = {
@@ -14,11 +15,19 @@ _TONES = {
 }
 
 
+def word_badge(word: Word) -> str:
+    return format_html('<span class="badge {}">{}</span>', *word)
+
+
+def status_badge(subject: str, status: str) -> str:
+    """`subject` is a key of `billing.statuses.WORDS`."""
+    return word_badge(WORDS[subject][status])
+
+
 def badge(status: str, label: str = "") -> str:
+    """For a remark that only one page makes. A status has its word in `billing.statuses`."""
     tone = next((tone for tone, statuses in _TONES.items() if status in statuses), "plain")
-    return format_html(
-        '<span class="badge {}">{}</span>', tone, label or status.replace("_", " ").capitalize()
-    )
+    return word_badge(Word(tone, label or status.replace("_", " ").capitalize()))
 
 
 def day(value: date | None) -> str:

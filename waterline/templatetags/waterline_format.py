@@ -1,29 +1,60 @@
-"""Amounts, quantities and kinds of charge as people read them."""
+"""Amounts, quantities, statuses and kinds of charge as people read them."""
 
 from decimal import Decimal
 
 from django import template
 
+from billing import balance_words
+from billing.statuses import contract_word, invoice_word, schedule_word
 from customers.common.money import format_money, format_quantity
+from customers.common.quantities import format_rate, format_usage, short_quantity
+from waterline.presentation.cells import status_badge, word_badge
 from waterline.presentation.charges import charge_kind
+
+Number = Decimal | float | str | None
 
 register = template.Library()
 register.filter(charge_kind)
+for _word in (contract_word, invoice_word, schedule_word, word_badge):
+    register.filter(_word)
+register.simple_tag(status_badge)
+register.simple_tag(lambda: balance_words.MEANING, name="deferred_meaning")
 
 
 @register.filter
-def money(amount: Decimal | float | str | None, currency: str) -> str:
+def money(amount: Number, currency: str) -> str:
     return "—" if amount is None or amount == "" else format_money(Decimal(str(amount)), currency)
 
 
 @register.filter
-def precise_money(amount: Decimal | float | str | None, currency: str) -> str:
-    """For rates and other amounts that may be smaller than a cent."""
+def precise_money(amount: Number, currency: str) -> str:
+    """For amounts that may be smaller than a cent. A unit price has `rate`."""
     return (
         "—" if amount is None or amount == "" else format_money(Decimal(str(amount)), currency, precise=True)
     )
 
 
 @register.filter
-def quantity(value: Decimal | float | str | None) -> str:
-    return "—" if value is None or value == "" else format_quantity(Decimal(str(value)))
+def quantity(value: Number) -> str:
+    return "—" if value is None or value == "" else short_quantity(Decimal(str(value)))
+
+
+@register.filter
+def percent(value: Decimal) -> str:
+    return f"{format_quantity(value)}%"
+
+
+@register.filter
+def usage(value: Number, unit: str) -> str:
+    return "—" if value is None or value == "" else format_usage(Decimal(str(value)), unit)
+
+
+@register.simple_tag
+def rate(price: Number, currency: str, unit: str = "") -> str:
+    return format_rate(Decimal(str(price)), currency, unit)
+
+
+register.filter(balance_words.balance_name)
+register.filter(balance_words.balance_size)
+register.filter(balance_words.balance_text)
+register.filter(balance_words.balance_sentence)

@@ -1,0 +1,33 @@
+"""A contract's balance as people read it. They take "balance" for what they owe, so only the API says that."""
+
+from decimal import Decimal
+
+from customers.common.money import format_money, round_money
+
+# Of a column, a chart or a limit, which may hold either.
+HEADING = "Deferred or paid ahead"
+MEANING = (
+    "Deferred is how much less than list price has been charged so far, and paid ahead is how much more;"
+    " neither is an amount due."
+)
+
+
+def balance_name(balance: Decimal, currency: str) -> str:
+    return "Paid ahead" if round_money(balance, currency) < 0 else "Deferred"
+
+
+def balance_size(balance: Decimal, currency: str) -> str:
+    """To stand beside `balance_name`, which says which way it runs."""
+    return format_money(balance.copy_abs(), currency)
+
+
+def balance_text(balance: Decimal, currency: str) -> str:
+    """For a cell or a sentence: `$12.00 deferred`, or `$12.00 paid ahead`."""
+    return f"{balance_size(balance, currency)} {balance_name(balance, currency).lower()}"
+
+
+def balance_sentence(balance: Decimal, currency: str) -> str:
+    """What `balance_name` means, for staff and customers alike."""
+    if round_money(balance, currency) < 0:
+        return "Paid ahead is how much more than list price has been charged so far; it is not a credit to spend."
+    return "Deferred is how much less than list price has been charged so far; it is not an amount due."
