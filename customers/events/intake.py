@@ -3,7 +3,7 @@
 from base64 import b64encode
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 
 from django.db import DataError, IntegrityError, connection, transaction
@@ -35,7 +35,8 @@ _ADD = """WITH added AS (
     RETURNING 1
 ) SELECT count(*) FROM added"""
 _NOTE = "INSERT INTO waterline_customers_usagechange (customer_id, day) SELECT unnest(%s::bigint[]), unnest(%s::date[])"
-_KEEP = "INSERT INTO waterline_customers_eventbatch (received_at, packed) VALUES (%s, decode(%s, 'base64'))"
+_KEEP = """INSERT INTO waterline_customers_eventbatch (received_at, first_day, last_day, customers, packed)
+    VALUES (%s, %s, %s, decode(%s, 'base64'), decode(%s, 'base64'))"""
 # For each usage day: the time of its latest event, where that is what counts, and its quantity.
 Totals = dict[Cell, tuple[datetime | None, Decimal]]
 
@@ -104,7 +105,7 @@ def _store(fresh: Collection[Checked], checker: Checker, now: datetime) -> None:
         if late:
             cursor.execute(_NOTE, columns(late))
         count_unmatched([new for new in fresh if not new.readings], checker.meters, now)
-        cursor.execute(_KEEP, [now, b64encode(_packed(fresh, checker)).decode()])
+        cursor.execute(_KEEP, [now, *_batch(fresh, checker)])
         if totals and days.fetchone()[0] < len(totals):
             _refuse_costed_days(fresh)
 
@@ -162,6 +163,12 @@ def _columns(totals: Totals) -> list[str]:
         array_literal(time.isoformat() if time else "NULL" for time in times),
         array_literal(quantities),
     ]
+
+
+def _batch(fresh: Collection[Checked], checker: Checker) -> list[date | str]:
+    days = {new.day for new in fresh}
+    customers = EventBatch.pack_customers({new.customer_id for new in fresh})
+    return [min(days), max(days), b64encode(customers).decode(), b64encode(_packed(fresh, checker)).decode()]
 
 
 def _packed(fresh: Iterable[Checked], checker: Checker) -> bytes:

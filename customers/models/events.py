@@ -1,5 +1,6 @@
+import struct
 import zlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import msgspec
@@ -31,6 +32,10 @@ class EventBatch(models.Model):
 
     received_at = models.DateTimeField(db_index=True)
     packed = models.BinaryField()
+    # Whose events it holds, and for which days, so that a search need not unpack it. Null in older batches.
+    customers = models.BinaryField(null=True)
+    first_day = models.DateField(null=True, blank=True)
+    last_day = models.DateField(null=True, blank=True)
 
     def __str__(self) -> str:
         return f"Events received at {self.received_at}"
@@ -39,6 +44,11 @@ class EventBatch(models.Model):
     def pack(rows: Sequence[Sequence[object]]) -> bytes:
         # Postgres's own compression takes three times as long.
         return zlib.compress(msgspec.json.encode({"format": 2, "events": rows}), level=1)
+
+    @staticmethod
+    def pack_customers(ids: Collection[int]) -> bytes:
+        """Four bytes for each. A match in them only says that the batch is worth unpacking."""
+        return struct.pack(f"<{len(ids)}I", *(key & 0xFFFFFFFF for key in ids))
 
     def unpack(self) -> list[dict[str, Any]]:
         """An entry for each event and resource that it fed. If it fed none, `resource` and `quantity` are None."""
