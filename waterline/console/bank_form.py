@@ -7,14 +7,14 @@ from django import forms
 
 from waterline.files import names
 from waterline.files.bank import ROLES, BankTable
+from waterline.presentation.forms.fields import CurrencyField
 
 _ROWS, _CELL = 8, 200
 
 
 class BankColumnsForm(forms.Form):
-    currency = forms.CharField(
+    currency = CurrencyField(
         label="The bank account's currency",
-        max_length=3,
         required=False,
         help_text="Such as EUR, for a file that shows none. Rows in any other are left out.",
     )

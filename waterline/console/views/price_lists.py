@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-from babel.numbers import is_currency
 from django import forms
 from django.db.models import Max
 from django.http import HttpResponse
@@ -56,7 +55,9 @@ def price_list(visit: Visit, pk: int) -> HttpResponse:
 @staff_page("pricing", FORM)
 def new_price_list(visit: Visit) -> HttpResponse:
     details = details_form(visit.posted, PriceList(currency="USD"), ["name", "code", "currency"], {})
-    currency = visit.request.POST.get("currency", "")
+    currency = (
+        "USD" if not details.is_bound or details["currency"].errors else details.cleaned_data["currency"]
+    )
 
     def act(prices: dict[str, Any]) -> HttpResponse:
         made = create_price_list(prices=prices, **details.cleaned_data, **visit.by)
@@ -67,7 +68,7 @@ def new_price_list(visit: Visit) -> HttpResponse:
         "button": "Add the price list",
         "back": ("Price lists", url("price_lists")),
     }
-    return _edit(visit, details, {"rates": {}}, currency if is_currency(currency) else "USD", act, page)
+    return _edit(visit, details, {"rates": {}}, currency, act, page)
 
 
 @staff_page("pricing", FORM)

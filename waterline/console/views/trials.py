@@ -24,7 +24,7 @@ from waterline.jobs.start import start_keeping, start_trial, try_again
 from waterline.models.jobs import Job
 from waterline.presentation.formats import PlainMoney, day_text
 from waterline.presentation.forms.columns import ColumnsForm
-from waterline.presentation.forms.fields import Form, form_of
+from waterline.presentation.forms.fields import CurrencyField, Form, form_of
 from waterline.presentation.forms.file_options import option_fields, without_option_hint
 from waterline.presentation.pages import FORM
 from waterline.reports.backtest import backtest_report
@@ -231,5 +231,5 @@ def _keep_form(posted: tuple[Any, Any], job: Job) -> Form:
         external_id=forms.CharField(
             label="Your id for them", max_length=200, initial=slugify(PurePath(job.file_name).stem)
         ),
-        currency=forms.CharField(max_length=3, initial=(job.days and trial_currency(job.days)) or "USD"),
+        currency=CurrencyField(initial=(job.days and trial_currency(job.days)) or "USD"),
     )

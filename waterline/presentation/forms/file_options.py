@@ -6,6 +6,7 @@ from dataclasses import fields
 from django import forms
 
 from waterline.files import ReadOptions
+from waterline.presentation.forms.fields import TimeZoneField
 
 _CHOICE_LABELS = {
     "dmy": "Day, month, year",
@@ -25,11 +26,12 @@ def option_fields(names: Collection[str] | None = None) -> dict[str, forms.Field
         if names is not None and option.name not in names:
             continue
         choices = [(value, _CHOICE_LABELS.get(value, value.title())) for value in option.metadata["choices"]]
-        made[option.name] = (
-            forms.ChoiceField(choices=[("", "Work it out"), *choices], required=False)
-            if choices
-            else forms.CharField(max_length=2000, required=False)
-        )
+        if choices:
+            made[option.name] = forms.ChoiceField(choices=[("", "Work it out"), *choices], required=False)
+        elif option.name == "time_zone":
+            made[option.name] = TimeZoneField(required=False)
+        else:
+            made[option.name] = forms.CharField(max_length=2000, required=False)
         made[option.name].help_text = option.metadata["help"]
     return made
 
