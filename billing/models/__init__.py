@@ -11,6 +11,7 @@ from billing.models.outbox import Delivery, WebhookEndpoint
 from billing.models.price_list import PriceList, PriceListVersion
 from billing.models.schedule import Schedule
 from billing.models.seller import Seller
+from billing.models.spend_alert import SpendAlert
 from billing.models.sweep import Sweep
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "Receipt",
     "Schedule",
     "Seller",
+    "SpendAlert",
     "Sweep",
     "WebhookEndpoint",
     "WriteOff",
