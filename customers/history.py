@@ -1,7 +1,6 @@
 """Usage and daily revenue as the arrays that the mathematics takes."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -11,12 +10,12 @@ from django.db import connection
 from customers.days import FIRST_DAY
 from customers.models import Customer
 from customers.usage import Span, span_columns
+from pricing.arrays import Floats
 from pricing.history import History
 from pricing.list_price import ListPrice
 
 # Postgres packs each series into one value: millions of rows as Python objects would take ten times as long.
-_USAGE = np.dtype([("offset", ">i4"), ("quantity", ">f8"), ("list_cost", ">f8")])
-_REVENUE = np.dtype([("offset", ">i4"), ("amount", ">f8")])
+_SERIES = np.dtype([("offset", ">i4"), ("value", ">f8")])
 _QUERY = """
     WITH span AS MATERIALIZED (
         SELECT n, customer, until, greatest(first, coalesce(
@@ -27,13 +26,13 @@ _QUERY = """
     SELECT n, first, NULL, (
         SELECT string_agg(int4send(day - first) || float8send(amount::float8), '')
         FROM waterline_customers_dailyrevenue WHERE customer_id = customer AND day >= first AND day < until
-    ) FROM span
+    ), NULL FROM span
     UNION ALL
-    SELECT n, first, code, packed FROM span, LATERAL (
-        SELECT resource_id, string_agg(
-            int4send(day - first) || float8send(quantity::float8)
-            || float8send(coalesce(list_cost::float8, 'NaN')), ''
-        ) AS packed
+    SELECT n, first, code, quantities, costs FROM span, LATERAL (
+        SELECT resource_id,
+            string_agg(int4send(day - first) || float8send(quantity::float8), '') AS quantities,
+            string_agg(int4send(day - first) || float8send(list_cost::float8), '')
+                FILTER (WHERE list_cost IS NOT NULL) AS costs
         FROM waterline_customers_usageday WHERE customer_id = customer AND day >= first AND day < until
         GROUP BY resource_id
     ) used JOIN waterline_customers_resource resource ON resource.id = resource_id
@@ -47,53 +46,55 @@ class Records:
     start: date
     length: int
     usage: dict[str, bytes]
+    # What a cost export said, for the resources and days that it covers.
+    list_costs: dict[str, bytes]
     revenue: bytes
 
     def history(self, list_price: ListPrice | None = None) -> History:
         """With no list price, every day's is 0: enough to fit or to check a revenue function."""
-        series = {code: np.frombuffer(packed, _USAGE) for code, packed in self.usage.items()}
-        if list_price is not None:
-            # What is no longer sold has no bearing on future prices.
-            sold = list_price.resources
-            series = {
-                code: rows
-                for code, rows in series.items()
-                if code in sold or not np.isnan(rows["list_cost"]).any()
-            } or {code: np.empty(0, _USAGE) for code in sold}
-        resources = tuple(sorted(series))
-        usage = np.zeros((self.length, len(resources)))
-        costs = np.full(usage.shape, np.nan)
-        for column, code in enumerate(resources):
-            rows = series[code]
-            usage[rows["offset"], column] = rows["quantity"]
-            costs[rows["offset"], column] = rows["list_cost"]
-        revenue = np.full(self.length, np.nan)
-        known = np.frombuffer(self.revenue, _REVENUE)
-        revenue[known["offset"]] = known["amount"]
+        resources = tuple(sorted(self._sold(list_price) if list_price else self.usage))
+        usage = self._table([self.usage.get(code) for code in resources], 0.0)
+        costs = None
+        if not self.list_costs.keys().isdisjoint(resources):
+            costs = self._table([self.list_costs.get(code) for code in resources], np.nan)
         prices = np.zeros(self.length)
-        if list_price is not None:
+        if list_price:
             prices = list_price.prices(resources, usage, costs, start=self.start)
-        return History(
-            self.start, resources, usage, prices, revenue, None if np.isnan(costs).all() else costs
-        )
+        revenue = self._table([self.revenue], np.nan).ravel()
+        return History.unchecked(self.start, resources, usage, prices, revenue, costs)
+
+    def _sold(self, list_price: ListPrice) -> Collection[str]:
+        """What is no longer sold has no bearing on future prices. A cost for every day prices a resource too."""
+        return [
+            code
+            for code, packed in self.usage.items()
+            if code in list_price.rates or len(self.list_costs.get(code, b"")) == len(packed)
+        ] or list_price.resources
+
+    def _table(self, columns: Sequence[bytes | None], missing: float) -> Floats:
+        table = np.full((self.length, len(columns)), missing)
+        for column, packed in zip(table.T, columns, strict=True):
+            if packed:
+                rows = np.frombuffer(packed, _SERIES)
+                column[rows["offset"].astype(np.intp)] = rows["value"]
+        return table
 
 
 def read_records(spans: Sequence[Span]) -> list[Records]:
     """One for each span, in one query."""
-    starts: dict[int, date] = {}
-    revenue: dict[int, bytes] = {}
-    usage: defaultdict[int, dict[str, bytes]] = defaultdict(dict)
+    found = [Records(span.end, 0, {}, {}, b"") for span in spans]
     with connection.cursor() as cursor:
         cursor.execute(_QUERY, span_columns(spans))
-        for n, first, code, packed in cursor.fetchall():
+        for n, first, code, values, costs in cursor.fetchall():
+            records = found[n - 1]
             if code is None:
-                starts[n], revenue[n] = first, packed or b""
+                records.start, records.revenue = first, values or b""
+                records.length = max(0, (spans[n - 1].end - first).days)
             else:
-                usage[n][code] = packed
-    return [
-        Records(starts[n], max(0, (span.end - starts[n]).days), usage[n], revenue[n])
-        for n, span in enumerate(spans, 1)
-    ]
+                records.usage[code] = values
+                if costs:
+                    records.list_costs[code] = costs
+    return found
 
 
 def read_history(

@@ -50,7 +50,7 @@ def build_schedule(
     used = (probability @ history.usage).tolist()
     resources = tuple(sorted(code for code, mean in zip(history.resources, used, strict=True) if mean))
     usage = arrays.select(resources, history.resources, history.usage)
-    values = revenue.values(resources, usage)
+    values = revenue.of_checked(resources, usage)
     caps = cap.over(history.list_price) if cap else None
     # Equal rows have equal revenue here, so only the isotonic fit needs them merged.
     points = Points(usage, history.list_price, values, probability, fair)

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,13 +84,23 @@ class History:
     def slice(self, i: int | None, j: int | None) -> "History":
         """Days i up to but not including j, counted as in a Python slice. The arrays are shared."""
         first, end, _ = slice(i, j).indices(len(self))
-        part = object.__new__(History)  # a part of checked arrays needs no second check
-        vars(part).update(
-            start=self.start + timedelta(days=first),
-            resources=self.resources,
-            usage=self.usage[first:end],
-            list_price=self.list_price[first:end],
-            revenue=self.revenue[first:end],
-            list_costs=None if self.list_costs is None else self.list_costs[first:end],
+        return History.unchecked(
+            self.start + timedelta(days=first),
+            self.resources,
+            self.usage[first:end],
+            self.list_price[first:end],
+            self.revenue[first:end],
+            None if self.list_costs is None else self.list_costs[first:end],
         )
-        return part
+
+    @classmethod
+    def unchecked(cls, *fields: object) -> "History":
+        """From all six fields, where they have been checked already: a part of a history, or stored days."""
+        history = object.__new__(cls)
+        vars(history).update(zip(cls.__dataclass_fields__, fields, strict=True))
+        return history
+
+    @cached_property
+    def mean_list(self) -> float:
+        """A day's mean list price, or 0 if credits take that below 0."""
+        return max(0.0, float(self.list_price.mean()))

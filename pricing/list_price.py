@@ -147,16 +147,14 @@ class ListPrice:
         self, resources: Sequence[str], usage: Floats, list_costs: ArrayLike | None, *, rising: bool = False
     ) -> Floats:
         """`cost` for each day and resource, in floats."""
-        costs, days = self._given_costs(usage, list_costs), float(self._days)
-        for j, code in enumerate(resources):
-            rated = np.isnan(costs[:, j])
-            quantities = usage[rated, j]
-            if quantities.any():
-                rate = self.rate(code)
-                in_period = quantities * days if rate.measure == "sum" else quantities
-                costs[rated, j] = rate.costs(in_period, rising=rising) / days
-            else:
-                costs[rated, j] = 0.0
+        costs, days = np.zeros(usage.shape), float(self._days)
+        if list_costs is not None:
+            given = self._given_costs(usage, list_costs)
+            costs, usage = np.nan_to_num(given), np.where(np.isnan(given), usage, 0.0)
+        for j in usage.any(axis=0).nonzero()[0].tolist():
+            rate = self.rate(resources[j])
+            in_period = usage[:, j] * days if rate.measure == "sum" else usage[:, j]
+            costs[:, j] += rate.costs(in_period, rising=rising) / days
         return costs
 
     def spread(

@@ -90,7 +90,7 @@ def plan(
         raise NotEnoughHistory("history", "is empty: there is no history to price")
     # A running contract from before the guards goes on being recomputed, as it was agreed.
     unguarded = previous and terms.basis == "usage" and terms.day_cap is None and terms.dormant_days is None
-    if not window.used.any() and not unguarded:
+    if not (window.usage.any() or window.used.any() or unguarded):
         raise NotEnoughHistory(
             "history",
             f"has no usage from {window.start} to {window.days[-1]}, so there is nothing to base a schedule on",
@@ -104,7 +104,7 @@ def plan(
     limit = balance_limit(window, terms)
     cap = None
     if terms.day_cap is not None and limit is not None:
-        cap = Cap(terms.day_cap, amount(from_float(max(0.0, float(window.list_price.mean())))))
+        cap = Cap(terms.day_cap, amount(from_float(window.mean_list)))
     if terms.basis == "revenue":
         schedule, summary = schedule_on_revenue(window, terms, owed, limit, cap, previous)
         return Plan(replace(schedule, revenue=revenue and _current(revenue, window)), summary)
@@ -132,7 +132,7 @@ def balance_limit(window: History, terms: Terms) -> Decimal | None:
     """The limit as a sum: the fixed one, or so many days of the window's mean list price."""
     if terms.limit_amount is not None or terms.limit_days is None:
         return terms.limit_amount
-    return amount(from_float(terms.limit_days * max(0.0, float(window.list_price.mean()))))
+    return amount(from_float(terms.limit_days * window.mean_list))
 
 
 def _current(revenue: RevenueFunction | None, window: History) -> RevenueFunction:
@@ -184,8 +184,8 @@ def _steer(
     days = len(window)
     period = period_of(terms)
     weights = recent_weights(days, period, DECAY)
-    values = revenue.values(window.resources, window.usage)
-    usual_list = max(0.0, float(window.list_price.mean()))
+    values = revenue.of_checked(window.resources, window.usage)
+    usual_list = window.mean_list
     expected_list, expected_revenue = float(weights @ window.list_price), float(weights @ values)
     usual_error, recent_error = _fit_errors(window, values, weights) if revenue.form == "fit" else (0.0, 0.0)
 
@@ -194,7 +194,7 @@ def _steer(
         anchor = fill_to_caps(values, np.full(days, 1 / days), usual_list, caps)[1] + usual_error
     if cap:
         anchor = within_reach(anchor, values + recent_error, expected_list)
-    at_anchor = float(weights @ np.clip(values + (recent_error - anchor), 0.0, caps))
+    at_anchor = float(weights @ (values + (recent_error - anchor)).clip(0.0, caps))
     extra = HOLD * (at_anchor - expected_list) + balance / terms.carry_days
     if limit is not None:
         extra = within_room(extra, balance, float(limit), RUNWAY * period)

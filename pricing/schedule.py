@@ -33,6 +33,7 @@ _KEYS = {
     "monotone": (*_COMMON_KEYS, "level", "largest", "excess_rates", "envelope"),
 }
 _FORMAT_2_KEYS = ("basis", "cap")
+_NOTHING = np.zeros(1)
 
 
 @dataclass(frozen=True)
@@ -179,22 +180,22 @@ class Schedule:
 
     def _on_usage(self, history: History, list_price: ListPrice, list_costs: ArrayLike | None) -> Floats:
         codes, usage = history.resources, history.usage
-        unseen = np.array([self._unseen(code) for code in codes], dtype=bool)
-        unvalued = np.array([self._unvalued(code) for code in codes], dtype=bool)
-        unseen_cost = unvalued_cost = np.zeros(len(history))
-        if unseen.any():
+        valued, unseen_cost, unvalued_cost = usage, _NOTHING, _NOTHING
+        if any(map(self._unseen, codes)):
+            unseen = np.array([self._unseen(code) for code in codes], dtype=bool)
+            unvalued = np.array([self._unvalued(code) for code in codes], dtype=bool)
             given = _unrated_costs(history, list_price) if list_costs is None else list_costs
             costs = list_price.costs(codes, usage, given, rising=self.scheme == "monotone")
             unseen_cost = costs[:, unseen].sum(axis=1)
-            unvalued_cost = costs[:, unvalued].sum(axis=1)
+            valued, unvalued_cost = usage * ~unvalued, costs[:, unvalued].sum(axis=1)
 
         seen = arrays.select(self.resources, codes, usage)
         if self.scheme == "linear":
             return (seen @ self._floats(self.rates) + float(self.daily_fee or 0) + unseen_cost).clip(min=0.0)
         level = float(self.level or 0)
-        steady = (self._report.values(codes, usage * ~unvalued) - level).clip(min=0.0) + unvalued_cost
+        steady = np.maximum(self._report.of_checked(codes, valued) - level, 0.0) + unvalued_cost
         if self.scheme == "steady":
-            return steady.clip(min=0.0)
+            return np.maximum(steady, 0.0)
         inside = np.minimum(seen, self._floats(self.largest))
         beyond = (seen - inside) @ self._floats(self.excess_rates) + unseen_cost
         if self.envelope:

@@ -1,6 +1,7 @@
 """What the policies of both bases share: how they forecast, and how they ease off before the limit."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,10 +14,13 @@ def period_of(terms: Terms) -> int:
     return 7 * math.ceil(terms.recompute_days / 7)
 
 
+@lru_cache
 def recent_weights(days: int, period: int, decay: float) -> Floats:
     """A weight for each day, summing to 1. Each period weighs `decay` times the one after it."""
     weights = decay ** np.minimum(np.arange(days - 1, -1, -1) // period, 12)
-    return np.asarray(weights / weights.sum())
+    shares = np.asarray(weights / weights.sum())
+    shares.flags.writeable = False  # every caller gets this one array
+    return shares
 
 
 def within_reach(anchor: float, revenue: Floats, mean_list: float) -> float:

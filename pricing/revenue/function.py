@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from decimal import Context, Decimal, localcontext
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pricing import arrays
@@ -13,6 +14,7 @@ from pricing.exact import CONTEXT, Usage, amount, check_usage, text
 
 # A steep curve can give any number at all. Revenue and prices stop here, so that they can be stored.
 LARGEST = Decimal("1e18")
+_LARGEST = float(LARGEST)
 
 _SHORT = Context(prec=6, rounding=CONTEXT.rounding)
 
@@ -29,8 +31,11 @@ class RevenueFunction(ABC):
 
     def values(self, resources: Sequence[str], usage: ArrayLike) -> Floats:
         """`value` for many days, in floats. `usage` has one column for each of `resources`."""
-        own = arrays.select(self.resources, resources, arrays.usage_table(resources, usage))
-        return self.over(own).clip(-float(LARGEST), float(LARGEST))
+        return self.of_checked(resources, arrays.usage_table(resources, usage))
+
+    def of_checked(self, resources: Sequence[str], usage: Floats) -> Floats:
+        values = self.over(arrays.select(self.resources, resources, usage))
+        return np.minimum(np.maximum(values, -_LARGEST), _LARGEST)
 
     @property
     @abstractmethod

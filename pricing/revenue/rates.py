@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -42,7 +43,12 @@ class Rates(RevenueFunction):
         return total
 
     def over(self, usage: Floats) -> Floats:
-        return usage @ np.array([float(rate) for rate in self.rates.values()]) + float(self.base)
+        rates, base = self._floats
+        return usage @ rates + base
+
+    @cached_property
+    def _floats(self) -> tuple[Floats, float]:
+        return np.array([float(rate) for rate in self.rates.values()]), float(self.base)
 
     def describe(self) -> str:
         parts = [f"{short(rate)} per unit of {code}" for code, rate in self.rates.items() if rate]

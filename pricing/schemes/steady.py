@@ -84,7 +84,7 @@ def _settle(depths: Floats, probability: Floats, target: float) -> float:
     """Suppose that every point is under water, drop those that are not, and repeat until none is dropped."""
     while True:
         water = float((target + probability @ depths) / probability.sum())
-        wet = np.flatnonzero(depths <= water)
+        wet = (depths <= water).nonzero()[0]
         if len(wet) in (len(depths), 0):  # none only by rounding, when all are equally deep
             return water
         depths, probability = depths.take(wet), probability.take(wet)
