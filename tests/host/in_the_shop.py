@@ -5,6 +5,7 @@ import pytest
 from django.apps import apps
 from django.contrib import admin
 from django.core.management import call_command
+from django.test import Client
 from django.utils import timezone
 
 import waterline
@@ -103,6 +104,19 @@ def test_staff_sign_in_to_the_console(client, boss):
     assert sign_in.startswith(f"{PREFIX}/console/")
     client.post(sign_in, {"username": "boss@example.com", "password": PASSWORD})
     assert "Sample Acme" in client.get(f"{PREFIX}/console/").text
+
+
+def test_our_pages_answer_their_own_errors_and_leave_the_rest_to_the_host(boss):
+    client = Client(enforce_csrf_checks=True)
+    client.force_login(boss)
+    typed = {"csrfmiddlewaretoken": "stale", "name": "Sample key"}
+    expired = client.post(f"{PREFIX}/console/keys/new/", typed)
+    assert (expired.status_code, 'value="Sample key"' in expired.text) == (403, True)
+    for path, status in (("console/logout/", 405), ("console/invoices/0/", 404), ("portal/sign-out/", 405)):
+        reply = client.get(f"{PREFIX}/{path}")
+        assert (reply.status_code, "/assets/waterline/" in reply.text) == (status, True), path
+    assert "waterline" not in client.get("/nowhere/").text
+    assert "waterline" not in client.post("/admin/login/", typed).text
 
 
 def test_the_main_job_runs_in_the_hosts_own_worker(site_env, tmp_path, monkeypatch):

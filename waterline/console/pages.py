@@ -19,8 +19,10 @@ from customers.common.errors import Refused
 from waterline.console import roles, session
 from waterline.console.navigation import menu_for, url
 from waterline.log_context import note_customer
+from waterline.presentation.guards import View, guarded
 from waterline.presentation.once import act_once
-from waterline.presentation.pages import READ, View, guarded, notify, posted, refusal_on, render_page
+from waterline.presentation.pages import READ, back_to_form, notify, posted, refusal_on, render_page
+from waterline.presentation.typed import keep_until_signed_in
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class Visit:
         return HttpResponseRedirect(url(name, *args))
 
     def refused(self, error: Refused, name: str, *args: object) -> HttpResponse:
-        return self.redirect(name, *args, notice=str(error), level=messages.ERROR)
+        return back_to_form(self.request, self.redirect(name, *args, notice=str(error), level=messages.ERROR))
 
     def ask(
         self,
@@ -93,6 +95,16 @@ def onward(request: HttpRequest) -> str:
     )
 
 
+def _way_back(request: HttpRequest) -> str:
+    return (
+        request.get_full_path() if request.method in READ or keep_until_signed_in(request) else url("index")
+    )
+
+
+def _dead_end(visit: Visit, title: str, lead: str, status: int = 200) -> HttpResponse:
+    return visit.show("dead_end", title, lead=lead, status=status)
+
+
 def open_page(methods: Sequence[str]) -> Callable[[View], View]:
     """Needs no sign-in."""
     return lambda view: xframe_options_deny(guarded(view, methods))
@@ -110,22 +122,21 @@ def staff_page(
         @wraps(view)
         def checked(request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
             if not roles.is_staff(request.user):
-                return redirect_to_login(request.get_full_path(), url("login"))
+                return redirect_to_login(_way_back(request), url("login"))
             if not before_second_factor and session.owes_second_factor(request):
-                back = request.get_full_path() if request.method in READ else url("index")
-                return redirect_to_login(back, url("second_factor"))
+                return redirect_to_login(_way_back(request), url("second_factor"))
             visit = Visit(request, roles.rights_of(request.user), timezone.now())
             if right not in visit.rights:
                 lead = f"This page needs {roles.NEEDS[right]}. A superuser gives roles, under Staff."
-                return visit.show("base", "Not for your role", lead=lead, status=403)
+                return _dead_end(visit, "Not for your role", lead, 403)
             try:
                 return act_once(
                     request,
                     lambda: view(visit, **kwargs),
-                    lambda text: visit.show("base", "Sent already", lead=text),
+                    lambda text: _dead_end(visit, "Sent already", text),
                 )
             except Http404:
-                return visit.show("base", "Not found", lead="There is nothing at this address.", status=404)
+                return _dead_end(visit, "Not found", "There is nothing at this address.", 404)
 
         return open_page(methods)(checked)
 

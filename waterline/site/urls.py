@@ -2,6 +2,7 @@ from django.urls import include, path
 from django.views.generic import RedirectView
 
 from waterline.console.views import password_reset
+from waterline.site.errors import handler
 
 standalone_only = [
     path("reset/", password_reset.reset_password, name="reset_password"),
@@ -13,3 +14,4 @@ urlpatterns = [
     path("console/", include((standalone_only, "waterline_site"))),
     path("", include("waterline.urls")),
 ]
+handler400, handler403, handler404, handler500 = map(handler, (400, 403, 404, 500))
