@@ -1,5 +1,6 @@
 """What a customer has paid, been promised or been let off, beyond any one invoice's own payments."""
 
+from django.contrib.postgres.indexes import GinIndex
 from django.db import models
 from django.db.models import Q
 
@@ -8,6 +9,7 @@ from billing.models.invoice import Invoice
 from customers.days import validate_day
 from customers.models import Customer
 from customers.models.rules import append_only, money_field
+from customers.models.words import words_of
 
 
 class Account(models.Model):
@@ -43,6 +45,7 @@ class Receipt(models.Model):
         constraints = [
             models.UniqueConstraint(fields=["key"], condition=~Q(key=""), name="waterline_one_receipt_key")
         ]
+        indexes = [GinIndex(words_of("reference"), name="waterline_receipt_words")]
         triggers = [
             append_only("receipt_is_final", "A payment"),
             moves_credit("receipt_moves_credit", customer="NEW.customer_id", by="NEW.amount"),
@@ -144,7 +147,10 @@ class Transfer(models.Model):
         constraints = [
             models.UniqueConstraint(fields=["digest", "occurrence"], name="waterline_one_transfer")
         ]
-        indexes = [models.Index(fields=["id"], condition=WAITING, name="waterline_transfer_waiting")]
+        indexes = [
+            models.Index(fields=["id"], condition=WAITING, name="waterline_transfer_waiting"),
+            GinIndex(words_of("reference", "payer"), name="waterline_transfer_words"),
+        ]
 
     def __str__(self) -> str:
         return f"Transfer on {self.paid_on}"

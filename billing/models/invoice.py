@@ -3,8 +3,10 @@ from decimal import Decimal
 from typing import Any, NamedTuple, Self
 
 import pgtrigger
+from django.contrib.postgres.indexes import GinIndex
 from django.db import models
 from django.db.models import F, Q
+from django.db.models.functions import Coalesce
 
 from billing.models.charge import Charge
 from billing.models.contract import WATERLINE, Contract
@@ -13,6 +15,7 @@ from customers.days import DAY
 from customers.models import Customer
 from customers.models.quick import QuickModel
 from customers.models.rules import append_only, changes_other_than, money_field, refuse
+from customers.models.words import words_of
 from customers.tax_terms import TAXED, TaxTerms, Treatment
 from pricing.exact import ZERO, text
 
@@ -49,6 +52,8 @@ _UNPAID = Q(kind="invoice", stage="issued", total__gt=_COVERED)
 _REFUNDABLE = Q(stage="issued", corrects=None, total__lt=_COVERED)
 # `amount_due` in SQL, for the rows that `unpaid` and `refundable` give.
 AMOUNT_DUE = F("total") - _COVERED
+# The day that a list files it under. A draft or a statement has no day of issue.
+INVOICE_DATE = Coalesce("issued_on", "period_end")
 
 
 class TaxLine(NamedTuple):
@@ -192,6 +197,7 @@ class Invoice(QuickModel):
     class Meta:
         indexes = [
             models.Index(fields=["customer", "id"], name="waterline_invoice_by_customer"),
+            models.Index(INVOICE_DATE, F("id"), name="waterline_invoice_by_date"),
             models.Index(fields=["id"], condition=Q(stage="draft"), name="waterline_invoice_drafts"),
             models.Index(fields=["due_on"], condition=_UNPAID, name="waterline_invoice_unpaid"),
             models.Index(fields=["customer"], condition=_UNPAID, name="waterline_invoice_owed"),
@@ -306,6 +312,9 @@ class Payment(models.Model):
     created_at = models.DateTimeField()
 
     class Meta:
+        indexes = [
+            GinIndex(words_of("reference"), condition=Q(from_account=False), name="waterline_payment_words")
+        ]
         triggers = [
             append_only("payment_is_final", "A payment"),
             refuse(

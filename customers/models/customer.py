@@ -2,6 +2,7 @@ from datetime import date
 from decimal import Decimal
 
 from django.conf import settings
+from django.contrib.postgres.indexes import GinIndex
 from django.core.validators import MaxValueValidator, MinValueValidator, RegexValidator
 from django.db import models
 
@@ -9,6 +10,7 @@ from customers.common.money import validate_currency
 from customers.countries import countries
 from customers.days import Calendar, validate_time_zone
 from customers.models.quick import QuickModel
+from customers.models.words import CUSTOMER_TEXT, words_of
 from customers.tax_terms import TAXED, NamedTax, Periods, TaxTerms, Treatment, named_taxes, terms_on
 from pricing.exact import text
 
@@ -71,6 +73,9 @@ class Customer(QuickModel):
     revenue_version = models.PositiveIntegerField(default=0, editable=False)
     is_sample = models.BooleanField(default=False)
     created_at = models.DateTimeField()
+
+    class Meta:
+        indexes = [GinIndex(words_of(*CUSTOMER_TEXT), name="waterline_customer_words")]
 
     def __str__(self) -> str:
         return self.name
