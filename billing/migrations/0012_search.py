@@ -9,7 +9,7 @@ class Migration(migrations.Migration):
 
     dependencies = [
         ('waterline_billing', '0011_spend_alerts'),
-        ('waterline_customers', '0005_search'),
+        ('waterline_customers', '0006_search'),
     ]
 
     operations = [
