@@ -6,6 +6,7 @@ from celery import current_app, shared_task
 from django.utils import timezone
 
 from billing.journal.months import refresh_months
+from customers.events import key_sweep
 from waterline.api import idempotency
 from waterline.console import summary
 from waterline.jobs import queue, run
@@ -28,6 +29,11 @@ def run_jobs() -> None:
 @shared_task(name="waterline.prune_replies", ignore_result=True)
 def prune_replies() -> None:
     idempotency.prune_replies(now=timezone.now())
+
+
+@shared_task(name="waterline.pack_keys", ignore_result=True)
+def pack_keys() -> None:
+    key_sweep.pack_keys()
 
 
 @shared_task(name="waterline.refresh_summary", ignore_result=True)

@@ -11,8 +11,8 @@ from msgspec import Struct
 
 from customers.common.errors import Conflict, Refused, storable
 from customers.days import Calendar
+from customers.events.keys import stored_contents
 from customers.events.meters import Reading, earlier_meters, find_meters, look_up, read
-from customers.models import EventKey
 from customers.usage import EVENT_LEAD
 
 MAX_ID_LENGTH = 500
@@ -136,8 +136,7 @@ class Checker:
         if not faults:
             return []
         events = [self._events[fault.position] for fault in faults]
-        stored = EventKey.objects.filter(key__in=map(key_of, events)).values_list("key", "content")
-        contents = {key.hex: content for key, content in stored}
+        contents = stored_contents([key_of(event) for event in events])
         earlier = earlier_meters({event.resource for event in events})
 
         def repeats(event: Event) -> bool:

@@ -10,16 +10,13 @@ from django.db import DataError, IntegrityError, connection, transaction
 
 from customers.common.bulk import array_literal
 from customers.common.errors import Refused
-from customers.events import gauges, uniques
+from customers.events import gauges, keys, uniques
 from customers.events.checks import Checked, Checker, Event, EventsConflict, Fault, id_reused, is_repeat
 from customers.events.series import Cell, columns, lock_days, lock_series
 from customers.events.unmatched import count_unmatched, values_at
-from customers.models import EventBatch, EventKey, UsageDay
+from customers.models import EventBatch, UsageDay
 from pricing.exact import CONTEXT
 
-_CLAIM = (
-    "INSERT INTO waterline_customers_eventkey (key, content) SELECT unnest(%s::uuid[]), unnest(%s::bigint[])"
-)
 _ADD = """WITH added AS (
     INSERT INTO waterline_customers_usageday AS old (customer_id, day, resource_id, latest_at, quantity)
     SELECT * FROM unnest(%s::bigint[], %s::date[], %s::bigint[], %s::timestamptz[], %s::numeric[])
@@ -53,43 +50,42 @@ def record_events(*, events: Sequence[Event], now: datetime) -> Taken:
     """All or none. A repeat of a stored event is dropped; another event under a stored id is refused."""
     checker = Checker(events, now)
     checked = checker.distinct()
-    # In order, so that two overlapping batches cannot deadlock.
-    keys = sorted(checked)
-    claims = [array_literal(keys), array_literal(checked[key].content for key in keys)]
+    contents = {key: new.content for key, new in checked.items()}
     fresh = list(checked.values())
     try:
-        if checker.needs_series or not _store_if_all_are_new(fresh, claims, checker, now):
+        if checker.needs_series or not _store_if_all_are_new(fresh, contents, checker, now):
             with transaction.atomic():
-                fresh = _claim_the_new(checked, claims, checker)
+                fresh = _claim_the_new(checked, contents, checker)
                 _store(fresh, checker, now)
     except DataError as error:
         raise Refused("These events would make a day's total too large to store.", field="events") from error
     return Taken(len(fresh), len(events) - len(fresh), len([new for new in fresh if not new.readings]))
 
 
-def _store_if_all_are_new(fresh: list[Checked], claims: list[str], checker: Checker, now: datetime) -> bool:
+def _store_if_all_are_new(
+    fresh: list[Checked], contents: dict[str, int], checker: Checker, now: datetime
+) -> bool:
     # Most batches hold no duplicate, so hope for that. In a pipeline, Postgres writes while we work on.
     try:
         with transaction.atomic(), connection.wrap_database_errors, connection.connection.pipeline():
-            connection.cursor().execute(_CLAIM, claims)
+            all_were_new = keys.claim_all(contents)
             _store(fresh, checker, now)
-    except IntegrityError:
+            if not all_were_new():
+                raise IntegrityError
+    except (IntegrityError, DataError, EventsConflict):
+        # A refusal may be of an old duplicate, which must be dropped instead. The careful way will tell.
         return False
     return True
 
 
-def _claim_the_new(checked: dict[str, Checked], claims: list[str], checker: Checker) -> list[Checked]:
-    """Postgres decides, so of two senders of one event exactly one wins."""
-    with connection.cursor() as cursor:
-        cursor.execute(f"{_CLAIM} ON CONFLICT DO NOTHING RETURNING key", claims)
-        new = {key.hex for (key,) in cursor.fetchall()}
-    stored = EventKey.objects.filter(key__in=checked.keys() - new).values_list("key", "content")
+def _claim_the_new(checked: dict[str, Checked], contents: dict[str, int], checker: Checker) -> list[Checked]:
+    stored = keys.claim_new(contents)
     reused = [
-        id_reused(checked[key.hex]) for key, content in stored if not is_repeat(checked[key.hex], content)
+        id_reused(checked[key]) for key, content in stored.items() if not is_repeat(checked[key], content)
     ]
     if reused := checker.but_for_repeats(reused):
         raise EventsConflict(sorted(reused))
-    return [event for key, event in checked.items() if key in new]
+    return [event for key, event in checked.items() if key not in stored]
 
 
 def _store(fresh: Collection[Checked], checker: Checker, now: datetime) -> None:

@@ -15,13 +15,35 @@ _COLUMNS = ("source", "id", "customer", "resource", "time", "day", "quantity", "
 
 
 class EventKey(models.Model):
-    """Digests of an event's identity and content. They outlive the event, so an old duplicate stays out."""
+    """Digests of an event's identity and content, until a sweep packs them into a KeyBlock for good."""
 
     key = models.UUIDField(primary_key=True)
     content = models.BigIntegerField()
 
     def __str__(self) -> str:
         return str(self.key)
+
+
+class KeyBlock(models.Model):
+    """The packed keys above the previous block's last. They outlive their events, so an old duplicate stays out."""
+
+    last_key = models.UUIDField(primary_key=True)
+    # A Bloom filter of the keys. It is stored in the row and the entries apart, so the rows take little memory.
+    bloom = models.BinaryField()
+    # In order: 16 bytes of key, then 8 of content, big-endian.
+    entries = models.BinaryField()
+
+    def __str__(self) -> str:
+        return f"Keys up to {self.last_key}"
+
+
+class KeySweep(models.Model):
+    """One row: where the packing of keys goes on, or null between rounds."""
+
+    next_key = models.UUIDField(null=True, blank=True)
+
+    def __str__(self) -> str:
+        return f"Packing keys from {self.next_key}"
 
 
 class EventBatch(models.Model):
