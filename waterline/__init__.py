@@ -24,6 +24,7 @@ BEAT_SCHEDULE = {
     **_every(30, "waterline.deliver"),
     **_every(60, "waterline.read_back"),
     **_every(60, "waterline.send_mail"),
+    **_every(60, "waterline.pack_keys"),
     **_every(300, "waterline.refresh_summary"),
     **_every(3600, "waterline.prune_events"),
     **_every(3600, "waterline.prune_replies"),
