@@ -1,6 +1,8 @@
 """A contract's balance as people read it. They take "balance" for what they owe, so only the API says that."""
 
+from collections.abc import Callable
 from decimal import Decimal
+from typing import Any
 
 from customers.common.money import format_money, round_money
 
@@ -24,6 +26,11 @@ def balance_size(balance: Decimal, currency: str) -> str:
 def balance_text(balance: Decimal, currency: str) -> str:
     """For a cell or a sentence: `$12.00 deferred`, or `$12.00 paid ahead`."""
     return f"{balance_size(balance, currency)} {balance_name(balance, currency).lower()}"
+
+
+def signed_text(balance: Decimal, money: Callable[[Any], str]) -> str:
+    """`balance_text` for a report, which may have no currency."""
+    return f"{money(balance.copy_abs())} {'paid ahead' if balance < 0 else 'deferred'}"
 
 
 def balance_sentence(balance: Decimal, currency: str) -> str:

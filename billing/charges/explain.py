@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
+from typing import NamedTuple
 
+from billing.balance_words import balance_text
 from billing.charges.explain_month import month_steps
 from billing.charges.inputs import inputs_of, list_price_of
 from billing.models import Charge
@@ -39,6 +41,16 @@ class Explanation:
     level: Decimal | None
     daily_fee: Decimal | None
     steps: list[str]
+    # The same steps for the API, which says "balance" and gives every digit.
+    exact_steps: list[str]
+
+
+class _Reworded(NamedTuple):
+    plain: str
+    exact: str
+
+
+_Step = str | _Reworded
 
 
 def explain(charge: Charge) -> Explanation:
@@ -50,6 +62,7 @@ def explain(charge: Charge) -> Explanation:
     revenue = charge.revenue
     if revenue is None and schedule and schedule.revenue:
         revenue = schedule.revenue.value(quantities)
+    steps = _steps(charge, earlier, revenue)
     return Explanation(
         charge=charge,
         usage=[
@@ -65,7 +78,8 @@ def explain(charge: Charge) -> Explanation:
         reported_revenue=revenue,
         level=schedule.level_at((earlier or [charge])[0].balance_before) if schedule else None,
         daily_fee=linear.daily_fee if linear else None,
-        steps=_steps(charge, earlier, revenue),
+        steps=[step if isinstance(step, str) else step.plain for step in steps],
+        exact_steps=[step if isinstance(step, str) else step.exact for step in steps],
     )
 
 
@@ -76,10 +90,10 @@ def _earlier_postings(charge: Charge) -> list[Charge]:
     return list(same_day.filter(kind__in=Charge.PRICED, sequence__lt=charge.sequence).order_by("sequence"))
 
 
-def _steps(charge: Charge, earlier: list[Charge], revenue: Decimal | None) -> list[str]:
+def _steps(charge: Charge, earlier: list[Charge], revenue: Decimal | None) -> list[_Step]:
     money = partial(format_money, currency=charge.customer.currency)
     if charge.kind == Kind.SETTLEMENT:
-        return _settlement_steps(charge)
+        return [*_settlement_steps(charge)]
     if charge.kind == Kind.EXTRA:
         what = (
             "It cancels a one-off sum that was added by mistake"
@@ -88,7 +102,7 @@ def _steps(charge: Charge, earlier: list[Charge], revenue: Decimal | None) -> li
         )
         return [
             f"{what}: {charge.description}.",
-            "No schedule applies to it, and it leaves the balance alone.",
+            _about_balance("No schedule applies to it, and it leaves {} alone."),
         ]
     if charge.kind == Kind.OFFSET:
         steps = _offset_steps(charge)
@@ -104,19 +118,38 @@ def _steps(charge: Charge, earlier: list[Charge], revenue: Decimal | None) -> li
     if charge.limit_move:
         moved = f"{'raised' if charge.limit_move > 0 else 'lowered'} by {money(abs(charge.limit_move))}"
         if charge.limit is not None and abs(charge.balance_after + charge.limit_move) > charge.limit:
-            why = f"The balance is limited to {money(charge.limit)} either way"
-            steps.append(f"{why}, so the charge was {moved}, toward list price, to {money(charge.amount)}.")
+            why = f"is limited to {money(charge.limit)} either way"
+            so = f"{why}, so the charge was {moved}, toward list price, to {money(charge.amount)}."
+            steps.append(_Reworded(f"What is deferred or paid ahead {so}", f"The balance {so}"))
         else:
             why = "A month never gives back more than it was charged"
             steps.append(f"{why}, so the charge was {moved}, to {money(charge.amount)}.")
     if charge.billed != round_money(charge.amount, charge.customer.currency):
+        billed = f"With earlier rounding carried in, it is billed as {money(charge.billed)}."
         steps.append(
-            f"The exact charge is {text(charge.amount)}. With earlier rounding carried in,"
-            f" it is billed as {money(charge.billed)}."
+            _Reworded(
+                f"Before rounding, the charge is {money(charge.amount, precise=True)}. {billed}",
+                f"The exact charge is {text(charge.amount)}. {billed}",
+            )
         )
-    if charge.balance_before == charge.balance_after:
-        return [*steps, f"The balance stays at {money(charge.balance_after)}."]
-    return [*steps, f"The balance goes from {money(charge.balance_before)} to {money(charge.balance_after)}."]
+    return [*steps, _balance_step(charge)]
+
+
+def _about_balance(sentence: str) -> _Reworded:
+    return _Reworded(sentence.format("what is deferred or paid ahead"), sentence.format("the balance"))
+
+
+def _balance_step(charge: Charge) -> _Reworded:
+    currency, before, after = charge.customer.currency, charge.balance_before, charge.balance_after
+    if before == after:
+        return _Reworded(
+            f"The contract stays at {balance_text(after, currency)}.",
+            f"The balance stays at {format_money(after, currency)}.",
+        )
+    return _Reworded(
+        f"The contract goes from {balance_text(before, currency)} to {balance_text(after, currency)}.",
+        f"The balance goes from {format_money(before, currency)} to {format_money(after, currency)}.",
+    )
 
 
 def _settlement_steps(charge: Charge) -> list[str]:
@@ -138,9 +171,9 @@ def _settlement_steps(charge: Charge) -> list[str]:
     ]
 
 
-def _offset_steps(charge: Charge) -> list[str]:
+def _offset_steps(charge: Charge) -> list[_Step]:
     money = partial(format_money, currency=charge.customer.currency)
-    steps = [
+    steps: list[_Step] = [
         "An invoice was voided or credited. What it covered is billed at what it costs now, less what was forgiven."
     ]
     if charge.amount > 0:
@@ -153,7 +186,9 @@ def _offset_steps(charge: Charge) -> list[str]:
         )
     if charge.list_amount != charge.amount:
         steps.append(
-            "What was forgiven is neither collected nor refunded later, so the balance no longer counts it."
+            _about_balance(
+                "What was forgiven is neither collected nor refunded later, so {} no longer counts it."
+            )
         )
     return steps
 

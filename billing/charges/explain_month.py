@@ -5,7 +5,8 @@ from decimal import Decimal, localcontext
 from billing.charges.parts import KINDS, Months, Part, Sum
 from billing.models import Charge
 from billing.rate_words import rate_words
-from customers.common.money import format_money, format_quantity, round_money
+from customers.common.money import format_money, round_money
+from customers.common.quantities import format_usage
 from customers.models import Resource
 from pricing.exact import CONTEXT, ZERO, amount
 
@@ -66,5 +67,5 @@ def _used(part: Part, change: Decimal, quantity: Decimal, resource: Resource, cu
         "sum": "the month's usage is now {}",
         "mean": "the days so far give the month a mean of {}",
         "peak": "the month's highest day is {}",
-    }[part.rate.measure].format(f"{format_quantity(round(quantity, 6))} {resource.unit}".strip())
+    }[part.rate.measure].format(format_usage(quantity, resource.unit))
     return f"{effect}: {stands}. {rate_words(part.rate, part.period, unit, currency)}"

@@ -124,7 +124,7 @@ class Charge(QuickModel):
 
     def __str__(self) -> str:
         if self.kind == self.Kind.SETTLEMENT:
-            return "Settlement of the balance"
+            return "Settlement against list price"
         if self.kind == self.Kind.EXTRA:
             return f"Withdrawn: {self.description}" if self.withdraws else self.description
         if self.kind == self.Kind.OFFSET:

@@ -3,7 +3,6 @@
 from decimal import ROUND_HALF_UP, Decimal, localcontext
 
 from babel.numbers import format_currency, is_currency
-from django.core.exceptions import ValidationError
 
 from pricing.exact import CONTEXT, text
 
@@ -17,6 +16,8 @@ _DECIMALS = {code: places for places, codes in _CODES_BY_DECIMALS.items() for co
 
 
 def validate_currency(code: str) -> None:
+    from django.core.exceptions import ValidationError  # reports use this module with no Django
+
     if code in ("XXX", "XTS") or not is_currency(code):
         raise ValidationError(f"{code!r} is not an ISO 4217 currency code, such as USD.")
 

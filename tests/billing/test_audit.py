@@ -127,7 +127,7 @@ def test_sound_books_pass_even_while_an_adjustment_is_waiting(books):
             "UPDATE {charge} SET scheduled = 0 WHERE kind = 'adjustment'",
             "Adjustment for 2025-03-01: scheduled",
         ),
-        ("UPDATE {charge} SET amount = 0 WHERE kind = 'settlement'", "Settlement of the balance: amount"),
+        ("UPDATE {charge} SET amount = 0 WHERE kind = 'settlement'", "Settlement against list price: amount"),
         ("DELETE FROM {charge} WHERE sequence = 5", "2025-03-05 is not charged"),
         ("UPDATE {usage} SET quantity = 5 WHERE day = '2025-03-02'", "no longer what was charged"),
         ("DELETE FROM {usage} WHERE day = '2025-03-02'", "no longer what was charged"),

@@ -247,7 +247,7 @@ def test_a_line_explains_itself():
         "By the revenue report, this usage earns $3.00.",
         "The schedule charges what lies above the water level of $1.00.",
         "That comes to $2.00.",
-        "The balance goes from $0.00 to -$1.00.",
+        "The contract goes from $0.00 deferred to $1.00 paid ahead.",
     ]
 
 

@@ -46,7 +46,7 @@ def test_list_prices_come_first_then_the_schedule_and_its_settlement():
         ("Daily fee", 4, 1, 4),
         ("cpu", 3, 0, 0),
         ("Difference made by the schedule", 1, 2, 2),
-        ("Settlement of the balance", 1, -2, -2),
+        ("Settlement against list price", 1, -2, -2),
     ]
     assert items_of(latest(contract))[2].detail == "Before: $0.00 deferred. After: $2.00 paid ahead."
 

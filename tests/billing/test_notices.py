@@ -120,7 +120,7 @@ def test_a_dormant_customer_is_told_once_what_was_settled(mailoutbox, revenue, w
     sweep(4)
     sweep(20)
     (mail,) = (mail for mail in mailoutbox if not mail.attachments)
-    assert mail.subject == "Your balance has been settled"
+    assert mail.subject == "Your charges have been settled against list price"
     assert words in mail.body
     assert "in the 3 days before 5 Mar 2025" in " ".join(mail.body.split())
 

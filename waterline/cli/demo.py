@@ -78,7 +78,7 @@ def _show_totals() -> None:
     from customers.common.money import money_text
 
     figures = (
-        Column(name, justify="right") for name in ("List total", "Charged total", "Balance", "Invoices")
+        Column(name, justify="right") for name in ("List total", "Charged total", "Deferred", "Invoices")
     )
     table = Table("Customer", "Scheme", "Currency", *figures, box=box.SIMPLE_HEAD)
     issued = Count("invoices", filter=Q(invoices__stage="issued"))
@@ -89,6 +89,8 @@ def _show_totals() -> None:
         totals = (money_text(amount, customer.currency) for amount in amounts)
         table.add_row(Text(customer.name), contract.scheme, customer.currency, *totals, str(contract.issued))
     Console(width=120).print(table)  # a narrow terminal may wrap a line, but no figure is cut short
-    say("The balance is list total less charged total; later schedules work it off.")
+    say(
+        "Deferred is list total less charged total; below zero it is paid ahead. Later schedules work it off."
+    )
     for contract in contracts.exclude(held_at=None):
         say(f"{contract.customer.name} is held: {contract.held_reason}")

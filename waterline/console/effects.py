@@ -85,6 +85,6 @@ def in_words(change: BillChange) -> list[str]:
     if change.change != change.invoiced:
         sentences.append(f"{'The rest' if count else 'It'} goes on their next invoice or credit note.")
     if moved:
-        way = "rises" if moved > 0 else "falls"
-        sentences.append(f"Their balance against list price {way} by {format_money(abs(moved), currency)}.")
+        way = "deferred, or less is paid ahead" if moved > 0 else "paid ahead, or less is deferred"
+        sentences.append(f"{format_money(abs(moved), currency)} more is {way}.")
     return sentences

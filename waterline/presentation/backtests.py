@@ -4,6 +4,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import NamedTuple
 
+from billing.balance_words import signed_text
 from pricing.backtest import Backtest, Outcome
 from pricing.backtest.advice import ON_REVENUE
 from pricing.backtest.invoices import UNITS
@@ -73,9 +74,9 @@ def _rows(result: Backtest, amount: MoneyFormat) -> list[Row]:
         Row(f"Dearest {period} invoice", lambda o: amount(o.extremes.dearest_invoice)),
         Row("Collected", lambda o: amount(o.measures.collected), "Charged"),
         Row("Collected ÷ list", lambda o: _ratio(o.measures.collected_ratio)),
-        Row("Most owed", lambda o: amount(o.extremes.most_owed)),
-        Row("Most prepaid", lambda o: amount(o.extremes.most_prepaid)),
-        Row("Balance at the end", lambda o: amount(o.measures.final_balance), "Balance at the end"),
+        Row("Most deferred", lambda o: amount(o.extremes.most_owed)),
+        Row("Most paid ahead", lambda o: amount(o.extremes.most_prepaid)),
+        Row("At the end", lambda o: signed_text(o.measures.final_balance, amount), "At the end"),
         Row("Days at the limit", lambda o: f"{o.measures.days_at_limit:,}", "Days at the limit"),
         Row("Days at the cap", lambda o: f"{o.extremes.days_at_cap:,}"),
     ]
@@ -94,8 +95,8 @@ def stakes(result: Backtest, option: str, money: MoneyFormat) -> list[tuple[str,
             money(most.dearest_invoice),
             f"Its list price was {money(most.dearest_invoice_list)}",
         ),
-        ("Most prepaid", money(most.most_prepaid), "Paid ahead of list price"),
-        ("Most owed", money(most.most_owed), "Due if the contract had ended then"),
+        ("Most paid ahead", money(most.most_prepaid), "Charged above list price, in all"),
+        ("Most deferred", money(most.most_owed), "Below list price, and due if the contract had ended then"),
     ]
 
 
@@ -143,7 +144,7 @@ def backtest_assumptions(result: Backtest, scheme: str) -> list[str]:
         notes.append(f"The account went dormant on {days}. The charges include the {total} that was settled.")
     if outcome.risky_schedules:
         notes.append(
-            f"{outcome.risky_schedules:,} of the {len(outcome.plans):,} schedules were not risk-free. "
+            f"{outcome.risky_schedules:,} of the {len(outcome.plans):,} schedules would have left a loss on some days. "
             "They count here as approved; on a contract, each would wait for review."
         )
     return notes
@@ -157,14 +158,14 @@ def _terms(result: Backtest) -> str:
         else f" A day costs at most {text(terms.day_cap)} times its own or the mean list price."
     )
     if terms.limit_amount is not None:
-        limit = f"The limit on the balance is {backtest_money(result)(terms.limit_amount)}"
+        limit = f"The most that may be deferred or paid ahead is {backtest_money(result)(terms.limit_amount)}"
     elif terms.limit_days is not None:
-        limit = f"The limit on the balance is {terms.limit_days} days of mean list price"
+        limit = f"The most that may be deferred or paid ahead is {terms.limit_days} days of mean list price"
     else:
-        limit, cap = "The balance has no limit", ""
+        limit, cap = "Any sum may be deferred or paid ahead", ""
     return (
         f"Prices are recomputed every {terms.recompute_days} days from the {terms.window_days} days before. "
-        f"{limit}, and the carry is {'on' if terms.carry else 'off'}.{cap}"
+        f"{limit}, and later prices {'work' if terms.carry else 'do not work'} it off.{cap}"
     )
 
 

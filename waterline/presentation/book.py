@@ -5,6 +5,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
+from billing.balance_words import MEANING
 from pricing.backtest.advice import change
 from pricing.backtest.book import LEAST_MONTHS
 from waterline.presentation.formats import day_text
@@ -16,7 +17,7 @@ METHOD = (
     "A swing is a standard deviation. A customer is helped where their own backtest recommends the change. "
     "That is hindsight, so expect a somewhat smaller gain. Income is what the tested customers would have "
     f"been charged in each whole month, before tax, and its swing needs {LEAST_MONTHS} of them. "
-    "Lending adds up the balances owed on one day. No balance is settled where a history ends."
+    f"{MEANING} The peaks add up all customers on one day. Nothing is settled where a history ends."
 )
 
 
@@ -37,12 +38,12 @@ def cost_table(sums: Json, money: Money) -> Table:
 
     rows: dict[str, Callable[[Json], str]] = {
         "Customers on a schedule": lambda x: f"{x['customers']:,}",
-        "Most lent at one time": amount("most_lent"),
+        "Most deferred at one time": amount("most_lent"),
         "Day of that peak": lambda x: (
             day_text(date.fromisoformat(day)) if (day := x["most_lent_on"]) else "—"
         ),
-        "Most lent, less what others had prepaid": amount("most_lent_net"),
-        "Most prepaid at one time": amount("most_prepaid"),
+        "Most deferred, less what others had paid ahead": amount("most_lent_net"),
+        "Most paid ahead at one time": amount("most_prepaid"),
         "Whole months of income": lambda x: f"{len(x['months']):,}",
         "Mean monthly income at list price": amount("mean_at_list"),
         "Swing of monthly income at list price": amount("swing_at_list"),
@@ -64,7 +65,7 @@ def ranking_table(
     rows: Sequence[Json], money: Money, name: Callable[[Json], object], first: int = 1
 ) -> Table:
     return Table(
-        ["Customer", ">Rank", "Helped", ">Swing of profit", "Measured", ">Bill ÷ revenue", ">Most owed"],
+        ["Customer", ">Rank", "Helped", ">Swing of profit", "Measured", ">Bill ÷ revenue", ">Most deferred"],
         [
             [
                 name(row),

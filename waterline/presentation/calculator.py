@@ -8,7 +8,8 @@ from decimal import Decimal, localcontext
 
 from django import forms
 
-from customers.common.money import format_money, format_quantity
+from customers.common.money import format_money
+from customers.common.quantities import format_usage
 from customers.models import Resource
 from pricing.exact import CONTEXT
 from pricing.list_price import ListPrice
@@ -50,8 +51,8 @@ def sample_month(list_price: ListPrice, quantities: Mapping[str, Decimal], curre
         total = sum(prices.values(), Decimal(0))
     labels = {FEE: ("Fee", "")}
     for one in resources_of(list_price):
-        quantity = format_quantity(used.get(one.code, Decimal(0)))
-        labels[one.code] = one.name, " ".join(filter(None, [quantity, one.unit, _when(list_price, one.code)]))
+        quantity = format_usage(used.get(one.code, Decimal(0)), one.unit)
+        labels[one.code] = one.name, f"{quantity} {_when(list_price, one.code)}"
     labels[MINIMUM] = "Top-up to the minimum", ""
     rows = [[*label, format_money(prices[key], currency)] for key, label in labels.items() if key in prices]
     return SampleMonth(

@@ -1,9 +1,10 @@
 """The sentences that say how a schedule prices a day, and what it aims at."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Protocol
 
+from billing.balance_words import signed_text
 from pricing.exact import text
 from pricing.schedule import Schedule
 from pricing.summary import Summary
@@ -24,11 +25,11 @@ class Priced(Protocol):
 
 
 def rule_sentence(
-    priced: Priced, *, money: MoneyFormat, rates: Mapping[str, str], to_customer: bool = False
+    priced: Priced, *, money: MoneyFormat, rates: Sequence[str], to_customer: bool = False
 ) -> str:
-    """`rates` are a linear schedule's, as text, by what they are for: {"hour of CPU": "$0.05"}."""
+    """`rates` are a linear schedule's, in words: "$0.05 per hour of CPU"."""
     if priced.level is None:
-        parts = [f"{rate} per {unit}" for unit, rate in rates.items()]
+        parts = list(rates)
         if priced.daily_fee or not parts:
             parts.insert(0, f"a fee of {money(priced.daily_fee or Decimal(0))}")
         return f"A day costs {', plus '.join(parts)}."
@@ -53,8 +54,9 @@ def guard_sentences(schedule: Schedule, money: MoneyFormat) -> list[str]:
     sentences = []
     if schedule.slope:
         sentences.append(
-            f"The level falls by {money(schedule.slope * 100)} for each {money(100)} that the balance rises from "
-            f"{money(schedule.balance)}, and rises as the balance falls."
+            f"The level falls by {money(schedule.slope * 100)} for each {money(100)} that is deferred, and rises"
+            " for what is paid ahead. It is given here as it stands with"
+            f" {signed_text(schedule.balance, money)}."
         )
     if schedule.cap:
         sentences.append(
@@ -74,7 +76,12 @@ def aim_sentence(summary: Summary, money: MoneyFormat) -> str:
         return (
             f"The coming weeks are aimed at list price: {money(listed)} a day, if they are like the latest."
         )
+    goes = (
+        "works off what is deferred, or is paid ahead"
+        if gap > 0
+        else "uses up what is paid ahead, or is deferred"
+    )
     return (
         f"The coming weeks are aimed {abs(gap):.0%} {'above' if gap > 0 else 'below'} list price: {money(ours)} a "
-        f"day against {money(listed)}, if they are like the latest. The difference goes to the balance."
+        f"day against {money(listed)}, if they are like the latest. The difference {goes}."
     )

@@ -4,7 +4,8 @@ from decimal import Decimal
 from functools import partial
 
 from billing.models import Schedule
-from customers.common.money import format_money, format_quantity
+from customers.common.money import format_money
+from customers.common.quantities import format_rate, short_quantity
 from customers.models import Resource, RevenueReport
 from pricing.revenue import RevenueFunction
 from waterline.presentation.rule import aim_sentence, guard_sentences, rule_sentence
@@ -12,11 +13,12 @@ from waterline.presentation.tables import Table
 
 
 def schedule_rule(schedule: Schedule, *, to_customer: bool = False) -> str:
-    money, pricing = partial(format_money, currency=schedule.customer.currency), schedule.pricing
-    rates = {
-        f"{one.unit or 'unit'} of {one.name}": money(pricing.rates[one.code], precise=True)
+    currency, pricing = schedule.customer.currency, schedule.pricing
+    money = partial(format_money, currency=currency)
+    rates = [
+        f"{format_rate(pricing.rates[one.code], currency, one.unit or 'unit')} of {one.name}"
         for one in Resource.objects.filter(code__in=pricing.rates).order_by("code")
-    }
+    ]
     rule = rule_sentence(pricing, money=money, rates=rates, to_customer=to_customer)
     return " ".join([rule, *guard_sentences(pricing, money)])
 
@@ -50,7 +52,7 @@ def _function_tables(function: RevenueFunction, currency: str) -> list[Table]:
         )
 
     def row(*usage: str, revenue: str) -> list[str]:
-        return [*(format_quantity(Decimal(quantity)) for quantity in usage), money(Decimal(revenue))]
+        return [*(short_quantity(Decimal(quantity)) for quantity in usage), money(Decimal(revenue))]
 
     if "points" in given:
         rows = [row(*point["usage"], revenue=point["revenue"]) for point in given["points"]]
@@ -60,7 +62,7 @@ def _function_tables(function: RevenueFunction, currency: str) -> list[Table]:
         for code, points in given.get("curves", {}).items()
     ]
     rows = [
-        [f"{resources[code].name}, per {resources[code].unit or 'unit'}", money(Decimal(rate))]
+        [resources[code].name, format_rate(Decimal(rate), currency, resources[code].unit or "unit")]
         for code, rate in given.get("rates", {}).items()
     ]
     if base := Decimal(given["base"]):

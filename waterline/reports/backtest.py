@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from billing.balance_words import HEADING, MEANING
 from pricing.backtest import Backtest
 from pricing.backtest.invoices import UNITS
 from pricing.revenue.function import short
@@ -103,7 +104,7 @@ def _last_schedule(result: Backtest, scheme: str) -> list[str]:
         return []
     start = max(plans)
     schedule = plans[start].schedule
-    rates = {f"unit of {code}": short(rate) for code, rate in schedule.rates.items() if rate}
+    rates = [f"{short(rate)} per unit of {code}" for code, rate in schedule.rates.items() if rate]
     sentences = [rule_sentence(schedule, money=money, rates=rates), *guard_sentences(schedule, money)]
     if schedule.revenue and schedule.basis == "usage" and schedule.level is not None:
         sentences.append(schedule.revenue.describe())
@@ -132,9 +133,8 @@ def _charts(result: Backtest, scheme: str, currency: str) -> list[str]:
             charges,
         ),
         section(
-            "The balance",
-            "The balance is all list prices so far, less all charges. Above zero the customer has paid less "
-            f"than list, and below zero more. {_ending(result, scheme)}",
+            HEADING,
+            f"{MEANING} Above zero is deferred. {_ending(result, scheme)}",
             balance,
         ),
     ]
@@ -143,7 +143,7 @@ def _charts(result: Backtest, scheme: str, currency: str) -> list[str]:
 def _ending(result: Backtest, scheme: str) -> str:
     balance = result.compared[scheme].measures.final_balance
     if not result.terms.settle:
-        return "Under these terms it is not settled at the end."
+        return "Under these terms nothing is settled at the end."
     if not balance:
         return "It ends at zero."
     return (

@@ -10,7 +10,7 @@ MOST_DAYS_SHOWN = 15
 
 
 def quote_schedule(quote: Quote) -> str:
-    rates = {f"unit of {code}": short(rate) for code, rate in quote.rates.items() if rate}
+    rates = [f"{short(rate)} per unit of {code}" for code, rate in quote.rates.items() if rate]
     return rule_sentence(
         quote, money=short if quote.level is None else PlainMoney(quote.summary.target), rates=rates
     )

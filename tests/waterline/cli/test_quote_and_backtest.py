@@ -130,7 +130,7 @@ def test_the_report_says_what_is_at_stake_and_what_the_last_schedule_rests_on(wa
     )
     page = Path("out.html").read_text()
     assert "<dt>Dearest day</dt><dd><b>240.00</b>" in page
-    assert "<dt>Most prepaid</dt><dd><b>160.00</b>" in page
+    assert "<dt>Most paid ahead</dt><dd><b>160.00</b>" in page
     assert "keeps the first 300.00" in page
     assert "aimed at list price: 50.00 a day" in page
 

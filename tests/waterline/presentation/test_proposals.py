@@ -71,8 +71,8 @@ def test_a_proposal_leads_with_the_backtest_by_the_month_and_says_what_is_at_sta
         assert f"±{dollars(ours.by_period.profit_deviation)}" in page
         assert f"{dollars(ours.extremes.dearest_day)} Dearest day" in page
         assert f"{dollars(ours.extremes.dearest_invoice)} Dearest monthly invoice" in page
-        assert f"{dollars(ours.extremes.most_prepaid)} Most prepaid" in page
-        assert f"{dollars(ours.extremes.most_owed)} Most owed" in page
+        assert f"{dollars(ours.extremes.most_prepaid)} Most paid ahead" in page
+        assert f"{dollars(ours.extremes.most_owed)} Most deferred" in page
         assert f"aimed {above:.0%} above list price" in page
         assert f"the first {dollars(schedule.pricing.level)} that a day earns" in page
         assert "List price Steady profit Linear Monotone Revenue basis" in page
@@ -83,7 +83,7 @@ def test_a_proposal_on_usage_is_judged_alone_and_shows_its_rates_and_what_would_
         assert "stay on list price" in page.lower()
         assert "Other terms would have done better" in page
         assert "Use the steady-profit scheme on the revenue basis" in page
-        assert "cpu, per hour $3.50" in page
+        assert "cpu $3.50 per hour" in page
 
 
 def test_the_comparison_offers_the_revenue_basis():

@@ -50,7 +50,7 @@ class ExplanationSerializer(StrictSerializer):
     reported_revenue = Exact(allow_null=True)
     level = Exact(allow_null=True, help_text="The water level.")
     daily_fee = Exact(allow_null=True)
-    steps = texts(help_text="In plain words.")
+    steps = texts(source="exact_steps", help_text="In plain words.")
 
 
 class HypotheticalDay(StrictSerializer):

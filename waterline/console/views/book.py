@@ -18,7 +18,7 @@ from waterline.console.tables import link
 from waterline.jobs.start import start_book_backtest
 from waterline.models.jobs import Job
 from waterline.presentation.book import METHOD, book_headline, cost_table, ranking_table
-from waterline.presentation.cells import badge, moment
+from waterline.presentation.cells import moment, status_badge
 from waterline.presentation.forms.fields import form_of
 from waterline.presentation.pages import FORM, PAGE_SIZE
 from waterline.presentation.tables import Table
@@ -35,7 +35,10 @@ OPTIONS = {
 @staff_page()
 def books(visit: Visit) -> HttpResponse:
     jobs = Job.objects.filter(kind=Job.Kind.BOOK).defer("result").order_by("-created_at")[:PAGE_SIZE]
-    rows = [[link(moment(x.created_at), "book", x.pk), _option(x), x.actor, badge(x.status)] for x in jobs]
+    rows = [
+        [link(moment(x.created_at), "book", x.pk), _option(x), x.actor, status_badge("job", x.status)]
+        for x in jobs
+    ]
     return visit.show(
         "list",
         TITLE,
@@ -78,7 +81,9 @@ def book(visit: Visit, pk: UUID) -> HttpResponse:
     back = (TITLE, url("books"))
     if job.result is None:
         error = job.error["message"] if job.error else ""
-        return visit.show("job", str(job), badge=badge(job.status), back=back, job=job, error=error)
+        return visit.show(
+            "job", str(job), badge=status_badge("job", job.status), back=back, job=job, error=error
+        )
     found = job.result
     untested = visit.request.GET.get("show") == "untested"
     pages = Paginator(found["untested" if untested else "customers"], PAGE_SIZE)

@@ -8,11 +8,12 @@ from django import forms
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
+from billing.balance_words import balance_sentence, balance_text
 from billing.contracts.end import delete_contract, end_contract, withdraw_end
 from billing.contracts.terms import change_terms
 from billing.models import Contract
 from customers.common.errors import Refused
-from customers.common.money import format_money, format_quantity
+from customers.common.money import format_quantity
 from waterline.console.contract_form import price_list_field
 from waterline.console.effects import ask_with_effect
 from waterline.console.navigation import url
@@ -87,8 +88,9 @@ def end(visit: Visit, pk: int) -> HttpResponse:
         notice="The contract's end is set.",
         bill=True,
         when=lambda data: data["ends_on"] is not None,
-        lead=f"The balance is {format_money(contract.balance, contract.customer.currency)} now. Where the agreed"
-        " terms settle it, it goes on a last invoice or credit note.",
+        lead=f"The contract stands at {balance_text(contract.balance, contract.customer.currency)}."
+        f" {balance_sentence(contract.balance, contract.customer.currency)}"
+        " Where the agreed terms settle it, it goes on a last invoice or credit note.",
     )
 
 

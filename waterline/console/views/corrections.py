@@ -14,7 +14,8 @@ from billing.contracts.extras import MAX_DESCRIPTION, add_extra, withdraw_extra
 from billing.contracts.mend import mend_contract
 from billing.invoices.correct import reinstate as reinstate_invoice
 from billing.models import Charge, Contract, Invoice
-from customers.common.money import format_money, format_quantity
+from customers.common.money import format_money
+from customers.common.quantities import format_usage
 from customers.days import DAY
 from customers.models import Customer, Resource
 from waterline.console.effects import ask_with_effect
@@ -61,7 +62,7 @@ def _usage_form(visit: Visit, customer: Customer, chosen: date) -> Form:
     form, unused = form_of(visit.posted), []
     for resource in Resource.objects.order_by("name"):
         row, name = stored.get(resource.pk), f"quantity_{resource.code}"
-        now = f"{format_quantity(row.quantity)} {resource.unit}".rstrip() if row else "none"
+        now = format_usage(row.quantity, resource.unit) if row else "none"
         form.fields[name] = forms.DecimalField(
             label=f"{resource.name} on {day(chosen)}",
             min_value=0,
@@ -99,7 +100,7 @@ def extra(visit: Visit, pk: int) -> HttpResponse:
         "Add an extra",
         button=_SEE,
         notice="The extra is added. It goes on the next invoice.",
-        lead="A one-off sum, such as a set-up fee. No schedule or discount applies, and the balance stays as it is.",
+        lead="A one-off sum, such as a set-up fee. No schedule or discount applies, and none of it is deferred.",
     )
 
 

@@ -37,9 +37,9 @@ MOVEMENTS = {
 }
 OWED = {**AGE_LABELS, "credit": "\N{MINUS SIGN} Credit held", "receivable": "= Receivable"}
 BESIDE = {
-    "balance_lent": "Lent: charged below list",
-    "balance_prepaid": "Prepaid: charged above list",
-    "balance": "Sum of balances",
+    "balance_lent": "Deferred: charged below list price",
+    "balance_prepaid": "Paid ahead: charged above list price",
+    "balance": "Deferred, less paid ahead",
     "promotions": "Promotions left",
     "forwarded": "Forwarded to other platforms",
 }

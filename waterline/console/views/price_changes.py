@@ -75,7 +75,7 @@ def _figures(visit: Visit, job: Job, currency: str) -> dict[str, Any]:
         [customer_link(customers.get(key)), *(format_money(Decimal(x), currency) for x in sums), held or "—"]
         for key, *sums, held in page
     ]
-    header = ["Customer", ">Bill changes by", ">Balance changes by", "Held because"]
+    header = ["Customer", ">Bill changes by", ">Deferred changes by", "Held because"]
     return {
         "net": Decimal(result["more"]) - Decimal(result["less"]),
         "as_of": moment(job.created_at),

@@ -2,6 +2,7 @@
 
 from django.http import HttpResponse
 
+from billing.balance_words import HEADING, MEANING, balance_text
 from billing.revenue import watch
 from customers.common.money import format_money
 from waterline.console.navigation import url
@@ -16,11 +17,12 @@ MOST_SHOWN = 500
 @staff_page()
 def revenue_watch(visit: Visit) -> HttpResponse:
     concerns = watch.revenue_concerns(now=visit.now)
-    header = ["Customer", "Reports", "Last reported", ">Revenue", ">Usage", ">Balance", ">Limit"]
+    header = ["Customer", "Reports", "Last reported", ">Revenue", ">Usage", f">{HEADING}", ">Limit"]
     lead = (
         f"Stopped: no revenue for {watch.SILENT_DAYS} days. Fallen: the last {watch.RECENT_DAYS} days' mean is "
         f"under {watch.FALLEN:.0%} of that of the {watch.EARLIER_DAYS} days before, with usage at "
-        f"{watch.HELD_UP:.0%} or more. It may be a lean spell. The limit bounds what a false figure can defer."
+        f"{watch.HELD_UP:.0%} or more. It may be a lean spell. The limit bounds what a false figure can defer. "
+        + MEANING
     )
     if len(concerns) > MOST_SHOWN:
         lead += f" These are the {MOST_SHOWN} of {len(concerns):,} that are nearest to their limit."
@@ -38,8 +40,6 @@ def _row(one: watch.Concern) -> list[object]:
         badge("pending", "Stopped" if one.stopped else "Fallen"),
         day(one.last_reported) if one.last_reported else "Never",
         *("—" if x is None else f"{x:,.0%} of before" for x in (one.revenue_share, one.usage_share)),
-        *(
-            "—" if x is None else format_money(x, customer.currency)
-            for x in (contract.balance, contract.limit)
-        ),
+        balance_text(contract.balance, customer.currency),
+        "—" if contract.limit is None else format_money(contract.limit, customer.currency),
     ]

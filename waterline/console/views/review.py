@@ -6,19 +6,19 @@ from django import forms
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
+from billing.balance_words import balance_text
 from billing.models import Schedule
 from billing.schedules.decide import accept_schedule, approve_schedule, reject_schedule
 from billing.schedules.what_if import basis_of
+from billing.statuses import schedule_word
 from customers.common.errors import Refused
-from customers.common.money import format_money
 from pricing.errors import PricingError
 from waterline.console.backtests import backtest_context
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import link
 from waterline.console.views.contracts import pricing_facts
-from waterline.console.views.schedules import status_of
-from waterline.presentation.cells import day, moment
+from waterline.presentation.cells import day, moment, word_badge
 from waterline.presentation.charts.standard import price_chart, schedule_chart
 from waterline.presentation.forms.fields import form_of, reason_field
 from waterline.presentation.pages import ACTION, FORM
@@ -57,7 +57,7 @@ def schedule(visit: Visit, pk: int) -> HttpResponse:
         "schedule",
         f"{one} for {one.customer}",
         back=(one.customer, url("customer", one.customer_id)),
-        badge=status_of(one),
+        badge=word_badge(schedule_word(one)),
         schedule=one,
         currency=one.customer.currency,
         rule=schedule_rule(one),
@@ -84,11 +84,11 @@ def reject(visit: Visit, pk: int) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         reject_schedule(schedule=one, **data, **visit.by)
-        return visit.redirect("schedule", pk, notice="Rejected. Prices stay as they are.")
+        return visit.redirect("schedule", pk, notice="Declined. Prices stay as they are.")
 
     form = form_of(visit.posted, reason=reason_field("For staff: the portal does not show it."))
-    title = f"Reject {str(one).lower()} for {one.customer}"
-    return visit.ask(form, act, title, button="Reject", back=(one, url("schedule", pk)))
+    title = f"Decline {str(one).lower()} for {one.customer}"
+    return visit.ask(form, act, title, button="Decline", back=(one, url("schedule", pk)))
 
 
 @staff_page("pricing", FORM)
@@ -141,11 +141,11 @@ def _facts(one: Schedule) -> list[tuple[str, str]]:
         ("Usage from", day(one.window_start)),
         ("Revenue", link(report, "report", report.pk) if report else "Daily revenue, with no report"),
         ("List prices", link(version, "price_list", version.price_list_id)),
-        ("Balance then", format_money(one.balance, one.customer.currency)),
+        ("Stood then at", balance_text(one.balance, one.customer.currency)),
     ]
-    for step in ("approved", "accepted", "rejected"):
+    for step, word in (("approved", "Approved"), ("accepted", "Accepted"), ("rejected", "Declined")):
         if at := getattr(one, f"{step}_at"):
-            facts.append((step.capitalize(), f"{moment(at)}, by {getattr(one, f'{step}_by')}"))
+            facts.append((word, f"{moment(at)}, by {getattr(one, f'{step}_by')}"))
     optional = [
         ("Reason", one.rejection_reason),
         ("In force from", day(one.starts_on) if one.starts_on else ""),
