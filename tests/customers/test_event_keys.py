@@ -153,7 +153,7 @@ def test_undoing_the_migration_unpacks_the_keys():
     known = random_keys(Random(5), 600)
     keys.claim_new(known)
     pack_keys()
-    connection.cursor().execute(import_module("customers.migrations.0006_key_blocks").UNPACK)
+    connection.cursor().execute(import_module("customers.migrations.0007_key_blocks").UNPACK)
     assert {row.key.hex: row.content for row in EventKey.objects.all()} == known
 
 

@@ -17,7 +17,7 @@ UNPACK = """
 class Migration(migrations.Migration):
 
     dependencies = [
-        ('waterline_customers', '0005_batch_contents'),
+        ('waterline_customers', '0006_search'),
     ]
 
     operations = [
