@@ -15,6 +15,7 @@ from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import customer_link, link
 from waterline.files import FileError
 from waterline.imports.options import SWITCHES, ImportOptions
+from waterline.jobs.run import run_if_small
 from waterline.jobs.start import confirm_import, preview_again, start_import
 from waterline.models.jobs import Job
 from waterline.presentation.cells import badge, moment
@@ -42,6 +43,19 @@ def _options(data: dict[str, Any]) -> ImportOptions:
         return ImportOptions.from_json(data)
     except FileError as error:
         raise Refused(without_option_hint(str(error)), field=error.option) from error
+
+
+def _run(visit: Visit, job: Job) -> HttpResponse:
+    """For a customer who is being set up, a small file is read at once, and its import leads to the next step."""
+    customer = job.customer
+    if customer and not customer.charges.exists():
+        run_if_small(job, now=visit.now)
+        job.refresh_from_db()
+        if job.kind == Job.Kind.IMPORT and job.result:
+            return visit.redirect(
+                "onboarding", customer.pk, notice=" ".join(["Imported.", *job.result["sentences"]])
+            )
+    return visit.redirect("job", job.pk)
 
 
 @staff_page()
@@ -88,7 +102,7 @@ def new_import(visit: Visit, pk: int | None = None) -> HttpResponse:
             page="console",
             **visit.by,
         )
-        return visit.redirect("job", started.pk)
+        return _run(visit, started)
 
     return visit.ask(
         _form(visit, one_customer=bool(customer), file=file),
@@ -149,7 +163,7 @@ def job(visit: Visit, pk: UUID) -> HttpResponse:
 @staff_page("accounts", ACTION)
 def confirm(visit: Visit, pk: UUID) -> HttpResponse:
     try:
-        return visit.redirect("job", confirm_import(preview=get_object_or_404(Job, pk=pk), **visit.by).pk)
+        return _run(visit, confirm_import(preview=get_object_or_404(Job, pk=pk), **visit.by))
     except Refused as error:
         return visit.refused(error, "job", pk)
 
@@ -163,9 +177,7 @@ def again(visit: Visit, pk: UUID) -> HttpResponse:
     form.folded = [name for name in form.folded if name != (preview.error or {}).get("field")]
     return visit.ask(
         form,
-        lambda data: visit.redirect(
-            "job", preview_again(preview=preview, options=_options(data), **visit.by).pk
-        ),
+        lambda data: _run(visit, preview_again(preview=preview, options=_options(data), **visit.by)),
         "Read the file another way",
         button="Preview again",
         lead=without_option_hint(preview.error["message"]) if preview.error else "",
@@ -182,7 +194,7 @@ def columns(visit: Visit, pk: UUID) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         options = replace(ImportOptions.from_json(preview.params["options"]), read=form.chosen()["file"])
-        return visit.redirect("job", preview_again(preview=preview, options=options, **visit.by).pk)
+        return _run(visit, preview_again(preview=preview, options=options, **visit.by))
 
     back = (preview, url("job", pk))
     return visit.ask(
