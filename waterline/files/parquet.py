@@ -12,7 +12,6 @@ from waterline.files.errors import FileError
 from waterline.files.source import Source, check_columns, check_rows, check_unpacked_size
 
 _ROWS = 5000  # in one block
-_DELTA = frozenset(["DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])  # pyarrow reads these as no dictionary
 
 
 class Parquet:
@@ -29,6 +28,7 @@ class Parquet:
                 "Or export it as CSV."
             ) from None
         self._source, self._arrow = source, pyarrow
+        self._delta: set[str] = set()  # columns in a delta encoding, which pyarrow reads as no dictionary
         with _damage_explained(), source.open() as stream:
             file = pyarrow.parquet.ParquetFile(stream)
             self._footer = footer = file.metadata
@@ -36,15 +36,12 @@ class Parquet:
             groups = [footer.row_group(index) for index in range(footer.num_row_groups)]
             self.count = max(footer.num_rows, sum(group.num_rows for group in groups))
             check_rows(self.count)
-            check_unpacked_size(
-                sum(g.column(i).total_uncompressed_size for g in groups for i in range(g.num_columns))
-            )
+            # Never ask a group about its columns: if that record is damaged, pyarrow aborts the process.
+            check_unpacked_size(sum(max(group.total_byte_size, 0) for group in groups))
             # A value that repeats takes almost no room in the file, but its full width once it is read.
             widths = (max(file.schema.column(i).length, 1) for i in range(footer.num_columns))
             check_unpacked_size(self.count * sum(widths))
             self._sizes = [group.num_rows for group in groups]
-            chunks = (g.column(i) for g in groups for i in range(g.num_columns))
-            self._delta = {c.path_in_schema for c in chunks if not _DELTA.isdisjoint(c.encodings)}
             fields = [field for field in file.schema_arrow if not pyarrow.types.is_nested(field.type)]
         self._names = [field.name for field in fields]
         if len(set(self._names)) < len(fields):
@@ -66,8 +63,7 @@ class Parquet:
             )
             # As dictionaries, so that a long text on every row is held once. A file has one step for all its
             # columns, so the delta ones get another.
-            whole = open_with(read_dictionary=[name for name in self._names if name not in self._delta])
-            files = whole, open_with()
+            files = open_with(read_dictionary=self._names), open_with()
             for group, size in enumerate(self._sizes):
                 readers: dict[int, Iterator[tuple[int, Any]]] = {}
                 for number, start in enumerate(range(0, size, _ROWS)):
@@ -77,11 +73,20 @@ class Parquet:
                 first += size
 
     def _column(self, files: Any, group: int, readers: dict, block: int, size: int, index: int) -> list[str]:
-        with _damage_explained():
+        name = self._names[index]
+
+        def read() -> Any:
             if index not in readers:
-                name = self._names[index]
                 readers[index] = enumerate(self._arrays(files[name in self._delta], group, name))
-            values = next(array for number, array in readers[index] if number == block)
+            return next(array for number, array in readers[index] if number == block)
+
+        with _damage_explained():
+            try:
+                values = read()
+            except (OSError, NotImplementedError):  # a delta encoding, or damage, which will show again
+                self._delta.add(name)
+                del readers[index]
+                values = read()
             if len(values) != size:
                 raise ValueError("the footer states another number of rows")
             return self._texts(values, index)
