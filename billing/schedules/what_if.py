@@ -10,7 +10,7 @@ from django.db.models import Max, Q
 from billing.contracts.lookup import current_contract
 from billing.models import PriceList, Schedule
 from billing.price_book import PriceBook, list_price_on
-from billing.schedules.effort import backtest_effort, check_effort, quote_effort
+from billing.schedules.effort import IN_A_REQUEST, TooMuchWork, backtest_effort, check_effort, quote_effort
 from customers.common.errors import Conflict, Refused, blaming
 from customers.days import DAY
 from customers.history import read_history
@@ -163,3 +163,11 @@ def backtest_customer(
     return (
         replace(result, notes=(f"{ended} It may say little about the business today.",)) if ended else result
     )
+
+
+def backtest_in_a_request(*, terms: Terms, **given: Any) -> Backtest:
+    """`backtest_customer` for a page: every option, or only the terms' own where all would be too much work."""
+    try:
+        return backtest_customer(terms=terms, most_effort=IN_A_REQUEST, **given)
+    except TooMuchWork:
+        return backtest_customer(terms=terms, most_effort=IN_A_REQUEST, schemes=[terms.scheme], **given)

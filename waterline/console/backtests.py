@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from billing.schedules.what_if import backtest_customer
+from billing.schedules.what_if import backtest_in_a_request
 from customers.common.errors import Refused
 from customers.common.money import format_money
 from customers.models import Customer
@@ -20,12 +20,12 @@ from waterline.presentation.formats import SCHEME_TITLES
 
 
 def backtest_context(customer: Customer, *, on_offer: bool = False, **arguments: Any) -> dict[str, Any]:
-    """For parts/backtest.html. `arguments` go to `backtest_customer`.
+    """For parts/backtest.html. `arguments` go to `backtest_in_a_request`.
 
     With `on_offer`, the verdict is on the scheme and basis of the terms, and a better option is only named.
     """
     try:
-        result = backtest_customer(customer=customer, **arguments)
+        result = backtest_in_a_request(customer=customer, **arguments)
     except Refused as error:
         return {"no_backtest": str(error)}
     return shown_backtest(result, customer.currency, on_offer=on_offer)
