@@ -212,3 +212,10 @@ def test_of_several_uses_at_once_one_gets_in(clerk):
     for code in (clerk.app.now(), clerk.codes[0]):
         results = together(*[lambda code=code: second_factor.use_code(factor=factor, code=code, **by())] * 3)
         assert [isinstance(result, Refused) for result in results].count(False) == 1
+
+
+def test_a_reset_signs_out_whoever_gave_the_lost_factor(clerk):
+    assert opens(clerk.client)
+    call_command("waterline_reset_second_factor", "clerk")
+    assert clerk.client.get(url("second_factor")).url.startswith(url("login"))
+    assert not opens(clerk.client)

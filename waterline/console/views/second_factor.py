@@ -96,6 +96,7 @@ def _change(visit: Visit, factor: SecondFactor) -> HttpResponse:
         second_factor.turn_off(user=visit.request.user, **visit.by)
     except Refused as error:
         return visit.refused(error, "second_factor")
+    session.note_turned_off(visit.request)
     return visit.redirect("second_factor", notice="Your second factor is off. Its codes no longer work.")
 
 
