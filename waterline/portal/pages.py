@@ -23,8 +23,10 @@ from waterline.access import accounts
 from waterline.access.members import actor_of
 from waterline.log_context import note_customer
 from waterline.portal.session import Visitor, visitor_of
+from waterline.presentation.guards import View, guarded
 from waterline.presentation.once import act_once
-from waterline.presentation.pages import PAGE_SIZE, READ, View, guarded, notify, render_page
+from waterline.presentation.pages import PAGE_SIZE, READ, back_to_form, notify, render_page
+from waterline.presentation.typed import keep_until_signed_in
 
 
 def show(request: HttpRequest, template: str, *, status: int = 200, **context: Any) -> HttpResponse:
@@ -36,7 +38,8 @@ def redirect(name: str, *args: object) -> HttpResponse:
 
 
 def sign_in_url(request: HttpRequest) -> str:
-    back = f"?{urlencode({'next': request.get_full_path()})}" if request.method in READ else ""
+    returns = request.method in READ or keep_until_signed_in(request)
+    back = f"?{urlencode({'next': request.get_full_path()})}" if returns else ""
     return reverse("waterline_portal:sign_in") + back
 
 
@@ -88,7 +91,7 @@ class Visit:
         return redirect(name, self.customer.external_id, *args)
 
     def refused(self, error: Refused, name: str, *args: object) -> HttpResponse:
-        return self.redirect(name, *args, notice=str(error), level=messages.ERROR)
+        return back_to_form(self.request, self.redirect(name, *args, notice=str(error), level=messages.ERROR))
 
     def page_of(self, rows: QuerySet[Any]) -> "Page[Any]":
         return Paginator(rows, PAGE_SIZE).get_page(self.request.GET.get("page"))
