@@ -10,6 +10,7 @@ from billing.audit.first_rules import adjust_as_in_1_0
 from billing.charges.inputs import inputs_now, inputs_of
 from billing.charges.ledger import Ledger, schedule_on
 from billing.models import Charge, Contract, Schedule
+from billing.models.audit_run import ContractCheckpoint
 from billing.price_book import PriceBook
 from customers.days import days_between
 from customers.usage import DayUsage
@@ -23,11 +24,18 @@ _DERIVED = (
 
 
 def check_charges(
-    contract: Contract, charges: Sequence[Charge], schedules: Sequence[Schedule], book: PriceBook
+    contract: Contract,
+    charges: Sequence[Charge],
+    schedules: Sequence[Schedule],
+    book: PriceBook,
+    start: ContractCheckpoint,
+    earlier: Sequence[Charge],
 ) -> Iterator[str]:
+    """`charges` are all that follow `start`. `earlier` are the older ones that the ledger needs for them."""
     replayed = copy(contract)
-    replayed.balance, replayed.charged_total, replayed.last_sequence, replayed.limit = ZERO, ZERO, 0, None
-    ledger = Ledger(replayed, book=book, now=contract.created_at)
+    for name in start.COPIED:
+        setattr(replayed, name, getattr(start, name))
+    ledger = Ledger(replayed, book=book, earlier=earlier, now=contract.created_at)
     for stored in charges:
         total_before = replayed.charged_total
         try:
@@ -45,12 +53,12 @@ def check_charges(
 
     yield from differences(
         contract,
-        balance=sum((stored.list_amount - stored.amount for stored in charges), ZERO),
+        balance=sum((stored.list_amount - stored.amount for stored in charges), start.balance),
         charged_total=replayed.charged_total,
         last_sequence=replayed.last_sequence,
         limit=replayed.limit,
     )
-    yield from _check_days(contract, charges)
+    yield from _check_days(contract, charges, start.next_day)
     if (
         contract.ended
         and not contract.reprice_from
@@ -76,9 +84,9 @@ def _derive(ledger: Ledger, stored: Charge, schedules: Sequence[Schedule]) -> Ch
     return ledger.post_sum(stored.kind, day, list_amount=listed, amount=stored.amount)
 
 
-def _check_days(contract: Contract, charges: Sequence[Charge]) -> Iterator[str]:
+def _check_days(contract: Contract, charges: Sequence[Charge], first: date) -> Iterator[str]:
     charged = [charge.day for charge in charges if charge.kind == Charge.Kind.DAY]
-    due = list(days_between(contract.starts_on, contract.next_day))
+    due = list(days_between(first, contract.next_day))
     if charged != due:
         wrong = sorted(set(charged) ^ set(due))
         cause = f"{wrong[0]} is {'not' if wrong[0] in due else 'wrongly'} charged" if wrong else None

@@ -4,13 +4,12 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 
-from django.db.models import Count, Max, Min
-
 from billing.audit.compare import differences
 from billing.audit.tax import LineTax, check_credited_taxes, check_tax
 from billing.invoices.lines import period_covering
 from billing.invoices.numbers import format_number
-from billing.models import Charge, Contract, Invoice, NumberJump, NumberSeries
+from billing.models import Charge, Contract, Invoice
+from billing.models.audit_run import CustomerCheckpoint
 from billing.models.contract import WATERLINE
 from billing.models.outbox import Delivery
 from customers.common.money import round_money
@@ -96,42 +95,26 @@ def _check_credits(invoice: Invoice, notes: Sequence[Invoice]) -> Iterator[str]:
         yield from check_credited_taxes(invoice, notes)
 
 
-def check_deliveries(contract_ids: Sequence[int]) -> Iterator[str]:
-    """Each forwarded invoice is queued for its own platform, for its total and what was carried, and no other is."""
-    invoices = Invoice.objects.filter(contract__in=contract_ids)
-    for invoice in invoices.filter(stage=Stage.FORWARDED, delivery=None).select_related("customer"):
-        yield f"{invoice.customer.external_id}: {invoice}: it was never queued for {invoice.issuer}."
-    carried: dict[tuple[int, str], Decimal] = {}
-    deliveries = Delivery.objects.filter(
-        customer__in=Contract.objects.filter(pk__in=contract_ids).values("customer")
-    )
-    for delivery in deliveries.exclude(invoice=None).select_related("invoice", "customer").order_by("id"):
-        account, sent = (delivery.customer_id, delivery.destination), delivery.invoice
-        assert sent is not None
-        if sent.contract_id in contract_ids:
-            amount = sent.total + carried.get(account, ZERO) - delivery.carried
-            destination = sent.issuer if sent.stage == Stage.FORWARDED else None
-            for difference in differences(delivery, amount=amount, destination=destination):
-                yield f"{delivery.customer.external_id}: {difference}"
-        carried[account] = delivery.carried
+def check_deliveries(
+    invoices: Sequence[Invoice], deliveries: Mapping[int | None, Delivery], since: CustomerCheckpoint | None
+) -> Iterator[str]:
+    """Each forwarded invoice is queued for its own platform, for its total and what was carried, and no other is.
 
-
-def check_numbers() -> Iterator[str]:
-    last = dict(NumberSeries.objects.values_list("prefix", "last"))
-    numbered = Invoice.objects.exclude(number="")
-    used = {
-        prefix: found
-        for prefix, *found in numbered.values_list("series").annotate(
-            Min("sequence"), Max("sequence"), Count("id")
-        )
-    }
-    skipped: Counter[str] = Counter()
-    for jump in NumberJump.objects.all():
-        skipped[jump.series_id] += jump.last - jump.first + 1
-        if numbered.filter(series=jump.series_id, sequence__range=(jump.first, jump.last)).exists():
-            yield f"Series {jump}, but has a document with one of those numbers."
-    for prefix in sorted(last.keys() | used.keys()):
-        given = last.get(prefix, 0) - skipped[prefix]
-        first, highest, count = used.get(prefix, (1, 0, 0))
-        if first < 1 or highest > last.get(prefix, 0) or count != given:
-            yield f"Series {prefix} has given {given} numbers, but has {count} documents, from {first} to {highest}."
+    `invoices` are one customer's, and `deliveries` are by invoice id.
+    """
+    for invoice in invoices:
+        if invoice.stage == Stage.FORWARDED and invoice.pk not in deliveries:
+            yield f"{invoice}: it was never queued for {invoice.issuer}."
+    queued = {deliveries[one.pk].pk: one for one in invoices if one.pk in deliveries}
+    carried = {name: Decimal(amount) for name, amount in since.carried.items()} if since else {}
+    for key, sent in sorted(queued.items()):
+        if since and key <= since.last_delivery:
+            continue
+        delivery = deliveries[sent.pk]
+        destination = sent.issuer if sent.stage == Stage.FORWARDED else None
+        yield from differences(delivery, customer_id=sent.customer_id, destination=destination)
+        # A checkpoint that began in the midst of the books does not know what was carried until then.
+        if delivery.destination in carried or not (since and since.last_invoice):
+            before = carried.get(delivery.destination, ZERO)
+            yield from differences(delivery, amount=sent.total + before - delivery.carried)
+        carried[delivery.destination] = delivery.carried

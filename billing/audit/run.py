@@ -1,31 +1,29 @@
-"""The whole audit. It takes no lock, so it can run beside billing."""
+"""Checking customers' books. It takes no lock, so it can run beside billing."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from decimal import localcontext
 from functools import cache, partial
-from typing import TypeVar
 
-from django.db import connection, transaction
 from django.db.models import Sum
 
 from billing.audit.accounts import check_accounts
 from billing.audit.charges import check_charges, check_inputs
-from billing.audit.invoices import check_deliveries, check_invoices, check_numbers
+from billing.audit.invoices import check_deliveries, check_invoices
+from billing.audit.numbers import check_given, check_numbers
+from billing.audit.promotions import check_promotions
+from billing.audit.records import Records, snapshot
 from billing.audit.sums import check_sums
-from billing.audit.tax import LineTax
-from billing.models import Charge, Contract, Forgiveness, Invoice, InvoiceLine, Payment, Schedule
-from billing.price_book import PriceBook
-from customers.models import UsageChange
-from customers.revenue import read_revenue
-from customers.usage import Span, read_usage
-from pricing.exact import CONTEXT
+from billing.audit.tax_refunds import check_tax_refunds
+from billing.by_index import by_index
+from billing.models import Contract
+from billing.models.audit_run import CustomerCheckpoint
+from customers.models import Customer
 
-# Contracts are read together until they hold this many charges, which bounds memory.
-CHARGES_AT_ONCE = 10_000
-_Row = TypeVar("_Row", Charge, Forgiveness, Invoice, Schedule)
+# Customers are read together until they hold this many charges, which bounds memory and a task's time.
+CHARGES_AT_ONCE = 2000
+# Corruption can take any shape, and must not hide what is wrong with the other contracts.
+_UNREADABLE = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
 
 
 @dataclass
@@ -39,22 +37,34 @@ class Audit:
 
 
 def audit() -> Audit:
-    found = Audit()
-    for contract_ids in _chunks():
-        with _snapshot():
-            _audit_contracts(contract_ids, found)
-            found.differences += check_deliveries(contract_ids)
-    with _snapshot():
-        found.differences += check_numbers()
-        found.differences += check_accounts()
-    return found
+    """Check all history. It neither reads nor moves the nightly audit's checkpoints."""
+    total = Audit()
+    for customer_ids in in_chunks(sizes()):
+        with snapshot(), by_index():
+            for found, _ in check_customers(customer_ids, since={}):
+                for own in found.values():
+                    total.contracts += own.contracts
+                    total.charges += own.charges
+                    total.invoices += own.invoices
+                    total.differences += own.differences
+                    total.warnings += own.warnings
+    with snapshot():
+        total.differences += check_numbers()
+    return total
 
 
-def _chunks() -> Iterator[list[int]]:
+def sizes() -> Iterable[tuple[int, int]]:
+    """Each customer's id, and the work of replaying them: their charges, and one more."""
+    size = Sum("contracts__last_sequence", default=0) + 1
+    return Customer.objects.annotate(size=size).order_by("id").values_list("id", "size")
+
+
+def in_chunks(customers: Iterable[tuple[int, int]]) -> Iterator[list[int]]:
     chunk, charges = [], 0
-    for key, count in Contract.objects.order_by("id").values_list("id", "last_sequence"):
+    for key, size in customers:
         chunk.append(key)
-        charges += count + 1
+        # A customer's own rows cost about as much as two charges more.
+        charges += size + 2
         if charges >= CHARGES_AT_ONCE:
             yield chunk
             chunk, charges = [], 0
@@ -62,64 +72,62 @@ def _chunks() -> Iterator[list[int]]:
         yield chunk
 
 
-@contextmanager
-def _snapshot() -> Iterator[None]:
-    outermost = not connection.in_atomic_block
-    with transaction.atomic(), localcontext(CONTEXT):
-        if outermost:
-            with connection.cursor() as cursor:
-                cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
-        yield
+def check_customers(
+    ids: Sequence[int], *, since: Mapping[int, CustomerCheckpoint]
+) -> Iterator[tuple[dict[int, Audit], Records | None]]:
+    """In a `snapshot`. What is found, by customer id, and what was read: at once, unless some cannot be read.
+
+    A customer with a checkpoint in `since` has only what is new checked, and not the sums over all history.
+    """
+    try:
+        records = Records(ids, since)
+    except _UNREADABLE as error:
+        if len(ids) == 1:
+            name = Customer.objects.get(pk=ids[0]).external_id
+            yield {ids[0]: Audit(differences=[f"{name}: its records cannot be read ({error!r})."])}, None
+        else:
+            for key in ids:
+                yield from check_customers([key], since={key: since[key]} if key in since else {})
+        return
+
+    found, contracts = {key: Audit() for key in ids}, defaultdict(list)
+    for contract in records.contracts:
+        _check_contract(
+            contract, records, found[contract.customer_id], whole=contract.customer_id not in since
+        )
+        contracts[contract.customer].append(contract)
+    for customer, own in contracts.items():
+        invoices = [invoice for contract in own for invoice in records.invoices[contract.pk]]
+        wrong = check_deliveries(invoices, records.deliveries, since.get(customer.pk))
+        found[customer.pk].differences += [f"{customer.external_id}: {difference}" for difference in wrong]
+    if whole := [key for key in ids if key not in since]:
+        for key, difference in check_accounts(whole):
+            found[key].differences.append(difference)
+    yield found, records
 
 
-def _audit_contracts(ids: Sequence[int], found: Audit) -> None:
-    contracts = list(Contract.objects.filter(pk__in=ids).select_related("customer").order_by("id"))
-    book = PriceBook.of(contracts)
-    charges = _by_contract(Charge.objects.filter(contract__in=ids).order_by("sequence"))
-    schedules = _by_contract(
-        Schedule.objects.filter(contract__in=ids, starts_on__isnull=False).order_by("version")
-    )
-    invoices = _by_contract(Invoice.objects.filter(contract__in=ids).order_by("id"))
-    forgiven = _by_contract(Forgiveness.objects.filter(contract__in=ids).order_by("id"))
-    spans = [Span(c.customer_id, c.starts_on, c.next_day) for c in contracts]
-    usage, revenue = read_usage(spans), read_revenue(spans)
-    changes = UsageChange.objects.filter(customer__in=[contract.customer_id for contract in contracts])
-    changed = set(changes.values_list("customer_id", "day"))
-    payments = Payment.objects.filter(invoice__contract__in=ids)
-    paid = dict(payments.values_list("invoice_id").annotate(Sum("amount")))
-    lines: defaultdict[int, dict[int, LineTax]] = defaultdict(dict)
-    stored_lines = InvoiceLine.objects.filter(invoice__contract__in=ids)
-    for invoice_id, charge_id, rate, rest in stored_lines.values_list(
-        "invoice", "charge", "tax_rate", "tax_terms"
-    ):
-        lines[invoice_id][charge_id] = rate, rest
-
-    for contract in contracts:
-        own = charges[contract.pk]
-        differences: list[str] = []
-        try:
-            differences += check_charges(contract, own, schedules[contract.pk], book)
-            differences += check_inputs(contract, own, usage, revenue, changed, book)
-            differences += check_invoices(contract, own, invoices[contract.pk], lines, paid)
-            monthly = cache(partial(book.by_the_month, contract))
-            for message, inherited in check_sums(
-                contract, own, invoices[contract.pk], forgiven[contract.pk], monthly
-            ):
+def _check_contract(contract: Contract, records: Records, found: Audit, *, whole: bool) -> None:
+    key, name, book, lines = contract.pk, contract.customer.external_id, records.book, records.lines
+    charges, invoices = records.charges[key], records.invoices[key]
+    differences: list[str] = []
+    try:
+        start, earlier = records.starts[key], records.earlier[key]
+        differences += check_charges(contract, charges, records.schedules[key], book, start, earlier)
+        differences += check_inputs(contract, charges, records.usage, records.revenue, records.changed, book)
+        differences += check_invoices(contract, records.invoiced[key], invoices, lines, records.paid)
+        differences += check_given(invoices, records.given)
+        if whole:
+            forgiven, monthly = records.forgiven[key], cache(partial(book.by_the_month, contract))
+            for message, inherited in check_sums(contract, charges, invoices, forgiven, monthly):
                 if inherited:
-                    found.warnings.append((contract.pk, f"{contract.customer.external_id}: {message}"))
+                    found.warnings.append((key, f"{name}: {message}"))
                 else:
                     differences.append(message)
-        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-            # Corruption can take any shape, and must not hide what is wrong with the other contracts.
-            differences.append(f"{contract}: its records cannot be read ({error!r}).")
-        found.differences += [f"{contract.customer.external_id}: {difference}" for difference in differences]
-        found.contracts += 1
-        found.charges += len(own)
-        found.invoices += len(invoices[contract.pk])
-
-
-def _by_contract(rows: Iterable[_Row]) -> defaultdict[int, list[_Row]]:
-    grouped = defaultdict(list)
-    for row in rows:
-        grouped[row.contract_id].append(row)
-    return grouped
+            differences += check_promotions(contract, charges, forgiven, monthly)
+            differences += check_tax_refunds(charges, invoices, lines)
+    except _UNREADABLE as error:
+        differences.append(f"{contract}: its records cannot be read ({error!r}).")
+    found.differences += [f"{name}: {difference}" for difference in differences]
+    found.contracts += 1
+    found.charges += len(charges)
+    found.invoices += len(invoices)

@@ -37,6 +37,8 @@ class Options:
     METRICS_TOKEN: str = ""
     # Customers in one transaction of a billing run.
     CHUNK_SIZE: int = 500
+    # Old charges that the audit replays each night, for each running contract.
+    AUDIT_DAYS_A_NIGHT: int = 30
 
 
 def options() -> Options:

@@ -14,6 +14,7 @@ from billing.charges.explain import explain
 from billing.connectors import Connector
 from billing.models import Charge
 from billing.outbox.deliver import deliver_due
+from tests.billing.audit.nights import differences_in_what_is_new
 from tests.billing.journal_checks import check_journal
 from tests.billing.simulation.staff import ACTIONS
 from tests.billing.simulation.world import World
@@ -66,6 +67,8 @@ def play(seed, steps):
         try:
             for step in steps:
                 world.step(f"{seed}/{step}", ACTIONS)
+                if step % 5 == seed % 5:
+                    assert not (found := differences_in_what_is_new()), f"Nightly audit: {found}"
             check_audit()
             world.finish()
             check_the_end(world)

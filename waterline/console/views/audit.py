@@ -58,7 +58,7 @@ def _nightly(visit: Visit) -> HttpResponse:
     table = paged(
         visit.request,
         AuditRun.objects.all(),
-        ["When", "Result", "The first differences", ">Charges", ">Invoices"],
+        ["When", "Result", "The first differences", ">Charges checked", ">Invoices checked", "Older changes are found"],
         lambda x: [
             moment(x.at),
             badge("failed", f"{x.difference_count:,} wrong")
@@ -67,6 +67,7 @@ def _nightly(visit: Visit) -> HttpResponse:
             " ".join(x.differences) or "—",
             f"{x.charges:,}",
             f"{x.invoices:,}",
+            f"Within {x.cycle_nights:,} nights" if x.cycle_nights > 1 else "The next night",
         ],
         "No nightly audit has run yet. The command “waterline audit” checks the books now.",
     )

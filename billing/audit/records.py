@@ -1,0 +1,150 @@
+"""Reading some customers' books in a fixed number of queries: all of them, or what is new since a checkpoint."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from decimal import localcontext
+from operator import attrgetter
+from typing import Any, TypeVar
+
+from django.db import connection, transaction
+from django.db.models import Model, Sum
+
+from billing.audit.numbers import given_numbers
+from billing.audit.tax import LineTax
+from billing.charges.records import attach_schedules, postings_in_months
+from billing.models import Charge, Contract, Delivery, Forgiveness, Invoice, InvoiceLine, Payment, Schedule
+from billing.models.audit_run import ContractCheckpoint, CustomerCheckpoint
+from billing.price_book import PriceBook
+from customers.common.bulk import among, array_literal
+from customers.days import DAY
+from customers.models import UsageChange
+from customers.revenue import read_revenue
+from customers.usage import Span, read_usage
+from pricing.exact import CONTEXT
+
+_Row = TypeVar("_Row", bound=Model)
+
+
+@contextmanager
+def snapshot() -> Iterator[None]:
+    """One view of the books, with no lock on them."""
+    outermost = not connection.in_atomic_block
+    with transaction.atomic(), localcontext(CONTEXT):
+        if outermost:
+            with connection.cursor() as cursor:
+                cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+        yield
+
+
+class Records:
+    """The lists are by contract id, in order. Customers with no checkpoint in `since` are read from the start."""
+
+    def __init__(self, customer_ids: Sequence[int], since: Mapping[int, CustomerCheckpoint]) -> None:
+        found = Contract.objects.filter(customer__in=among(customer_ids)).select_related("customer")
+        self.contracts = sorted(found, key=attrgetter("pk"))
+        self.book, self.given = PriceBook.of(self.contracts), given_numbers()
+        resumed = among(c.pk for c in self.contracts if c.customer_id in since)
+        stored = {start.pk: start for start in ContractCheckpoint.objects.filter(pk__in=resumed)}
+        self.starts = {
+            c.pk: start
+            if (start := stored.get(c.pk)) and start.last_sequence
+            else ContractCheckpoint(contract_id=c.pk, next_day=c.starts_on)
+            for c in self.contracts
+        }
+        self._read_charges()
+        self._read_inputs(customer_ids)
+        self._read_invoices(since)
+        self._read_lines()
+        whole = among(c.pk for c in self.contracts if c.customer_id not in since)
+        self.forgiven = _grouped(Forgiveness.objects.filter(contract__in=whole))
+
+    def _read_charges(self) -> None:
+        after = {key: start.last_sequence for key, start in self.starts.items()}
+        self.charges = _grouped(_rows(Charge, "contract_id = key AND sequence > after", after), "sequence")
+
+        # What a correction, or a day on a monthly list, is priced against.
+        months = postings_in_months(
+            (contract, [charge.day for charge in self.charges[contract.pk] if self._looks_back(charge)])
+            for contract in self.contracts
+            if after[contract.pk]
+        )
+        self.earlier = {key: [c for c in months[key] if c.sequence <= after[key]] for key in after}
+        attach_schedules(charge for own in self.earlier.values() for charge in own)
+
+        days = {key: start.next_day if after[key] else "-infinity" for key, start in self.starts.items()}
+        past = _rows(Schedule, "contract_id = key AND ends_on > after", days, kind="date")
+        running = _rows(Schedule, "contract_id = key AND ends_on IS NULL", after)
+        self.schedules = _grouped((one for one in (*past, *running) if one.starts_on), "version")
+
+    def _looks_back(self, charge: Charge) -> bool:
+        return charge.kind == Charge.Kind.ADJUSTMENT or self.book.is_monthly(charge.price_list_version_id)
+
+    def _read_inputs(self, customer_ids: Sequence[int]) -> None:
+        spans = []
+        for contract in self.contracts:
+            key, first = contract.customer_id, self.starts[contract.pk].next_day
+            older = {charge.day for charge in self.charges[contract.pk] if charge.day < first}
+            spans += [Span(key, first, contract.next_day), *(Span(key, day, day + DAY) for day in older)]
+        self.usage, self.revenue = read_usage(spans), read_revenue(spans)
+        changes = UsageChange.objects.filter(customer__in=among(customer_ids))
+        self.changed = set(changes.values_list("customer_id", "day"))
+
+    def _read_invoices(self, since: Mapping[int, CustomerCheckpoint]) -> None:
+        after = {key: checkpoint.last_invoice for key, checkpoint in since.items()}
+        whole = among(c.pk for c in self.contracts if c.customer_id not in since)
+        found = {one.pk: one for one in Invoice.objects.filter(contract__in=whole)}
+        if since:
+            found |= {one.pk: one for one in _rows(Invoice, "customer_id = key AND id > after", after)}
+            found |= _by_id(Invoice, {key for checkpoint in since.values() for key in checkpoint.reopened})
+            linked = {key for one in found.values() for key in (one.corrects_id, one.replaces_id) if key}
+            found |= _by_id(Invoice, linked - found.keys())
+            notes = _rows(Invoice, "corrects_id = key", dict.fromkeys(found, 0))
+            found |= {note.pk: note for note in notes}
+        self.invoices, ids = _grouped(found.values()), among(found)
+        self.paid = dict(
+            Payment.objects.filter(invoice__in=ids).values_list("invoice").annotate(Sum("amount"))
+        )
+        self.deliveries = {one.invoice_id: one for one in Delivery.objects.filter(invoice__in=ids)}
+
+    def _read_lines(self) -> None:
+        self.lines: defaultdict[int, dict[int, LineTax]] = defaultdict(dict)
+        ids = among(invoice.pk for own in self.invoices.values() for invoice in own)
+        for invoice_id, charge_id, rate, rest in InvoiceLine.objects.filter(invoice__in=ids).values_list(
+            "invoice", "charge", "tax_rate", "tax_terms"
+        ):
+            self.lines[invoice_id][charge_id] = rate, rest
+
+        # Beside the new charges, the older ones that are on these invoices, or should be.
+        found = {charge.pk: charge for own in self.charges.values() for charge in own}
+        billed_since = {
+            c.pk: start.invoiced_sequence
+            for c in self.contracts
+            if (start := self.starts[c.pk]).invoiced_sequence < min(c.invoiced_sequence, start.last_sequence)
+        }
+        found |= {c.pk: c for c in _rows(Charge, "contract_id = key AND sequence > after", billed_since)}
+        found |= _by_id(Charge, {key for own in self.lines.values() for key in own} - found.keys())
+        self.invoiced = _grouped(found.values(), "sequence")
+
+
+def _rows(model: type[_Row], where: str, after: Mapping[int, object], *, kind: str = "bigint") -> list[_Row]:
+    """Those for which `where` holds, with any `key` of `after` and its value."""
+    if not after:
+        return []
+    # OFFSET 0 keeps the planner on the index, however long the history grows.
+    sql = f"""
+        SELECT found.* FROM unnest(%s::bigint[], %s::{kind}[]) given(key, after),
+        LATERAL (SELECT * FROM {model._meta.db_table} WHERE {where} OFFSET 0) found
+    """
+    return list(model._default_manager.raw(sql, [array_literal(after), array_literal(after.values())]))
+
+
+def _by_id(model: type[_Row], ids: set[int]) -> dict[int, _Row]:
+    return {row.pk: row for row in model._default_manager.filter(pk__in=among(ids))} if ids else {}
+
+
+def _grouped(rows: Iterable[Any], order: str = "pk") -> defaultdict[int, list[Any]]:
+    grouped = defaultdict(list)
+    for row in sorted(rows, key=attrgetter(order)):
+        grouped[row.contract_id].append(row)
+    return grouped
