@@ -4,11 +4,11 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from billing.models import Schedule
+from billing.schedules import what_if
 from billing.schedules.effort import TooMuchWork
 from tests.factories import proposed_coin
 from tests.waterline.portal.accounts import client_of, join, text, url
 from waterline.models.jobs import Job
-from waterline.portal.views import schedules
 
 DAYS = b"date,revenue\n2025-01-01,5\n"
 
@@ -44,7 +44,7 @@ def test_a_proposal_whose_backtest_is_too_much_work_is_still_shown(monkeypatch):
         asked.append(schemes)
         raise TooMuchWork(70, most_effort)
 
-    monkeypatch.setattr(schedules, "backtest_customer", refuse)
+    monkeypatch.setattr(what_if, "backtest_customer", refuse)
     page = client_of(join(customer)).get(url("schedule", customer.external_id, Schedule.objects.get().pk))
     assert "about 70 seconds of work, and the limit here is 3." in text(page)
     assert asked == [None, ["steady"]]

@@ -12,8 +12,7 @@ from billing.charges.preview import price_day
 from billing.models import Schedule
 from billing.price_book import list_price_on
 from billing.schedules.decide import accept_schedule, reject_schedule
-from billing.schedules.effort import IN_A_REQUEST, TooMuchWork
-from billing.schedules.what_if import backtest_customer, basis_of
+from billing.schedules.what_if import backtest_in_a_request, basis_of
 from customers.common.errors import Refused, blaming
 from customers.common.money import format_money
 from customers.models import Resource
@@ -114,21 +113,14 @@ def _backtest(visit: Visit, schedule: Schedule) -> dict[str, Any]:
 
 
 def _replayed(visit: Visit, schedule: Schedule) -> Backtest:
-    """Every option, or only the one on offer where all would be too much work."""
-    report, terms = schedule.revenue_report, schedule.terms
-    replay = partial(
-        backtest_customer,
+    report = schedule.revenue_report
+    return backtest_in_a_request(
         customer=visit.customer,
         price_list=schedule.contract.price_list,
-        terms=terms,
+        terms=schedule.terms,
         revenue=report.function if report else None,
-        most_effort=IN_A_REQUEST,
         now=visit.now,
     )
-    try:
-        return replay()
-    except TooMuchWork:
-        return replay(schemes=[terms.scheme])
 
 
 @member_page(ACTION)
