@@ -41,6 +41,14 @@ class KeyForm(forms.Form):
     name = forms.CharField(label="What the key is for", max_length=50)
 
 
+class AlertForm(forms.Form):
+    amount = forms.DecimalField(max_digits=24, error_messages={"invalid": "Give a sum, such as 1500."})
+
+    def __init__(self, *args: Any, currency: str, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields["amount"].label = f"Sum in {currency}, before tax"
+
+
 class AcceptForm(forms.Form):
     agree = forms.BooleanField(
         label="I have read these terms and agree to them",

@@ -70,7 +70,8 @@ def _estimate(customer: Customer, days: list[Day]) -> None:
         row.revenue, row.estimated = revenue, True
 
 
-def month_totals(days: list[Day], today: date, currency: str) -> Totals:
+def month_totals(days: list[Day], today: date, currency: str, *, settled: Decimal) -> Totals:
+    """Of the month's charged days. What was `settled` in it was billed too, and has no list price."""
     billed = list_price = Decimal(0)
     month = [row for row in days if row.day >= today.replace(day=1)]
     for row in month:
@@ -78,6 +79,7 @@ def month_totals(days: list[Day], today: date, currency: str) -> Totals:
     # Carried rounding can put days at list price a cent away from it, which is no difference to report.
     at_list = all(row.amount == row.list_price for row in month)
     list_price = billed if at_list else round_money(list_price, currency)
+    billed = CONTEXT.add(billed, settled)
     return Totals(len(month), billed, list_price, CONTEXT.subtract(list_price, billed))
 
 

@@ -13,12 +13,15 @@ from waterline.portal.views import (
     settings,
     sign_in,
     uploads,
+    usage,
 )
 
 app_name = "waterline_portal"
 
 customer_pages = [
     path("", home.overview, name="overview"),
+    path("usage/", usage.usage, name="usage"),
+    path("usage/alert/clear/", usage.clear_alert, name="clear_alert"),
     path("charges/", invoices.charges, name="charges"),
     path("charges/<int:pk>/", invoices.charge, name="charge"),
     path("invoices/", invoices.invoices, name="invoices"),

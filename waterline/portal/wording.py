@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from billing.balance_words import HEADING
 from billing.models import Contract, Schedule
 from customers.common.money import format_money, round_money
 from pricing.exact import text
@@ -26,7 +27,7 @@ def balance_meaning(contract: Contract) -> list[str]:
     if not terms.settle:
         sentences.append("If your contract ended today, it would not be invoiced or credited.")
     elif balance > 0:
-        sentences.append(f"It is not due now, but if your contract ended today you would be invoiced {size}.")
+        sentences.append(f"If your contract ended today, you would be invoiced {size}.")
     else:
         sentences.append(f"If your contract ended today, you would be credited {size}.")
     return sentences
@@ -38,26 +39,27 @@ def terms_of(schedule: Schedule) -> list[tuple[str, str]]:
     money = partial(format_money, currency=schedule.customer.currency)
     limit = schedule.pricing.limit
     if limit is None:
-        limited = "There is no limit on how large the balance can grow, either way."
+        limited = "There is no limit on how much can be deferred or paid ahead."
     else:
         basis = "" if terms.limit_amount is not None else f"{terms.limit_days} days of list price, now "
         limited = (
-            f"The balance is limited to {basis}{money(limit)}, either way. At the limit, you pay list price"
-            " on any day that would take it further."
+            f"What is deferred or paid ahead is limited to {basis}{money(limit)}. At the limit, you pay list"
+            " price on any day that would take it further."
         )
     carried = "Later prices rise or fall gradually to work it off."
     settled = (
-        "The balance is settled: you are invoiced for what you have paid below list price, or credited for"
-        " what you have paid above it. In total you pay exactly list price, so this is not a discount."
+        "You are invoiced for what is deferred, or credited for what is paid ahead."
+        " In total you pay exactly list price, so this is not a discount."
     )
-    unsettled = "The balance is not settled. In total you may have paid more or less than list price."
+    unsettled = "What is deferred or paid ahead is not settled, so you may pay more or less than list price."
     on_revenue = terms.basis == "revenue"
     rests_on = "usage and revenue, and when" if on_revenue else "usage, and when your revenue report or"
     return [
         *([("Your revenue", _sending(schedule))] if on_revenue else []),
         (
-            "The balance",
-            "Each day's difference from list price is added to a running balance. "
+            HEADING,
+            "What a day costs below list price is deferred, and what it costs above is paid ahead."
+            " The two are set against each other in one running sum. "
             + (carried if terms.carry else "Later prices do not work it off."),
         ),
         ("The limit", limited),
@@ -87,8 +89,8 @@ def _guards(schedule: Schedule) -> list[tuple[str, str]]:
         guards.append(("The dearest day", most))
     if terms.dormant_days and terms.settle:
         idle = (
-            f"After {terms.dormant_days} days with no usage and no revenue, the balance is settled and you pay list"
-            " price. When you come back, prices are worked out again on the same terms."
+            f"After {terms.dormant_days} days with no usage and no revenue, what is deferred or paid ahead is"
+            " settled and you pay list price. When you come back, prices are worked out again on the same terms."
         )
         guards.append(("If you stop", idle))
     return guards

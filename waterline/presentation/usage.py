@@ -11,7 +11,7 @@ from django import forms
 from django.http import QueryDict
 from django.utils.html import format_html
 
-from customers.common.money import format_quantity
+from customers.common.quantities import format_usage, short_quantity
 from customers.days import DAY, days_between, validate_day
 from customers.models import Customer, Resource
 from pricing.exact import CONTEXT
@@ -127,9 +127,9 @@ def _totals(used: Sequence[Used], first: date, last: date) -> Table:
         rows.append(
             [
                 format_html('<a href="?{}">{}</a>', query.urlencode(), one.resource.name),
-                f"{format_quantity(one.total)} {one.resource.unit}".rstrip(),
+                format_usage(one.total, one.resource.unit),
                 sum(map(bool, one.by_day.values())),
-                f"{format_quantity(one.by_day[busiest])} on {cells.day(busiest)}" if one.total else "—",
+                f"{short_quantity(one.by_day[busiest])} on {cells.day(busiest)}" if one.total else "—",
             ]
         )
     header = ["Resource", ">All days added up", ">Days used", ">Most in a day"]
@@ -143,7 +143,7 @@ def _by_day(
         [
             f"{cells.day(day)} (so far)" if day == today else cells.day(day),
             *(column.get(day, "—") for column in more.values()),
-            *(format_quantity(one.by_day[day]) if day in one.by_day else "—" for one in used),
+            *(short_quantity(one.by_day[day]) if day in one.by_day else "—" for one in used),
         ]
         for day in reversed(days)
         if day <= today or any(day in one.by_day for one in used)

@@ -44,4 +44,4 @@ def test_a_cancelled_day_counts_once_when_the_next_contract_has_it(db):
 def test_plain_list_price_is_not_asked_for_revenue_or_shown_a_balance(db):
     customer = four_days(scheme="list").customer
     page = client_of(join(customer)).get(url("overview", customer.external_id)).text
-    assert [words in page for words in ("Today so far", "Report revenue", "Balance")] == [True, False, False]
+    assert [words in page for words in ("Today so far", "Report revenue", "Deferred")] == [True, False, False]

@@ -26,21 +26,23 @@ def test_the_overview(account, owner):
     set_daily_revenue(customer=account.customer, days=[(START, "5")], now=timezone.now())
     page = text(owner.get(url("home")))
     assert "Today so far $5.00 List price for the same usage is $1.00." in page
-    assert "March so far $4.00 $2.00 more than the list price of $2.00." in page
-    assert "You have been charged $2.00 more than list price so far." in page
+    assert "March so far $9.00 Days charged $4.00 Today so far $5.00" in page
+    assert "Your 2 charged days came to $2.00 more than the list price of $2.00." in page
+    assert "Paid ahead $2.00 Paid ahead is how much more than list price has been charged so far" in page
     assert "you would be credited $2.00" in page
     # Revenue was 5 by the books, then 3 by the report.
     assert "Average profit $3.00 $2.00" in page
     assert "Lowest profit $2.00 $1.00" in page
     assert "For 1 of those days, revenue is estimated" in page
-    assert "$4.00 to pay on 2 invoices" in page
+    assert "To pay $4.00 Due On 2 invoices" in page
 
 
 def test_corrected_usage_counts_on_its_own_day(account, owner):
     use(account.customer, START, 0, 0)
     run_billing(now=timezone.now())
     page = text(owner.get(url("home")))
-    assert "March so far $0.00 $2.00 less than the list price of $2.00. For 2 finished days" in page
+    assert "March so far $0.00" in page
+    assert "Your 2 charged days came to $2.00 less than the list price of $2.00." in page
     assert "you would be invoiced $2.00" in page
     adjustment = account.customer.charges.filter(kind="adjustment").first()
     assert "0 hour (was 1)" in text(owner.get(account.url("charge", adjustment.pk)))
@@ -51,7 +53,8 @@ def test_carried_rounding_is_not_reported_as_a_difference_from_list():
     use(contract.customer, START - DAY, "1.004", "1.004")
     run_billing(now=timezone.now())
     page = text(client_of(join(contract.customer)).get(url("home")))
-    assert "March so far $1.01 The same as the list price" in page
+    assert "March so far $1.01" in page
+    assert "than the list price" not in page
 
 
 def test_a_held_accounts_reason_is_not_shown(account, owner):
@@ -113,7 +116,7 @@ def test_unfavourable_advice_and_terms_come_before_the_button():
     steady_revenue = [(START - DAY * n, "2") for n in range(57)]
     set_daily_revenue(customer=schedule.customer, days=steady_revenue, now=timezone.now())
     before_button = text(client.get(at("schedule"))).partition("Accept the schedule")[0]
-    for words in ("stay on list price", "The balance is not settled", "There is no limit"):
+    for words in ("stay on list price", "paid ahead is not settled", "There is no limit"):
         assert words in before_button
 
 

@@ -34,7 +34,7 @@ def test_days_and_totals_are_by_name_and_unit(customer):
         "Compute (hour)": ("2.5", "0", "1,200"),
         "<b>Storage (GB)": ("—", "7", "—"),
     }
-    assert ["1,202.5 hour", "2", "1,200 on 1 Mar 2025"] in [row[1:] for row in plain(shown["usage_totals"])]
+    assert ["1,202.5 hours", "2", "1,200 on 1 Mar 2025"] in [row[1:] for row in plain(shown["usage_totals"])]
 
 
 @pytest.mark.parametrize("query", [{}, {"resource": "secret"}])

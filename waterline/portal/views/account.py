@@ -1,9 +1,12 @@
 """What the customer owes, and their statement."""
 
+from typing import Any
+
 from django.http import HttpResponse
 from django.urls import reverse
 
 from billing.accounts.pay_link import pay_url
+from billing.accounts.summary import AccountSummary
 from billing.models import Seller
 from waterline.portal.pages import Visit, member_page
 from waterline.presentation import accounts
@@ -21,6 +24,12 @@ def statement_pdf(visit: Visit) -> HttpResponse:
     return accounts.statement_pdf(statement) if statement else _show(visit)
 
 
+def how_to_pay(account: AccountSummary) -> dict[str, Any]:
+    """The oldest unpaid invoice, whose number is the reference for all that is due, and where to pay that."""
+    oldest = account.customer.invoices.unpaid().order_by("issued_on", "pk").first()
+    return {"oldest": oldest, "pay_url": oldest and pay_url(oldest, Seller.current(), amount=account.due)}
+
+
 def _show(visit: Visit) -> HttpResponse:
     customer = visit.customer
 
@@ -28,12 +37,10 @@ def _show(visit: Visit) -> HttpResponse:
         return reverse(f"waterline_portal:{name}", args=[customer.external_id, *args])
 
     context = accounts.account_context(visit.request, customer, lambda pk: url("invoice", pk), visit.now)
-    oldest = customer.invoices.unpaid().order_by("issued_on", "pk").first()
     return visit.show(
         "account",
         **context,
-        oldest=oldest,
-        pay_url=oldest and pay_url(oldest, Seller.current(), amount=context["account"].due),
+        **how_to_pay(context["account"]),
         page_url=url("account"),
         pdf_url=url("statement_pdf"),
         promotions=Table(

@@ -1,15 +1,19 @@
 """Where things stand today. Every query here is bound by an index on the customer."""
 
 from contextlib import suppress
+from typing import Any
 
-from django.db.models import Count, Min, Sum
+from django.db.models import Count, Max, Min, Q, Sum
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils import timezone
 
+from billing.accounts.summary import account_of
 from billing.charges.preview import running_charge
+from billing.models.contract import WATERLINE
 from billing.models.invoice import AMOUNT_DUE
 from billing.notices.dormant import latest_dormancy
 from billing.revenue.days import revenue_days
+from billing.spend.month import month_bills
 from customers.common.errors import Refused
 from customers.common.money import round_money
 from pricing.errors import PricingError
@@ -17,6 +21,7 @@ from waterline.access.visible import waiting_proposal
 from waterline.portal import recent_days
 from waterline.portal.pages import Visit, member_page, open_page, show, sign_in_url
 from waterline.portal.session import visitor_of
+from waterline.portal.views.account import how_to_pay
 from waterline.portal.wording import balance_meaning
 
 
@@ -46,21 +51,39 @@ def _overview(visit: Visit) -> HttpResponse:
     with suppress(Refused, PricingError):
         running = running_charge(contract=contract, now=visit.now)
     days = recent_days.recent_days(customer, visit.today)
+    bill = month_bills([customer], now=visit.now)[customer.pk]
+    account = account_of(customer=customer, now=visit.now)
     return visit.show(
         "overview",
         contract=contract,
         running=running,
         dormancy=latest_dormancy(contract, now=visit.now),
         missing_days=revenue_days([customer], now=visit.now, only_missing=True)[customer.pk],
-        month=recent_days.month_totals(days, visit.today, customer.currency),
+        month=recent_days.month_totals(days, visit.today, customer.currency, settled=bill.settled),
+        bill=bill,
         balance=round_money(contract.balance, customer.currency),
         balance_meaning=balance_meaning(contract),
         days=days,
+        revenue_days=sum(row.revenue is not None for row in days),
         estimated_days=sum(row.estimated for row in days),
         profit=recent_days.profit_figures(days),
         charts=recent_days.charts(days, customer.currency),
         proposal=waiting_proposal(customer),
-        unpaid=customer.invoices.unpaid().aggregate(
-            count=Count("pk"), due=Sum(AMOUNT_DUE), first=Min("due_on")
-        ),
+        invoiced_separately=contract.issuer != WATERLINE,
+        unpaid=_unpaid(visit),
+        account=account,
+        **how_to_pay(account),
+    )
+
+
+def _unpaid(visit: Visit) -> dict[str, Any]:
+    coming = Q(due_on__gte=visit.today)
+    return visit.customer.invoices.unpaid().aggregate(
+        count=Count("pk"),
+        due=Sum(AMOUNT_DUE),
+        first=Min("due_on"),
+        late=Count("pk", filter=~coming),
+        coming=Sum(AMOUNT_DUE, filter=coming),
+        next=Min("due_on", filter=coming),
+        last=Max("due_on"),
     )

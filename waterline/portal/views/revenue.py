@@ -70,11 +70,11 @@ def new_report(visit: Visit, way: str) -> HttpResponse:
 @member_page(ACTION)
 def submit_report(visit: Visit) -> HttpResponse:
     form = SubmitReportForm(visit.request.POST)
+    if form.errors.keys() == {"note"}:
+        return visit.show("revenue/submit", form=form)
     try:
         if not form.is_valid():
-            raise Refused(
-                "The report was not submitted: its note must be plain text, of 1,000 characters at most."
-            )
+            raise Refused("No report was sent. Write one, and see its effect first.")
         report = report_revenue(
             customer=visit.customer,
             function=_unsigned(visit.customer, form.cleaned_data["draft"]),

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 from decimal import Decimal
 from typing import SupportsFloat, TypeVar
 
+from billing.balance_words import HEADING
 from pricing.backtest import Backtest
 from pricing.backtest.invoices import UNITS
 from pricing.history import History
@@ -94,12 +95,16 @@ def backtest_chart(result: Backtest, scheme: str, currency: str) -> Chart:
 def balance_chart(
     days: Sequence[date], balances: Values, currency: str, *, limits: Sequence[Decimal | None] = ()
 ) -> Chart:
-    series = [Series("Balance", balances, "area")]
+    series = [Series(HEADING, balances, "area")]
     if any(limit is not None for limit in limits):
         below = [None if limit is None else -limit for limit in limits]
         series += [Series("Limit", limits, "dashed", "red"), Series("", below, "dashed", "red")]
     return day_chart(
-        title="The balance", days=days, series=series, y_label=_axis("Balance", currency), height=240
+        title=HEADING,
+        days=days,
+        series=series,
+        y_label=_axis("Deferred; below 0, paid ahead", currency),
+        height=240,
     )
 
 
