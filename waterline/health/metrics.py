@@ -35,8 +35,14 @@ def _readings(now: datetime) -> dict[str, tuple[str, float]]:
     failed = Delivery.objects.filter(status="failed").count()
     return {
         "deliveries_failed": ("Deliveries to platforms and webhooks that wait for staff.", failed),
-        "audit_differences": ("Found by the nightly audit, and not mended.", audited.difference_count if audited else 0),
-        "audit_cycle_nights": ("A change to an old row is found within these.", audited.cycle_nights if audited else 0),
+        "audit_differences": (
+            "Found by the nightly audit, and not mended.",
+            audited.difference_count if audited else 0,
+        ),
+        "audit_cycle_nights": (
+            "A change to an old row is found within these.",
+            audited.cycle_nights if audited else 0,
+        ),
         "billing_lag_seconds": ("How long the oldest closed day has waited to be charged.", lag),
         "contracts_behind": ("Contracts with a closed day to charge.", behind["count"]),
         "contracts_to_invoice": (

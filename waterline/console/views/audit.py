@@ -58,7 +58,14 @@ def _nightly(visit: Visit) -> HttpResponse:
     table = paged(
         visit.request,
         AuditRun.objects.all(),
-        ["When", "Result", "The first differences", ">Charges checked", ">Invoices checked", "Older changes are found"],
+        [
+            "When",
+            "Result",
+            "The first differences",
+            ">Charges checked",
+            ">Invoices checked",
+            "Older changes are found",
+        ],
         lambda x: [
             moment(x.at),
             badge("failed", f"{x.difference_count:,} wrong")
