@@ -1,45 +1,195 @@
-"""The console's lists: paging, filters and links. Whatever a link is given is escaped."""
+"""The console's lists: filters, sorting, totals, paging and links. Whatever a link is given is escaped."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
-from django.db.models import QuerySet
+from django.core import signing
+from django.db.models import Count, F, Q, QuerySet, Sum, Value
+from django.db.models.functions import Coalesce
 from django.http import HttpRequest
 from django.utils.html import format_html
 
+from customers.common.money import format_money
 from customers.models import Customer
+from pricing.exact import ZERO
+from waterline.console.filters import Filterable, Filters, searched, whole_number
 from waterline.console.navigation import url
 from waterline.presentation.pages import PAGE_SIZE
 from waterline.presentation.tables import Table
+
+__all__ = [
+    "CUSTOMER_NAME",
+    "Listing",
+    "Row",
+    "customer_link",
+    "link",
+    "listed",
+    "of_customer",
+    "paged",
+    "searched",
+    "whole_number",
+]
+
+Row = Callable[[Any], Sequence[object]]
+# Totals and sorting read every row that they cover, so they stop here unless someone asks for all.
+MOST_COVERED = 10_000
+# To sort by, where a row may have no customer.
+CUSTOMER_NAME = Coalesce("customer__name", Value(""))
+
+
+@dataclass(frozen=True)
+class Listing:
+    """How one list is filtered, sorted and added up."""
+
+    # What a row is, and what several are.
+    noun: tuple[str, str]
+    by: Filterable
+    # By heading: the column's name in `?sort=`, and the field or alias to sort by, which is never null.
+    # A name that starts with "-" sorts downward first.
+    sorts: Mapping[str, tuple[str, str]]
+    # By label. After the first, a sum of nothing is not shown.
+    sums: Mapping[str, Sum] = field(default_factory=dict)
+    currency: str = "currency"
+    # What "newest" goes by.
+    newest: str = "pk"
+    # For rows that are dear to add up: a lower bound than MOST_COVERED.
+    most: int | None = None
+
+
+class Order(NamedTuple):
+    """By `key`, and then by id."""
+
+    key: str = "pk"
+    down: bool = True
+
+    def of(self, found: QuerySet[Any]) -> QuerySet[Any]:
+        return found.order_by(*("-" * self.down + name for name in dict.fromkeys([self.key, "pk"])))
+
+    def after(self, value: object, pk: object) -> Q:
+        way = "lt" if self.down else "gt"
+        later = Q(**{f"pk__{way}": pk})
+        if self.key == "pk":
+            return later
+        return Q(**{f"{self.key}__{way}e": value}) & (Q(**{f"{self.key}__{way}": value}) | later)
+
+
+def listed(
+    request: HttpRequest,
+    listing: Listing,
+    found: QuerySet[Any],
+    header: Sequence[str],
+    row: Row,
+    empty: str,
+    *,
+    sort: str = "",
+) -> dict[str, Any]:
+    """The context of list.html: `table`, `filters` and `totals`, for what the page's query asks of `found`.
+
+    It is newest first, unless the query or `sort` names a column. Totals and sorting cover all that matches,
+    up to a bound. Past that they cover the newest, and the page says so and offers `?whole=1`.
+    """
+    filters = Filters(request, listing.by)
+    found = filters.narrow(found)
+    # By id, Postgres would walk back through every later row to reach the chosen days.
+    newest = Order(listing.by.date if filters.has_days else listing.newest)
+    keys = {name.removeprefix("-"): key for name, key in listing.sorts.values()}
+    sort = next((x for x in (request.GET.get("sort", ""), sort) if x.removeprefix("-") in keys), "")
+    order = Order(keys[sort.removeprefix("-")], sort.startswith("-")) if sort else newest
+
+    most = listing.most or MOST_COVERED
+    edge = None if request.GET.get("whole") else _row_at(found, newest, most)
+    covered = found.filter(Order(newest.key, down=False).after(*edge)) if edge else found
+    # A row's date is its age, or close to it, so the oldest of the newest would be no answer.
+    sorts_all = order.key in (newest.key, listing.by.date)
+    if filters.is_set:
+        empty = f"No {listing.noun[0]} matches these filters."
+    table = paged(request, found if sorts_all else covered, header, row, empty, order)
+    table.sorting = _sorting(request, listing, sort)
+    totals = _totals(listing, covered)
+    if edge:
+        totals |= {"whole": _changed(request, whole="1"), "sorted_too": not sorts_all}
+    return {"table": table, "filters": filters, "totals": totals}
+
+
+def _row_at(found: QuerySet[Any], order: Order, place: int) -> tuple[Any, Any] | None:
+    rows = order.of(found.prefetch_related(None)).annotate(at_edge=F(order.key)).values_list("at_edge", "pk")
+    return next(iter(rows[place : place + 1]), None)
+
+
+def _totals(listing: Listing, found: QuerySet[Any]) -> dict[str, Any]:
+    """Currencies are never added together."""
+    lines = []
+    if listing.sums:
+        sums = {f"sum_{place}": total for place, total in enumerate(listing.sums.values())}
+        groups = found.prefetch_related(None).values(code=F(listing.currency)).order_by("code")
+        rows = list(groups.annotate(rows=Count("*"), **sums).values_list("code", "rows", *sums))
+        count = sum(row[1] for row in rows)
+        for code, _, *amounts in rows:
+            shown = [
+                (label, format_money(amount or ZERO, code))
+                for place, (label, amount) in enumerate(zip(listing.sums, amounts, strict=True))
+                if amount or not place
+            ]
+            lines.append((code, shown))
+    else:
+        count = found.count()
+    return {"count": count, "rows": f"{count:,} {listing.noun[count != 1]}", "lines": lines}
+
+
+def _sorting(request: HttpRequest, listing: Listing, sort: str) -> dict[str, tuple[str, str]]:
+    links = {}
+    for heading, (first, _) in listing.sorts.items():
+        name = first.removeprefix("-")
+        ways = {name: (f"-{name}", "ascending"), f"-{name}": (name, "descending")}
+        following, now = ways.get(sort, (first, ""))
+        links[heading] = (_changed(request, sort=following), now)
+    return links
 
 
 def paged(
     request: HttpRequest,
     found: QuerySet[Any],
     header: Sequence[str],
-    row: Callable[[Any], Sequence[object]],
+    row: Row,
     empty: str,
+    order: Order = Order(),  # noqa: B008
 ) -> Table:
-    """Newest first. A page starts below an id and nothing is counted, so a long table costs no more."""
-    query = request.GET.copy()
-    before = whole_number(request.GET.get("before", ""))
-    query.pop("before", None)
-    rows = list((found.filter(pk__lt=before) if before else found).order_by("-pk")[: PAGE_SIZE + 1])
+    """A page starts after the last row of the one before, and nothing is counted, so a long table costs no more.
+
+    `before` is that row's id. In any order but by id, it has the row's value too, and is signed so that
+    only a value of the right column reaches the query.
+    """
+    signer, given = (
+        signing.Signer(salt=f"waterline.list:{request.path}:{order}"),
+        request.GET.get("before", ""),
+    )
+    start = None
+    if order.key == "pk":
+        start = order.after(None, pk) if (pk := whole_number(given)) else None
+    else:
+        found = found.annotate(sorted_by=F(order.key))
+        with suppress(signing.BadSignature):
+            start = order.after(*signer.unsign_object(given))
+    rows = list(order.of(found.filter(start) if start else found)[: PAGE_SIZE + 1])
     table = Table(header, [row(one) for one in rows[:PAGE_SIZE]], empty)
-    if before:
-        table.newest = f"?{query.urlencode()}"
+    if start:
+        table.newest = _changed(request)
     if len(rows) > PAGE_SIZE:
-        query["before"] = str(rows[PAGE_SIZE - 1].pk)
-        table.older = f"?{query.urlencode()}"
+        last = rows[PAGE_SIZE - 1]
+        mark = str(last.pk) if order.key == "pk" else signer.sign_object([str(last.sorted_by), str(last.pk)])
+        table.older = _changed(request, before=mark)
     return table
 
 
-def whole_number(text: str) -> int | None:
-    return int(text) if text.isascii() and text.isdigit() and len(text) < 19 else None
-
-
-def searched(request: HttpRequest) -> str:
-    return request.GET.get("q", "").replace("\0", "").strip()[:200]
+def _changed(request: HttpRequest, **values: str) -> str:
+    """The page's query with these values. It leads to the first page, unless they say otherwise."""
+    query = request.GET.copy()
+    query.pop("before", None)
+    for name, value in values.items():
+        query[name] = value
+    return f"?{query.urlencode()}"
 
 
 def of_customer(request: HttpRequest, found: QuerySet[Any]) -> QuerySet[Any]:
@@ -47,8 +197,8 @@ def of_customer(request: HttpRequest, found: QuerySet[Any]) -> QuerySet[Any]:
     return found.filter(customer=customer) if customer else found
 
 
-def link(label: object, name: str, *args: object) -> str:
-    return format_html('<a href="{}">{}</a>', url(name, *args), label)
+def link(label: object, name: str, *args: object, query: str = "") -> str:
+    return format_html('<a href="{}">{}</a>', url(name, *args) + (query and f"?{query}"), label)
 
 
 def customer_link(customer: Customer | None) -> str:

@@ -15,6 +15,8 @@ class Table:
     # Links to other pages of the same table.
     older: str = ""
     newest: str = ""
+    # By heading: the address that sorts by it, and "ascending" or "descending" if the rows are in that order.
+    sorting: dict[str, tuple[str, str]] = field(default_factory=dict)
     is_figure: list[bool] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -23,6 +25,14 @@ class Table:
 
     def columns(self) -> list[tuple[str, bool]]:
         return list(zip(self.header, self.is_figure, strict=True))
+
+    def headings(self) -> list[tuple[str, bool, str, str]]:
+        """Each of `columns`, with its `sorting`."""
+        return [(name, figure, *self.sorting.get(name, ("", ""))) for name, figure in self.columns()]
+
+    @property
+    def is_sorted(self) -> bool:
+        return any(way for _, way in self.sorting.values())
 
     def cells(self) -> list[list[tuple[object, bool]]]:
         return [list(zip(row, self.is_figure, strict=True)) for row in self.rows]

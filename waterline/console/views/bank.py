@@ -4,27 +4,45 @@ from contextlib import suppress
 from typing import Any
 
 from django import forms
+from django.db.models import Q, Sum
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
 from billing.accounts.transfers import Outcome, assign_transfer, dismiss_transfer
 from billing.models.account import TRANSFER_STATUSES, WAITING, BankFile, Transfer
+from billing.statuses import labels
 from customers.common.errors import Refused
 from customers.common.money import format_money
 from waterline.console.bank_form import BankColumnsForm
+from waterline.console.filters import Filterable
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
-from waterline.console.tables import link, paged
+from waterline.console.search import referenced_or_from
+from waterline.console.tables import Listing, link, listed
 from waterline.imports import bank
-from waterline.presentation.cells import badge, day
+from waterline.presentation.cells import day, status_badge
 from waterline.presentation.forms.fields import customer_field, form_of, reason_field
 from waterline.presentation.forms.file_options import option_fields
 from waterline.presentation.pages import ACTION, FORM
 from waterline.presentation.tables import Table
 
-TABS = {"": "Waiting", "recorded": "Recorded", "dismissed": "Dismissed"}
+_WORDS = labels("transfer")
+TABS = {"": _WORDS["waiting"], "recorded": _WORDS["recorded"], "dismissed": _WORDS["dismissed"], "all": "All"}
 _HEADER = ["Day", "Payer", "Reference", ">Amount"]
-_OUTCOMES = {"matched": ("paid", "Matched"), "waiting": ("pending", "For staff"), "known": ("known", "Known")}
+FOUND_HEADER = [*_HEADER, "Status", "Account"]
+LISTING = Listing(
+    ("transfer", "transfers"),
+    Filterable(
+        "paid_on", customer="receipt__customer", words_label="Payer or reference", words=referenced_or_from
+    ),
+    sorts={
+        "Day": ("-day", "paid_on"),
+        "Payer": ("payer", "payer"),
+        "Reference": ("reference", "reference"),
+        "Amount": ("-amount", "amount"),
+    },
+    sums={"Amount": Sum("amount")},
+)
 
 
 def _cells(one: Transfer) -> list[object]:
@@ -35,33 +53,41 @@ def _back() -> tuple[str, str]:
     return "Bank payments", url("transfers")
 
 
+def found_row(visit: Visit, one: Transfer) -> list[object]:
+    """Under FOUND_HEADER, for a list of transfers of any status."""
+    account = link("Assign", "assign_transfer", one.pk) if "billing" in visit.rights else "—"
+    if one.receipt:
+        account = link(one.receipt.customer.name, "account", one.receipt.customer_id)
+    return [*_cells(one), status_badge("transfer", one.status), account]
+
+
 @staff_page()
 def transfers(visit: Visit) -> HttpResponse:
-    shown = TRANSFER_STATUSES.get(visit.request.GET.get("show", ""), WAITING)
+    show = visit.request.GET.get("show", "")
+    shown = Q() if show == "all" else TRANSFER_STATUSES.get(show, WAITING)
+    mixed = show in ("all", "recorded")
 
     def row(one: Transfer) -> list[object]:
-        if one.receipt:
-            return [*_cells(one), link(one.receipt.customer.name, "account", one.receipt.customer_id)]
+        if mixed:
+            return found_row(visit, one)
         why = one.dismissed_reason or one.finding
         if "billing" not in visit.rights:
             return [*_cells(one), why, "—", "—"]
         dismiss = "—" if one.dismissed_reason else link("Dismiss", "dismiss_transfer", one.pk)
         return [*_cells(one), why, link("Assign", "assign_transfer", one.pk), dismiss]
 
-    table = paged(
+    context = listed(
         visit.request,
+        LISTING,
         Transfer.objects.filter(shown).select_related("receipt__customer"),
-        [
-            *_HEADER,
-            *(["Account"] if shown is TRANSFER_STATUSES["recorded"] else ["Why", "Assign", "Dismiss"]),
-        ],
+        FOUND_HEADER if mixed else [*_HEADER, "Why", "Assign", "Dismiss"],
         row,
         "Nothing waits. Rows of a bank's file that match no customer come here."
         if shown is WAITING
         else "None yet.",
     )
     buttons = visit.button("billing", "Import a bank's file", "new_bank_file")
-    return visit.show("list", "Bank payments", table=table, tabs=TABS, buttons=buttons)
+    return visit.show("list", "Bank payments", **context, tabs=TABS, buttons=buttons)
 
 
 def _about(one: Transfer) -> str:
@@ -118,7 +144,7 @@ def _outcome_row(outcome: Outcome) -> list[object]:
     return [
         outcome.row,
         *_cells(outcome.transfer),
-        badge(*_OUTCOMES[outcome.status]),
+        status_badge("transfer", outcome.status),
         account,
         outcome.finding,
     ]

@@ -9,22 +9,47 @@ from django.utils.html import format_html
 
 from billing.models.outbox import Delivery
 from billing.outbox.retry import resolve_delivery, retry_delivery
+from billing.statuses import labels
 from customers.common.errors import Conflict
+from waterline.console.filters import Filterable
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.summary import failing_mail, failing_notices
-from waterline.console.tables import customer_link, link, paged
-from waterline.presentation.cells import badge, moment
+from waterline.console.tables import Listing, customer_link, link, listed
+from waterline.presentation.cells import moment, status_badge
 from waterline.presentation.forms.fields import form_of, reason_field
 from waterline.presentation.pages import FORM
 
+_WORDS = labels("delivery")
 TABS = {
-    "": "Failed",
-    "pending": "Waiting",
+    "": _WORDS["failed"],
+    **{status: word for status, word in _WORDS.items() if status != "failed"},
     "all": "All",
     "mail": "Failing mail",
     "notices": "Failing notices",
 }
+_TRIES = {"Tries": ("-tries", "attempts")}
+DELIVERIES = Listing(
+    ("delivery", "deliveries"),
+    Filterable("created_at", "Queued"),
+    sorts={
+        "Queued": ("-queued", "created_at"),
+        "Customer": ("customer", "customer__name"),
+        "To": ("to", "destination"),
+        "What": ("what", "event"),
+        **_TRIES,
+    },
+)
+MAIL = Listing(
+    ("mail", "mails"),
+    Filterable("invoice__issued_on", "Issued", customer="invoice__customer"),
+    sorts={"Customer": ("customer", "invoice__customer__name"), "Next try": ("next", "due_at"), **_TRIES},
+)
+NOTICES = Listing(
+    ("notice", "notices"),
+    Filterable("created_at", "Queued"),
+    sorts={"Notice": ("notice", "kind"), "Next try": ("next", "due_at"), **_TRIES},
+)
 MOST_RETRIED = 1000
 RETRIED = "Mail is tried again by itself. Check the customer's address and the site's mail server."
 
@@ -38,7 +63,7 @@ def deliveries(visit: Visit) -> HttpResponse:
         return _notices(visit)
     found = Delivery.objects.select_related("customer")
     if show != "all":
-        found = found.filter(status="pending" if show == "pending" else "failed")
+        found = found.filter(status=show if show in _WORDS else "failed")
 
     def row(one: Delivery) -> list[object]:
         actions = format_html(
@@ -49,7 +74,7 @@ def deliveries(visit: Visit) -> HttpResponse:
             customer_link(one.customer),
             f"Webhook {one.endpoint_id}" if one.endpoint_id else one.destination,
             link(one.event, "invoice", one.invoice_id) if one.invoice_id else one.event,
-            badge(one.status),
+            status_badge("delivery", one.status),
             one.last_error,
             one.attempts,
             actions if one.status == "failed" and "billing" in visit.rights else "",
@@ -57,15 +82,18 @@ def deliveries(visit: Visit) -> HttpResponse:
 
     header = ["Queued", "Customer", "To", "What", "Status", "Last error", ">Tries", ">Actions"]
     empty = "Nothing here. Amounts for a billing platform, and webhooks, are listed as they are queued."
-    table = paged(visit.request, found, header, row, empty)
-    buttons = visit.button("billing", "Retry all that failed", "retry_all") if table.rows and not show else []
+    context = listed(visit.request, DELIVERIES, found, header, row, empty)
+    # It retries every one, so it is not offered beside a part of them.
+    every_failure = context["table"].rows and not show and not context["filters"].is_set
+    buttons = visit.button("billing", "Retry all that failed", "retry_all") if every_failure else []
     buttons = [*buttons, ("Forwarded amounts", url("forwarded"))]
-    return visit.show("list", "Deliveries", table=table, tabs=TABS, buttons=buttons)
+    return visit.show("list", "Deliveries", **context, tabs=TABS, buttons=buttons)
 
 
 def _mail(visit: Visit) -> HttpResponse:
-    table = paged(
+    context = listed(
         visit.request,
+        MAIL,
         failing_mail().select_related("invoice__customer"),
         ["Invoice", "Customer", "Last error", ">Tries", ">Next try"],
         lambda mail: [
@@ -78,12 +106,13 @@ def _mail(visit: Visit) -> HttpResponse:
         "No invoice mail is failing.",
     )
     lead = RETRIED + " Some notices are failing too." * failing_notices().exists()
-    return visit.show("list", "Deliveries", table=table, tabs=TABS, lead=lead)
+    return visit.show("list", "Deliveries", **context, tabs=TABS, lead=lead)
 
 
 def _notices(visit: Visit) -> HttpResponse:
-    table = paged(
+    context = listed(
         visit.request,
+        NOTICES,
         failing_notices().select_related("customer"),
         ["Notice", "To", "Last error", ">Tries", ">Next try"],
         lambda notice: [
@@ -95,7 +124,7 @@ def _notices(visit: Visit) -> HttpResponse:
         ],
         "No reminder or other notice is failing.",
     )
-    return visit.show("list", "Deliveries", table=table, tabs=TABS, lead=RETRIED)
+    return visit.show("list", "Deliveries", **context, tabs=TABS, lead=RETRIED)
 
 
 @staff_page("billing", FORM)

@@ -3,19 +3,34 @@
 from django.contrib import messages
 from django.db.models import QuerySet
 from django.http import HttpResponse
+from django.utils import timezone
 from django.utils.html import format_html
 
 from billing.models import Schedule
 from billing.schedules.decide import approve_schedule, reject_schedule
+from billing.statuses import labels, schedule_word
 from customers.common.errors import Refused
 from customers.common.money import format_money
+from waterline.console.filters import Filterable
 from waterline.console.pages import Visit, staff_page
-from waterline.console.tables import customer_link, link, of_customer, paged, whole_number
-from waterline.presentation.cells import badge, day
+from waterline.console.tables import Listing, customer_link, link, listed, whole_number
+from waterline.presentation.cells import day, word_badge
 from waterline.presentation.forms.fields import Form, form_of, reason_field
 from waterline.presentation.pages import ACTION
 
-TABS = {"": "To review", "accepting": "With the customer", "active": "In force", "all": "All"}
+TABS = {
+    {"to_review": "", "proposed": "accepting"}.get(status, status): word
+    for status, word in labels("schedule").items()
+} | {"all": "All"}
+LISTING = Listing(
+    ("schedule", "schedules"),
+    Filterable("created_at", "Computed"),
+    sorts={
+        "Schedule": ("-version", "version"),
+        "Customer": ("customer", "customer__name"),
+        "Computed": ("-computed", "created_at"),
+    },
+)
 
 
 def to_review() -> QuerySet[Schedule]:
@@ -27,9 +42,7 @@ def why_it_waits(schedule: Schedule) -> str:
 
 
 def status_of(schedule: Schedule) -> str:
-    if schedule.status == "proposed":
-        return badge("proposed", "With the customer" if schedule.approved_at else "To review")
-    return badge(schedule.status, "In force" if schedule.status == "active" else "")
+    return word_badge(schedule_word(schedule))
 
 
 @staff_page()
@@ -45,7 +58,7 @@ def decide(visit: Visit) -> HttpResponse:
     ids = [pk for text in posted.getlist("schedule") if (pk := whole_number(text))]
     chosen = Schedule.objects.filter(pk__in=ids).select_related("customer").order_by("pk")
     if not chosen or decision not in ("approve", "reject"):
-        messages.error(visit.request, "Tick at least one schedule, then approve or reject.")
+        messages.error(visit.request, "Tick at least one schedule, then approve or decline.")
         return visit.redirect("schedules")
     if decision == "reject" and not form.is_valid():
         return _queue(visit, form)
@@ -59,19 +72,19 @@ def decide(visit: Visit) -> HttpResponse:
             done += 1
         except Refused as error:
             messages.error(visit.request, f"{schedule.customer}: {error}")
-    verb = "Approved" if decision == "approve" else "Rejected"
+    verb = "Approved" if decision == "approve" else "Declined"
     return visit.redirect("schedules", notice=f"{verb} {done} of {len(chosen)}." if done else "")
 
 
 def _reason_form(visit: Visit) -> Form:
-    return form_of(visit.posted, reason=reason_field("Needed only to reject."))
+    return form_of(visit.posted, reason=reason_field("Needed only to decline."))
 
 
 def _queue(visit: Visit, form: Form) -> HttpResponse:
     show = visit.request.GET.get("show", "")
     found = {
         "accepting": Schedule.objects.filter(status="proposed").exclude(approved_at=None),
-        "active": Schedule.objects.filter(status="active"),
+        **{status: Schedule.objects.filter(status=status) for status in ("active", "rejected", "superseded")},
         "all": Schedule.objects.all(),
     }.get(show, to_review())
     bulk = "pricing" in visit.rights and not show
@@ -93,18 +106,22 @@ def _queue(visit: Visit, form: Form) -> HttpResponse:
             link(one, "schedule", one.pk),
             customer_link(one.customer),
             status_of(one) if show else why_it_waits(one),
-            day(one.created_at),
+            day(timezone.localdate(one.created_at)),
             format_money(summary.list.expected_price, currency),
             format_money(summary.scheduled.expected_price, currency),
             f"±{before} → ±{after}",
         ]
 
     header = ["Schedule", "Customer", "Status" if show else "Why it waits", "Computed"]
-    table = paged(
+    context = listed(
         visit.request,
-        of_customer(visit.request, found).select_related("customer"),
+        LISTING,
+        found.select_related("customer"),
         [*(["Choose"] if bulk else []), *header, ">List, a day", ">Price, a day", ">Swing in profit"],
         row,
         "Nothing here. A schedule is computed once a customer has a contract, a revenue report and enough usage.",
     )
-    return visit.show("schedules", "Schedules", table=table, tabs=TABS, bulk=bulk, form=form)
+    if visit.request.method == "POST":  # at this address, the table's links would lead nowhere
+        table = context["table"]
+        table.sorting, table.older, table.newest = {}, "", ""
+    return visit.show("schedules", "Schedules", **context, tabs=TABS, bulk=bulk, form=form)

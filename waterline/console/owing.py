@@ -1,0 +1,40 @@
+"""What is due and overdue, in SQL, for lists of many customers. `billing.accounts.summary` has it for one."""
+
+from collections import defaultdict
+from datetime import datetime
+from typing import Any
+
+from django.db.models import Case, Exists, OuterRef, QuerySet, Subquery, Sum, Value, When
+from django.db.models.functions import Coalesce
+
+from billing.models import Invoice
+from billing.models.invoice import AMOUNT_DUE
+from customers.days import Calendar
+from customers.models import Customer
+from pricing.exact import ZERO
+
+
+def local_today(now: datetime) -> Any:
+    """The day of an invoice's customer, by which it is overdue or not.
+
+    It is worked out here, since Postgres may not know a zone that Python does.
+    """
+    zones = defaultdict(list)
+    for zone in Customer.objects.values_list("time_zone", flat=True).distinct():
+        zones[Calendar(zone).day_of(now)].append(zone)
+    usual, *others = sorted(zones, key=lambda day: -len(zones[day])) or [now.date()]
+    there = (When(customer__in=Customer.objects.filter(time_zone__in=zones[day]), then=day) for day in others)
+    return Case(*there, default=Value(usual))
+
+
+def with_what_is_owed(customers: QuerySet[Customer], now: datetime) -> QuerySet[Any]:
+    """Annotates `owed` and `overdue`, and gives `is_overdue` and `owes` to filter by."""
+    unpaid = Invoice.objects.unpaid().filter(customer=OuterRef("pk"))
+    late = unpaid.filter(due_on__lt=local_today(now))
+    return customers.alias(owes=Exists(unpaid), is_overdue=Exists(late)).annotate(
+        owed=_due(unpaid), overdue=_due(late)
+    )
+
+
+def _due(invoices: QuerySet[Invoice]) -> Coalesce:
+    return Coalesce(Subquery(invoices.values("customer").annotate(due=Sum(AMOUNT_DUE)).values("due")), ZERO)

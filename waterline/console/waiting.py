@@ -1,0 +1,54 @@
+"""What waits for someone, about one customer."""
+
+from typing import NamedTuple
+
+from django.template.defaultfilters import pluralize
+
+from billing.contracts.holds import OTHER_CURRENCY
+from billing.models import Contract
+from customers.models import Customer
+from waterline.console import summary, to_mend
+from waterline.console.navigation import url
+from waterline.console.pages import Visit
+
+
+class Waiting(NamedTuple):
+    # A notice's class.
+    tone: str
+    text: str
+    # Empty where the role could not use it.
+    button: list[tuple[str, str]]
+
+
+def waiting_for(visit: Visit, customer: Customer) -> list[Waiting]:
+    """The most urgent first: holds, what failed, wrong books and unbilled usage, proposals, and drafts."""
+    found = [_hold(visit, one) for one in customer.contracts.exclude(held_at=None)]
+
+    def counted(count: int, tone: str, text: str, route: str, show: str) -> None:
+        if count:
+            said = text.format(f"{count:,}", s=pluralize(count), ies=pluralize(count, "y,ies"))
+            href = f"{url(route)}?show={show}&customer={customer.pk}"
+            found.append(Waiting(tone, said, [(f"See {pluralize(count, 'it,them')}", href)]))
+
+    failed = customer.deliveries.filter(status="failed")
+    counted(failed.count(), "error", "{} deliver{ies} failed.", "deliveries", "")
+    mail = summary.failing_mail().filter(invoice__customer=customer)
+    counted(mail.count(), "error", "{} invoice{s} could not be mailed.", "deliveries", "mail")
+    notices = summary.failing_notices().filter(customer=customer)
+    counted(notices.count(), "error", "{} notice{s} could not be mailed.", "deliveries", "notices")
+    for fault in to_mend.wrong_books(visit, customer) + to_mend.uncovered_usage(visit, [customer.pk]):
+        found.append(Waiting("warning", fault.text, fault.button))
+    for one in customer.schedules.filter(status="proposed").order_by("pk"):
+        text = f"A proposal waits for {'the customer' if one.approved_at else 'review'}."
+        found.append(Waiting("warning", text, [(f"Open {str(one).lower()}", url("schedule", one.pk))]))
+    drafts = customer.invoices.filter(stage="draft")
+    counted(drafts.count(), "warning", "{} draft invoice{s} to issue or discard.", "invoices", "draft")
+    return found
+
+
+def _hold(visit: Visit, contract: Contract) -> Waiting:
+    if contract.held_reason == OTHER_CURRENCY:
+        button = visit.button("pricing", "Choose the price list", "terms", contract.pk)
+    else:
+        button = visit.button("accounts", "Release the hold", "release", contract.pk)
+    return Waiting("error", f"Billing is held. {contract.held_reason}", button)
