@@ -3,7 +3,8 @@
 from celery import shared_task
 from django.utils import timezone
 
-from billing.audit.nightly import audit_if_due
+from billing.audit.nightly import audit_if_due, lanes_needed, next_stage
+from billing.audit.parts import do_a_part
 from billing.documents.mail import send_due_mail
 from billing.models import Sweep
 from billing.notices.kinds import queue_due_notices
@@ -50,7 +51,25 @@ def carry() -> None:
 
 @shared_task(name="waterline.audit", ignore_result=True)
 def audit() -> None:
-    audit_if_due(now=timezone.now())
+    if audit.request.called_directly or audit.request.is_eager:
+        audit_if_due(now=timezone.now())
+    else:
+        next_stage(now=timezone.now())
+        _send_audit_parts()
+
+
+@shared_task(name="waterline.audit_part", ignore_result=True)
+def audit_part() -> None:
+    """One part, and then to the back of the queue, so that billing never waits long."""
+    if do_a_part(now=timezone.now()):
+        audit_part.delay()
+    elif next_stage(now=timezone.now()):
+        _send_audit_parts()
+
+
+def _send_audit_parts() -> None:
+    for _ in range(lanes_needed()):
+        audit_part.delay()
 
 
 @shared_task(name="waterline.deliver", ignore_result=True)
