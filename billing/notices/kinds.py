@@ -14,7 +14,7 @@ from billing.accounts import reminders
 from billing.documents.mail_queue import wants_mail
 from billing.models import Seller, Sweep
 from billing.models.notice import Notice
-from billing.notices import dormant, missing_revenue
+from billing.notices import dormant, missing_revenue, spend_alert
 from customers.common.options import options
 
 LOOK_EVERY = timedelta(hours=1)
@@ -28,12 +28,15 @@ class Kind:
     page: str = "overview"
     # For a kind that no action causes, only the passing of time: queues those that are due.
     queue_due: Callable[[datetime], None] | None = None
+    # The customer asked for this very mail, so it goes even if they want no invoices by mail.
+    asked_for: bool = False
 
 
 KINDS = {
     dormant.KIND: Kind(dormant.context),
     missing_revenue.KIND: Kind(missing_revenue.context, "revenue_days", missing_revenue.queue_reminders),
     reminders.KIND: Kind(reminders.context, "account", reminders.queue_reminders),
+    spend_alert.KIND: Kind(spend_alert.context, "usage", spend_alert.queue_alerts, asked_for=True),
 }
 
 
@@ -51,7 +54,7 @@ def queue_due_notices(*, now: datetime) -> None:
 def message_of(notice: Notice, now: datetime) -> EmailMessage | None:
     """None where it is not wanted, or no longer true. The template's first line is the subject."""
     customer, kind = notice.customer, KINDS[notice.kind]
-    to = notice.to or (customer.email if customer and wants_mail(customer) else "")
+    to = notice.to or (customer.email if customer and (kind.asked_for or wants_mail(customer)) else "")
     if not to or (context := kind.context(notice, now)) is None:
         return None
     seller, site = Seller.current(), options().SITE_URL.rstrip("/")
