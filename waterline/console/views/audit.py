@@ -1,14 +1,40 @@
 """Who did what, and what the nightly audit found."""
 
+from django.db.models import Q
 from django.http import HttpResponse
 
 from billing.models.audit_run import AuditRun
 from customers.models import AuditEntry
+from waterline.console.filters import Filterable
 from waterline.console.pages import Visit, staff_page
-from waterline.console.tables import customer_link, of_customer, paged, searched
+from waterline.console.tables import (
+    CUSTOMER_NAME,
+    Listing,
+    customer_link,
+    listed,
+)
 from waterline.presentation.cells import badge, moment
 
 TABS = {"": "Who did what", "nightly": "Nightly audits"}
+ENTRIES = Listing(
+    ("entry", "entries"),
+    Filterable(
+        "at",
+        words_label="Who or what",
+        words=lambda text: Q(action__icontains=text.replace(" ", ".")) | Q(actor__icontains=text),
+    ),
+    sorts={
+        "When": ("-when", "at"),
+        "Who": ("who", "actor"),
+        "What": ("what", "action"),
+        "Customer": ("customer", "customer_name"),
+    },
+)
+RUNS = Listing(
+    ("audit", "audits"),
+    Filterable("at", customer=""),
+    sorts={"When": ("-when", "at"), "Result": ("-result", "difference_count")},
+)
 
 
 def _words(value: object) -> str:
@@ -34,12 +60,10 @@ def _changes(changes: dict[str, object]) -> str:
 def audit(visit: Visit) -> HttpResponse:
     if visit.request.GET.get("show") == "nightly":
         return _nightly(visit)
-    found = of_customer(visit.request, AuditEntry.objects.select_related("customer"))
-    if text := searched(visit.request):
-        found = found.filter(action__icontains=text.replace(" ", ".")) | found.filter(actor__icontains=text)
-    table = paged(
+    context = listed(
         visit.request,
-        found,
+        ENTRIES,
+        AuditEntry.objects.select_related("customer").alias(customer_name=CUSTOMER_NAME),
         ["When", "Who", "What", "Customer", "Subject", "Details"],
         lambda x: [
             moment(x.at),
@@ -51,12 +75,13 @@ def audit(visit: Visit) -> HttpResponse:
         ],
         "Nothing is recorded here. Every decision and change is, as it is made.",
     )
-    return visit.show("list", "Audit record", table=table, tabs=TABS, search="Who or what")
+    return visit.show("list", "Audit record", **context, tabs=TABS)
 
 
 def _nightly(visit: Visit) -> HttpResponse:
-    table = paged(
+    context = listed(
         visit.request,
+        RUNS,
         AuditRun.objects.all(),
         [
             "When",
@@ -78,4 +103,4 @@ def _nightly(visit: Visit) -> HttpResponse:
         ],
         "No nightly audit has run yet. The command “waterline audit” checks the books now.",
     )
-    return visit.show("list", "Audit record", table=table, tabs=TABS)
+    return visit.show("list", "Audit record", **context, tabs=TABS)
