@@ -47,15 +47,11 @@ Parts = defaultdict[Part, Sum]
 class Months:
     """The months of some charges of one contract. Use it in an exact decimal context."""
 
-    def __init__(self, charges: Sequence[Charge]) -> None:
-        contract = charges[0].contract
-        self.book = PriceBook.of([contract])
-        stored = postings_in_months([(contract, [charge.day for charge in charges])])[contract.pk]
-        unsaved = [each for one in charges if one.pk is None for each in (*one.preceded_by, one)]
-        if unsaved:
-            stored = [posted for posted in stored if posted.sequence < unsaved[0].sequence]
+    def __init__(self, charges: Sequence[Charge], read: tuple[list[Charge], PriceBook] | None = None) -> None:
+        """`read` has the months' postings and their prices, where the caller has them already."""
+        postings, self.book = read or (_postings_around(charges), PriceBook.of([charges[0].contract]))
         self._postings: defaultdict[date, list[Charge]] = defaultdict(list)
-        for posted in (*stored, *unsaved):
+        for posted in postings:
             self._postings[posted.day.replace(day=1)].append(posted)
 
     def added_by(self, charges: Iterable[Charge]) -> Parts:
@@ -74,6 +70,15 @@ class Months:
         latest = {posted.day: posted for posted in self._postings[month] if posted.sequence <= sequence}
         days = {day: inputs_of(latest[day], self.book) for day in sorted(latest)}
         return _parts({day: inputs for day, inputs in days.items() if inputs.version_id}, self.book)
+
+
+def _postings_around(charges: Sequence[Charge]) -> list[Charge]:
+    contract = charges[0].contract
+    stored = postings_in_months([(contract, [charge.day for charge in charges])])[contract.pk]
+    unsaved = [each for one in charges if one.pk is None for each in (*one.preceded_by, one)]
+    if unsaved:
+        stored = [posted for posted in stored if posted.sequence < unsaved[0].sequence]
+    return [*stored, *unsaved]
 
 
 def _runs(charges: Iterable[Charge]) -> list[list[Charge]]:

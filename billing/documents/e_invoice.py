@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from django.db.models import F, Sum
-
 from billing.invoices.items import Item, items_by_tax
+from billing.invoices.records import InvoiceRecords
 from billing.models import Invoice
 from billing.models.invoice import TaxLine
 from customers.common.errors import Conflict
@@ -66,18 +65,19 @@ def _missing(invoice: Invoice) -> Iterator[str]:
                 yield f"a valid VAT id as the {who}'s tax_id"
 
 
-def render_xml(invoice: Invoice) -> bytes:
+def render_xml(invoice: Invoice, records: InvoiceRecords | None = None) -> bytes:
     """The document as it was issued. Raises `Conflict`, which names what is missing."""
     if obstacle := obstacle_to_xml(invoice):
         raise Conflict(obstacle)
     # It is slow to import, and billing never needs it.
     from facturx import generate_cii_xml
 
+    terms = _terms(invoice, records or InvoiceRecords([invoice]))
     # The library's own Schematron check would post the invoice to a server.
-    return bytes(generate_cii_xml(_terms(invoice), level="en16931", check_xsd=False, check_schematron=False))
+    return bytes(generate_cii_xml(terms, level="en16931", check_xsd=False, check_schematron=False))
 
 
-def embed_xml(pdf: bytes, invoice: Invoice) -> bytes:
+def embed_xml(pdf: bytes, invoice: Invoice, records: InvoiceRecords) -> bytes:
     """The PDF as Factur-X, where the details allow. A void one stays plain, so that no program books it."""
     # Factur-X is PDF/A, which a document with a character that no font has is not.
     if invoice.voided_at or b"pdfaid" not in pdf or obstacle_to_xml(invoice):
@@ -92,22 +92,24 @@ def embed_xml(pdf: bytes, invoice: Invoice) -> bytes:
         "keywords": "Factur-X",
     }
     checks = {"check_xsd": False, "check_schematron": False}
-    xml = render_xml(invoice)
+    xml = render_xml(invoice, records)
     return bytes(
         generate_from_binary(pdf, xml, flavor="factur-x", level="en16931", pdf_metadata=about, **checks)
     )
 
 
-def _terms(invoice: Invoice) -> dict[str, Any]:
+def _terms(invoice: Invoice, records: InvoiceRecords) -> dict[str, Any]:
     # A credit note states what is given back, so its signs turn.
     sign = -1 if invoice.kind == Invoice.Kind.CREDIT_NOTE else 1
-    items = [(tax, item) for tax, own in items_by_tax(invoice).items() for item in own]
+    items = [(tax, item) for tax, own in items_by_tax(invoice, records).items() for item in own]
     notes = [invoice.voided_at and f"Void. {invoice.void_reason}", invoice.reason, invoice.tax_note]
     earlier = [each for each in (invoice.corrects, invoice.replaces) if each]
-    at_issue = invoice.payments.filter(
-        from_account=True, receipt=None, amount__gt=0, created_at=F("invoice__issued_at")
+    at_issue = (
+        one.amount
+        for one in records.payments(invoice)
+        if one.from_account and not one.receipt_id and one.amount > 0 and one.created_at == invoice.issued_at
     )
-    prepaid = min(at_issue.aggregate(sum=Sum("amount", default=ZERO))["sum"], abs(invoice.total))
+    prepaid = min(sum(at_issue, ZERO), abs(invoice.total))
     return {
         "BT-1": invoice.number,
         "BT-2": invoice.issued_on,

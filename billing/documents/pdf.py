@@ -1,27 +1,21 @@
 """The invoice document. It is made on demand from rows that never change, so none is stored."""
 
-import json
-import logging
-from collections.abc import Callable
 from datetime import date
-from functools import cache, partial
-from pathlib import Path
+from functools import partial
 from typing import Any
 
-import typst
-from django.apps import apps
-
+from billing.balance_words import balance_name, balance_sentence, balance_size
 from billing.documents.e_invoice import embed_xml
-from billing.documents.lines import charges_of, describe_usage, item_cells
+from billing.documents.lines import item_cells, usage_words
+from billing.documents.typeset import compile_document
 from billing.invoices.items import items_of
+from billing.invoices.records import InvoiceRecords
 from billing.invoices.stamp import printed_details
-from billing.models import Charge, Invoice, Seller
+from billing.models import Charge, Invoice, Payment, Seller
 from customers.common.money import format_money
-from customers.common.options import options
 from customers.countries import countries
 from customers.models import Resource
 
-logger = logging.getLogger("waterline.billing")
 Stage = Invoice.Stage
 _NOTICES = {
     Stage.DRAFT: "This is a draft. It is not a request for payment.",
@@ -53,43 +47,18 @@ def period_of(invoice: Invoice) -> str:
     return f"{first.day if same_month else long_date(first)} to {long_date(last)}"
 
 
-def render_pdf(invoice: Invoice) -> bytes:
-    return embed_xml(compile_document("invoice", _content(invoice)), invoice)
+def render_pdf(invoice: Invoice, records: InvoiceRecords | None = None) -> bytes:
+    """For many invoices, give the `records` of them all."""
+    records = records or InvoiceRecords([invoice])
+    return embed_xml(compile_document("invoice", _content(invoice, records)), invoice, records)
 
 
-def compile_document(name: str, content: dict[str, Any]) -> bytes:
-    template = Path(apps.get_app_config("waterline").path, f"templates/waterline/documents/{name}.typ")
-    # Everything travels as JSON, so no text of a user is ever read as markup.
-    compile_pdf: Callable[..., Any] = partial(
-        typst.compile,
-        template.read_bytes(),
-        font_paths=_fonts(tuple(options().FONT_DIRS)),
-        sys_inputs={name: json.dumps(content)},
-    )
-    try:
-        return compile_pdf(pdf_standards=["a-2b"])
-    except typst.TypstError:
-        # PDF/A refuses a character that no font has. A box in a name is better than no invoice.
-        plain = compile_pdf()
-        which = content.get("number") or content["title"]
-        logger.warning("%s has a character that no font covers. Add fonts with FONT_DIRS.", which)
-        return plain
-
-
-@cache
-def _fonts(folders: tuple[str, ...]) -> typst.Fonts:
-    return typst.Fonts(font_paths=list(folders))
-
-
-def _content(invoice: Invoice) -> dict[str, Any]:
+def _content(invoice: Invoice, records: InvoiceRecords) -> dict[str, Any]:
     money = partial(format_money, currency=invoice.currency)
     seller, buyer = invoice.seller, invoice.buyer
     if invoice.stage == Stage.DRAFT:
         seller, buyer = printed_details(Seller.current(), invoice.customer)
-    charges = charges_of(invoice)
-    resources = Resource.objects.in_bulk(
-        {code for charge in charges for code in charge.usage}, field_name="code"
-    )
+    charges, resources = records.charges(invoice), records.resources(invoice)
     day = invoice.issued_on or invoice.created_at.date()
     return {
         "title": title_of(invoice),
@@ -101,9 +70,10 @@ def _content(invoice: Invoice) -> dict[str, Any]:
         "notice": f"Void. {invoice.void_reason}"
         if invoice.voided_at
         else _NOTICES.get(Stage(invoice.stage), ""),
-        "paid": _paid(invoice),
+        "paid": _paid(invoice, records.payments(invoice)),
         "items": [
-            [item.description, item.detail, *item_cells(item, invoice.currency)] for item in items_of(invoice)
+            [item.description, item.detail, *item_cells(item, invoice.currency)]
+            for item in items_of(invoice, records)
         ],
         "lines": [_line(charge, resources, invoice.currency) for charge in charges],
         "sums": _sums(invoice),
@@ -123,11 +93,11 @@ def party(details: dict[str, str]) -> dict[str, Any]:
     return {"name": details["name"], "lines": [line for line in lines if line]}
 
 
-def _paid(invoice: Invoice) -> str:
+def _paid(invoice: Invoice, payments: list[Payment]) -> str:
     """The one thing beside a void that a document says of what came after its issue."""
     if invoice.status_on(date.max) != Invoice.Status.PAID:
         return ""
-    last = invoice.payments.filter(amount__gt=0).latest("paid_on").paid_on
+    last = max(payment.paid_on for payment in payments if payment.amount > 0)
     return f"Paid on {long_date(last)}. Nothing is left to pay."
 
 
@@ -158,7 +128,7 @@ def _line(charge: Charge, resources: dict[str, Resource], currency: str) -> dict
     line = {"day": long_date(charge.day), "charge": format_money(charge.billed, currency)}
     if charge.kind not in Charge.PRICED:
         return line | {"label": str(charge), "usage": [], "list": ""}
-    label, usage = "", describe_usage(charge, resources) or ["No usage"]
+    label, usage = "", usage_words(charge, resources) or ["No usage"]
     if charge.price_list_version_id is None:
         label, usage = "Taken back: the contract had ended.", []
     elif charge.kind == Charge.Kind.ADJUSTMENT:
@@ -170,15 +140,9 @@ def _line(charge: Charge, resources: dict[str, Resource], currency: str) -> dict
 
 def _notes(invoice: Invoice, seller: dict[str, str], charges: list[Charge]) -> list[list[str]]:
     payable = invoice.amount_due > 0
-    balance = ""
+    notes = [["Tax", invoice.tax_note], ["How to pay", seller["payment_instructions"] if payable else ""]]
     if charges and (charges[-1].schedule_id or charges[-1].balance_after):
-        after = charges[-1].balance_after
-        balance = (
-            f"So far, your charges come to {format_money(abs(after), invoice.currency)}"
-            f" {'less' if after > 0 else 'more'} than list price. That balance is not part of this total."
-        )
-    return [
-        ["Tax", invoice.tax_note],
-        ["How to pay", seller["payment_instructions"] if payable else ""],
-        ["Your balance", balance],
-    ]
+        after = charges[-1].balance_after, invoice.currency
+        words = f"{balance_size(*after)}, which is not part of this total. {balance_sentence(*after)}"
+        notes.append([balance_name(*after), words])
+    return notes

@@ -5,16 +5,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal, localcontext
-
-from django.db.models import F
+from typing import Any
 
 from billing.balance_words import balance_text
-from billing.charges.parts import KINDS, Months, Part, Sum
+from billing.charges.parts import KINDS, Part, Sum
+from billing.invoices.records import InvoiceRecords, ResourceNames
 from billing.models import Charge, Invoice
 from billing.models.invoice import TaxLine
 from billing.rate_words import rate_words
 from customers.common.money import decimals, round_money
-from customers.models import AuditEntry, Resource
+from customers.models import Resource
 from customers.tax_terms import TaxTerms
 from pricing.exact import CONTEXT, ZERO, amount, text
 
@@ -40,12 +40,13 @@ class Item:
     mean: bool = False
 
 
-def items_of(invoice: Invoice) -> list[Item]:
+def items_of(invoice: Invoice, records: InvoiceRecords | None = None) -> list[Item]:
     """Resources and fees at list, corrections and extras, then the difference that the schedule made.
 
     The amounts sum to exactly the subtotal. Where tiers, an allowance or a cap apply, the unit price is the mean.
+    For many invoices, give the `records` of them all.
     """
-    by_tax = items_by_tax(invoice)
+    by_tax = items_by_tax(invoice, records or InvoiceRecords([invoice]))
     return [
         replace(item, detail=f"{tax.label}. {item.detail}".strip()) if len(by_tax) > 1 else item
         for tax, items in by_tax.items()
@@ -53,11 +54,10 @@ def items_of(invoice: Invoice) -> list[Item]:
     ]
 
 
-def items_by_tax(invoice: Invoice) -> dict[TaxLine, list[Item]]:
+def items_by_tax(invoice: Invoice, records: InvoiceRecords) -> dict[TaxLine, list[Item]]:
     """For each tax that is not additional, items that sum to exactly its base."""
     taxes = {tax.key: tax for tax in invoice.taxes if not tax.additional}
-    on_invoice = Charge.objects.filter(lines__invoice=invoice).order_by("sequence")
-    charges = list(on_invoice.annotate(rate=F("lines__tax_rate"), terms=F("lines__tax_terms")))
+    charges: list[Any] = records.charges(invoice)
     if not charges:
         credited = f"Credit against {invoice.corrects.number}" if invoice.corrects else "Credit"
         return {tax: [_lump("credit", credited, tax.base, invoice.reason)] for tax in taxes.values()}
@@ -72,7 +72,7 @@ def items_by_tax(invoice: Invoice) -> dict[TaxLine, list[Item]]:
     if priced:
         before, after, currency = priced[0].balance_before, priced[-1].balance_after, invoice.currency
         balances = f"Before: {balance_text(before, currency)}. After: {balance_text(after, currency)}."
-    items = {tax: _items_for(invoice, groups[tax], balances) for tax in taxes.values()}
+    items = {tax: _items_for(invoice, groups[tax], balances, records) for tax in taxes.values()}
     for tax, own in items.items():
         if moved := tax.base - sum(charge.billed for charge in groups[tax]):
             own.append(
@@ -81,10 +81,12 @@ def items_by_tax(invoice: Invoice) -> dict[TaxLine, list[Item]]:
     return items
 
 
-def _items_for(invoice: Invoice, charges: Sequence[Charge], balances: str) -> list[Item]:
+def _items_for(
+    invoice: Invoice, charges: Sequence[Charge], balances: str, records: InvoiceRecords
+) -> list[Item]:
     with localcontext(CONTEXT):
         priced = [charge for charge in charges if charge.kind in Charge.PRICED]
-        items = _at_list(invoice, priced) if priced else []
+        items = _at_list(invoice, priced, records) if priced else []
         difference = sum(charge.billed for charge in priced) - sum((item.amount for item in items), ZERO)
         others = [_lump(c.kind, str(c), c.billed) for c in charges if c.kind not in Charge.PRICED]
         items += [item for item in others if item.kind == Kind.EXTRA]
@@ -95,12 +97,11 @@ def _items_for(invoice: Invoice, charges: Sequence[Charge], balances: str) -> li
     return items + [item for item in others if item.kind != Kind.EXTRA and item.amount]
 
 
-def _at_list(invoice: Invoice, charges: Sequence[Charge]) -> list[Item]:
-    months = Months(charges)
+def _at_list(invoice: Invoice, charges: Sequence[Charge], records: InvoiceRecords) -> list[Item]:
+    months = records.months(invoice)
     groups = [[charge for charge in charges if charge.kind == kind] for kind in Charge.PRICED]
     days, corrections = (months.added_by(group) for group in groups)
-    codes = {part.code for part in (*days, *corrections)}
-    resources = resources_as_named(codes, invoice.issued_at)
+    resources = records.resources(invoice)
     items = list(_items(days, resources, invoice.currency))
     for item in _items(corrections, resources, invoice.currency):
         items.append(replace(item, description=f"Correction: {item.description}"))
@@ -166,13 +167,4 @@ def _lump(kind: str, description: str, total: Decimal, detail: str = "") -> Item
 
 def resources_as_named(codes: set[str], issued_at: datetime | None) -> dict[str, Resource]:
     """With the names that they had at issue, so that a renamed resource changes no invoice."""
-    resources = Resource.objects.in_bulk(codes, field_name="code")
-    if issued_at:
-        by_id = {str(resource.pk): resource for resource in resources.values()}
-        later = AuditEntry.objects.filter(
-            customer=None, action="resource.changed", subject_id__in=by_id, at__gt=issued_at
-        )
-        for entry in later.order_by("-id"):
-            if names := entry.details["changes"].get("name"):
-                by_id[entry.subject_id].name = names[0]
-    return resources
+    return ResourceNames(codes, since=issued_at).at(issued_at)

@@ -78,7 +78,7 @@ def test_the_pdf_shows_each_day_and_names_the_day_it_corrects():
     page = printed(invoice)
     for expected in (
         "Adjustment for 1 Mar 2025",
-        "2 Mar 2025 cpu: 1,234.5 hour KWD 1,234.500 KWD 1,234.500",
+        "2 Mar 2025 cpu: 1,234.5 hours KWD 1,234.500 KWD 1,234.500",
         "Tax (5%) KWD 61.825",
         "Total (KWD) KWD 1,298.325",
         "Sample note",

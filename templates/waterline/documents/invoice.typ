@@ -1,5 +1,5 @@
 // Every value comes from billing/documents/pdf.py as a string, and is shown as it is.
-#let doc = json(bytes(sys.inputs.invoice))
+#let doc = json("content.json")
 #let accent = rgb("#0b5c7a")
 #let muted = rgb("#5b6770")
 #let rule = 0.5pt + rgb("#d5dce1")
@@ -15,20 +15,22 @@
   for line in who.lines [ \ #line ]
 }
 
-#set document(
-  title: doc.title + " " + doc.number,
-  date: datetime(year: doc.date.at(0), month: doc.date.at(1), day: doc.date.at(2)),
-)
+// Typst reuses a cell's layout only under the same styles. So no rule that lasts may hold a value of `doc`:
+// this one ends with its block, and the footer looks its words up.
+#let name = doc.title + " " + doc.number
+#let (year, month, day) = doc.date
+#{ set document(title: name, date: datetime(year: year, month: month, day: day)) }
 #set text(font: "Libertinus Serif", size: 10.5pt, fill: rgb("#1b2429"), number-width: "tabular", ligatures: false)
 #set page(
   paper: "a4",
   margin: (x: 20mm, top: 20mm, bottom: 22mm),
   background: place(top, rect(width: 100%, height: 4mm, fill: accent)),
   footer: context text(size: 8.5pt, fill: muted)[
-    #doc.title #doc.number #h(1fr) Page #counter(page).display("1 of 1", both: true)
+    #query(<name>).first().value #h(1fr) Page #counter(page).display("1 of 1", both: true)
   ],
 )
 
+#metadata(name) <name>
 #text(size: 26pt, fill: accent, weight: "bold", doc.title)
 #h(1fr)
 #text(size: 14pt, doc.number)

@@ -1,5 +1,5 @@
 // Every value comes from billing/documents/statement.py as a string, and is shown as it is.
-#let doc = json(bytes(sys.inputs.statement))
+#let doc = json("content.json")
 #let (accent, muted) = (rgb("#0b5c7a"), rgb("#5b6770"))
 #let label(body) = text(size: 8pt, fill: muted, tracking: 0.6pt, upper(body))
 #let party(title, who) = [#label(title) \ *#who.name* #for line in who.lines [ \ #line ]]
