@@ -1,11 +1,15 @@
 """Celery's way in. Postgres knows what is due, so a lost, late or repeated message changes nothing."""
 
+from uuid import UUID
+
 from celery import shared_task
 from django.utils import timezone
 
 from billing.audit.nightly import audit_if_due, lanes_needed, next_stage
 from billing.audit.parts import do_a_part
-from billing.documents.mail import send_due_mail
+from billing.documents.mail import send_due_mail, send_for
+from billing.documents.mail_claims import CHUNK, more_due_than
+from billing.documents.mail_lanes import close_lane, enter_lane, open_lanes
 from billing.models import Sweep
 from billing.notices.kinds import queue_due_notices
 from billing.outbox.deliver import deliver_due
@@ -16,6 +20,8 @@ from customers.events.prune import prune_events
 
 # A chunk that has waited this long has been sent again by a later sweep.
 CHUNK_EXPIRES_SECONDS = 600
+# A mail task then goes to the back of the broker's queue, behind any billing that has come meanwhile.
+MAIL_TURN_SECONDS = 3
 
 
 @shared_task(name="waterline.bill", ignore_result=True)
@@ -36,7 +42,33 @@ def send_mail() -> None:
     try:
         queue_due_notices(now=timezone.now())
     finally:
-        send_due_mail(now=timezone.now())
+        _start_mail()
+
+
+def _start_mail() -> None:
+    now = timezone.now()
+    if send_mail.request.called_directly or send_mail.request.is_eager:
+        send_due_mail(now=now)
+        return
+    backlog = more_due_than(CHUNK, now=now)
+    if backlog:
+        _fill_lanes()
+    if send_for(MAIL_TURN_SECONDS, now=now).cut_short and not backlog:
+        _fill_lanes()
+
+
+def _fill_lanes() -> None:
+    for ticket in open_lanes(now=timezone.now()):
+        send_more_mail.delay(str(ticket))
+
+
+@shared_task(name="waterline.send_more_mail", ignore_result=True)
+def send_more_mail(ticket: str) -> None:
+    if following := enter_lane(UUID(ticket), now=timezone.now()):
+        if send_for(MAIL_TURN_SECONDS, now=timezone.now()).cut_short:
+            send_more_mail.delay(str(following))
+        else:
+            close_lane(following)
 
 
 @shared_task(name="waterline.prune_events", ignore_result=True)

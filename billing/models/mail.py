@@ -22,3 +22,14 @@ class InvoiceMail(QuickModel):
 
     def __str__(self) -> str:
         return f"Mail of {self.invoice}"
+
+
+class MailLane(models.Model):
+    """A task that is sending mail, or waits for a worker. See `billing.documents.mail_lanes`."""
+
+    number = models.PositiveIntegerField(primary_key=True)
+    ticket = models.UUIDField()
+    seen_at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return f"Mail lane {self.number}"

@@ -51,13 +51,13 @@ def queue_due_notices(*, now: datetime) -> None:
             kind.queue_due(now)
 
 
-def message_of(notice: Notice, now: datetime) -> EmailMessage | None:
+def message_of(notice: Notice, seller: Seller, now: datetime) -> EmailMessage | None:
     """None where it is not wanted, or no longer true. The template's first line is the subject."""
     customer, kind = notice.customer, KINDS[notice.kind]
     to = notice.to or (customer.email if customer and (kind.asked_for or wants_mail(customer)) else "")
     if not to or (context := kind.context(notice, now)) is None:
         return None
-    seller, site = Seller.current(), options().SITE_URL.rstrip("/")
+    site = options().SITE_URL.rstrip("/")
     shared = {"customer": customer, "seller": seller, "site": site}
     if site and customer and not notice.to:
         shared["portal"] = site + reverse(f"waterline_portal:{kind.page}", args=[customer.external_id])
