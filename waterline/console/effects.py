@@ -45,21 +45,22 @@ def ask_with_effect(
         data = form.cleaned_data
         with refusal_on(form):
             run = partial(action, **data, **visit.by)
-            effect = _effect(run, customer, data, bill, visit) if when(data) else None
+            effect = effect_of(run, customer, data, bill, visit) if when(data) else None
             if effect is None or visit.request.POST.get("seen") == effect["seen"]:
                 run()
                 return visit.redirect(then, customer.pk, notice=notice)
             context["effect"] = effect
     elif not form.fields:
         try:
-            context["effect"] = _effect(partial(action, **visit.by), customer, {}, bill, visit)
+            context["effect"] = effect_of(partial(action, **visit.by), customer, {}, bill, visit)
         except Refused as refusal:
             context["refusal"] = str(refusal)
     context.setdefault("back", (customer, url("customer", customer.pk)))
     return visit.show(template, title, form=form, button=button or title, **context)
 
 
-def _effect(run: Callable[[], object], customer: Customer, data: Data, bill: bool, visit: Visit) -> Data:
+def effect_of(run: Callable[[], object], customer: Customer, data: Data, bill: bool, visit: Visit) -> Data:
+    """What `run` would do, in words. Its `seen`, sent with the same `data`, confirms it."""
     (change,) = preview(run, [customer.pk], bill=bill, now=visit.now).changes
     sentences = in_words(change)
     given = {name: getattr(value, "pk", value) for name, value in data.items()}
