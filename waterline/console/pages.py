@@ -121,6 +121,7 @@ def staff_page(
     def decorate(view: View) -> View:
         @wraps(view)
         def checked(request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
+            session.end_if_reset(request)
             if not roles.is_staff(request.user):
                 return redirect_to_login(_way_back(request), url("login"))
             if not before_second_factor and session.owes_second_factor(request):
