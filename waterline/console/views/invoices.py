@@ -1,10 +1,13 @@
 """Reading and exporting invoices."""
 
-from datetime import date
+from datetime import date, datetime
 
-from django.db.models import Q, QuerySet
-from django.http import HttpResponse, StreamingHttpResponse
+from django.db.models import Case, Q, QuerySet, Sum, Value, When
+from django.db.models.functions import Coalesce
+from django.http import HttpResponse, HttpResponseRedirect
+from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404
+from django.utils.html import format_html
 from django.utils.http import content_disposition_header
 
 from billing.accounts.apply import paid_from_account
@@ -13,33 +16,66 @@ from billing.documents.lines import charges_of
 from billing.documents.pdf import file_name, render_pdf
 from billing.documents.spreadsheet import invoices_csv, lines_csv
 from billing.models import Forgiveness, Invoice, Payment
+from billing.models.invoice import AMOUNT_DUE, INVOICE_DATE
 from billing.models.mail import InvoiceMail
+from billing.statuses import invoice_word, labels
 from customers.common.errors import Refused
 from customers.common.money import format_money
+from pricing.exact import ZERO
+from waterline.console.filters import Filterable, Filters
 from waterline.console.navigation import url
+from waterline.console.owing import local_today
 from waterline.console.pages import Visit, staff_page
-from waterline.console.tables import customer_link, link, of_customer, paged, searched
+from waterline.console.search import numbered
+from waterline.console.tables import Listing, customer_link, link, listed
 from waterline.console.views.charges import CHARGE_HEADER, charge_row
-from waterline.console.views.forwarded import platform_badge, platform_facts
-from waterline.presentation.cells import badge, day, moment
+from waterline.console.views.forwarded import platform_facts
+from waterline.presentation.cells import day, moment, word_badge
 from waterline.presentation.downloads import CsvDownload
 from waterline.presentation.invoices import item_table
 from waterline.presentation.tables import Table
 
-TABS = {"": "All", **{status.value: status.label for status in Invoice.Status}, "issued": "Open"}
-INVOICE_HEADER = ["Invoice", "Customer", "Period", "Status", "Due", ">Total", ">Left to pay"]
+TABS = {"": "All", "unpaid": "Due or overdue", **labels("invoice")}
+INVOICE_HEADER = ["Invoice", "Customer", "Date", "Period", "Status", "Due", ">Total", ">Left to pay"]
+# `Invoice.amount_due` in SQL.
+_LEFT = Case(When(stage="issued", corrects=None, then=AMOUNT_DUE), default=ZERO)
+LISTING = Listing(
+    ("invoice", "invoices"),
+    Filterable("date", "Date", words_label="Invoice number", words=numbered),
+    sorts={
+        "Invoice": ("-number", "number"),
+        "Customer": ("customer", "customer__name"),
+        "Date": ("-date", "date"),
+        "Period": ("-period", "period_start"),
+        "Due": ("due", "due"),
+        "Total": ("-total", "total"),
+        "Left to pay": ("-left", "left"),
+    },
+    sums={
+        "Total, without drafts and voids": Sum("total", filter=~Q(stage__in=["draft", "void"])),
+        "Drafts": Sum("total", filter=Q(stage="draft")),
+        "Void": Sum("total", filter=Q(stage="void")),
+        "Left to pay": Sum("left", filter=Q(left__gt=0)),
+        "To refund or set off": Sum("left", filter=Q(left__lt=0)),
+    },
+)
 
 
 def name_of(invoice: Invoice) -> str:
     return invoice.number or ("Draft" if invoice.stage == "draft" else "Statement")
 
 
-def invoice_row(invoice: Invoice, today: date) -> list[object]:
+def _status(invoice: Invoice, now: datetime) -> str:
+    return word_badge(invoice_word(invoice, invoice.customer.calendar.day_of(now)))
+
+
+def invoice_row(invoice: Invoice, now: datetime) -> list[object]:
     return [
-        link(name_of(invoice), "invoice", invoice.pk),
+        format_html('<span class="whole">{}</span>', link(name_of(invoice), "invoice", invoice.pk)),
         customer_link(invoice.customer),
+        day(invoice.issued_on or invoice.period_end),
         _period(invoice),
-        platform_badge(invoice) or badge(invoice.status_on(today).value),
+        _status(invoice, now),
         day(invoice.due_on),
         format_money(invoice.total, invoice.currency),
         format_money(invoice.amount_due, invoice.currency) if invoice.amount_due else "—",
@@ -50,32 +86,38 @@ def _period(invoice: Invoice) -> str:
     return " to ".join(dict.fromkeys([day(invoice.period_start), day(invoice.last_day)]))
 
 
-def _found(visit: Visit) -> QuerySet[Invoice]:
+def _on_tab(visit: Visit) -> QuerySet[Invoice]:
     found, show = Invoice.objects.all(), visit.request.GET.get("show")
-    if show in Invoice.Status.values:
-        found = found.with_status(show, today=visit.now.date())
-    if number := searched(visit.request):
-        found = found.filter(~Q(number=""), number__in={number, number.upper()})
-    return of_customer(visit.request, found)
+    if show == "unpaid":
+        found = found.unpaid()
+    elif show in Invoice.Status.values:
+        found = found.with_status(show, today=local_today(visit.now))
+    return found.alias(date=INVOICE_DATE, due=Coalesce("due_on", Value(date.max)), left=_LEFT)
 
 
 @staff_page()
 def invoices(visit: Visit) -> HttpResponse:
-    table = paged(
+    context = listed(
         visit.request,
-        _found(visit).select_related("customer", "delivery"),
+        LISTING,
+        _on_tab(visit).select_related("customer", "delivery"),
         INVOICE_HEADER,
-        lambda one: invoice_row(one, visit.now.date()),
+        lambda one: invoice_row(one, visit.now),
         "No invoices here. They are made as each contract's periods close.",
     )
     query = f"?{visit.request.GET.urlencode()}"
     buttons = [("Export invoices", url("invoices_csv") + query), ("Export lines", url("lines_csv") + query)]
-    return visit.show("list", "Invoices", table=table, tabs=TABS, search="Invoice number", buttons=buttons)
+    return visit.show("list", "Invoices", **context, tabs=TABS, buttons=buttons)
 
 
 @staff_page()
-def export(visit: Visit, lines: bool = False, pk: int | None = None) -> StreamingHttpResponse:
-    found = _found(visit) if pk is None else Invoice.objects.filter(pk=get_object_or_404(Invoice, pk=pk).pk)
+def export(visit: Visit, lines: bool = False, pk: int | None = None) -> HttpResponseBase:
+    if pk is not None:
+        found = Invoice.objects.filter(pk=get_object_or_404(Invoice, pk=pk).pk)
+    elif (filters := Filters(visit.request, LISTING.by)).is_valid():
+        found = filters.narrow(_on_tab(visit))
+    else:  # the list says what is wrong
+        return HttpResponseRedirect(f"{url('invoices')}?{visit.request.GET.urlencode()}")
     name = "invoice-lines.csv" if lines else "invoices.csv"
     return CsvDownload((lines_csv if lines else invoices_csv)(found.order_by("pk")), name)
 
@@ -123,7 +165,7 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
     return visit.show(
         "invoice",
         f"{one.get_kind_display()} {one.number}" if one.number else name_of(one),
-        badge=platform_badge(one) or badge(one.status_on(visit.now.date()).value),
+        badge=_status(one, visit.now),
         back=("Invoices", url("invoices")),
         buttons=[*buttons, ("PDF", url("invoice_pdf", pk)), ("CSV", url("invoice_csv", pk))],
         invoice=one,
