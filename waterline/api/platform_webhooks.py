@@ -11,7 +11,7 @@ from billing.outbox.read_back import take_hint
 from customers.common.options import options
 from waterline.access.shares import count_keyless
 from waterline.api.problems import Problem
-from waterline.api.reading import read_body
+from waterline.api.reading import check_values, read_body
 from waterline.api.view import ApiView
 
 
@@ -24,8 +24,10 @@ class PlatformWebhook(ApiView):
         if not isinstance(connector, ReportingConnector):
             count_keyless(request, now=timezone.now())
             raise Problem(404, "No connector of that name takes webhooks.")
+        body = read_body(request)
+        check_values(body)
         try:
-            hint = connector.read_webhook(read_body(request), request.headers)
+            hint = connector.read_webhook(body, request.headers)
         except BadSignature as error:
             count_keyless(request, now=timezone.now())
             raise Problem(400, str(error)) from None

@@ -2,7 +2,9 @@
 
 import json
 import re
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from itertools import chain, islice
 from typing import Any, NoReturn
 
 from django.http import HttpRequest
@@ -18,7 +20,7 @@ MAX_DEPTH = 20
 MAX_VALUES = 1_000_000
 MAX_CUSTOMER_VALUES = 100_000
 # Everything up to the next mark, outside strings, that a value follows. It never backtracks.
-_TO_NEXT_VALUE = rb'(?:[^",\[{]++|"(?:[^"\\]++|\\.)*+")*+[,\[{]'
+_TO_NEXT_VALUE = re.compile(rb'(?:[^",\[{]++|"(?:[^"\\]++|\\.)*+")*+[,\[{]', re.DOTALL)
 
 
 def read_body(request: HttpRequest) -> bytes:
@@ -75,13 +77,25 @@ def parse_json(request: HttpRequest, body: bytes, most: int = MAX_VALUES) -> Any
     return data
 
 
-def check_values(body: bytes, most: int = MAX_VALUES) -> None:
-    """Refuse JSON with more than `most` values, without building any of them."""
-    if len(body) <= most or sum(map(body.count, (b",", b"[", b"{"))) <= most:
+def check_values(body: bytes, most: int = MAX_VALUES, *, inside: Sequence[bytes] = ()) -> None:
+    """Refuse JSON with more than `most` values, without building any of them.
+
+    `inside` are the documents, in UTF-8, that its strings held in some encoding. Their values count too.
+    """
+    texts = [body, *inside]
+    if sum(map(len, texts)) <= most or sum(text.count(mark) for text in texts for mark in b",[{") <= most:
         return
+    left = most - sum(1 for _ in islice(chain.from_iterable(map(_value_marks, inside)), most))
     # With a NUL it is UTF-16 or UTF-32, whose strings the pattern cannot tell.
-    if b"\0" in body or re.match(b"(?:%b){%d}+" % (_TO_NEXT_VALUE, most + 1), body, re.DOTALL):
+    if b"\0" in body or re.match(b"(?:%b){%d}+" % (_TO_NEXT_VALUE.pattern, left + 1), body, re.DOTALL):
         raise Problem(413, f"The body holds more than {most:,} values. Send it in parts.")
+
+
+def _value_marks(text: bytes) -> Iterator[int]:
+    position = 0
+    while found := _TO_NEXT_VALUE.match(text, position):
+        position = found.end()
+        yield position
 
 
 def _length_unknown(request: HttpRequest) -> bool:

@@ -68,6 +68,12 @@ def test_a_bad_signature_is_refused(platforms, name, invoice, settings):
     assert (post("paddle", body, headers), sweep()) == (404, 0)
 
 
+@both
+def test_a_body_of_countless_values_is_refused_unread(platforms, name, invoice):
+    _, headers = platforms[name].webhook(invoice)
+    assert post(name, b"[" + b"0," * 1_100_000 + b"0]", headers) == 413
+
+
 @pytest.mark.parametrize("name", ["stripe"])
 def test_a_stale_signature_is_refused(platforms, name, invoice):
     replies = [(post(name, *platforms[name].webhook(invoice, age=age)), sweep()) for age in (301, 240)]

@@ -1,5 +1,6 @@
 import json
 import tracemalloc
+from base64 import b64encode
 
 import pytest
 
@@ -34,6 +35,33 @@ def test_a_body_of_countless_values_is_refused_before_it_is_built(api, route, va
         tracemalloc.stop()
     assert problem(reply) == (413, None)
     assert peak < 5 * len(body)
+
+
+def zeros(count):
+    return b"[" + b"0," * (count - 1) + b"0]"
+
+
+def in_base64(*contents, **more):
+    event = {"specversion": "1.0", "id": "1", "source": "meter", "type": "cpu", "subject": "nobody"}
+    return json.dumps(
+        [event | more | {"data_base64": b64encode(each).decode()} for each in contents]
+    ).encode()
+
+
+@pytest.mark.parametrize(
+    ("sizes", "outside"), [([1_100_000], 0), ([400_000] * 3, 0), ([600_000], 600_000)], ids=str
+)
+def test_values_in_base64_count_towards_the_bodys_limit(api, sizes, outside):
+    assert problem(api("POST", "events", in_base64(*map(zeros, sizes), more=[0] * outside))) == (413, None)
+
+
+def test_an_open_quote_in_one_events_data_hides_no_values_of_the_next(api):
+    assert problem(api("POST", "events", in_base64(b'"', zeros(1_100_000), b'"'))) == (413, None)
+
+
+def test_marks_in_text_in_base64_are_not_values(api):
+    reply = api("POST", "events", in_base64(json.dumps({"note": "," * 1_100_000}).encode()))
+    assert problem(reply) == (400, "[0].subject")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])

@@ -15,6 +15,7 @@ from msgspec import Struct
 from customers.common.errors import Refused
 from customers.events.checks import Event, Fault, key_of
 from waterline.api.problems import Problem
+from waterline.api.reading import check_values
 
 MAX_EVENTS = 10_000
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -74,18 +75,19 @@ _LAGO_NAMES = {
 
 
 def read_events(body: bytes, headers: Mapping[str, str], *, now: datetime) -> Sent:
+    check_values(body)
     media_type = _media_type(headers.get("Content-Type"))
     if media_type.startswith("application/cloudevents"):
         # Structured or batched. The sender may repeat the attributes in headers, but the body counts.
         if media_type.partition("+")[2] not in ("json", ""):
             raise Problem(415, "Send CloudEvents as JSON, with Content-Type: application/cloudevents+json.")
     elif "ce-specversion" in headers:
-        return _cloud_events([_binary_mode(body, headers)], path="")
+        return _cloud_events([_binary_mode(body, headers)], body, path="")
     if body.lstrip()[:1] == b"[":
-        return _cloud_events(_decode(body, list[_CloudEvent]), path="[{}].")
+        return _cloud_events(_decode(body, list[_CloudEvent]), body, path="[{}].")
     keys = _decode(body, dict[str, msgspec.Raw]).keys()
     if "specversion" in keys or not keys & {"event", "events"}:
-        return _cloud_events([_decode(body, _CloudEvent)], path="")
+        return _cloud_events([_decode(body, _CloudEvent)], body, path="")
     return _lago_events(_decode(body, _Lago), now)
 
 
@@ -132,19 +134,37 @@ def _data(content: bytes, content_type: object) -> Any:
         return None
 
 
-def _unpacked(event: _CloudEvent, *, field: str) -> Any:
+def _from_base64(event: _CloudEvent, *, field: str) -> bytes:
     if event.data is not None:
         raise Refused("Send either data or data_base64.", field=field)
     try:
-        return _data(b64decode(event.data_base64 or "", validate=True), event.datacontenttype)
-    except Refused:
-        raise Refused("data_base64 does not hold the JSON that datacontenttype names.", field=field) from None
+        return b64decode(event.data_base64 or "", validate=True)
     except ValueError:
         raise Refused("data_base64 is not valid Base64.", field=field) from None
 
 
-def _cloud_events(given: list[_CloudEvent], *, path: str) -> Sent:
+def _unpack(given: list[_CloudEvent], body: bytes, path: str) -> None:
+    """Read each `data_base64` into `data`, once the values of them all are known to be within the limit."""
+    packed = {
+        f"{path.format(position)}data_base64": event
+        for position, event in enumerate(given)
+        if event.data_base64 is not None
+    }
+    contents = [_from_base64(event, field=field) for field, event in packed.items()]
+    if contents:
+        check_values(body, inside=contents)
+    for (field, event), content in zip(packed.items(), contents, strict=True):
+        try:
+            event.data = _data(content, event.datacontenttype)
+        except Refused:
+            raise Refused(
+                "data_base64 does not hold the JSON that datacontenttype names.", field=field
+            ) from None
+
+
+def _cloud_events(given: list[_CloudEvent], body: bytes, *, path: str) -> Sent:
     _check_size(given)
+    _unpack(given, body, path)
     events = []
     for position, event in enumerate(given):
         if isinstance(event.time, int | float):
@@ -152,10 +172,7 @@ def _cloud_events(given: list[_CloudEvent], *, path: str) -> Sent:
                 "The time is a number, such as seconds or milliseconds. Write it like 2026-01-31T12:00:00Z."
             )
             raise Refused(message, field=f"{path.format(position)}time")
-        data = event.data
-        if event.data_base64 is not None:
-            data = _unpacked(event, field=f"{path.format(position)}data_base64")
-        properties = data if isinstance(data, dict) else {}
+        properties = event.data if isinstance(event.data, dict) else {}
         events.append(
             Event(event.source, event.id, event.subject, event.type, event.time, properties, retimed=True)
         )

@@ -13,7 +13,6 @@ from waterline.api.fields import Document, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import CustomerPage, DayPage
 from waterline.api.problems import Problem
-from waterline.api.reading import check_values
 from waterline.api.serializers import StrictModelSerializer
 
 routes = Routes("Events")
@@ -79,7 +78,6 @@ def send_events(call: Call) -> HttpResponse:
 
     All are stored or none is, and a success means committed. A repeat of a stored event is dropped.
     """
-    check_values(call.body)
     sent = read_events(call.body, call.request.headers, now=call.now)
     try:
         taken = record_events(events=sent.events, now=call.now)
