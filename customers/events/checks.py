@@ -1,7 +1,8 @@
 """From events as they were sent to events that can be stored, or to the reasons why not."""
 
 import json
-from collections.abc import Mapping, Sequence
+from bisect import bisect
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from hashlib import blake2b
@@ -13,14 +14,20 @@ from customers.common.errors import Conflict, Refused, storable
 from customers.days import Calendar
 from customers.events.keys import stored_contents
 from customers.events.meters import Reading, earlier_meters, find_meters, look_up, read
+from customers.events.pipeline import pipeline
 from customers.usage import EVENT_LEAD
 
 MAX_ID_LENGTH = 500
 # Anything earlier is an unset clock, not usage.
 EARLIEST = datetime(2000, 1, 1, tzinfo=UTC)
+_NEVER = datetime.min.replace(tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 # To copy one is quicker than to make a new one.
 _KEY, _CONTENT = blake2b(digest_size=16), blake2b(digest_size=8)
+_CUSTOMERS_BY_CALENDAR = """
+    SELECT time_zone, nullif(earlier_zones, '[]')::text, json_object_agg(external_id, id)
+    FROM waterline_customers_customer WHERE external_id = {names} GROUP BY 1, 2
+"""
 
 
 class Event(Struct, frozen=True, gc=False):
@@ -80,17 +87,22 @@ def id_reused(event: Checked) -> Fault:
 
 
 class _Days:
-    """Remembers the last day found, since the events of a batch are close in time."""
+    """Remembers the days found, since a batch has few."""
 
-    def __init__(self, calendar: Calendar) -> None:
+    def __init__(self, calendar: Calendar, latest: datetime) -> None:
         self._calendar = calendar
-        self._day, self._start, self._end = date.min, EARLIEST, EARLIEST
+        # In order. For each start: the day, and its end.
+        self._starts, self._found = [_NEVER], [(date.min, _NEVER)]
+        self.latest = self.of(latest)
 
     def of(self, moment: datetime) -> date:
-        if not self._start <= moment < self._end:
-            self._day = self._calendar.day_of(moment)
-            self._start, self._end = self._calendar.start_of(self._day), self._calendar.end_of(self._day)
-        return self._day
+        at = bisect(self._starts, moment)
+        day, end = self._found[at - 1]
+        if moment >= end:
+            day = self._calendar.day_of(moment)
+            self._starts.insert(at, self._calendar.start_of(day))
+            self._found.insert(at, (day, self._calendar.end_of(day)))
+        return day
 
 
 class Checker:
@@ -99,18 +111,30 @@ class Checker:
         self.meters, self._by_code = find_meters({event.resource for event in events})
         sources = {event.source for event in events}
         self._sound_sources = {name for name in sources if 0 < len(name) <= MAX_ID_LENGTH and storable(name)}
-        self._customers: dict[str, tuple[int, _Days]] = {}
-        # For each customer, the first day that no billing run can close before these events are committed.
-        self.open_from: dict[int, date] = {}
-        for zone, earlier, members in _customers_by_calendar({event.customer for event in events}):
-            days = _Days(Calendar(zone, json.loads(earlier)))
-            self._customers |= {name: (key, days) for name, key in members.items()}
-            self.open_from |= dict.fromkeys(members.values(), days.of(self._latest))
+        with pipeline():
+            calendars = look_up(_CUSTOMERS_BY_CALENDAR, {event.customer for event in events})
+            self._keys = list(map(key_of, events))
+            self._key_order = sorted(range(len(events)), key=self._keys.__getitem__)
+        self._customer_ids: dict[str, int] = {}
+        self._days: dict[int, _Days] = {}
+        for zone, earlier, members in calendars:
+            days = _Days(Calendar(zone, json.loads(earlier or "[]")), self._latest)
+            self._customer_ids |= members
+            self._days |= dict.fromkeys(members.values(), days)
+
+    def may_be_closed(self, customer_id: int, day: date) -> bool:
+        """Whether a billing run can close the day before these events are committed."""
+        return day < self._days[customer_id].latest
 
     @property
     def needs_series(self) -> bool:
         """Whether a gauge or a unique count may be fed."""
         return any(meter.aggregation in ("gauge", "unique") for (meter,) in self._by_code.values())
+
+    def in_order_of_key(self, size: int) -> Iterator[list[Checked]]:
+        """The events, `size` at a time. It stops at the first fault, where `distinct` would list them all."""
+        for first in range(0, len(self._events), size):
+            yield [self._check(at, self._events[at]) for at in self._key_order[first : first + size]]
 
     def distinct(self) -> dict[str, Checked]:
         """The events by key. One that repeats within the batch counts once."""
@@ -145,7 +169,7 @@ class Checker:
             for meters in earlier[event.resource]:
                 with suppress(Refused):
                     readings = read(meters, event.properties)
-                    if content in _contents(self._customers[event.customer][0], event, readings):
+                    if content in _contents(self._customer_ids[event.customer], event, readings):
                         return True
             return False
 
@@ -155,17 +179,17 @@ class Checker:
         source, name = event.source, event.id
         if not (0 < len(name) <= MAX_ID_LENGTH and storable(name)):
             raise Refused(f"An id is plain text of 1 to {MAX_ID_LENGTH} characters.", field="id")
-        if event.customer not in self._customers:
+        if (customer_id := self._customer_ids.get(event.customer)) is None:
             raise Refused(f"There is no customer with the external id {event.customer!r}.", field="customer")
         if source not in self._sound_sources:
             raise Refused(f"A source is plain text of 1 to {MAX_ID_LENGTH} characters.", field="source")
-        customer_id, days = self._customers[event.customer]
         time = self._now if event.time is None else self._time(event.time)
         if (meters := (self._by_code if event.direct else self.meters).get(event.resource)) is None:
             raise Refused(self._unknown(event.resource), field="resource")
         readings = read(meters, event.properties)
         content = _content(customer_id, event, readings, event.retimed)
-        return Checked(position, key_of(event), content, event, customer_id, days.of(time), time, readings)
+        day = self._days[customer_id].of(time)
+        return Checked(position, self._keys[position], content, event, customer_id, day, time, readings)
 
     def _unknown(self, name: str) -> str:
         if name in self._by_code:
@@ -208,13 +232,6 @@ def _content(customer_id: int, event: Event, readings: Sequence[Reading], any_ti
 def key_of(event: Event) -> str:
     """A digest of its identity, as 32 hex digits."""
     digest = _KEY.copy()
-    digest.update(f"{event.source}\0{event.id}".encode())
+    # It is taken before the event is checked.
+    digest.update(f"{event.source}\0{event.id}".encode("utf-8", "surrogatepass"))
     return digest.hexdigest()
-
-
-def _customers_by_calendar(external_ids: set[str]) -> list[tuple[str, str, dict[str, int]]]:
-    return look_up(
-        "SELECT time_zone, earlier_zones::text, json_object_agg(external_id, id)"
-        " FROM waterline_customers_customer WHERE external_id = {names} GROUP BY 1, 2",
-        external_ids,
-    )

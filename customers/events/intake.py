@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
+from operator import attrgetter
 
 from django.db import DataError, IntegrityError, connection, transaction
 
@@ -12,6 +13,7 @@ from customers.common.bulk import array_literal
 from customers.common.errors import Refused
 from customers.events import gauges, keys, uniques
 from customers.events.checks import Checked, Checker, Event, EventsConflict, Fault, id_reused, is_repeat
+from customers.events.pipeline import pipeline
 from customers.events.series import Cell, columns, lock_days, lock_series
 from customers.events.unmatched import count_unmatched, values_at
 from customers.models import EventBatch, UsageDay
@@ -19,7 +21,9 @@ from pricing.exact import CONTEXT
 
 _ADD = """WITH added AS (
     INSERT INTO waterline_customers_usageday AS old (customer_id, day, resource_id, latest_at, quantity)
-    SELECT * FROM unnest(%s::bigint[], %s::date[], %s::bigint[], %s::timestamptz[], %s::numeric[])
+    SELECT customer, date '0001-01-01' - 1 + ordinal, resource, latest_at, quantity
+    FROM unnest(%s::bigint[], %s::int[], %s::bigint[], %s::timestamptz[], %s::numeric[])
+        new(customer, ordinal, resource, latest_at, quantity)
     ON CONFLICT (customer_id, day, resource_id) DO UPDATE SET
         latest_at = greatest(old.latest_at, excluded.latest_at),
         quantity = CASE
@@ -34,6 +38,8 @@ _ADD = """WITH added AS (
 _NOTE = "INSERT INTO waterline_customers_usagechange (customer_id, day) SELECT unnest(%s::bigint[]), unnest(%s::date[])"
 _KEEP = """INSERT INTO waterline_customers_eventbatch (received_at, first_day, last_day, customers, packed)
     VALUES (%s, %s, %s, decode(%s, 'base64'), decode(%s, 'base64'))"""
+# Postgres claims one slice of keys while the next is checked.
+_SLICE = 200
 # For each usage day: the time of its latest event, where that is what counts, and its quantity.
 Totals = dict[Cell, tuple[datetime | None, Decimal]]
 
@@ -49,37 +55,39 @@ class Taken:
 def record_events(*, events: Sequence[Event], now: datetime) -> Taken:
     """All or none. A repeat of a stored event is dropped; another event under a stored id is refused."""
     checker = Checker(events, now)
-    checked = checker.distinct()
-    contents = {key: new.content for key, new in checked.items()}
-    fresh = list(checked.values())
     try:
-        if checker.needs_series or not _store_if_all_are_new(fresh, contents, checker, now):
+        fresh = None if checker.needs_series else _store_if_all_are_new(checker, now)
+        if fresh is None:
+            checked = checker.distinct()
             with transaction.atomic():
-                fresh = _claim_the_new(checked, contents, checker)
+                fresh = _claim_the_new(checked, checker)
                 _store(fresh, checker, now)
     except DataError as error:
         raise Refused("These events would make a day's total too large to store.", field="events") from error
     return Taken(len(fresh), len(events) - len(fresh), len([new for new in fresh if not new.readings]))
 
 
-def _store_if_all_are_new(
-    fresh: list[Checked], contents: dict[str, int], checker: Checker, now: datetime
-) -> bool:
-    # Most batches hold no duplicate, so hope for that. In a pipeline, Postgres writes while we work on.
+def _store_if_all_are_new(checker: Checker, now: datetime) -> list[Checked] | None:
+    """Most batches hold no duplicate and no fault, so hope for that, and let Postgres write while we check on."""
+    fresh: list[Checked] = []
     try:
-        with transaction.atomic(), connection.wrap_database_errors, connection.connection.pipeline():
-            all_were_new = keys.claim_all(contents)
+        with transaction.atomic(), pipeline():
+            for some in checker.in_order_of_key(_SLICE):
+                keys.claim_all([(new.key, new.content) for new in some])
+                fresh += some
+            packed = keys.among_packed([new.key for new in fresh])
+            fresh.sort(key=attrgetter("position"))
             _store(fresh, checker, now)
-            if not all_were_new():
+            if packed.fetchone():
                 raise IntegrityError
-    except (IntegrityError, DataError, EventsConflict):
-        # A refusal may be of an old duplicate, which must be dropped instead. The careful way will tell.
-        return False
-    return True
+    except (IntegrityError, DataError, Refused):
+        # Even a refusal may be of a duplicate, which must be dropped instead. The careful way will tell.
+        return None
+    return fresh
 
 
-def _claim_the_new(checked: dict[str, Checked], contents: dict[str, int], checker: Checker) -> list[Checked]:
-    stored = keys.claim_new(contents)
+def _claim_the_new(checked: dict[str, Checked], checker: Checker) -> list[Checked]:
+    stored = keys.claim_new({key: new.content for key, new in checked.items()})
     reused = [
         id_reused(checked[key]) for key, content in stored.items() if not is_repeat(checked[key], content)
     ]
@@ -94,7 +102,7 @@ def _store(fresh: Collection[Checked], checker: Checker, now: datetime) -> None:
     totals, greatest = _totals(fresh)
     if checker.needs_series:
         _feed_series(fresh, totals, now)
-    late = {(customer_id, day) for customer_id, day, _ in totals if day < checker.open_from[customer_id]}
+    late = {(customer_id, day) for customer_id, day, _ in totals if checker.may_be_closed(customer_id, day)}
     with connection.cursor() as days, connection.cursor() as cursor:
         if totals:
             days.execute(_ADD, [*_columns(totals), array_literal(greatest)])
@@ -153,10 +161,14 @@ def _feed_series(fresh: Iterable[Checked], totals: Totals, now: datetime) -> Non
 def _columns(totals: Totals) -> list[str]:
     # The order in which every writer takes usage rows.
     cells = sorted(totals)
-    times, quantities = zip(*(totals[cell] for cell in cells), strict=True)
+    customers, days, resources = zip(*cells, strict=True)
+    times, quantities = zip(*map(totals.__getitem__, cells), strict=True)
+    # A number is quicker than a date to write and to read. `unnest` fills a short array with nulls.
     return [
-        *columns(cells),
-        array_literal(time.isoformat() if time else "NULL" for time in times),
+        array_literal(customers),
+        array_literal(map(date.toordinal, days)),
+        array_literal(resources),
+        array_literal(time.isoformat() if time else "NULL" for time in times) if any(times) else "{}",
         array_literal(quantities),
     ]
 

@@ -8,9 +8,10 @@ The sweep moves a key in one transaction. So claim first, and look in the blocks
 if the claim got through because the key had just moved, that statement sees its block.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from django.db import connection
+from django.db.backends.utils import CursorWrapper
 
 from customers.common.bulk import array_literal
 
@@ -43,17 +44,20 @@ _FAIL_IF_MOVED_UNSEEN = """
 _AFTER_CLAIM = f"WITH guard AS ({_FAIL_IF_MOVED_UNSEEN}) {_IN_BLOCKS}"
 
 
-def claim_all(contents: Mapping[str, int]) -> Callable[[], bool]:
+def claim_all(contents: Iterable[tuple[str, int]]) -> None:
     """Claim keys that are thought to be new. One that is in the table raises IntegrityError.
 
-    The function returned says whether none was in a block either; if one was, roll back. Only that function
-    waits for Postgres, so in a pipeline the caller can work meanwhile.
+    Within a transaction, a later call must have greater keys. Ask `among_packed` after the last.
     """
-    keys, values = _arrays(contents)
+    with connection.cursor() as cursor:
+        cursor.execute(_CLAIM, _arrays(contents))
+
+
+def among_packed(claimed: Iterable[str]) -> CursorWrapper:
+    """A row for each that was not new after all. In a pipeline, only reading the rows waits."""
     cursor = connection.cursor()
-    cursor.execute(_CLAIM, [keys, values])
-    cursor.execute(_AFTER_CLAIM, {"keys": keys})
-    return lambda: cursor.fetchone() is None
+    cursor.execute(_AFTER_CLAIM, {"keys": array_literal(claimed)})
+    return cursor
 
 
 def claim_new(contents: Mapping[str, int]) -> dict[str, int]:
@@ -61,7 +65,7 @@ def claim_new(contents: Mapping[str, int]) -> dict[str, int]:
 
     Postgres decides, so of two senders of one event exactly one wins.
     """
-    keys, values = _arrays(contents)
+    keys, values = _arrays(contents.items())
     with connection.cursor() as cursor:
         cursor.execute(f"{_CLAIM} ON CONFLICT DO NOTHING RETURNING key", [keys, values])
         claimed = {key.hex for (key,) in cursor.fetchall()}
@@ -85,7 +89,7 @@ def _contents(in_blocks: str, keys: str, others: str) -> dict[str, int]:
         return {key.hex: content for key, content in cursor.fetchall()}
 
 
-def _arrays(contents: Mapping[str, int]) -> tuple[str, str]:
+def _arrays(contents: Iterable[tuple[str, int]]) -> list[str]:
     # In order, so that two overlapping batches cannot deadlock.
-    keys = sorted(contents)
-    return array_literal(keys), array_literal([contents[key] for key in keys])
+    rows = sorted(contents)
+    return [array_literal([row[column] for row in rows]) for column in (0, 1)]

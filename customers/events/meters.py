@@ -8,6 +8,7 @@ from typing import Any
 
 import msgspec
 from django.db import connection
+from django.db.backends.utils import CursorWrapper
 from msgspec import Struct
 
 from customers.common.errors import Refused, storable
@@ -38,13 +39,14 @@ class Reading(Struct, gc=False):
     value: Any
 
 
-def look_up(query: str, names: Iterable[str]) -> list[Any]:
+def look_up(query: str, names: Iterable[str]) -> CursorWrapper:
+    """In a pipeline, it returns at once, and only reading the rows waits."""
     # On this path the ORM would take longer to build the query than Postgres to answer it.
-    with connection.cursor() as cursor:
-        listed = json.dumps([name for name in names if storable(name)])
-        among = "ANY(ARRAY(SELECT json_array_elements_text(%(names)s::json)))"
-        cursor.execute(query.format(names=among), {"names": listed})
-        return cursor.fetchall()
+    listed = msgspec.json.encode(list(filter(storable, names))).decode()
+    among = "ANY(ARRAY(SELECT json_array_elements_text(%(names)s::json)))"
+    cursor = connection.cursor()
+    cursor.execute(query.format(names=among), {"names": listed})
+    return cursor
 
 
 def find_meters(names: Iterable[str]) -> tuple[dict[str, list[Meter]], dict[str, list[Meter]]]:

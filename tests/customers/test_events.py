@@ -1,4 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from itertools import permutations
@@ -68,6 +69,16 @@ def test_a_repeat_is_dropped_and_another_source_is_another_event(acme):
     same_instant = at("2025-03-01T13:00+01:00")
     assert take(event(value="1.0", time=same_instant), event("2")) == Taken(stored=1, duplicates=1)
     assert usage() == [(START, 3)]
+
+
+@pytest.mark.parametrize("last", [event("0"), event("new", customer="nobody")])
+def test_a_long_batch_with_a_repeat_or_a_fault_is_whole_or_nothing_and_logs_nothing(acme, caplog, last):
+    events = [event(str(number)) for number in range(1000)]
+    take(*events[::100])
+    with suppress(EventsRefused):
+        take(*events, last)
+    stored = 1000 if last.id == "0" else 10
+    assert (usage(), EventKey.objects.count(), caplog.messages) == ([(START, stored)], stored, [])
 
 
 def test_an_event_with_no_time_is_a_repeat_on_a_later_day_too(acme):
