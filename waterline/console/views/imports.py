@@ -8,22 +8,37 @@ from django import forms
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
+from billing.statuses import labels
 from customers.common.errors import Refused
 from customers.models import Customer
+from waterline.console.filters import Filterable
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
-from waterline.console.tables import customer_link, link
+from waterline.console.tables import CUSTOMER_NAME, Listing, customer_link, link, listed
 from waterline.files import FileError
 from waterline.imports.options import SWITCHES, ImportOptions
 from waterline.jobs.run import run_if_small
 from waterline.jobs.start import confirm_import, preview_again, start_import
 from waterline.models.jobs import Job
-from waterline.presentation.cells import badge, moment
+from waterline.presentation.cells import moment, status_badge
 from waterline.presentation.forms.columns import ColumnsForm
 from waterline.presentation.forms.fields import Form, form_of
 from waterline.presentation.forms.file_options import option_fields, without_option_hint
-from waterline.presentation.pages import ACTION, FORM, PAGE_SIZE
+from waterline.presentation.pages import ACTION, FORM
 from waterline.presentation.tables import Table
+
+TABS = {"": "All", **labels("job")}
+LISTING = Listing(
+    ("job", "jobs"),
+    Filterable("created_at", "Started"),
+    sorts={
+        "Job": ("job", "kind"),
+        "Customer": ("customer", "customer_name"),
+        "Started": ("-started", "created_at"),
+        "By": ("by", "actor"),
+    },
+    newest="created_at",
+)
 
 
 def _form(visit: Visit, *, one_customer: bool, **first: forms.Field) -> Form:
@@ -60,25 +75,29 @@ def _run(visit: Visit, job: Job) -> HttpResponse:
 
 @staff_page()
 def imports(visit: Visit) -> HttpResponse:
-    rows = [
-        [
+    found = Job.objects.select_related("customer").defer("result", "days").alias(customer_name=CUSTOMER_NAME)
+    show = visit.request.GET.get("show")
+    context = listed(
+        visit.request,
+        LISTING,
+        found.filter(status=show) if show in Job.Status.values else found,
+        ["Job", "Customer", "Started", "By", "Status", ">Progress"],
+        lambda x: [
             link(x, "job", x.pk),
             customer_link(x.customer),
             moment(x.created_at),
             x.actor,
-            badge(x.status),
+            status_badge("job", x.status),
             f"{x.progress}%",
-        ]
-        for x in Job.objects.select_related("customer")
-        .defer("result", "days")
-        .order_by("-created_at")[:PAGE_SIZE]
-    ]
-    header = ["Job", "Customer", "Started", "By", "Status", ">Progress"]
+        ],
+        "Nothing has been imported here. Upload a file of usage to begin.",
+    )
     return visit.show(
         "list",
         "Imports",
-        lead=f"The latest {PAGE_SIZE} imports and other jobs.",
-        table=Table(header, rows, "Nothing has been imported here. Upload a file of usage to begin."),
+        **context,
+        tabs=TABS,
+        lead="Imports, and the other jobs that the worker runs.",
         buttons=visit.button("accounts", "Import a file", "new_import"),
     )
 
@@ -142,7 +161,7 @@ def job(visit: Visit, pk: UUID) -> HttpResponse:
     return visit.show(
         "job",
         str(one),
-        badge=badge(one.status),
+        badge=status_badge("job", one.status),
         back=(one.customer, url("customer", one.customer_id))
         if one.customer
         else ("Imports", url("imports")),
