@@ -10,7 +10,7 @@ from django.http import HttpResponse, HttpResponseRedirect
 from django.shortcuts import get_object_or_404
 
 from billing.charges.correct_usage import correct_usage
-from billing.contracts.begin import bill_past_days, is_untouched
+from billing.contracts.begin import bill_past_days
 from billing.models import Contract, Seller
 from billing.price_book import list_price_on
 from customers.common.errors import Refused
@@ -76,8 +76,8 @@ def type_usage(visit: Visit, pk: int) -> HttpResponse:
 
 
 def past_usage(visit: Visit, contract: Contract) -> tuple[date, date] | None:
-    """The first and the last day of usage that `bill_past_days` could bill."""
-    if not is_untouched(contract) or contract.customer.contracts.exclude(pk=contract.pk).exists():
+    """The first and the last day of usage that is over, and lies before the customer's only contract."""
+    if contract.customer.contracts.exclude(pk=contract.pk).exists():
         return None
     before = min(contract.starts_on, contract.first_open_day(visit.now))
     days = contract.customer.usage_days.filter(day__lt=before).aggregate(first=Min("day"), last=Max("day"))
@@ -91,17 +91,17 @@ def _past_form(visit: Visit, first: date | None) -> Form:
     )
 
 
-def offer_to_bill(visit: Visit, contract: Contract, first: date) -> dict[str, Any] | None:
+def offer_to_bill(visit: Visit, contract: Contract, first: date) -> dict[str, Any]:
     """The form of `bill_past` with its effect worked out, so that one click on another page confirms it."""
     if "pricing" not in visit.rights or (contract.starts_on - first).days > MOST_OFFERED_DAYS:
-        return None
+        return {}
     data = {"starts_on": first}
     run = partial(bill_past_days, contract=contract, **data, **visit.by)
     try:
         effect = effect_of(run, contract.customer, data, True, visit)
     except (Refused, Contract.DoesNotExist):  # a colleague or the sweep came first
-        return None
-    return {"effect": effect, "form": _past_form(visit, first)}
+        return {}
+    return {"offer": effect, "past_form": _past_form(visit, first)}
 
 
 @staff_page("pricing", FORM)
@@ -115,7 +115,7 @@ def bill_past(visit: Visit, pk: int) -> HttpResponse:
         customer,
         "Bill past days",
         button="See the effect",
-        notice="The past days are billed. From here on, billing runs by itself.",
+        notice="The past days are billed.",
         then="onboarding",
         bill=True,
         template="new_contract",
@@ -124,5 +124,5 @@ def bill_past(visit: Visit, pk: int) -> HttpResponse:
         back=(f"Set up {customer}", url("onboarding", customer.pk)),
     )
     billed = isinstance(reply, HttpResponseRedirect)
-    invoice = customer.invoices.order_by("pk").last() if billed else None
+    invoice = customer.invoices.filter(created_at=visit.now).first() if billed else None
     return visit.redirect("invoice", invoice.pk) if invoice else reply
