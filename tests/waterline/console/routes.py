@@ -52,6 +52,8 @@ ROUTES = {
     "mend": "billing",
     "release": "accounts",
     "release_all": "accounts",
+    "type_usage": "accounts",
+    "bill_past": "pricing",
     "recompute": "pricing post",
     "books": "view",
     "new_book": "pricing",
