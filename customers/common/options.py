@@ -31,6 +31,8 @@ class Options:
     TOTAL_UPLOAD_MIB: int = 4096
     # Jobs other than billing that run at once. Keep it below the number of worker processes.
     JOBS_AT_ONCE: int = 1
+    # Tasks that send a backlog of mail, each on a connection of its own.
+    MAIL_AT_ONCE: int = 4
     # Staff must set up a second factor before the console opens.
     REQUIRE_SECOND_FACTOR: bool = False
     # Bearer token for /metrics. With none, the route is not there.
