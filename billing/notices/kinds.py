@@ -14,7 +14,7 @@ from billing.accounts import reminders
 from billing.documents.mail_queue import wants_mail
 from billing.models import Seller, Sweep
 from billing.models.notice import Notice
-from billing.notices import dormant, missing_revenue, spend_alert
+from billing.notices import dormant, missing_revenue, schedules, spend_alert
 from customers.common.options import options
 
 LOOK_EVERY = timedelta(hours=1)
@@ -32,11 +32,14 @@ class Kind:
     asked_for: bool = False
 
 
+# The console adds the staff's digest, since only it knows their roles.
 KINDS = {
     dormant.KIND: Kind(dormant.context),
     missing_revenue.KIND: Kind(missing_revenue.context, "revenue_days", missing_revenue.queue_reminders),
     reminders.KIND: Kind(reminders.context, "account", reminders.queue_reminders),
     spend_alert.KIND: Kind(spend_alert.context, "usage", spend_alert.queue_alerts, asked_for=True),
+    schedules.PROPOSED: Kind(schedules.proposed_context, "schedules"),
+    schedules.STARTED: Kind(schedules.started_context, "schedules"),
 }
 
 

@@ -7,6 +7,7 @@ from datetime import datetime
 from billing.announce import announce
 from billing.models import Schedule
 from billing.models.contract import PRICING_TERMS
+from billing.notices.schedules import tell_of_schedules
 from billing.price_book import PriceBook
 from billing.schedules.activate import put_in_force
 from customers.common.audit_record import record
@@ -82,3 +83,4 @@ def _save_consent(schedule: Schedule, now: datetime) -> None:
         contract.save(update_fields=["recompute_on"])
         announce("schedule.activated", [schedule], now=now)
     schedule.save()
+    tell_of_schedules([schedule], now=now)

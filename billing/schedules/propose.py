@@ -14,6 +14,7 @@ import numpy as np
 import pricing.schedule
 from billing.announce import announce
 from billing.models import Contract, PriceListVersion, Schedule
+from billing.notices.schedules import tell_of_schedules
 from billing.price_book import PriceBook
 from billing.schedules.activate import plan_next_recompute, put_in_force
 from billing.schedules.due import Work, load_due
@@ -68,6 +69,7 @@ def recompute_customers(customer_ids: Sequence[int], now: datetime) -> int:
     update_all(contracts, ("recompute_on", "recompute_requested", "revenue_version"))
     announce("schedule.proposed", [new for new in schedules if new.status == Status.PROPOSED], now=now)
     announce("schedule.activated", [new for new in schedules if new.status == Status.ACTIVE], now=now)
+    tell_of_schedules(schedules, now=now)
     return len(schedules)
 
 

@@ -8,7 +8,10 @@ class ConsoleConfig(AppConfig):
     verbose_name = "Waterline console"
 
     def ready(self) -> None:
-        from waterline.console import roles
+        from billing.notices.kinds import KINDS, Kind
+        from waterline.console import digest, roles
+
+        KINDS[digest.KIND] = Kind(digest.context, queue_due=digest.queue_digests)
 
         # The signal is sent only for apps that have models.
         post_migrate.connect(roles.create_groups, sender=apps.get_app_config("waterline"))
