@@ -1,5 +1,6 @@
 """What the ways in store for themselves."""
 
+from waterline.models.digest import StaffDigest
 from waterline.models.forms import SentForm
 from waterline.models.imports import ColumnChoice, FocusPart
 from waterline.models.jobs import Job, JobFileChunk
@@ -19,5 +20,6 @@ __all__ = [
     "SecondFactor",
     "SentForm",
     "SignInLink",
+    "StaffDigest",
     "StoredReply",
 ]

@@ -4,6 +4,7 @@
 ROUTES = {
     "index": "view",
     "password": "view",
+    "digest": "view",
     "second_factor": "view",
     "run_billing": "billing post",
     "schedules": "view",
