@@ -8,7 +8,8 @@ from billing.charges.close import charge_customers, charging_due, customers_with
 from billing.contracts.holds import billable, run_or_hold
 from billing.invoices.gather import INVOICING_DUE, invoice_customers
 from billing.models import Sweep
-from billing.schedules.propose import recompute_customers, recompute_due
+from billing.schedules.due import recompute_due
+from billing.schedules.propose import recompute_customers
 from customers.common.bulk import among
 from customers.common.options import options
 from customers.events.gauges import carry_gauges

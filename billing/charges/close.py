@@ -17,6 +17,7 @@ from billing.models import Contract
 from billing.notices.dormant import tell_dormant
 from billing.schedules.activate import retire_schedules
 from customers.common.bulk import among, insert_all, reserve_ids, update_all
+from customers.common.reading import read_all
 from customers.models import UsageChange
 
 _PROGRESS = (
@@ -84,7 +85,7 @@ def _post_all(
     review: Container[int] = (),
     mend: bool = False,
 ) -> int:
-    contracts = list(due.select_related("customer").order_by("id"))
+    contracts = read_all(due.order_by("id"), related="customer")
     if not contracts:
         return 0
     far_from_limit = [contract for contract in contracts if not contract.near_limit]

@@ -51,12 +51,13 @@ def insert_all(objects: Sequence[models.Model]) -> None:
     fields = [field for field in meta.fields if not field.primary_key or objects[0].pk is not None]
     values = attrgetter(*(field.attname for field in fields))
     json_columns = [index for index, field in enumerate(fields) if isinstance(field, models.JSONField)]
+    database = connection.alias
 
     def row(instance: models.Model) -> list[Any]:
         cells = list(values(instance))
         for index in json_columns:
             cells[index] = msgspec.json.encode(cells[index]).decode()
-        instance._state.adding, instance._state.db = False, connection.alias
+        instance._state.adding, instance._state.db = False, database
         return cells
 
     copy_rows(meta.db_table, [field.attname for field in fields], map(row, objects))

@@ -10,6 +10,8 @@ from django.db.models.base import DEFERRED, ModelState  # type: ignore[attr-defi
 
 class _Layout(NamedTuple):
     columns: tuple[str, ...]
+    # What may be given by keyword.
+    names: frozenset[str]
     constants: dict[str, Any]
     factories: dict[str, Callable[[], Any]]
     # A relation's column, by its name.
@@ -23,24 +25,25 @@ class QuickModel(models.Model):
         abstract = True
 
     def __init__(self, *row: Any, **given: Any) -> None:
-        layout, values = _layout(type(self)), self.__dict__
-        self._state = ModelState()
+        layout, state = _layout(type(self)), ModelState()
         if row and not given and len(row) == len(layout.columns):
-            values.update(
-                (name, value)
-                for name, value in zip(layout.columns, row, strict=True)
-                if value is not DEFERRED
-            )
-        elif not row and all(name in layout.constants or name in layout.relations for name in given):
-            values.update(layout.constants)
-            values.update((name, make()) for name, make in layout.factories.items())
-            for name, value in given.items():
-                if name in layout.relations:
-                    self._state.fields_cache[name] = value
-                    name, value = layout.relations[name], value and value.pk
-                values[name] = value
+            pairs = zip(layout.columns, row, strict=True)
+            values = {name: value for name, value in pairs if value is not DEFERRED}
+        elif not row and given.keys() <= layout.names:
+            values, related = layout.constants | given, {}
+            for name, make in layout.factories.items():
+                if name not in given:
+                    values[name] = make()
+            for name, column in layout.relations.items():
+                if name in given:
+                    other = related[name] = values.pop(name)
+                    values[column] = other and other.pk
+            state.fields_cache = related
         else:
             super().__init__(*row, **given)
+            return
+        self.__dict__ = values
+        self._state = state
 
 
 @cache
@@ -48,6 +51,7 @@ def _layout(model: type[models.Model]) -> _Layout:
     fields = model._meta.concrete_fields
     return _Layout(
         tuple(field.attname for field in fields),
+        frozenset(name for field in fields for name in (field.name, field.attname)),
         {
             field.attname: None if callable(field.default) and field.has_default() else field.get_default()
             for field in fields

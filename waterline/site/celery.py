@@ -26,6 +26,8 @@ def keep_djangos_logging(**_: object) -> None:
 def spare_the_collector(**_: object) -> None:
     """What is loaded by now lives as long as the process, so no collection need walk it."""
     gc.freeze()
+    # A chunk of customers keeps thousands of objects alive. At Python's default, each is walked many times.
+    gc.set_threshold(20_000)
 
 
 @signals.beat_init.connect
