@@ -189,6 +189,7 @@ def sound_call(path, operation, ids):
         "/events/batch": {"events": [event]},
         "create_customer": {"external_id": "new"},
         "change_customer": {"address": "1 Sample Street"},
+        "set_spend_alert": {"amount": None},
         "withdraw_tax": {"starts_on": "2026-01-01"},
         "create_resource": {"code": "new"},
         "create_price_list": {"code": "new", "currency": "USD", **prices},

@@ -92,7 +92,7 @@ def test_ambiguous_dates_are_settled_without_a_second_upload(account, owner):
     first = owner.post(account.url("upload"), {"file": csv("date,revenue\n01/02/2025,7\n")}, follow=True)
     assert first.context["asked"] == ["date_order"]
     path = first.request["PATH_INFO"]
-    assert "is not a time zone" in text(owner.post(path, {"time_zone": "Nowhere"}))
+    assert "No time zone is called “Nowhere”" in text(owner.post(path, {"time_zone": "Nowhere"}))
     second = owner.post(path, {"date_order": "dmy"}, follow=True)
     owner.post(account.url("upload_confirm", second.context["job"].pk))
     assert account.customer.daily_revenue.get().day == date(2025, 2, 1)
