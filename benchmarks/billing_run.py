@@ -1,13 +1,14 @@
 """A day's billing, and a recompute of every schedule, through a real Celery worker."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import psutil
 import psycopg
+from celery import Task
 from django.db import connection
 
 from benchmarks.population import EARNINGS, RATES, make_monthly, yesterday
@@ -30,11 +31,15 @@ class Run:
 
 
 def day_run(site: Site, database: str, *, processes: int = 1) -> Run:
-    """From the sweep's message until the last invoice is committed."""
     site.use_copy(database)
+    return bill_all(site, processes=processes)
+
+
+def bill_all(site: Site, *, processes: int) -> Run:
+    """In the current database, from the sweep's message until the last invoice is committed."""
     before = Invoice.objects.order_by("id").values_list("id", flat=True).last() or 0
     customers, new = Contract.objects.count(), Invoice.objects.filter(id__gt=before)
-    run = _timed_sweep(site, processes, lambda: new.count() >= customers)
+    run = timed_sweep(site, bill, lambda: new.count() >= customers, processes=processes)
     assert new.exclude(number="").count() == customers
     return run
 
@@ -49,39 +54,50 @@ def monthly_figures(site: Site, database: str) -> dict[str, float]:
 
 def recompute_run(site: Site, database: str, *, processes: int) -> Run:
     site.use_copy(database)
+    return recompute_all(site, processes=processes)
+
+
+def recompute_all(site: Site, *, processes: int) -> Run:
     # Yesterday stays open, so that the sweep has only schedules to compute.
     closes = f"{yesterday() + DAY * 3}T00:00Z"
     customers = Contract.objects.update(recompute_on=yesterday(), grace_hours=48, next_close_at=closes)
     new = Schedule.objects.filter(id__gt=Schedule.objects.latest("id").pk)
-    run = _timed_sweep(site, processes, lambda: new.count() >= customers)
+    run = timed_sweep(site, bill, lambda: new.count() >= customers, processes=processes)
     assert new.filter(status="active").count() == customers
     return run
 
 
-def _timed_sweep(site: Site, processes: int, done: Callable[[], bool]) -> Run:
-    with Worker(site.folder / "worker", {}, concurrency=processes) as worker:
-        send_mail.delay()
-        wait_until(Sweep.objects.filter(name="mail").exists)
+def timed_sweep(
+    site: Site, task: Task, done: Callable[[], bool], *, processes: int, env: Mapping[str, str] | None = None
+) -> Run:
+    """From the task's message until `done`. Another sweep, with nothing to do, first warms the worker up."""
+    idle, name = (send_mail, "mail") if task is bill else (bill, "billing")
+    Sweep.objects.filter(name=name).delete()
+    patience = 300 + Contract.objects.count() / 10
+    with Worker(site.folder / "worker", env or {}, concurrency=processes) as worker:
+        idle.delay()
+        wait_until(Sweep.objects.filter(name=name).exists)
         psutil.cpu_percent()
         start = time.perf_counter()
-        bill.delay()
-        wait_until(done)
+        task.delay()
+        wait_until(done, patience)
         seconds, busy = time.perf_counter() - start, psutil.cpu_percent() / 100 * psutil.cpu_count()
-        peak = max(_peak_mib(child) for child in psutil.Process(worker.pid).children())
+        peak = max(peak_mib(child) for child in psutil.Process(worker.pid).children())
     assert not Contract.objects.exclude(held_at=None).exists()
     connection.close()
     return Run(seconds, peak, busy)
 
 
-def wait_until(done: Callable[[], bool]) -> None:
-    give_up = time.monotonic() + 300
+def wait_until(done: Callable[[], bool], seconds: float = 300) -> None:
+    """It asks less often as time goes by, and is at most 0.05 s or half a percent late."""
+    start = time.monotonic()
     while not done():
-        if time.monotonic() > give_up:
+        if (waited := time.monotonic() - start) > seconds:
             raise TimeoutError("The worker did not finish.")
-        time.sleep(0.05)
+        time.sleep(max(0.05, waited / 200))
 
 
-def _peak_mib(process: psutil.Process) -> float:
+def peak_mib(process: psutil.Process) -> float:
     status = Path(f"/proc/{process.pid}/status")
     if not status.exists():
         return process.memory_info().rss / 2**20

@@ -1,11 +1,12 @@
 """Sample customers by the thousand. Loading is not timed, so it takes short cuts in SQL."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 from datetime import UTC, date, datetime, time
 
 from django.db import connection, transaction
-from django.db.models import Model
+from django.db.models import Model, UniqueConstraint
 from django.utils import timezone
 
 from billing.models import Charge, Contract, Invoice, InvoiceLine, Payment, PriceListVersion, Schedule
@@ -13,7 +14,7 @@ from billing.price_lists import create_price_list
 from billing.run import bill_customers, due_chunks
 from customers.common.bulk import insert_all, reserve_ids
 from customers.days import DAY
-from customers.models import Customer, RevenueReport
+from customers.models import Customer, RevenueReport, UsageDay
 from customers.register import create_resource
 from pricing.list_price import ListPrice
 
@@ -26,8 +27,11 @@ def yesterday() -> date:
     return timezone.now().date() - DAY
 
 
-def populate(count: int) -> None:
-    """Each has 100 earlier days of three resources and an active schedule, and yesterday waits to be charged."""
+def populate(count: int, *, days: int = HISTORY_DAYS, hurry: bool = False) -> None:
+    """Each has earlier `days` of three resources and an active schedule, and yesterday waits to be charged.
+
+    In a `hurry`, the index of usage is built after its rows, and all get copies of the first customer's schedule.
+    """
     start = yesterday()
     then = datetime.combine(start, time.min, UTC)
     for code in RATES:
@@ -54,21 +58,28 @@ def populate(count: int) -> None:
     insert_all(
         [RevenueReport(customer=each, version=1, parameters=function, created_at=then) for each in customers]
     )
-    days = dict.fromkeys(("starts_on", "next_day", "invoiced_until"), start)
+    firsts = dict.fromkeys(("starts_on", "next_day", "invoiced_until"), start)
     ends = {"next_close_at": then + DAY, "next_invoice_on": start + DAY}
-    terms = {"price_list": price_list, "grace_hours": 0, "created_at": then, **days, **ends}
+    terms = {"price_list": price_list, "grace_hours": 0, "created_at": then, **firsts, **ends}
     insert_all([Contract(customer=each, **terms) for each in customers])
-    _load(_USAGE, start)
-    _side_by_side(lambda chunk: bill_customers(customer_ids=chunk, now=then), due_chunks(then))
+    with _unindexed(UsageDay) if hurry else nullcontext():
+        _load(_USAGE, start, days)
+    tidy()
+    if hurry:
+        bill_customers(customer_ids=[customers[0].pk], now=then)
+        _load(_SAME_SCHEDULE, start, days)
+    else:
+        _side_by_side(lambda chunk: bill_customers(customer_ids=chunk, now=then), due_chunks(then))
     Schedule.objects.update(status="active", starts_on=start)
     Contract.objects.update(recompute_on=start + DAY * 7)
-    _tidy()
+    tidy()
 
 
-def add_history() -> None:
-    """Move each contract's start back 100 days, with their charges, paid invoices and old schedules."""
+def add_history(days: int = HISTORY_DAYS) -> None:
+    """Move each contract's start back over `days` of its usage, with charges, paid invoices and old schedules."""
     _default_columns(Charge, Invoice, InvoiceLine, Payment)
-    _load(_HISTORY, yesterday())
+    _load(_HISTORY, yesterday(), days)
+    tidy()
     with connection.cursor() as cursor:
         cursor.execute(_COUNTERS)
 
@@ -98,16 +109,28 @@ def _default_columns(*models: type[Model]) -> None:
                     )
 
 
-def _load(statements: str, start: date) -> None:
+def _load(statements: str, start: date, days: int) -> None:
     """Each statement takes the odd or the even half of the customers."""
 
     def load(half: int) -> None:
         with transaction.atomic(), connection.cursor() as cursor:
             cursor.execute("SET LOCAL session_replication_role = replica; SET LOCAL work_mem = '256MB'")
-            cursor.execute(statements, {"start": start, "days": HISTORY_DAYS, "half": half})
+            cursor.execute(statements, {"start": start, "days": days, "half": half})
 
     _side_by_side(load, (0, 1))
-    _tidy()
+
+
+@contextmanager
+def _unindexed(model: type[Model]) -> Iterator[None]:
+    unique = [one for one in model._meta.constraints if isinstance(one, UniqueConstraint)]
+    with connection.schema_editor() as editor:
+        for constraint in unique:
+            editor.remove_constraint(model, constraint)
+    yield
+    with connection.schema_editor() as editor:
+        editor.execute("SET LOCAL maintenance_work_mem = '1GB'")
+        for constraint in unique:
+            editor.add_constraint(model, constraint)
 
 
 def _side_by_side(work: Callable, pieces: Iterable) -> None:
@@ -119,7 +142,7 @@ def _side_by_side(work: Callable, pieces: Iterable) -> None:
         list(threads.map(run, pieces))
 
 
-def _tidy() -> None:
+def tidy() -> None:
     """Like autovacuum, this leaves empty tables alone: Postgres would plan as if they stayed empty."""
     with connection.cursor() as cursor:
         cursor.execute("SELECT relname FROM pg_stat_user_tables WHERE pg_relation_size(relid) > 0")
@@ -136,6 +159,21 @@ _USAGE = """
         WHERE mod(c.id, 2) = %(half)s ORDER BY 2, 1, 3
     ) cells
 """
+_SAME_SCHEDULE = """
+    INSERT INTO waterline_billing_schedule
+    SELECT (copy).* FROM (
+        SELECT jsonb_populate_record(first, jsonb_build_object(
+            'id', nextval(pg_get_serial_sequence('waterline_billing_schedule', 'id')), 'contract_id', contract.id,
+            'customer_id', contract.customer_id, 'revenue_report_id', report.id
+        )) AS copy
+        FROM waterline_billing_schedule first, waterline_billing_contract contract
+        JOIN waterline_customers_revenuereport report USING (customer_id)
+        WHERE first.id = (SELECT min(id) FROM waterline_billing_schedule) AND contract.id <> first.contract_id
+            AND mod(contract.customer_id, 2) = %(half)s OFFSET 0
+    ) copies;
+    UPDATE waterline_billing_contract SET recompute_requested = false, revenue_version = 1
+    WHERE mod(customer_id, 2) = %(half)s
+"""
 _HISTORY = """
     INSERT INTO waterline_billing_charge (contract_id, customer_id, sequence, kind, day, created_at, usage,
         list_costs, price_list_version_id, list_amount, scheduled, amount, balance_after, billed)
@@ -146,7 +184,8 @@ _HISTORY = """
             sum(quantity * (v.prices #>> ARRAY['rates', code, 'rate'])::numeric) AS cost
         FROM waterline_customers_usageday JOIN waterline_customers_resource r ON r.id = resource_id,
             waterline_billing_pricelistversion v
-        WHERE day < %(start)s AND mod(customer_id, 2) = %(half)s GROUP BY day, customer_id, v.id
+        WHERE day >= %(start)s::date - %(days)s AND day < %(start)s AND mod(customer_id, 2) = %(half)s
+        GROUP BY day, customer_id, v.id
     ) days JOIN waterline_billing_contract contract USING (customer_id) ORDER BY day, customer_id;
 
     INSERT INTO waterline_billing_invoice (id, contract_id, customer_id, kind, stage, issuer, issuer_reference,
