@@ -12,11 +12,13 @@ from billing.invoices.items import items_of
 from billing.invoices.records import InvoiceRecords
 from billing.invoices.stamp import printed_details
 from billing.models import Charge, Invoice, Payment, Seller
+from billing.statuses import WORDS
 from customers.common.money import format_money
 from customers.countries import countries
 from customers.models import Resource
 
 Stage = Invoice.Stage
+_WORDS = WORDS["invoice"]
 _NOTICES = {
     Stage.DRAFT: "This is a draft. It is not a request for payment.",
     Stage.NOTHING_DUE: "Nothing is due for this period.",
@@ -67,9 +69,7 @@ def _content(invoice: Invoice, records: InvoiceRecords) -> dict[str, Any]:
         "seller": party(seller),
         "buyer": party(buyer),
         "facts": _facts(invoice),
-        "notice": f"Void. {invoice.void_reason}"
-        if invoice.voided_at
-        else _NOTICES.get(Stage(invoice.stage), ""),
+        "notice": _notice(invoice),
         "paid": _paid(invoice, records.payments(invoice)),
         "items": [
             [item.description, item.detail, *item_cells(item, invoice.currency)]
@@ -93,12 +93,34 @@ def party(details: dict[str, str]) -> dict[str, Any]:
     return {"name": details["name"], "lines": [line for line in lines if line]}
 
 
+def _notice(invoice: Invoice) -> str:
+    """With `_paid`, all that a document says of what came after its issue. It does not depend on the day."""
+    status = invoice.status_on(date.min)
+    if status == Invoice.Status.VOID:
+        return f"{_WORDS[status]}. {invoice.void_reason}"
+    if invoice.stage != Stage.ISSUED:
+        return _NOTICES[Stage(invoice.stage)]
+    if invoice.kind == Invoice.Kind.CREDIT_NOTE or status == Invoice.Status.PAID:
+        return ""
+    covered = {"paid": invoice.paid, "credited": invoice.credited, "written_off": invoice.written_off}
+    said = [
+        f"{_WORDS[way]}: {format_money(size, invoice.currency)}." for way, size in covered.items() if size
+    ]
+    if said and invoice.amount_due > 0:
+        said.append(f"Left to pay: {format_money(invoice.amount_due, invoice.currency)}.")
+    return " ".join(said)
+
+
 def _paid(invoice: Invoice, payments: list[Payment]) -> str:
-    """The one thing beside a void that a document says of what came after its issue."""
     if invoice.status_on(date.max) != Invoice.Status.PAID:
         return ""
-    last = max(payment.paid_on for payment in payments if payment.amount > 0)
-    return f"Paid on {long_date(last)}. Nothing is left to pay."
+    received = [payment for payment in payments if payment.amount > 0]
+    last = max(payment.paid_on for payment in received)
+    # With a receipt, the money only passed through the account.
+    source = (
+        ", from credit on account" if all(one.from_account and not one.receipt_id for one in received) else ""
+    )
+    return f"{_WORDS['paid']} on {long_date(last)}{source}. Nothing is left to pay."
 
 
 def _facts(invoice: Invoice) -> list[list[str]]:

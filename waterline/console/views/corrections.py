@@ -100,7 +100,7 @@ def extra(visit: Visit, pk: int) -> HttpResponse:
         "Add an extra",
         button=_SEE,
         notice="The extra is added. It goes on the next invoice.",
-        lead="A one-off sum, such as a set-up fee. No schedule or discount applies, and none of it is deferred.",
+        lead="A one-off sum, such as a set-up fee. No schedule or discount applies to it.",
     )
 
 

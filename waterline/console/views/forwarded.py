@@ -3,16 +3,16 @@
 from django.http import HttpResponse
 
 from billing.models import Invoice
-from billing.models.outbox import Delivery
-from billing.outbox.items import delivery_of
+from billing.models.outbox import Delivery, delivery_of
+from billing.statuses import WORDS, labels
 from customers.common.money import format_money
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import customer_link, link, of_customer, paged
-from waterline.presentation.cells import badge, day, moment
+from waterline.presentation.cells import day, moment, status_badge, word_badge
 
 Status = Delivery.PlatformStatus
-TABS = {"": "All", "waiting": "Not invoiced yet", **dict(Status.choices), "errors": "With an error"}
+TABS = {"": "All", **labels("platform"), "errors": "With an error"}
 
 
 def platform_badge(invoice: Invoice) -> str:
@@ -20,7 +20,8 @@ def platform_badge(invoice: Invoice) -> str:
     delivery = delivery_of(invoice)
     if not (delivery and delivery.platform_status):
         return ""
-    return badge(delivery.platform_status, f"{delivery.get_platform_status_display()} on {invoice.issuer}")
+    word = WORDS["platform"][delivery.platform_status]
+    return word_badge(word._replace(text=f"{word} on {invoice.issuer}"))
 
 
 def platform_facts(invoice: Invoice) -> list[tuple[str, str]]:
@@ -29,7 +30,10 @@ def platform_facts(invoice: Invoice) -> list[tuple[str, str]]:
     given_up = delivery.platform_status in Delivery.GIVEN_UP
     effect = "The amount is forgiven." if delivery.amount > 0 else "The credit counts as not given."
     return [
-        ("Sent there", moment(delivery.sent_at) if delivery.sent_at else badge(delivery.status)),
+        (
+            "Sent there",
+            moment(delivery.sent_at) if delivery.sent_at else status_badge("delivery", delivery.status),
+        ),
         ("Invoice there", delivery.platform_number or delivery.platform_invoice),
         ("Effect here", effect if given_up else ""),
         ("Last read back", moment(delivery.read_at) if delivery.read_at else ""),
@@ -51,7 +55,7 @@ def forwarded(visit: Visit) -> HttpResponse:
         _row,
         "Nothing here. An amount is listed once a billing platform has taken it.",
     )
-    lead = "Stripe and Lago are asked every hour, and after each webhook. A void or uncollectible amount is forgiven."
+    lead = "Stripe and Lago are asked every hour, and after each webhook. A void or a write-off there is forgiven."
     back = ("Deliveries", url("deliveries"))
     return visit.show("list", "Forwarded amounts", table=table, tabs=TABS, lead=lead, back=back)
 
@@ -63,9 +67,7 @@ def _row(one: Delivery) -> list[object]:
         customer_link(one.customer),
         one.destination,
         one.platform_number or "—",
-        badge(one.platform_status, one.get_platform_status_display())
-        if one.platform_status
-        else badge("not_invoiced_yet"),
+        status_badge("platform", one.platform_status or "waiting"),
         one.read_error or moment(one.read_at),
         format_money(one.amount, one.invoice.currency),
     ]

@@ -5,6 +5,7 @@ from typing import Any
 from django import forms
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
+from django.utils.html import format_html
 
 from billing.models.outbox import WebhookEndpoint
 from billing.webhooks.endpoints import create_endpoint, delete_endpoint, rotate_secret, update_endpoint
@@ -46,7 +47,7 @@ def webhooks(visit: Visit) -> HttpResponse:
 def webhook(visit: Visit, pk: int | None = None) -> HttpResponse:
     one = None if pk is None else get_object_or_404(WebhookEndpoint, pk=pk)
     events = forms.MultipleChoiceField(
-        choices=[(name, name) for name in EVENTS],
+        choices=[(name, format_html("<code>{}</code>", name)) for name in EVENTS],
         widget=forms.CheckboxSelectMultiple,
         required=False,
         help_text="With none ticked, it takes all.",

@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from django import forms
+from django.utils.html import format_html, format_html_join
 
 from billing.price_book import list_price_on
 from customers.common.errors import Refused
@@ -182,8 +183,11 @@ class FileForm(RevenueForm):
     OPTIONS = ("decimal_mark", "encoding", "delimiter", "sheet", "revenue_column", "ignore")
 
     def add_fields(self, latest: Function) -> None:
-        columns = ", ".join([*(resource.code for resource in self.resources), "revenue"])
-        self.fields["file"] = forms.FileField(help_text=f"CSV, Excel or JSON, with the columns {columns}.")
+        columns = format_html_join(
+            "", "<code>{}</code> for {}, ", ((one.code, one.name) for one in self.resources)
+        )
+        help_text = format_html("CSV, Excel or JSON, with the columns {}and <code>revenue</code>.", columns)
+        self.fields["file"] = forms.FileField(help_text=help_text)
         self.fields.update(option_fields(self.OPTIONS))
 
     def function(self) -> Function:
