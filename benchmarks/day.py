@@ -11,6 +11,7 @@ from random import Random
 from uuid import UUID
 
 import psutil
+from django.db.models import F
 from django.utils import timezone
 
 from benchmarks.audit import audit_night, set_checkpoints, whole_audit
@@ -18,7 +19,7 @@ from benchmarks.billing_run import bill_all, peak_mib, recompute_all
 from benchmarks.mail import mail_run
 from benchmarks.population import RATES, populate, tidy, yesterday
 from benchmarks.site import Site
-from billing.models import Contract
+from billing.models import Contract, Notice
 from customers.days import DAY
 from customers.models import UsageDay
 from waterline.access.keys import create_key
@@ -63,10 +64,14 @@ def _steps(site: Site, customers: int) -> Iterator[tuple[str, float, float]]:
     # The recompute held yesterday open.
     midnight = datetime.combine(yesterday() + DAY, datetime.min.time(), UTC)
     Contract.objects.update(grace_hours=0, next_close_at=midnight)
+    # The new schedules' notices wait for the mail, or the billing run's worker would begin on them.
+    notices = Notice.objects.exclude(due_at=None)
+    notices.update(due_at=F("due_at") + DAY)
     for name, step in (("billing", bill_all), ("mail", mail_run), ("audit", audit_night)):
         tidy()
         run = step(site, processes=PROCESSES)
         yield name, run.seconds, run.worker_mib
+        notices.update(due_at=timezone.now())
     yield "whole_audit", *whole_audit()
 
 
