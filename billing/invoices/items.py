@@ -8,7 +8,7 @@ from decimal import Decimal, localcontext
 from typing import Any
 
 from billing.balance_words import balance_text
-from billing.charges.parts import KINDS, Part, Sum
+from billing.charges.parts import KINDS, Months, Part, Sum
 from billing.invoices.records import InvoiceRecords, ResourceNames
 from billing.models import Charge, Invoice
 from billing.models.invoice import TaxLine
@@ -52,6 +52,16 @@ def items_of(invoice: Invoice, records: InvoiceRecords | None = None) -> list[It
         for tax, items in by_tax.items()
         for item in items
     ]
+
+
+def list_items(charge: Charge) -> list[Item]:
+    """What a stored day's list price is made of, or what an adjustment changed of that. Each is rounded alone."""
+    if charge.kind not in Charge.PRICED:
+        return []
+    with localcontext(CONTEXT):
+        parts = Months([charge]).added_by([charge])
+        resources = resources_as_named({part.code for part in parts}, None)
+        return list(_items(parts, resources, charge.customer.currency))
 
 
 def items_by_tax(invoice: Invoice, records: InvoiceRecords) -> dict[TaxLine, list[Item]]:

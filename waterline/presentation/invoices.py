@@ -1,18 +1,26 @@
-"""An invoice's items as a table."""
+"""An invoice's items, or a day's, as a table."""
 
 from django.utils.html import format_html
 
 from billing.balance_words import MEANING
 from billing.documents.lines import item_cells
-from billing.invoices.items import items_of
-from billing.models import Invoice
+from billing.invoices.items import Item, items_of, list_items
+from billing.models import Charge, Invoice
 from waterline.presentation.tables import Table
 
 
 def item_table(invoice: Invoice) -> Table:
+    return _table(items_of(invoice), invoice.currency)
+
+
+def list_price_table(charge: Charge) -> Table:
+    return _table(list_items(charge), charge.customer.currency)
+
+
+def _table(items: list[Item], currency: str) -> Table:
     rows = []
-    for item in items_of(invoice):
+    for item in items:
         detail = f"{item.detail} {MEANING}" if item.kind == "schedule" else item.detail
         what = format_html('{}<br><span class="soft">{}</span>', item.description, detail)
-        rows.append([what if item.detail else item.description, *item_cells(item, invoice.currency)])
+        rows.append([what if item.detail else item.description, *item_cells(item, currency)])
     return Table(["Item", ">Quantity", ">Unit price", ">Amount"], rows, "Nothing was used.")
