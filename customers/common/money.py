@@ -1,8 +1,9 @@
 """Currencies, and the one place where money is rounded."""
 
-from decimal import ROUND_HALF_UP, Decimal, localcontext
+from decimal import ROUND_HALF_UP, Decimal
+from functools import cache
 
-from babel.numbers import format_currency, is_currency
+from babel.numbers import get_currency_symbol, is_currency
 
 from pricing.exact import CONTEXT, text
 
@@ -44,10 +45,16 @@ def format_money(amount: Decimal | float, currency: str, *, precise: bool = Fals
     value = value if precise and value else round_money(value, currency)
     # A rate for each byte needs many places before its first digit.
     most = max(6, 3 - value.adjusted()) if precise else places
-    pattern = "¤#,##0." + "0" * places + "#" * (most - places)
-    with localcontext(CONTEXT):
-        shown = format_currency(value, currency, pattern.rstrip("."), locale="en_US", currency_digits=False)
-    return shown.replace(currency, f"{currency}\N{NO-BREAK SPACE}")
+    rounded = value.quantize(Decimal(1).scaleb(-most), ROUND_HALF_UP, CONTEXT)
+    whole, _, fraction = f"{rounded.copy_abs():,f}".partition(".")
+    digits = f"{whole}.{fraction.rstrip('0').ljust(places, '0')}".rstrip(".")
+    return f"{'-' if value.is_signed() else ''}{_symbol(currency)}{digits}"
+
+
+@cache
+def _symbol(currency: str) -> str:
+    """Babel's own formatting would take a tenth of the time of an invoice's mail."""
+    return get_currency_symbol(currency, "en_US").replace(currency, f"{currency}\N{NO-BREAK SPACE}")
 
 
 def format_quantity(quantity: Decimal) -> str:
