@@ -27,10 +27,15 @@ def local_today(now: datetime) -> Any:
     return Case(*there, default=Value(usual))
 
 
+def overdue_invoices(now: datetime) -> QuerySet[Invoice]:
+    # No zone is more than a day ahead of UTC. The plain bound lets Postgres use its index.
+    return Invoice.objects.unpaid().filter(due_on__lte=now.date(), due_on__lt=local_today(now))
+
+
 def with_what_is_owed(customers: QuerySet[Customer], now: datetime) -> QuerySet[Any]:
     """Annotates `owed` and `overdue`, and gives `is_overdue` and `owes` to filter by."""
     unpaid = Invoice.objects.unpaid().filter(customer=OuterRef("pk"))
-    late = unpaid.filter(due_on__lt=local_today(now))
+    late = overdue_invoices(now).filter(customer=OuterRef("pk"))
     return customers.alias(owes=Exists(unpaid), is_overdue=Exists(late)).annotate(
         owed=_due(unpaid), overdue=_due(late)
     )

@@ -172,6 +172,9 @@ def paged(
         found = found.annotate(sorted_by=F(order.key))
         with suppress(signing.BadSignature):
             start = order.after(*signer.unsign_object(given))
+        # A bare id, as in links from before a list had this order.
+        if (pk := whole_number(given)) and (value := _row_at(found.filter(pk=pk), order, 0)):
+            start = order.after(*value)
     rows = list(order.of(found.filter(start) if start else found)[: PAGE_SIZE + 1])
     table = Table(header, [row(one) for one in rows[:PAGE_SIZE]], empty)
     if start:

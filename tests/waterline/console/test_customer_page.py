@@ -37,6 +37,7 @@ def test_the_page_answers_first(boss, ours):
     assert "Owes $107.00 On unpaid invoices Overdue $100.00 The oldest was due on" in said
     assert "Used in 31 days $107.00" in said
     assert "Waiting Nothing" in said
+    assert "not yet invoiced" not in said
     assert said.index("Waiting Nothing") < said.index("107 hours") < said.index("Invoices All invoices")
 
 
@@ -64,6 +65,7 @@ def test_any_day_is_explained_with_its_corrections(boss, ours):
     page = boss.get(url("charges", ours.pk), {"day": day}, follow=True)
     assert "This day was corrected, and costs $60.00 in all" in page.text
     assert column(page, 3) == ["$100.00", "-$40.00"]
+    assert "-$40.00 is charged and not yet invoiced" in words(boss.get(url("customer", ours.pk)).text)
     assert "Now 60 hour" in follow(boss, page, "Correct the usage").text
     for given, said in (days_ago(40), "Nothing is charged for"), ("soon", "That is not a day"):
         assert said in boss.get(url("charges", ours.pk), {"day": given}, follow=True).text
@@ -96,13 +98,13 @@ def test_a_day_of_usage_leads_to_its_charge_its_events_and_its_correction(boss, 
     run_billing(now=timezone.now())
     page = boss.get(url("customer_usage", ours.pk), {"first": days_ago(2), "last": days_ago(2)})
     _, day, *events = rows(page)
-    assert day[2:] == ["$2.50", "2.5"]
+    assert day[1:] == ["$2.50 Why?", "Events · Correct", "2.5"]
     assert [row[2:5] for row in events] == [["Compute", "1 hour", "later"], ["Compute", "2.5 hours", MARKUP]]
     assert MARKUP not in page.text
     assert "not-ours" not in page.text
     assert "<svg" in page.text.partition("<main")[2]
     assert [row[4] for row in rows(follow(boss, page, "Events"))[2:]] == [MARKUP]
-    assert "costs $2.50 in all" in follow(boss, page, "Why this price?").text
+    assert "costs $2.50 in all" in follow(boss, page, "Why?").text
     assert "Now 2.5 hour" in follow(boss, page, "Correct").text
 
 

@@ -118,6 +118,8 @@ def test_sorted_pages_miss_and_repeat_nothing(boss, books, monkeypatch):
     amounts = [100, 30, 20, 20, 10, 5, 4, 2, 1]
     assert [float(x[1:]) for x in every_page(boss, largest, -2)] == amounts
     assert [float(x[1:]) for x in every_page(boss, follow(boss, largest, "Total"), -2)] == amounts[::-1]
+    old_link = {"show": "overdue", "customer": books[0].pk, "before": books[0].invoices.get(total=10).pk}
+    assert column(boss.get(url("invoices"), old_link), -2) == ["$30.00"]
     numbers = sorted(Invoice.objects.values_list("number", flat=True))
     for query in ({"sort": "customer"}, {"sort": "-left"}, {"first": START}):
         assert sorted(every_page(boss, boss.get(url("invoices"), query), 0)) == numbers, query

@@ -1,6 +1,7 @@
 """Importing a bank's file, and the transfers that wait for staff."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from django import forms
@@ -78,7 +79,8 @@ def transfers(visit: Visit) -> HttpResponse:
 
     context = listed(
         visit.request,
-        LISTING,
+        # Only a recorded transfer has a customer.
+        LISTING if mixed else replace(LISTING, by=replace(LISTING.by, customer="")),
         Transfer.objects.filter(shown).select_related("receipt__customer"),
         FOUND_HEADER if mixed else [*_HEADER, "Why", "Assign", "Dismiss"],
         row,

@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Any
 from urllib.parse import urlencode
 
+from django.db.models import F, Sum
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
@@ -93,12 +94,14 @@ def _used(one: Customer, today: date) -> dict[str, Any]:
     }
 
 
-def _billed(visit: Visit, one: Customer) -> dict[str, Table]:
+def _billed(visit: Visit, one: Customer) -> dict[str, Any]:
     # Sorted by what the customer's indexes hold, so that Postgres never walks other customers' rows.
     charges = one.charges.order_by("-day", "-pk")[:RECENT]
     invoices = one.invoices.select_related("delivery").order_by("-pk")[:RECENT]
     header, *rows = [[x[0], *x[2:]] for x in (INVOICE_HEADER, *(invoice_row(x, visit.now) for x in invoices))]
+    uninvoiced = one.charges.filter(sequence__gt=F("contract__invoiced_sequence"), lines=None)
     return {
+        "uninvoiced": uninvoiced.aggregate(total=Sum("billed"))["total"],
         "charges": Table(
             CHARGE_HEADER,
             [charge_row(x, one.currency) for x in charges],

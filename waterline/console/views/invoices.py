@@ -1,5 +1,6 @@
 """Reading and exporting invoices."""
 
+from dataclasses import replace
 from datetime import date, datetime
 
 from django.db.models import Case, Q, QuerySet, Sum, Value, When
@@ -24,7 +25,7 @@ from customers.common.money import format_money
 from pricing.exact import ZERO
 from waterline.console.filters import Filterable, Filters
 from waterline.console.navigation import url
-from waterline.console.owing import local_today
+from waterline.console.owing import local_today, overdue_invoices
 from waterline.console.pages import Visit, staff_page
 from waterline.console.search import numbered
 from waterline.console.tables import Listing, customer_link, link, listed
@@ -90,6 +91,8 @@ def _on_tab(visit: Visit) -> QuerySet[Invoice]:
     found, show = Invoice.objects.all(), visit.request.GET.get("show")
     if show == "unpaid":
         found = found.unpaid()
+    elif show == "overdue":
+        found = overdue_invoices(visit.now)
     elif show in Invoice.Status.values:
         found = found.with_status(show, today=local_today(visit.now))
     return found.alias(date=INVOICE_DATE, due=Coalesce("due_on", Value(date.max)), left=_LEFT)
@@ -97,9 +100,11 @@ def _on_tab(visit: Visit) -> QuerySet[Invoice]:
 
 @staff_page()
 def invoices(visit: Visit) -> HttpResponse:
+    overdue = visit.request.GET.get("show") == "overdue"
     context = listed(
         visit.request,
-        LISTING,
+        # By id, Postgres would first walk through all that are not due yet.
+        replace(LISTING, newest="due_on") if overdue else LISTING,
         _on_tab(visit).select_related("customer", "delivery"),
         INVOICE_HEADER,
         lambda one: invoice_row(one, visit.now),

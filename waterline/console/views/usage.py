@@ -12,6 +12,7 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 from django.utils.html import format_html
 
+from billing.models import Charge
 from customers.common.money import format_money, format_quantity
 from customers.common.options import options
 from customers.common.quantities import with_unit
@@ -66,18 +67,17 @@ def _day_columns(visit: Visit, customer: Customer, first: date, last: date) -> d
         query.pop("arrived_before", None)
         query["day"] = str(on)
         links = [format_html('<a href="?{}#events">Events</a>', query.urlencode())]
-        if on in priced:
-            links.insert(0, link("Why this price?", "charge", priced[on][-1].pk))
         if "accounts" in visit.rights:
             links.append(link("Correct", "correct_usage", customer.pk, query=f"day={on}"))
-        return format_html('<span class="whole">' + " · ".join(["{}"] * len(links)) + "</span>", *links)
+        return format_html(" · ".join(["{}"] * len(links)), *links)
+
+    def charged(postings: list[Charge]) -> str:
+        amount = format_money(sum((one.billed for one in postings), Decimal(0)), customer.currency)
+        return format_html("{} {}", amount, link("Why?", "charge", postings[-1].pk))
 
     return {
+        ">Charged": {on: charged(postings) for on, postings in priced.items()},
         "Look into it": {on: actions(on) for on in days_between(first, last + DAY)},
-        ">Charged": {
-            on: format_money(sum((one.billed for one in postings), Decimal(0)), customer.currency)
-            for on, postings in priced.items()
-        },
     }
 
 
