@@ -4,7 +4,7 @@ from contextlib import contextmanager
 from django.db import connection
 
 # Compiling a long query can also take Postgres longer than running it.
-_OFF = ("enable_seqscan", "enable_mergejoin", "enable_hashjoin", "jit")
+_OFF = ("enable_seqscan", "jit")
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from billing.audit.run import Audit, check_customers
 from billing.by_index import by_index
 from billing.models import Charge, Invoice
 from billing.models.audit_run import AuditPart, ContractCheckpoint, CustomerCheckpoint
-from customers.common.bulk import among, insert_all
+from customers.common.bulk import insert_all
 
 KEPT_DIFFERENCES = 200
 
@@ -39,7 +39,7 @@ def _do(part: AuditPart, now: datetime) -> None:
         part.numbers = list(missing_among(Numbers(*run) for run in part.numbers))
     else:
         whole = part.kind == AuditPart.Kind.WHOLE
-        checkpoints = {one.pk: one for one in CustomerCheckpoint.objects.filter(pk__in=among(part.customers))}
+        checkpoints = {one.pk: one for one in CustomerCheckpoint.objects.filter(pk__in=part.customers)}
         for found, records in check_customers(sorted(checkpoints), since={} if whole else checkpoints):
             if records:
                 _move_on({key: checkpoints[key] for key in found}, records, whole=whole)
@@ -95,5 +95,5 @@ def _move_on(checkpoints: Mapping[int, CustomerCheckpoint], records: Records, *,
 
 def _replace(rows: Sequence[Model]) -> None:
     if rows:
-        type(rows[0])._default_manager.filter(pk__in=among(row.pk for row in rows)).delete()
+        type(rows[0])._default_manager.filter(pk__in=[row.pk for row in rows]).delete()
         insert_all(rows)

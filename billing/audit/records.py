@@ -1,4 +1,7 @@
-"""Reading some customers' books in a fixed number of queries: all of them, or what is new since a checkpoint."""
+"""Reading some customers' books in a fixed number of queries: all of them, or what is new since a checkpoint.
+
+No query joins two tables of history: with stale statistics, Postgres may then read one of them whole.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -16,7 +19,7 @@ from billing.charges.records import attach_schedules, postings_in_months
 from billing.models import Charge, Contract, Delivery, Forgiveness, Invoice, InvoiceLine, Payment, Schedule
 from billing.models.audit_run import ContractCheckpoint, CustomerCheckpoint
 from billing.price_book import PriceBook
-from customers.common.bulk import among, array_literal
+from customers.common.bulk import array_literal
 from customers.days import DAY
 from customers.models import UsageChange
 from customers.revenue import read_revenue
@@ -38,13 +41,13 @@ def snapshot() -> Iterator[None]:
 
 
 class Records:
-    """The lists are by contract id, in order. Customers with no checkpoint in `since` are read from the start."""
+    """The lists are by contract id, in order. With no checkpoints in `since`, they hold all history."""
 
     def __init__(self, customer_ids: Sequence[int], since: Mapping[int, CustomerCheckpoint]) -> None:
-        found = Contract.objects.filter(customer__in=among(customer_ids)).select_related("customer")
+        found = Contract.objects.filter(customer__in=list(customer_ids)).prefetch_related("customer")
         self.contracts = sorted(found, key=attrgetter("pk"))
         self.book, self.given = PriceBook.of(self.contracts), given_numbers()
-        resumed = among(c.pk for c in self.contracts if c.customer_id in since)
+        resumed = [c.pk for c in self.contracts] if since else []
         stored = {start.pk: start for start in ContractCheckpoint.objects.filter(pk__in=resumed)}
         self.starts = {
             c.pk: start
@@ -54,9 +57,10 @@ class Records:
         }
         self._read_charges()
         self._read_inputs(customer_ids)
-        self._read_invoices(since)
-        self._read_lines()
-        whole = among(c.pk for c in self.contracts if c.customer_id not in since)
+        billed = self._billed_since()
+        self._read_invoices(since, billed)
+        self._read_lines(billed)
+        whole = [] if since else list(self.starts)
         self.forgiven = _grouped(Forgiveness.objects.filter(contract__in=whole))
 
     def _read_charges(self) -> None:
@@ -87,42 +91,48 @@ class Records:
             older = {charge.day for charge in self.charges[contract.pk] if charge.day < first}
             spans += [Span(key, first, contract.next_day), *(Span(key, day, day + DAY) for day in older)]
         self.usage, self.revenue = read_usage(spans), read_revenue(spans)
-        changes = UsageChange.objects.filter(customer__in=among(customer_ids))
+        changes = UsageChange.objects.filter(customer__in=list(customer_ids))
         self.changed = set(changes.values_list("customer_id", "day"))
 
-    def _read_invoices(self, since: Mapping[int, CustomerCheckpoint]) -> None:
+    def _billed_since(self) -> list[Charge]:
+        """Charges that waited at the checkpoint, where the contract says that it has invoiced some since."""
+        after = {
+            c.pk: start.invoiced_sequence
+            for c in self.contracts
+            if (start := self.starts[c.pk]).invoiced_sequence < min(c.invoiced_sequence, start.last_sequence)
+        }
+        return _rows(Charge, "contract_id = key AND sequence > after", after)
+
+    def _read_invoices(self, since: Mapping[int, CustomerCheckpoint], billed: Sequence[Charge]) -> None:
         after = {key: checkpoint.last_invoice for key, checkpoint in since.items()}
-        whole = among(c.pk for c in self.contracts if c.customer_id not in since)
+        whole = [] if since else list(self.starts)
         found = {one.pk: one for one in Invoice.objects.filter(contract__in=whole)}
         if since:
             found |= {one.pk: one for one in _rows(Invoice, "customer_id = key AND id > after", after)}
-            found |= _by_id(Invoice, {key for checkpoint in since.values() for key in checkpoint.reopened})
+            # After a draft was discarded, some of `billed` can be on older invoices.
+            holding = InvoiceLine.objects.filter(charge__in=[charge.pk for charge in billed])
+            reopened = {key for checkpoint in since.values() for key in checkpoint.reopened}
+            found |= _by_id(Invoice, reopened.union(holding.values_list("invoice", flat=True)) - found.keys())
             linked = {key for one in found.values() for key in (one.corrects_id, one.replaces_id) if key}
             found |= _by_id(Invoice, linked - found.keys())
             notes = _rows(Invoice, "corrects_id = key", dict.fromkeys(found, 0))
             found |= {note.pk: note for note in notes}
-        self.invoices, ids = _grouped(found.values()), among(found)
+        self.invoices, ids = _grouped(found.values()), list(found)
         self.paid = dict(
             Payment.objects.filter(invoice__in=ids).values_list("invoice").annotate(Sum("amount"))
         )
         self.deliveries = {one.invoice_id: one for one in Delivery.objects.filter(invoice__in=ids)}
 
-    def _read_lines(self) -> None:
+    def _read_lines(self, billed: Sequence[Charge]) -> None:
         self.lines: defaultdict[int, dict[int, LineTax]] = defaultdict(dict)
-        ids = among(invoice.pk for own in self.invoices.values() for invoice in own)
+        ids = [invoice.pk for own in self.invoices.values() for invoice in own]
         for invoice_id, charge_id, rate, rest in InvoiceLine.objects.filter(invoice__in=ids).values_list(
             "invoice", "charge", "tax_rate", "tax_terms"
         ):
             self.lines[invoice_id][charge_id] = rate, rest
 
         # Beside the new charges, the older ones that are on these invoices, or should be.
-        found = {charge.pk: charge for own in self.charges.values() for charge in own}
-        billed_since = {
-            c.pk: start.invoiced_sequence
-            for c in self.contracts
-            if (start := self.starts[c.pk]).invoiced_sequence < min(c.invoiced_sequence, start.last_sequence)
-        }
-        found |= {c.pk: c for c in _rows(Charge, "contract_id = key AND sequence > after", billed_since)}
+        found = {charge.pk: charge for own in (*self.charges.values(), billed) for charge in own}
         found |= _by_id(Charge, {key for own in self.lines.values() for key in own} - found.keys())
         self.invoiced = _grouped(found.values(), "sequence")
 
@@ -140,7 +150,7 @@ def _rows(model: type[_Row], where: str, after: Mapping[int, object], *, kind: s
 
 
 def _by_id(model: type[_Row], ids: set[int]) -> dict[int, _Row]:
-    return {row.pk: row for row in model._default_manager.filter(pk__in=among(ids))} if ids else {}
+    return {row.pk: row for row in model._default_manager.filter(pk__in=list(ids))} if ids else {}
 
 
 def _grouped(rows: Iterable[Any], order: str = "pk") -> defaultdict[int, list[Any]]:

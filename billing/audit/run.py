@@ -77,7 +77,7 @@ def check_customers(
 ) -> Iterator[tuple[dict[int, Audit], Records | None]]:
     """In a `snapshot`. What is found, by customer id, and what was read: at once, unless some cannot be read.
 
-    A customer with a checkpoint in `since` has only what is new checked, and not the sums over all history.
+    `since` is empty, or has each customer's checkpoint. Then only what is new is checked, and no sum over all history.
     """
     try:
         records = Records(ids, since)
@@ -92,16 +92,14 @@ def check_customers(
 
     found, contracts = {key: Audit() for key in ids}, defaultdict(list)
     for contract in records.contracts:
-        _check_contract(
-            contract, records, found[contract.customer_id], whole=contract.customer_id not in since
-        )
+        _check_contract(contract, records, found[contract.customer_id], whole=not since)
         contracts[contract.customer].append(contract)
     for customer, own in contracts.items():
         invoices = [invoice for contract in own for invoice in records.invoices[contract.pk]]
         wrong = check_deliveries(invoices, records.deliveries, since.get(customer.pk))
         found[customer.pk].differences += [f"{customer.external_id}: {difference}" for difference in wrong]
-    if whole := [key for key in ids if key not in since]:
-        for key, difference in check_accounts(whole):
+    if not since:
+        for key, difference in check_accounts(ids, records):
             found[key].differences.append(difference)
     yield found, records
 

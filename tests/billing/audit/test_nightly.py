@@ -30,6 +30,7 @@ from tests.factories import (
     noon,
     use,
 )
+from tests.reading import rows_read
 from waterline.health.metrics import exposition
 
 pytestmark = pytest.mark.django_db
@@ -167,23 +168,6 @@ def test_one_unreadable_customer_stops_no_night():
     assert "cannot be read" in found.differences[0]
 
 
-def rows_read(work):
-    """By Postgres's own counts for this transaction."""
-
-    def so_far():
-        with connection.cursor() as cursor:
-            cursor.execute(
-                "SELECT sum(pg_stat_get_xact_tuples_returned(c.oid)) FROM pg_class c"
-                " LEFT JOIN pg_index i ON i.indexrelid = c.oid"
-                " WHERE coalesce(i.indrelid, c.oid)::regclass::text LIKE 'waterline%'"
-            )
-            return int(cursor.fetchone()[0])
-
-    before = so_far()
-    work()
-    return so_far() - before
-
-
 def test_a_nights_reading_does_not_grow_with_history(settings):
     settings.WATERLINE = {"AUDIT_DAYS_A_NIGHT": 20}
     prices, reads = make_price_list(), []
@@ -199,10 +183,10 @@ def test_a_nights_reading_does_not_grow_with_history(settings):
                 record_payment(invoice=invoice, amount="1", **by_staff())
             reads.append((upgraded, rows_read(night), rows_read(run.audit)))
     (first, usual, whole), (first_later, usual_later, whole_later) = reads
-    assert whole_later > 3 * whole
-    assert usual_later < 1.2 * usual, reads
+    assert whole_later.total() > 3 * whole.total()
+    assert usual_later.total() < 1.1 * usual.total(), usual_later - usual
     # Its budget runs out just inside a third customer.
-    assert first_later < 1.7 * first, reads
+    assert first_later.total() < 1.7 * first.total(), first_later - first
 
 
 @pytest.mark.django_db(transaction=True)
