@@ -22,13 +22,16 @@ _BY_AGE = ", ".join(
     f"{_aged(*bounds)} AS {name}" for name, bounds in zip(AGES, pairwise([None, *AGES.values()]), strict=True)
 )
 # What stands today, less all that is booked later. A sum with no invoice is on the account.
+# The conditions on invoices are those of the indexes of the unpaid and the refundable.
 _STORE = f"""
     WITH later AS (
         SELECT customer_id, currency, coalesce(corrects_id, invoice_id) AS invoice_id, kind, amount FROM {OPEN} e
         WHERE booked_on >= %(until)s AND kind <> ALL(%(forwarded)s)
     ), parts (customer_id, currency, invoice_id, amount) AS (
         SELECT customer_id, currency, id, total - paid - credited - written_off FROM waterline_billing_invoice
-        WHERE stage = 'issued' AND corrects_id IS NULL AND total <> paid + credited + written_off
+        WHERE stage = 'issued' AND corrects_id IS NULL AND (
+            kind = 'invoice' AND total > paid + credited + written_off OR total < paid + credited + written_off
+        )
         UNION ALL SELECT customer_id, currency, NULL, -credit
         FROM waterline_billing_account JOIN waterline_customers_customer c ON c.id = customer_id
         UNION ALL SELECT customer_id, currency, invoice_id, -amount FROM later
@@ -37,8 +40,10 @@ _STORE = f"""
         SELECT customer_id, currency, invoice_id, sum(amount) AS amount FROM parts
         GROUP BY 1, 2, 3 HAVING sum(amount) <> 0
     ), aged AS (
-        SELECT s.*, coalesce(%(aged_on)s::date - i.due_on, 0) AS days_late
-        FROM standing s LEFT JOIN waterline_billing_invoice i ON i.id = s.invoice_id
+        SELECT s.*, coalesce(
+            %(aged_on)s::date - (SELECT due_on FROM waterline_billing_invoice WHERE id = s.invoice_id), 0
+        ) AS days_late
+        FROM standing s OFFSET 0
     ), sums AS (
         SELECT customer_id, currency, {_BY_AGE}, sum(greatest(amount, 0)) AS due, sum(greatest(-amount, 0)) AS credit
         FROM aged GROUP BY 1, 2

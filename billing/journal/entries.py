@@ -7,13 +7,14 @@ closed month names the rows that it holds, and no other row is booked before the
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, NamedTuple, Self
 
 from django.db import connection
 
+from billing.id_ranges import rows_outside
 from billing.models.month import Month
 from customers.common.snapshot import snapshot_rows
 from customers.days import month_of
@@ -43,13 +44,15 @@ _SOURCES = {
     "platform": f"""
         SELECT f.id, 'forwarded_void', greatest(i.issued_on, (f.created_at AT TIME ZONE 'UTC')::date),
             f.created_at, -f.removed, 0::numeric, '', {_OF_INVOICE}
-        FROM waterline_billing_forgiveness f JOIN waterline_billing_invoice i ON i.id = f.document_id
+        FROM waterline_billing_forgiveness f,
+            LATERAL (SELECT * FROM waterline_billing_invoice WHERE id = f.document_id {{row_by_row}}) i
         WHERE f.cause = 'platform' AND f.removed <> 0
     """,
     "payment": f"""
         SELECT p.id, CASE WHEN p.from_account THEN 'applied' WHEN p.amount > 0 THEN 'payment' ELSE 'refund' END,
             p.paid_on, p.created_at, -p.amount, 0::numeric, p.reference::text, {_OF_INVOICE}
-        FROM waterline_billing_payment p JOIN waterline_billing_invoice i ON i.id = p.invoice_id
+        FROM waterline_billing_payment p,
+            LATERAL (SELECT * FROM waterline_billing_invoice WHERE id = p.invoice_id {{row_by_row}}) i
     """,
     "receipt": """
         SELECT id, CASE WHEN reverses_id IS NOT NULL THEN 'reversal' WHEN amount > 0 THEN 'payment' ELSE 'refund' END,
@@ -61,7 +64,8 @@ _SOURCES = {
         SELECT w.id, CASE WHEN w.amount > 0 THEN 'write_off' ELSE 'write_off_reversal' END,
             greatest(i.issued_on, (w.created_at AT TIME ZONE 'UTC')::date), w.created_at,
             -w.amount, -w.tax, '', {_OF_INVOICE}
-        FROM waterline_billing_writeoff w JOIN waterline_billing_invoice i ON i.id = w.invoice_id
+        FROM waterline_billing_writeoff w,
+            LATERAL (SELECT * FROM waterline_billing_invoice WHERE id = w.invoice_id {{row_by_row}}) i
     """,
 }
 _BY_THE_RULE = """
@@ -72,15 +76,18 @@ _BY_THE_RULE = """
 
 def _dated(source: str, rows: str, *, only_open: bool) -> str:
     is_closed = f"id <@ %({source})s::int8multirange"
+    # OFFSET 0 has Postgres look each open row's invoice up, where a join might read all invoices.
+    rows = f"({rows.format(row_by_row='OFFSET 0' if only_open else '')}) AS rows ({_COLUMNS})"
     return f"""
         SELECT '{source}' AS source, *, {_BY_THE_RULE} AS by_the_rule, CASE
             WHEN {is_closed} THEN coalesce((%(late)s::jsonb ->> ('{source} ' || id))::date, {_BY_THE_RULE})
             ELSE greatest({_BY_THE_RULE}, %(open_from)s::date) END AS booked_on
-        FROM ({rows}) AS rows ({_COLUMNS}) {f"WHERE NOT {is_closed}" if only_open else ""}
+        FROM {rows_outside(rows, f"%(past {source})s") + " AS open" if only_open else rows}
     """
 
 
-# Subqueries of all entries, and of those that no closed month holds. Both take `Closed.parameters`.
+# Subqueries of all entries, and of those that no closed month holds, or only the one that is being closed.
+# Both take `Closed.parameters`.
 ALL, OPEN = (
     "(" + "UNION ALL".join(_dated(*source, only_open=only_open) for source in _SOURCES.items()) + ")"
     for only_open in (False, True)
@@ -98,6 +105,8 @@ class Closed:
     ids: Mapping[str, str] = field(default_factory=dict)
     # The booking days of those that missed their own month, by source and id.
     late: Mapping[str, str] = field(default_factory=dict)
+    # While a month is being closed: `ids`, without that month's.
+    past: Mapping[str, str] | None = None
 
     @classmethod
     def read(cls) -> Self:
@@ -107,11 +116,13 @@ class Closed:
         return cls()
 
     def stored(self) -> dict[str, Any]:
-        return {"format": FORMAT, **asdict(self), "open_from": str(self.open_from)}
+        return {"format": FORMAT, "ids": self.ids, "late": self.late, "open_from": str(self.open_from)}
 
     @property
     def parameters(self) -> dict[str, Any]:
         ids = {source: self.ids.get(source, "{}") for source in _SOURCES}
+        past = self.ids if self.past is None else self.past
+        ids |= {f"past {source}": past.get(source, "{}") for source in _SOURCES}
         return {**ids, "late": json.dumps(self.late), "open_from": self.open_from}
 
     def extended(self, until: date) -> "Closed":
@@ -129,7 +140,7 @@ class Closed:
         for source, ranges, moved in found:
             ids[source] = ranges
             late |= {f"{source} {key}": str(self.open_from) for key in moved or ()}
-        return Closed(until, ids, late)
+        return Closed(until, ids, late, past=self.ids)
 
 
 class Entry(NamedTuple):

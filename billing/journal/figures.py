@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from django.db.models import Q, Sum
 
-from billing.journal.entries import ALL, FORWARDED, OPEN, PAID, Closed, rows_of
+from billing.journal.entries import FORWARDED, OPEN, PAID, Closed, rows_of
 from billing.models import Promotion
 from billing.models.invoice import TaxLine
 from billing.models.month import AGES, Month
@@ -90,8 +90,7 @@ def work_out(month: Month, closed: Closed) -> dict[str, Any]:
     found, until = _ByCurrency(), month_of(month.starts_on)[1]
     midnight = datetime.combine(until, time.min, UTC)
     given = closed.parameters | {"since": month.starts_on, "until": until}
-    entries = OPEN if (closed.open_from or date.min) < until else ALL
-    booked = f"(SELECT * FROM {entries} e WHERE booked_on >= %(since)s AND booked_on < %(until)s)"
+    booked = f"(SELECT * FROM {OPEN} e WHERE booked_on >= %(since)s AND booked_on < %(until)s)"
     with localcontext(CONTEXT):
         earlier = Month.objects.filter(starts_on__lt=month.starts_on).order_by("starts_on").last()
         for before in figures_of(earlier) if earlier else ():
@@ -136,7 +135,7 @@ def _taxes(booked: str, given: dict[str, Any]) -> Iterator[tuple[str, TaxSum]]:
     sql = f"""
         SELECT e.currency, (line ->> 0)::numeric, (line - 0 - 0 - 0)::text,
             sum(sign * (line ->> 1)::numeric), sum(sign * (line ->> 2)::numeric)
-        FROM {booked} e JOIN waterline_billing_invoice i ON i.id = e.id,
+        FROM {booked} e, LATERAL (SELECT * FROM waterline_billing_invoice WHERE id = e.id OFFSET 0) i,
             jsonb_array_elements(
                 coalesce(i.stored_taxes -> 'rates', jsonb_build_array(jsonb_build_array(i.tax_rate, i.subtotal, i.tax)))
             ) AS line,

@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime
 
 from django.db import connection, transaction
 
+from billing.by_index import by_index
 from billing.journal.ageing import store_ageing
 from billing.journal.entries import OPEN, Closed, rows_of
 from billing.journal.figures import work_out
@@ -98,9 +99,7 @@ def _is_large() -> bool:
 
 @contextmanager
 def _alone() -> Iterator[None]:
-    with transaction.atomic():
+    with transaction.atomic(), by_index():
         with connection.cursor() as cursor:
             cursor.execute("SELECT pg_advisory_xact_lock(hashtext('waterline_billing_month'))")
-            # Compiling these long queries takes Postgres longer than running them.
-            cursor.execute("SET LOCAL jit = off")
         yield

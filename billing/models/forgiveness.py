@@ -45,6 +45,9 @@ class Forgiveness(models.Model):
 
     class Meta:
         verbose_name_plural = "forgiveness"
+        indexes = [
+            models.Index(fields=["id"], condition=models.Q(cause="platform"), name="waterline_platform_voids")
+        ]
         triggers = [
             append_only("forgiveness_is_final", "A forgiven sum"),
             refuse(
