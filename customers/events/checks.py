@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 from msgspec import Struct
 
 from customers.common.errors import Conflict, Refused, storable
+from customers.common.pipeline import pipeline
 from customers.days import Calendar
 from customers.events.keys import stored_contents
 from customers.events.meters import Reading, earlier_meters, find_meters, look_up, read
-from customers.events.pipeline import pipeline
 from customers.usage import EVENT_LEAD
 
 MAX_ID_LENGTH = 500

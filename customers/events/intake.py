@@ -11,9 +11,9 @@ from django.db import DataError, IntegrityError, connection, transaction
 
 from customers.common.bulk import array_literal
 from customers.common.errors import Refused
+from customers.common.pipeline import pipeline
 from customers.events import gauges, keys, uniques
 from customers.events.checks import Checked, Checker, Event, EventsConflict, Fault, id_reused, is_repeat
-from customers.events.pipeline import pipeline
 from customers.events.series import Cell, columns, lock_days, lock_series
 from customers.events.unmatched import count_unmatched, values_at
 from customers.models import EventBatch, UsageDay
