@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
+from billing.documents.factur_x import attach_xml
 from billing.invoices.items import Item, items_by_tax
 from billing.invoices.records import InvoiceRecords
 from billing.models import Invoice
@@ -82,20 +83,8 @@ def embed_xml(pdf: bytes, invoice: Invoice, records: InvoiceRecords) -> bytes:
     # Factur-X is PDF/A, which a document with a character that no font has is not.
     if invoice.voided_at or b"pdfaid" not in pdf or obstacle_to_xml(invoice):
         return pdf
-    from facturx import generate_from_binary
-
-    title = f"{invoice.get_kind_display()} {invoice.number}"
-    about = {
-        "author": _plain(invoice.seller["name"]),
-        "title": title,
-        "subject": title,
-        "keywords": "Factur-X",
-    }
-    checks = {"check_xsd": False, "check_schematron": False}
-    xml = render_xml(invoice, records)
-    return bytes(
-        generate_from_binary(pdf, xml, flavor="factur-x", level="en16931", pdf_metadata=about, **checks)
-    )
+    title, author = f"{invoice.get_kind_display()} {invoice.number}", _plain(invoice.seller["name"])
+    return attach_xml(pdf, render_xml(invoice, records), title=title, author=author)
 
 
 def _terms(invoice: Invoice, records: InvoiceRecords) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """The message that carries an invoice, or a digest of several."""
 
 from collections.abc import Sequence
+from typing import Any
+from uuid import uuid4
 
 from django.core.mail import EmailMessage
 from django.template.loader import render_to_string
@@ -13,6 +15,14 @@ from billing.invoices.records import InvoiceRecords
 from billing.models import Invoice, Seller
 from customers.common.money import format_money
 from customers.common.options import options
+
+
+class _Multipart(EmailMessage):
+    def message(self, **options: Any) -> Any:
+        message = super().message(**options)
+        # Left to choose one, Python compiles a pattern for each message, and searches the attachments with it.
+        message.set_boundary(f"=_{uuid4().hex}")
+        return message
 
 
 def invoice_message(
@@ -42,7 +52,7 @@ def invoice_message(
         ],
         "portal": site and site + reverse("waterline_portal:home"),
     }
-    return EmailMessage(
+    return _Multipart(
         # A name may hold a line break, which has no place in a header.
         subject=" ".join(f"{subject} from {seller['name']}".split()) if seller["name"] else subject,
         body=render_to_string("waterline/mail/invoices.txt", context),
