@@ -14,6 +14,7 @@ _CODES_BY_DECIMALS = {
     4: "CLF UYW",
 }
 _DECIMALS = {code: places for places, codes in _CODES_BY_DECIMALS.items() for code in codes.split()}
+_MINOR_UNITS = {places: Decimal(f"1e-{places}") for places in (2, *_CODES_BY_DECIMALS)}
 
 
 def validate_currency(code: str) -> None:
@@ -29,7 +30,7 @@ def decimals(currency: str) -> int:
 
 def round_money(amount: Decimal, currency: str) -> Decimal:
     """Half up, to the currency's minor unit."""
-    rounded = amount.quantize(Decimal(1).scaleb(-decimals(currency)), ROUND_HALF_UP, CONTEXT)
+    rounded = amount.quantize(_MINOR_UNITS[decimals(currency)], ROUND_HALF_UP, CONTEXT)
     return rounded or rounded.copy_abs()
 
 
