@@ -19,6 +19,12 @@ from tests.on_revenue import earn, on_revenue
 pytestmark = pytest.mark.django_db
 
 
+@pytest.fixture(autouse=True)
+def no_word_of_schedules(monkeypatch):
+    """Every customer here has one, and its notices have tests of their own."""
+    monkeypatch.setattr("billing.notices.schedules.queue_notices", lambda notices, now: None)
+
+
 def sweep(days, hours=0):
     with time_machine.travel(noon(START + DAY * days) + timedelta(hours=hours), tick=False):
         call_command("waterline_sweep", "--only", "bill", "--only", "send_mail")
