@@ -34,8 +34,13 @@ _CHANGED_AFTER_ISSUE = f"""
         )
     )
 """
+# With IN, a plan made while there are few invoices reads them all. With a null key, each line is planned anew.
 _OF_AN_ISSUED_INVOICE = """
-    EXISTS (SELECT FROM waterline_billing_invoice WHERE id IN (NEW.invoice_id, OLD.invoice_id) AND stage <> 'draft')
+    EXISTS (
+        SELECT FROM waterline_billing_invoice WHERE id = coalesce(NEW.invoice_id, OLD.invoice_id) AND stage <> 'draft'
+    ) OR EXISTS (
+        SELECT FROM waterline_billing_invoice WHERE id = coalesce(OLD.invoice_id, NEW.invoice_id) AND stage <> 'draft'
+    )
 """
 # A payment goes at most as far as what is due, or back as far as nothing paid.
 _BEYOND_ITS_INVOICE = """
