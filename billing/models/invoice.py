@@ -204,6 +204,7 @@ class Invoice(QuickModel):
             models.Index(fields=["customer", "id"], name="waterline_invoice_by_customer"),
             models.Index(INVOICE_DATE, F("id"), name="waterline_invoice_by_date"),
             models.Index(fields=["id"], condition=Q(stage="draft"), name="waterline_invoice_drafts"),
+            models.Index(fields=["id"], condition=Q(stage="void"), name="waterline_invoice_voids"),
             models.Index(fields=["due_on"], condition=_UNPAID, name="waterline_invoice_unpaid"),
             models.Index(fields=["customer"], condition=_UNPAID, name="waterline_invoice_owed"),
             models.Index(fields=["customer"], condition=_REFUNDABLE, name="waterline_invoice_refundable"),
