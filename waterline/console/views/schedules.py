@@ -16,7 +16,7 @@ from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import Listing, customer_link, link, listed, whole_number
 from waterline.presentation.cells import day, word_badge
 from waterline.presentation.forms.fields import Form, form_of, reason_field
-from waterline.presentation.pages import ACTION
+from waterline.presentation.pages import ACTION, back_to_form
 
 TABS = {
     {"to_review": "", "proposed": "accepting"}.get(status, status): word
@@ -59,7 +59,7 @@ def decide(visit: Visit) -> HttpResponse:
     chosen = Schedule.objects.filter(pk__in=ids).select_related("customer").order_by("pk")
     if not chosen or decision not in ("approve", "reject"):
         messages.error(visit.request, "Tick at least one schedule, then approve or decline.")
-        return visit.redirect("schedules")
+        return back_to_form(visit.request, visit.redirect("schedules"))
     if decision == "reject" and not form.is_valid():
         return _queue(visit, form)
     done = 0
