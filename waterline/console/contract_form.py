@@ -15,8 +15,8 @@ _LABELS = {
     "window_days": "Usage window (days)",
     "recompute_days": "Recompute every (days)",
     "min_history_days": "Least history (days)",
-    "carry": "Carry the balance",
-    "carry_days": "Carry over (days)",
+    "carry": "Work off what is deferred or paid ahead",
+    "carry_days": "Work it off over (days)",
     "limit_days": "Limit (days of list price)",
     "limit_amount": "Limit (a fixed sum)",
     "settle": "Settle at the end",
@@ -27,12 +27,16 @@ _LABELS = {
     "payment_days": "Days to pay",
 }
 _HELP = {
-    "scheme": "Plain list price is ordinary billing, with no schedule, balance or revenue report.",
+    "scheme": "Plain list price is ordinary billing, with no schedule and no revenue report.",
+    "carry": "Later schedules then steer the total back towards list price.",
+    "carry_days": "A longer time moves each day's price less.",
+    "limit_days": "The most that may be deferred or paid ahead. Leave it empty for no limit.",
+    "settle": "When the contract ends, invoice what is deferred, or credit what is paid ahead.",
     "basis": "Each day's own revenue needs the steady scheme, and the customer must send it daily.",
     "day_cap": "With 3, no day costs more than 3 times its list price, or 3 times the usual day's if that is"
     " more. Leave it empty for no cap. It needs a limit.",
-    "dormant_days": "After this many days with no usage or revenue, the balance is settled and list price applies"
-    " until usage returns. Leave it empty for never. It needs settling at the end.",
+    "dormant_days": "After this many days with no usage or revenue, what is deferred or paid ahead is settled,"
+    " and list price applies until usage returns. Leave it empty for never. It needs settling at the end.",
     "minimum_invoice": "A smaller sum before tax waits for the next invoice, or the contract's end. Leave it"
     " empty to invoice any sum.",
 }

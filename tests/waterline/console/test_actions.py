@@ -133,8 +133,7 @@ def test_an_ambiguous_file_is_read_another_way(boss):
     customer = make_customer()
     file = SimpleUploadedFile("usage.csv", b"date,cpu\n01/02/2025,4\n")
     first = boss.post(url("customer_import", customer.pk), {"file": file, "create_resources": "on"}).url
-    assert "Waiting for a worker" in boss.get(first).text
-    run_jobs(now=timezone.now())
+    assert "Read it another way" in boss.get(first).text
     field = customer.jobs.get().error["field"]
     second = boss.post(f"{first}again/", {field: "dmy", "create_resources": "on"}).url
     run_jobs(now=timezone.now())

@@ -8,6 +8,7 @@ from django import forms
 from django.http import HttpResponse, HttpResponseRedirect
 from django.shortcuts import get_object_or_404
 
+from billing.balance_words import HEADING
 from billing.contracts.holds import release_hold
 from billing.contracts.terms import change_terms, open_contract
 from billing.models import Contract, Seller
@@ -20,6 +21,7 @@ from waterline.console.contract_form import terms_form
 from waterline.console.effects import ask_with_effect
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
+from waterline.jobs.run import run_job
 from waterline.jobs.start import start_recompute
 from waterline.presentation.forms.fields import form_of
 from waterline.presentation.pages import ACTION, FORM
@@ -38,7 +40,7 @@ def pricing_facts(terms: Terms, currency: str) -> list[tuple[str, str]]:
         ("Priced on", str(Contract.Basis(terms.basis).label)),
         ("Recomputed", f"Every {terms.recompute_days} days, from the last {terms.window_days}"),
         ("Least history", f"{terms.min_history_days} days"),
-        ("The balance", f"Worked off over {terms.carry_days} days" if terms.carry else "Not worked off"),
+        (HEADING, f"Worked off over {terms.carry_days} days" if terms.carry else "Not worked off"),
         ("Its limit", limit if terms.limit_amount is None else format_money(terms.limit_amount, currency)),
         ("At the end", "Invoiced or credited" if terms.settle else "Not settled"),
         ("Day cap", f"{text(terms.day_cap)} times list price" if terms.day_cap and limited else "None"),
@@ -144,4 +146,12 @@ def release_all(visit: Visit) -> HttpResponse:
 
 @staff_page("pricing", ACTION)
 def recompute(visit: Visit, pk: int) -> HttpResponse:
-    return visit.redirect("job", start_recompute(contract=_contract(pk)[0], **visit.by).pk)
+    return propose(visit, _contract(pk)[0])
+
+
+def propose(visit: Visit, contract: Contract) -> HttpResponse:
+    """A first proposal is computed at once, since a new site may have no worker yet."""
+    job = start_recompute(contract=contract, **visit.by)
+    if not contract.schedules.exists():
+        run_job(job.pk, in_request=True, now=visit.now)
+    return visit.redirect("job", job.pk)

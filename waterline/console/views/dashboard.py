@@ -4,29 +4,49 @@ from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
 
-from django.db.models import QuerySet, Sum
+from django.db.models import Count, Min, QuerySet, Sum
 from django.http import HttpResponse
+from django.template.defaultfilters import pluralize
+from django.utils.html import format_html
 from django.utils.timesince import timesince
 
+from billing.balance_words import HEADING, balance_text
 from billing.models import Contract, Invoice, Seller, Sweep
 from billing.models.account import WAITING, Transfer
 from billing.models.audit_run import AuditRun
+from billing.models.invoice import AMOUNT_DUE
 from billing.models.outbox import Delivery
 from customers.common.money import format_money
 from customers.models import Customer
 from customers.models.events import UnmatchedEvents
 from waterline.console import summary, to_mend
+from waterline.console.checklist import checklist
 from waterline.console.navigation import url
+from waterline.console.owing import local_today
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import customer_link, link
 from waterline.console.views.schedules import to_review, why_it_waits
+from waterline.jobs.run import run_job
 from waterline.jobs.start import start_billing_run
-from waterline.presentation.cells import badge, moment
+from waterline.presentation.cells import badge, day, moment
 from waterline.presentation.charts.standard import price_chart, with_gaps
 from waterline.presentation.pages import ACTION
 from waterline.presentation.tables import Table
 
-MOST_COUNTED = 99
+MOST_COUNTED, MOST_OVERDUE = 99, 8
+_WHAT_TO_DO = {
+    "Schedules to review": "Approve or decline them.",
+    "Held accounts": "Billing has stopped. Mend the cause, then release.",
+    "Draft invoices": "Check and issue them.",
+    "Overdue invoices": "Chase them, or record their payments.",
+    "Failed deliveries": "Another system did not take them. Try again.",
+    "Failing mail": "Check the addresses and the mail server.",
+    "Usage has stopped": f"None has arrived for {summary.SILENT_DAYS} days.",
+    "Revenue stopped or fallen": "Ask the customer whether it is right.",
+    "Bank payments to assign": "Say whose they are.",
+    "Forwarded amounts with an error": "See what the other platform answered.",
+    "Unmatched events in 7 days": "No resource took them, so they are not billed.",
+}
 _SOON = timedelta(minutes=15)
 # What each is called, and after how long it is late.
 _SWEEPS = {
@@ -46,13 +66,19 @@ def index(visit: Visit) -> HttpResponse:
     figures = stored.figures
     waiting = to_review().select_related("customer").order_by("contract")[: summary.SHOWN]
     nearest = Contract.objects.select_related("customer").in_bulk(figures["nearest"])
+    overdue = Invoice.objects.with_status("overdue", today=local_today(visit.now))
+    steps, tiles = checklist(visit), _tiles(visit, figures, overdue)
     return visit.show(
         "dashboard",
         "Dashboard",
+        checklist=steps,
         no_seller=not Seller.current().name,
-        no_customers=not Customer.objects.exists(),
+        no_customers=steps and not steps["customer"],
+        buttons=[] if steps else visit.button("accounts", "Add a customer", "new_customer"),
         audit=AuditRun.objects.order_by("at").last(),
-        tiles=_tiles(visit, figures),
+        tiles=tiles,
+        to_do=[(label, count, href, _WHAT_TO_DO.get(label, "")) for label, count, href in tiles if count],
+        all_clear=[(label, href) for label, count, href in tiles if not count],
         waiting=Table(
             ["Customer", "Why it waits", ">Schedule"],
             [[customer_link(s.customer), why_it_waits(s), link("Review", "schedule", s.pk)] for s in waiting],
@@ -64,13 +90,15 @@ def index(visit: Visit) -> HttpResponse:
             "No contract is running. Add a customer to begin.",
         ),
         near=Table(
-            ["Customer", ">Balance", ">Limit"],
+            ["Customer", f">{HEADING}", ">Limit"],
             [_near(nearest[pk]) for pk in figures["nearest"] if pk in nearest and nearest[pk].limit],
-            "No balance has reached 80% of its limit.",
+            "Nobody has reached 80% of their limit.",
         ),
         near_count=figures["near_limit"],
         sweeps=_sweeps(visit),
+        not_swept=not _is_swept(visit),
         refreshed=moment(stored.refreshed_at),
+        **_overdue(visit, overdue),
         **to_mend.on_dashboard(visit, figures),
         **_collected(visit, figures),
     )
@@ -78,7 +106,47 @@ def index(visit: Visit) -> HttpResponse:
 
 @staff_page("billing", ACTION)
 def run_billing(visit: Visit) -> HttpResponse:
-    return visit.redirect("job", start_billing_run(**visit.by).pk)
+    job = start_billing_run(**visit.by)
+    # A new site may have no worker yet.
+    if not _is_swept(visit) and not Customer.objects.all()[summary.SMALL_SITE :].exists():
+        run_job(job.pk, in_request=True, now=visit.now)
+    return visit.redirect("job", job.pk)
+
+
+def _is_swept(visit: Visit) -> bool:
+    """By the sweep of jobs, since "Run billing now" marks that of billing."""
+    return Sweep.objects.filter(name="jobs", ran_at__gte=visit.now - _SOON).exists()
+
+
+def _overdue(visit: Visit, invoices: QuerySet[Invoice]) -> dict[str, Any]:
+    """Never from the summary: a payment takes its customer off the list at once. It reads only unpaid invoices."""
+    sums = {"count": Count("pk"), "due": Sum(AMOUNT_DUE)}
+    owing = invoices.values("customer", "currency").annotate(**sums, since=Min("due_on"))
+    longest = list(owing.order_by("since", "customer")[:MOST_OVERDUE])
+    customers = Customer.objects.in_bulk([row["customer"] for row in longest])
+    totals = list(
+        invoices.values("currency")
+        .annotate(**sums, customers=Count("customer", distinct=True))
+        .order_by("currency")
+    )
+
+    def cells(row: dict[str, Any]) -> list[object]:
+        customer = customers[row["customer"]]
+        late, count = (customer.calendar.day_of(visit.now) - row["since"]).days, row["count"]
+        theirs = f"{url('invoices')}?show=overdue&customer={row['customer']}"
+        return [
+            customer_link(customer),
+            f"{day(row['since'])}, {late:,} day{pluralize(late)} ago",
+            format_html('<a href="{}">{} invoice{}</a>', theirs, f"{count:,}", pluralize(count)),
+            format_money(row["due"], row["currency"]),
+        ]
+
+    header = ["Customer", "Oldest was due", "Invoices", ">Overdue"]
+    return {
+        "overdue": Table(header, [cells(row) for row in longest], "Nobody is overdue."),
+        "overdue_sums": [format_money(row["due"], row["currency"]) for row in totals],
+        "overdue_customers": sum(row["customers"] for row in totals),
+    }
 
 
 def _count(found: QuerySet[Any]) -> int | str:
@@ -86,8 +154,9 @@ def _count(found: QuerySet[Any]) -> int | str:
     return f"{MOST_COUNTED}+" if count > MOST_COUNTED else count
 
 
-def _tiles(visit: Visit, figures: dict[str, Any]) -> list[tuple[str, int | str, str]]:
-    overdue = Invoice.objects.with_status("overdue", today=visit.now.date())
+def _tiles(
+    visit: Visit, figures: dict[str, Any], overdue: QuerySet[Invoice]
+) -> list[tuple[str, int | str, str]]:
     return [
         ("Schedules to review", _count(to_review()), url("schedules")),
         ("Held accounts", _count(Contract.objects.exclude(held_at=None)), url("customers") + "?show=held"),
@@ -133,8 +202,9 @@ def _exposure(row: dict[str, Any]) -> list[object]:
 
 
 def _near(contract: Contract) -> list[object]:
-    amounts = (format_money(x, contract.customer.currency) for x in (contract.balance, contract.limit))
-    return [customer_link(contract.customer), *amounts]
+    customer, currency = contract.customer, contract.customer.currency
+    limit = format_money(contract.limit or 0, currency)
+    return [customer_link(customer), balance_text(contract.balance, currency), limit]
 
 
 def _collected(visit: Visit, figures: dict[str, Any]) -> dict[str, Any]:

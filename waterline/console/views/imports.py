@@ -5,7 +5,7 @@ from typing import Any
 from uuid import UUID
 
 from django import forms
-from django.http import HttpResponse
+from django.http import HttpResponse, HttpResponseRedirect
 from django.shortcuts import get_object_or_404
 
 from billing.statuses import labels
@@ -62,15 +62,10 @@ def _options(data: dict[str, Any]) -> ImportOptions:
 
 def _run(visit: Visit, job: Job) -> HttpResponse:
     """For a customer who is being set up, a small file is read at once, and its import leads to the next step."""
-    customer = job.customer
-    if customer and not customer.charges.exists():
-        run_if_small(job, now=visit.now)
-        job.refresh_from_db()
-        if job.kind == Job.Kind.IMPORT and job.result:
-            return visit.redirect(
-                "onboarding", customer.pk, notice=" ".join(["Imported.", *job.result["sentences"]])
-            )
-    return visit.redirect("job", job.pk)
+    if job.customer is None or job.customer.charges.exists():
+        return visit.redirect("job", job.pk)
+    run_if_small(job, now=visit.now)
+    return HttpResponseRedirect(url("job", job.pk) + ("?continue" if job.kind == Job.Kind.IMPORT else ""))
 
 
 @staff_page()
@@ -140,6 +135,10 @@ def job(visit: Visit, pk: UUID) -> HttpResponse:
     is_bill = result.get("list_cost_read") is not None
     if one.kind == Job.Kind.RECOMPUTE and result:
         return visit.redirect("schedule", result["schedule"])
+    if one.kind == Job.Kind.IMPORT and result and one.customer_id and "continue" in visit.request.GET:
+        return visit.redirect(
+            "onboarding", one.customer_id, notice=" ".join(["Imported.", *result["sentences"]])
+        )
     if one.kind == Job.Kind.PRICE_PREVIEW:
         return visit.redirect("price_change", pk)
     if one.kind == Job.Kind.TRIAL:

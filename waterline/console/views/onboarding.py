@@ -1,40 +1,44 @@
-"""From a new customer to a proposal. The steps are read from what is stored, so anyone can pick them up."""
+"""From a new customer to an invoice or a proposal. The steps are read from what is stored."""
 
+from datetime import date
 from typing import Any
 
 from django.db.models import Max, Min
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
+from billing.contracts.begin import is_untouched, take_on_customer
 from billing.contracts.lookup import current_contract
-from billing.models import Contract, PriceList
+from billing.models import Contract, PriceList, Seller
+from customers.days import DAY
 from customers.models import Customer
-from customers.register import DETAILS, create_customer
 from pricing.terms import Terms
 from waterline.console.backtests import backtest_context
+from waterline.console.customer_form import CustomerForm
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import whole_number
-from waterline.console.views.customers import LABELS
-from waterline.presentation.cells import day
-from waterline.presentation.forms.fields import details_form
+from waterline.console.views import first_invoice
+from waterline.presentation.cells import day, moment
+from waterline.presentation.forms.revenue import RatesForm
 from waterline.presentation.pages import FORM
 
 
 @staff_page("accounts", FORM)
 def new_customer(visit: Visit) -> HttpResponse:
-    form = details_form(visit.posted, Customer(), ["external_id", *DETAILS], LABELS)
-    form.folded = ["mail", "address", "country", "tax_id", "tax_rate", "tax_note"]
-    form.fields["time_zone"].help_text = "Where the customer's day ends, such as Europe/Paris."
-
     def act(data: dict[str, Any]) -> HttpResponse:
-        return visit.redirect(
-            "onboarding", create_customer(**data, **visit.by).pk, notice="The customer is added."
-        )
+        notice = "The customer is added, with a contract." if "terms" in data else "The customer is added."
+        return visit.redirect("onboarding", take_on_customer(**data, **visit.by).pk, notice=notice)
 
-    lead = "Next come their usage history, their revenue, the schemes compared, and a proposal."
-    back = ("Customers", url("customers"))
-    return visit.ask(form, act, "Add a customer", button="Add the customer", lead=lead, back=back)
+    return visit.ask(
+        CustomerForm(visit.posted, pricing="pricing" in visit.rights),
+        act,
+        "Add a customer",
+        button="Add the customer",
+        template="new_customer",
+        back=("Customers", url("customers")),
+        no_seller=not Seller.current().name,
+    )
 
 
 @staff_page()
@@ -43,18 +47,49 @@ def onboarding(visit: Visit, pk: int) -> HttpResponse:
     contract = current_contract(customer)
     contract = None if contract and contract.ended else contract
     usage = customer.usage_days.aggregate(first=Min("day"), last=Max("day"))
+    report = customer.revenue_reports.order_by("version").last()
+    history = _days(usage["first"], usage["last"]) if usage["first"] else ""
+    least = (contract or Terms).min_history_days
+    known = (customer.calendar.day_of(visit.now) - usage["first"]).days if history else 0
+    plain = bool(contract and contract.scheme == Contract.Scheme.LIST)
+    asks_revenue = history and not plain and not report and "pricing" in visit.rights
     return visit.show(
         "onboarding",
         f"Set up {customer}",
         back=(customer, url("customer", pk)),
         customer=customer,
-        history=f"{day(usage['first'])} to {day(usage['last'])}" if usage["first"] else "",
-        least_days=(contract or Terms).min_history_days,
-        report=customer.revenue_reports.order_by("version").last(),
+        history=history,
+        least_days=least,
+        missing_days=0 if plain else max(0, least - known),
+        plain=plain,
+        report=report,
+        rates_form=RatesForm(customer=customer, now=visit.now) if asks_revenue else None,
         contract=contract,
-        schedule=contract
-        and contract.schedules.filter(status__in=["proposed", "active"]).order_by("pk").last(),
+        **(_under_contract(visit, contract, plain) if contract else {}),
     )
+
+
+def _days(first: date, last: date) -> str:
+    return day(first) if first == last else f"{day(first)} to {day(last)}"
+
+
+def _under_contract(visit: Visit, contract: Contract, plain: bool) -> dict[str, Any]:
+    invoice = contract.invoices.exclude(stage="nothing_due").order_by("pk").first()
+    past = first_invoice.past_usage(visit, contract)
+    can_move = is_untouched(contract) and visit.now < contract.closes_at(contract.next_day)
+    due_at = contract.closes_at(contract.next_invoice_on - DAY) if contract.next_invoice_on else None
+    return {
+        "schedule": contract.schedules.filter(status__in=["proposed", "active"]).order_by("pk").last(),
+        "resources": first_invoice.priced_resources(contract),
+        "usage_form": first_invoice.usage_form(visit, contract),
+        "invoice": invoice,
+        "past": past and _days(*past),
+        "can_move": can_move,
+        **(first_invoice.offer_to_bill(visit, contract, past[0]) if past and plain and can_move else {}),
+        "due_at": due_at and moment(due_at),
+        "is_late": due_at and due_at <= visit.now,
+        "no_seller": not Seller.current().name,
+    }
 
 
 @staff_page()

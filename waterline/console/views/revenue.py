@@ -6,13 +6,15 @@ from django import forms
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404
 
+from billing.contracts.lookup import current_contract
 from customers.models import Customer, RevenueReport
 from customers.revenue import report_revenue
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
+from waterline.console.views.contracts import propose
 from waterline.presentation.cells import moment
 from waterline.presentation.forms.revenue import FORMS, FileForm
-from waterline.presentation.pages import FORM
+from waterline.presentation.pages import FORM, notify
 from waterline.presentation.stored import report_tables
 
 _LEADS = {
@@ -47,8 +49,12 @@ def new_report(visit: Visit, pk: int, way: str) -> HttpResponse:
         if "preview" in visit.request.POST:
             return show(report=form.report, tables=report_tables(form.report), notes=form.notes)
         report_revenue(customer=customer, function=form.report.parameters, note=data["note"], **visit.by)
+        notice = " ".join(["The revenue report is saved.", *form.notes])
+        if "propose" in visit.request.GET and (contract := current_contract(customer)):
+            notify(visit.request, notice)
+            return propose(visit, contract)
         page = "customer" if customer.schedules.exists() else "onboarding"
-        return visit.redirect(page, pk, notice=" ".join(["The revenue report is saved.", *form.notes]))
+        return visit.redirect(page, pk, notice=notice)
 
     context: dict[str, Any] = {
         "lead": _LEADS.get(way, form.summary),

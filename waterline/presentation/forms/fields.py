@@ -1,6 +1,6 @@
 """Parts of forms. None of them saves: a view hands the cleaned data to a business action."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from django import forms
@@ -24,17 +24,17 @@ class Form(forms.Form):
         return any(name in self.errors for name in self.folded)
 
 
-class _ListInput(forms.TextInput):
+class ListInput(forms.TextInput):
     """A text box with a list that the browser searches, with no script."""
 
-    def __init__(self, choices: Callable[[], Choices]) -> None:
+    def __init__(self, labels: Callable[[], Mapping[str, str]]) -> None:
         super().__init__({"autocomplete": "off", "spellcheck": "false"})
-        self._choices = choices
+        self._labels = labels
 
     def render(self, name: str, value: Any, attrs: Any = None, renderer: Any = None) -> SafeString:
         key = f"{(attrs or {}).get('id', name)}_choices"
         box = super().render(name, value, {**(attrs or {}), "list": key}, renderer)
-        options = format_html_join("", '<option value="{}">{}</option>', self._choices().labels.items())
+        options = format_html_join("", '<option value="{}">{}</option>', self._labels().items())
         return format_html('{}<datalist id="{}">{}</datalist>', box, key, options)
 
 
@@ -45,7 +45,7 @@ class _PickedField(forms.CharField):
 
     def __init__(self, **given: Any) -> None:
         # A name is longer than the code that a model stores.
-        super().__init__(**given | {"max_length": None, "widget": _ListInput(self.choices)})
+        super().__init__(**given | {"max_length": None, "widget": ListInput(lambda: self.choices().labels)})
         self.help_text = self.help_text or self.hint
 
     def to_python(self, value: Any) -> str:
