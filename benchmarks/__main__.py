@@ -1,4 +1,4 @@
-"""`make bench`, or some parts: `make bench ARGS="pricing growth"`."""
+"""`make bench`, or some parts: `make bench ARGS="pricing growth"`. A whole day takes sizes: `ARGS="day 200 2000"`."""
 
 import json
 import sys
@@ -12,7 +12,7 @@ from benchmarks.site import running_site
 
 USUAL = ["pricing", "billing", "recompute", "events", "imports", "pages"]
 # These run only when they are named, which keeps the usual run short.
-PARTS = [*USUAL, "neighbour", "harder", "growth"]
+PARTS = [*USUAL, "neighbour", "harder", "growth", "audit", "day"]
 AT_LEAST = {
     "steady_vs_bisection": 3,
     "linear_vs_big_m": 2,
@@ -26,6 +26,8 @@ AT_MOST = {
     "monotone_peak_mib": 1024,
     "run_time_at_ten_times_the_customers": 12,
     "worker_peak_mib": 300,
+    "audit_worker_peak_mib": 300,
+    "audit_night_at_ten_times_the_history": 1.2,
     "requests_beside_the_worst": 3,
     "billing_beside_the_worst": 3,
     "recompute_vs_copy_and_solve": 3,
@@ -34,7 +36,7 @@ AT_MOST = {
 }
 
 
-def measure(wanted: list[str]) -> dict[str, float]:
+def measure(wanted: list[str], sizes: list[int]) -> dict[str, float]:
     start = time.monotonic()
 
     def say(step: str) -> None:
@@ -46,7 +48,7 @@ def measure(wanted: list[str]) -> dict[str, float]:
         figures |= pricing_speed.run()
     if wanted != ["pricing"]:
         with running_site() as site:
-            from benchmarks import suite
+            from benchmarks import day, suite
 
             say("loading sample customers")
             suite.load(site, wanted)
@@ -54,6 +56,9 @@ def measure(wanted: list[str]) -> dict[str, float]:
                 if name in wanted:
                     say(name)
                     figures |= part(site)
+            if "day" in wanted:
+                say("day")
+                figures |= day.day(site, sizes or day.SIZES)
     say("done")
     return figures
 
@@ -72,6 +77,8 @@ def show(figures: dict[str, float]) -> None:
 
 
 if __name__ == "__main__":
-    if not set(sys.argv[1:]) <= set(PARTS):
-        sys.exit(f"The parts are: {', '.join(PARTS)}.")
-    show(measure(sys.argv[1:] or USUAL))
+    parts = [word for word in sys.argv[1:] if not word.isdigit()]
+    sizes = [int(word) for word in sys.argv[1:] if word.isdigit()]
+    if not set(parts) <= set(PARTS) or (sizes and "day" not in parts) or 0 in sizes:
+        sys.exit(f"The parts are: {', '.join(PARTS)}. Only day takes sizes, which are numbers of customers.")
+    show(measure(parts or USUAL, sizes))

@@ -10,6 +10,7 @@ from django.db import connection
 from django.db.models import Model
 
 from benchmarks import silver
+from benchmarks.audit import audit_figures
 from benchmarks.billing_run import copy_and_solve, day_run, monthly_figures, recompute_run
 from benchmarks.imports import import_rates
 from benchmarks.ingest import ingest
@@ -30,7 +31,7 @@ Figures = dict[str, float]
 
 def load(site: Site, parts: list[str]) -> None:
     """Databases `small` and `large`, and `small_old` and `large_old` with 100 days of charges and invoices."""
-    if set(parts) <= {"pricing", "imports"}:
+    if set(parts) <= {"pricing", "imports", "audit", "day"}:
         return
     if parts == ["neighbour"]:
         site.use_copy("empty", "small")
@@ -144,4 +145,4 @@ def _bytes(model: type[Model]) -> int:
 
 PARTS: dict[str, Callable[[Site], Figures]] = {
     part.__name__: part for part in (billing, recompute, events, imports, pages, neighbour, harder, growth)
-}
+} | {"audit": audit_figures}
