@@ -8,7 +8,7 @@ from django.db.models import Case, Exists, OuterRef, QuerySet, Subquery, Sum, Va
 from django.db.models.functions import Coalesce
 
 from billing.models import Invoice
-from billing.models.invoice import AMOUNT_DUE
+from billing.models.invoice import AMOUNT_DUE, InvoiceQuerySet
 from customers.days import Calendar
 from customers.models import Customer
 from pricing.exact import ZERO
@@ -27,7 +27,7 @@ def local_today(now: datetime) -> Any:
     return Case(*there, default=Value(usual))
 
 
-def overdue_invoices(now: datetime) -> QuerySet[Invoice]:
+def overdue_invoices(now: datetime) -> InvoiceQuerySet:
     # No zone is more than a day ahead of UTC. The plain bound lets Postgres use its index.
     return Invoice.objects.unpaid().filter(due_on__lte=now.date(), due_on__lt=local_today(now))
 

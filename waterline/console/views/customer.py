@@ -98,7 +98,9 @@ def _billed(visit: Visit, one: Customer) -> dict[str, Any]:
     # Sorted by what the customer's indexes hold, so that Postgres never walks other customers' rows.
     charges = one.charges.order_by("-day", "-pk")[:RECENT]
     invoices = one.invoices.select_related("delivery").order_by("-pk")[:RECENT]
-    header, *rows = [[x[0], *x[2:]] for x in (INVOICE_HEADER, *(invoice_row(x, visit.now) for x in invoices))]
+    # Without the second column, which names the customer.
+    header = [INVOICE_HEADER[0], *INVOICE_HEADER[2:]]
+    rows = [[first, *rest] for first, _, *rest in (invoice_row(x, visit.now) for x in invoices)]
     uninvoiced = one.charges.filter(sequence__gt=F("contract__invoiced_sequence"), lines=None)
     return {
         "uninvoiced": uninvoiced.aggregate(total=Sum("billed"))["total"],
@@ -107,7 +109,7 @@ def _billed(visit: Visit, one: Customer) -> dict[str, Any]:
             [charge_row(x, one.currency) for x in charges],
             "A day is charged once it has closed.",
         ),
-        "invoices": Table(list(map(str, header)), rows, "An invoice is made when a period closes."),
+        "invoices": Table(header, rows, "An invoice is made when a period closes."),
     }
 
 

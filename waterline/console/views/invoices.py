@@ -117,6 +117,7 @@ def invoices(visit: Visit) -> HttpResponse:
 
 @staff_page()
 def export(visit: Visit, lines: bool = False, pk: int | None = None) -> HttpResponseBase:
+    found: QuerySet[Invoice]
     if pk is not None:
         found = Invoice.objects.filter(pk=get_object_or_404(Invoice, pk=pk).pk)
     elif (filters := Filters(visit.request, LISTING.by)).is_valid():

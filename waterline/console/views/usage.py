@@ -66,7 +66,7 @@ def _day_columns(visit: Visit, customer: Customer, first: date, last: date) -> d
         query = visit.request.GET.copy()
         query.pop("arrived_before", None)
         query["day"] = str(on)
-        links = [format_html('<a href="?{}#events">Events</a>', query.urlencode())]
+        links: list[str] = [format_html('<a href="?{}#events">Events</a>', query.urlencode())]
         if "accounts" in visit.rights:
             links.append(link("Correct", "correct_usage", customer.pk, query=f"day={on}"))
         return format_html(" · ".join(["{}"] * len(links)), *links)
