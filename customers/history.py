@@ -1,6 +1,6 @@
 """Usage and daily revenue as the arrays that the mathematics takes."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -16,6 +16,7 @@ from pricing.list_price import ListPrice
 
 # Postgres packs each series into one value: millions of rows as Python objects would take ten times as long.
 _SERIES = np.dtype([("offset", ">i4"), ("value", ">f8")])
+# The sort makes it finish before it sends a row, so that it does not stall on a reader who is busy.
 _QUERY = """
     WITH span AS MATERIALIZED (
         SELECT n, customer, until, greatest(first, coalesce(
@@ -36,6 +37,7 @@ _QUERY = """
         FROM waterline_customers_usageday WHERE customer_id = customer AND day >= first AND day < until
         GROUP BY resource_id
     ) used JOIN waterline_customers_resource resource ON resource.id = resource_id
+    ORDER BY n
 """
 
 
@@ -82,19 +84,29 @@ class Records:
 
 def read_records(spans: Sequence[Span]) -> list[Records]:
     """One for each span, in one query."""
-    found = [Records(span.end, 0, {}, {}, b"") for span in spans]
-    with connection.cursor() as cursor:
-        cursor.execute(_QUERY, span_columns(spans))
-        for n, first, code, values, costs in cursor.fetchall():
-            records = found[n - 1]
-            if code is None:
-                records.start, records.revenue = first, values or b""
-                records.length = max(0, (spans[n - 1].end - first).days)
-            else:
-                records.usage[code] = values
-                if costs:
-                    records.list_costs[code] = costs
-    return found
+    return ask_for_records(spans)()
+
+
+def ask_for_records(spans: Sequence[Span]) -> Callable[[], list[Records]]:
+    """Sends the query, and returns a function that reads its answer. In a pipeline, only that function waits."""
+    cursor = connection.cursor()
+    cursor.execute(_QUERY, span_columns(spans))
+
+    def answer() -> list[Records]:
+        found = [Records(span.end, 0, {}, {}, b"") for span in spans]
+        with cursor:
+            for n, first, code, values, costs in cursor.fetchall():
+                records = found[n - 1]
+                if code is None:
+                    records.start, records.revenue = first, values or b""
+                    records.length = max(0, (spans[n - 1].end - first).days)
+                else:
+                    records.usage[code] = values
+                    if costs:
+                        records.list_costs[code] = costs
+        return found
+
+    return answer
 
 
 def read_history(

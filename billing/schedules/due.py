@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 from django.db.models import F, OuterRef, Q, Subquery
 
@@ -10,9 +11,15 @@ from billing.contracts.holds import billable
 from billing.models import Contract, Schedule
 from billing.schedules.late_reports import is_behind, late_reports
 from customers.common.bulk import among
+from customers.common.reading import read_all
 from customers.models import RevenueReport
 
 Status = Schedule.Status
+# What a recompute reads of the schedule that it replaces.
+_COMPARED = (
+    *("contract_id", "status", "starts_on", "ends_on", "needs_acceptance", "parameters", "stored_terms"),
+    *("price_list_version_id", "discount_percent", "revenue_report_id"),
+)
 
 
 def recompute_due(now: datetime) -> Q:
@@ -43,52 +50,58 @@ class Work:
 
 
 def load_due(customer_ids: Sequence[int], now: datetime) -> list[Work]:
-    versions = Schedule.objects.filter(contract=OuterRef("pk")).order_by("-version").values("version")
-    reports = RevenueReport.objects.filter(customer=OuterRef("customer")).order_by("-version").values("pk")
-    contracts = list(
-        billable()
-        .filter(recompute_due(now), customer_id__in=among(customer_ids))
-        .select_related("customer")
-        .order_by("id")
-        .annotate(
-            last_version=Subquery(versions[:1]),
-            latest_report=Subquery(reports[:1]),
-            seen_report=Subquery(reports.filter(version=OuterRef("revenue_version"))),
-        )
+    contracts = read_all(
+        billable().filter(recompute_due(now), customer_id__in=among(customer_ids)).order_by("id"),
+        related="customer",
     )
     if not contracts:
         return []
     late, due, report_ids = late_reports(contracts, now), {}, {}
+    latest = _latest(contracts)
     for contract in contracts:
-        work = Work(contract, contract.last_version or 0, now, is_behind(contract, now))
+        last_version, latest_report, seen_report = latest[contract.pk]
+        work = Work(contract, last_version or 0, now, is_behind(contract, now))
         report = late.get(contract.pk)
         if not work.behind:
             reported = contract.revenue_version < contract.customer.revenue_version
             work.asked, report_ids[contract.pk] = (
                 contract.recompute_requested or reported,
-                contract.latest_report,
+                latest_report,
             )
         elif contract.recompute_on and contract.recompute_on <= contract.next_day:
-            report_ids[contract.pk] = contract.seen_report
+            report_ids[contract.pk] = seen_report
         elif report and not is_behind(contract, report.created_at):
             work.at, work.asked, report_ids[contract.pk] = report.created_at, True, report.pk
         else:
             continue
         due[contract.pk] = work
     found = RevenueReport.objects.filter(pk__in=among(filter(None, report_ids.values())))
-    by_id = found.only("parameters", "version").in_bulk()
+    by_id = {report.pk: report for report in read_all(found, only=("parameters", "version"))}
     for key, work in due.items():
         work.report = by_id.get(report_ids[key])
     _load_schedules(due)
     return list(due.values())
 
 
+def _latest(contracts: list[Contract]) -> dict[int, list[Any]]:
+    """By contract: its last schedule's version, and the ids of the latest report and of the last one seen."""
+    versions = Schedule.objects.filter(contract=OuterRef("pk")).order_by("-version").values("version")
+    reports = RevenueReport.objects.filter(customer=OuterRef("customer")).order_by("-version").values("pk")
+    rows = Contract.objects.filter(pk__in=among(each.pk for each in contracts)).values_list(
+        "pk",
+        Subquery(versions[:1]),
+        Subquery(reports[:1]),
+        Subquery(reports.filter(version=OuterRef("revenue_version"))),
+    )
+    return {key: rest for key, *rest in rows}
+
+
 def _load_schedules(due: dict[int, Work]) -> None:
-    schedules = Schedule.objects.defer("stored_summary", "review_reasons")
+    schedules = Schedule.objects.all()
     live = schedules.filter(
         contract__in=among(due), ends_on=None, status__in=[Status.ACTIVE, Status.PROPOSED]
     )
-    for schedule in live:
+    for schedule in read_all(live, only=_COMPARED):
         work = due[schedule.contract_id]
         if schedule.status == Status.ACTIVE:
             work.active = work.agreed = schedule

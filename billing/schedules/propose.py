@@ -4,7 +4,7 @@ A routine recompute belongs to a day of the ledger, not to the clock: it runs ju
 on the days before it. So an outage changes no price, and billing agrees with the backtest.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
@@ -21,7 +21,8 @@ from billing.schedules.due import Work, load_due
 from billing.schedules.due import recompute_due as recompute_due
 from customers.common.bulk import insert_all, reserve_ids, update_all
 from customers.days import DAY
-from customers.history import Records, read_records
+from customers.events.pipeline import pipeline
+from customers.history import Records, ask_for_records
 from customers.usage import Span
 from pricing.errors import NotEnoughHistory
 from pricing.history import History
@@ -31,6 +32,7 @@ from pricing.revenue import RevenueFunction
 from pricing.terms import Terms
 
 Status = Schedule.Status
+_PART = 64
 
 
 @dataclass
@@ -52,25 +54,49 @@ def recompute_customers(customer_ids: Sequence[int], now: datetime) -> int:
     due = load_due(customer_ids, now)
     if not due:
         return 0
-    contracts = [work.contract for work in due]
-    book = PriceBook.of(contracts)
-    ready = [work for work in due if not _put_off(work, book)]
-    windows = read_records([_window_of(work) for work in ready])
-    # Each step is taken for all before the next, which keeps its code in the processor's cache.
-    drafts = [_draft(work, records, book) for work, records in zip(ready, windows, strict=True)]
-    plans = [(draft, planned) for draft in drafts if draft and (planned := _plan(draft))]
-    moves = [_price_move(draft, planned) for draft, planned in plans]
-    schedules = [_propose(*each, move, book, now) for each, move in zip(plans, moves, strict=True)]
+    book = PriceBook.of(work.contract for work in due)
+    ready: list[Work] = []
+    done: list[Work] = []
+    for work in due:
+        (done if _put_off(work, book) else ready).append(work)
 
-    replaced = [old for work in ready for old in (work.active, work.pending) if old]
-    update_all([old for old in replaced if old.status == Status.SUPERSEDED], ("status", "ends_on"))
+    schedules = []
+    with pipeline():  # Postgres stores the last part and reads the next, while Python solves this one
+        for part, windows in _with_windows(ready):
+            _save(done)
+            schedules += _compute(part, windows, book, now)
+            done = part
+        _save(done)
     reserve_ids(schedules)
     insert_all(schedules)
-    update_all(contracts, ("recompute_on", "recompute_requested", "revenue_version"))
     announce("schedule.proposed", [new for new in schedules if new.status == Status.PROPOSED], now=now)
     announce("schedule.activated", [new for new in schedules if new.status == Status.ACTIVE], now=now)
     tell_of_schedules(schedules, now=now)
     return len(schedules)
+
+
+def _with_windows(ready: list[Work]) -> Iterator[tuple[list[Work], list[Records]]]:
+    """In parts. Each comes once the query for the next has been sent."""
+    parts = [ready[first : first + _PART] for first in range(0, len(ready), _PART)]
+    asked = (ask_for_records([_window_of(work) for work in part]) for part in parts)
+    answer = next(asked, list)
+    for part in parts:
+        windows, answer = answer(), next(asked, list)
+        yield part, windows
+
+
+def _compute(part: list[Work], windows: list[Records], book: PriceBook, now: datetime) -> list[Schedule]:
+    """Each step is taken for all before the next, which keeps its code in the processor's cache."""
+    drafts = [_draft(work, records, book) for work, records in zip(part, windows, strict=True)]
+    plans = [(draft, planned) for draft in drafts if draft and (planned := _plan(draft))]
+    moves = [_price_move(draft, planned) for draft, planned in plans]
+    return [_propose(*each, move, book, now) for each, move in zip(plans, moves, strict=True)]
+
+
+def _save(done: list[Work]) -> None:
+    earlier = (old for work in done for old in (work.active, work.pending) if old)
+    update_all([old for old in earlier if old.status == Status.SUPERSEDED], ("status", "ends_on"))
+    update_all([work.contract for work in done], ("recompute_on", "recompute_requested", "revenue_version"))
 
 
 def _window_of(work: Work) -> Span:
