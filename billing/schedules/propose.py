@@ -18,10 +18,9 @@ from billing.notices.schedules import tell_of_schedules
 from billing.price_book import PriceBook
 from billing.schedules.activate import plan_next_recompute, put_in_force
 from billing.schedules.due import Work, load_due
-from billing.schedules.due import recompute_due as recompute_due
 from customers.common.bulk import insert_all, reserve_ids, update_all
+from customers.common.pipeline import pipeline
 from customers.days import DAY
-from customers.events.pipeline import pipeline
 from customers.history import Records, ask_for_records
 from customers.usage import Span
 from pricing.errors import NotEnoughHistory
