@@ -4,6 +4,8 @@ from functools import partial
 
 from billing.balance_words import HEADING
 from billing.models import Contract, Schedule
+from billing.schedules.effort import TooMuchWork
+from customers.common.errors import Refused
 from customers.common.money import format_money, round_money
 from pricing.exact import text
 
@@ -94,6 +96,17 @@ def _guards(schedule: Schedule) -> list[tuple[str, str]]:
         )
         guards.append(("If you stop", idle))
     return guards
+
+
+def why_not(error: Refused) -> str:
+    """Why a quote or a backtest could not be run, as a sentence for the customer."""
+    if isinstance(error, TooMuchWork):
+        # Its own words offer remedies that only staff have.
+        return (
+            "It takes too long to work out on this page. Your provider can run it for you, and a revenue"
+            " report with fewer points is quicker."
+        )
+    return f"{str(error).replace('history: is ', 'Your history is ', 1).removesuffix('.')}."
 
 
 def actor_name(actor: str) -> str:

@@ -126,7 +126,7 @@ def _totals(used: Sequence[Used], first: date, last: date) -> Table:
         busiest = max(one.by_day, key=one.by_day.__getitem__)
         rows.append(
             [
-                format_html('<a href="?{}">{}</a>', query.urlencode(), one.resource.name),
+                format_html('<a href="?{}#usage-by-resource">{}</a>', query.urlencode(), one.resource.name),
                 format_usage(one.total, one.resource.unit),
                 sum(map(bool, one.by_day.values())),
                 f"{short_quantity(one.by_day[busiest])} on {cells.day(busiest)}" if one.total else "—",

@@ -93,3 +93,17 @@ def test_the_portal_leads_to_the_platforms_page_while_there_is_something_to_pay(
                 False,
             )
     assert "part of invoice SAMPLE-0" in text(client.get(pages[1]))
+
+
+def test_the_portals_filter_goes_by_the_word_that_is_shown(statement, become, client):
+    client.force_login(join(statement.customer).user)
+    page = portal_url("invoices", statement.customer.external_id)
+
+    def found_under():
+        statuses = ("forwarded", "failed", "written_off", "paid", "unpaid")
+        return [one for one in statuses if client.get(page, {"status": one}).context["rows"]]
+
+    assert found_under() == ["forwarded"]
+    for status, word in (("failed", "failed"), ("uncollectible", "written_off"), ("paid", "paid")):
+        become(status)
+        assert found_under() == [word]

@@ -15,6 +15,7 @@ from billing.spend import month
 from billing.spend.forecast import forecast
 from billing.spend.month import month_bills
 from customers.common.errors import Refused
+from customers.revenue import set_daily_revenue
 from customers.usage import UsageRow, set_usage
 from tests.factories import (
     DAY,
@@ -118,6 +119,16 @@ def test_a_schedule_prices_whole_days_and_not_an_average_one():
     # February's weeks had a unit on days 1, 3, 5, 7 or on 2, 4, 6: so 18 or 13 of March's days.
     assert (so_far, expected.low, expected.total, expected.high) == (0, 26, 31, 36)
     assert expected.on_schedule
+
+
+def test_on_the_revenue_basis_each_days_revenue_is_replayed():
+    customer, first = make_customer(), START - DAY * 56
+    set_daily_revenue(
+        customer=customer, days=[(first + DAY * n, n % 2 * 5) for n in range(56)], now=noon(START)
+    )
+    _, expected = billed(coin(customer, basis="revenue"), 1)
+    # Half of the days earn 5, so the level is 3 and they cost 2. By usage and the report they would be free.
+    assert (expected.low, expected.high) == (26, 36)
 
 
 def test_a_contract_that_ends_is_settled_to_list_price():

@@ -43,10 +43,7 @@ def test_the_overview_leads_with_what_is_due_and_how_to_pay(customer):
     seller.save()
     response, oldest = page_of(customer), customer.invoices.get(total=20).number
     page = text(response)
-    assert (
-        "UTC To pay $85.00 Overdue On 3 invoices, with tax. $20.00 is overdue. It was due on 4 Mar 2025."
-        in page
-    )
+    assert "UTC To pay $85.00 On 3 invoices, with tax. $20.00 is overdue. It was due on 4 Mar 2025." in page
     assert "$65.00 is due by 6 Mar 2025. The first part is due by 5 Mar 2025." in page
     assert f"Give {oldest} as its reference. IBAN <1>" in page
     assert f"https://pay.example/{oldest}/85.00" in response.text

@@ -2,6 +2,7 @@ import gzip
 
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.utils import timezone
 
 from billing.models import Schedule
 from billing.schedules import what_if
@@ -46,5 +47,12 @@ def test_a_proposal_whose_backtest_is_too_much_work_is_still_shown(monkeypatch):
 
     monkeypatch.setattr(what_if, "backtest_customer", refuse)
     page = client_of(join(customer)).get(url("schedule", customer.external_id, Schedule.objects.get().pk))
-    assert "about 70 seconds of work, and the limit here is 3." in text(page)
+    assert "It takes too long to work out on this page. Your provider can run it" in text(page)
     assert asked == [None, ["steady"]]
+
+
+@pytest.mark.django_db
+def test_a_history_that_is_too_short_to_replay_is_said_in_a_sentence():
+    customer = proposed_coin(starts_on=timezone.now().date()).customer
+    page = client_of(join(customer)).get(url("schedule", customer.external_id, Schedule.objects.get().pk))
+    assert "would help. Your history is too short: the first 56 days" in text(page)

@@ -34,7 +34,7 @@ def test_the_overview(account, owner):
     assert "Average profit $3.00 $2.00" in page
     assert "Lowest profit $2.00 $1.00" in page
     assert "For 1 of those days, revenue is estimated" in page
-    assert "To pay $4.00 Due On 2 invoices" in page
+    assert "To pay $4.00 On 2 invoices" in page
 
 
 def test_corrected_usage_counts_on_its_own_day(account, owner):
@@ -45,7 +45,7 @@ def test_corrected_usage_counts_on_its_own_day(account, owner):
     assert "Your 2 charged days came to $2.00 less than the list price of $2.00." in page
     assert "you would be invoiced $2.00" in page
     adjustment = account.customer.charges.filter(kind="adjustment").first()
-    assert "0 hour (was 1)" in text(owner.get(account.url("charge", adjustment.pk)))
+    assert "0 hours (was 1)" in text(owner.get(account.url("charge", adjustment.pk)))
 
 
 def test_carried_rounding_is_not_reported_as_a_difference_from_list():

@@ -111,3 +111,10 @@ def test_the_staffs_import_of_usage_cannot_be_seen_or_confirmed(account, owner):
     run_jobs(now=timezone.now())
     assert owner.get(account.url("upload_preview", job.pk)).status_code == 404
     assert owner.post(account.url("upload_confirm", job.pk)).status_code == 404
+
+
+def test_a_bad_note_loses_neither_itself_nor_the_report(account, owner):
+    sent = {"draft": "a-signed-draft", "note": "x" * 1001}
+    again = owner.post(account.url("submit_report"), sent)
+    assert "at most 1000 characters" in text(again)
+    assert all(f'value="{value}"' in again.content.decode() for value in sent.values())

@@ -6,7 +6,7 @@ from billing.models.spend_alert import SpendAlert
 from billing.run import run_billing
 from billing.spend.alert import set_spend_alert
 from customers.models import AuditEntry, Resource
-from tests.factories import DAY, START, make_contract, make_customer, make_resource, use
+from tests.factories import DAY, START, make_contract, make_customer, make_price_list, make_resource, use
 from tests.waterline.portal.accounts import by, client_of, join, text, url
 from tests.waterline.portal.routes import arguments_of, routes
 
@@ -45,11 +45,21 @@ def test_a_corrected_day_leads_to_all_that_it_cost(account, owner):
     assert [charge for charge, _ in charges.context["lines"]] == [adjustment, first]
 
 
+def test_a_days_list_price_is_shown_by_resource_and_fee():
+    make_resource("cpu", name="Compute")
+    customer = make_contract(price_list=make_price_list(daily_fee="5", cpu="0.4")).customer
+    use(customer, START, 7, 30)
+    run_billing(now=timezone.now())
+    path = url("charge", customer.external_id, customer.charges.get(day=START + DAY).pk)
+    page = text(client_of(join(customer)).get(path))
+    assert "Daily fee 1 day $5.00 $5.00 Compute 30 hours $0.40 $12.00" in page
+
+
 def test_an_owner_sets_changes_and_clears_the_alert(account, owner):
     page = account.url("usage")
     assert "An alert needs an address" in text(owner.get(page))
     update_customer(customer=account.customer, email="bills@example.com", **by())
-    assert "$50.00 One mail a month goes to bills@example.com" in text(
+    assert "$50.00 When a month's bill reaches this, we mail bills@" in text(
         owner.post(page, {"amount": "50"}, follow=True)
     )
     assert "$3.00 Reached" in text(owner.post(page, {"amount": "3"}, follow=True))

@@ -30,7 +30,7 @@ from waterline.portal.invoice_filter import InvoiceFilter
 from waterline.portal.pages import Visit, member_page
 from waterline.presentation.accounts import DaysForm
 from waterline.presentation.downloads import CsvDownload
-from waterline.presentation.invoices import item_table
+from waterline.presentation.invoices import item_table, list_price_table
 
 
 def _with_usage(charges: list[Charge], named_at: datetime | None = None) -> list[tuple[Charge, list[str]]]:
@@ -137,6 +137,7 @@ def charge(visit: Visit, pk: int) -> HttpResponse:
         "charge",
         charge=charge,
         explanation=explain(charge),
+        items=list_price_table(charge),
         same_day=_with_usage(same_day) if len(same_day) > 1 else [],
         day_total=reduce(CONTEXT.add, (one.billed for one in same_day), ZERO),
         invoice=visible(Invoice, visit.customer).filter(lines__charge=charge).order_by("pk").last(),

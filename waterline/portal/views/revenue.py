@@ -112,7 +112,7 @@ def _effect(visit: Visit, report: RevenueReport) -> dict[str, Any]:
     try:
         plan, basis = quote_customer(revenue=report.function, **same)
     except Refused as error:
-        return {"no_effect": str(error)}
+        return {"no_effect": wording.why_not(error)}
     try:
         before = quote_customer(**same)[0] if visit.customer.revenue_version else None
     except Refused:

@@ -15,10 +15,12 @@ from billing.schedules.decide import accept_schedule, reject_schedule
 from billing.schedules.what_if import backtest_in_a_request, basis_of
 from customers.common.errors import Refused, blaming
 from customers.common.money import format_money
+from customers.common.quantities import MOST_PLACES, rounded
 from customers.models import Resource
 from pricing.backtest import Backtest
 from pricing.backtest.advice import LEAST_DAYS
 from pricing.errors import PricingError
+from pricing.exact import text
 from waterline.access.shares import turn
 from waterline.access.visible import visible, waiting_proposal
 from waterline.portal import wording
@@ -96,7 +98,7 @@ def _backtest(visit: Visit, schedule: Schedule) -> dict[str, Any]:
         with turn(visit.customer, now=visit.now):
             compared = _replayed(visit, schedule)
     except Refused as error:
-        return {"no_backtest": str(error)}
+        return {"no_backtest": wording.why_not(error)}
     backtest, option, best = compared.alone(), compared.option, compared.recommendation
     return {
         "backtest": backtest,
@@ -161,7 +163,10 @@ def calculator(visit: Visit) -> HttpResponse:
     resources = list(Resource.objects.filter(code__in=sold).order_by("code"))
     proposal = waiting_proposal(visit.customer)
     last = contract.charges.filter(kind="day").order_by("sequence").last()
-    given = {f"use_{code}": quantity for code, quantity in last.usage.items()} if last else {}
+    used = last.day_usage.quantities if last else {}
+    given = {
+        f"use_{code}": text(rounded(quantity, MOST_PLACES) or quantity) for code, quantity in used.items()
+    }
     asked = visit.request.GET.dict()
     if any(name.startswith("use_") for name in asked):
         given = {}

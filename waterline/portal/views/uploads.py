@@ -42,9 +42,10 @@ def upload(visit: Visit) -> HttpResponse:
             **visit.by,
         )
     except Refused as error:
+        told = Refused(f"The file was not uploaded. {error}")
         if visit.contract and visit.contract.basis == "revenue":
-            return visit.refused(error, "revenue_days")
-        return visit.refused(error, "new_report", "fit")
+            return visit.refused(told, "revenue_days")
+        return visit.refused(told, "new_report", "fit")
     return _run(visit, job)
 
 

@@ -69,7 +69,7 @@ def _costs(visit: Visit, bill: MonthBill, first: date, last: date) -> dict[str, 
     customer = visit.customer
     money = partial(format_money, currency=customer.currency)
     costs: dict[date, object] = {
-        day: format_html('{} <span class="soft">not charged yet</span>', money(amount))
+        day: format_html('{} <br><span class="soft">not charged yet</span>', money(amount))
         for day, amount in bill.running.items()
     }
     for day, postings in by_day(customer.charges.filter(day__range=(first, last))).items():
@@ -81,4 +81,4 @@ def _costs(visit: Visit, bill: MonthBill, first: date, last: date) -> dict[str, 
             reverse("waterline_portal:charge", args=[customer.external_id, postings[0].pk]),
             cells.day(day),
         )
-    return {">Cost of the whole day": costs}
+    return {">The day's cost": costs}
