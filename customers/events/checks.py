@@ -1,6 +1,7 @@
 """From events as they were sent to events that can be stored, or to the reasons why not."""
 
 import json
+import struct
 from bisect import bisect
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -24,6 +25,7 @@ _NEVER = datetime.min.replace(tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 # To copy one is quicker than to make a new one.
 _KEY, _CONTENT = blake2b(digest_size=16), blake2b(digest_size=8)
+_BIGINT = struct.Struct(">q")
 _CUSTOMERS_BY_CALENDAR = """
     SELECT time_zone, nullif(earlier_zones, '[]')::text, json_object_agg(external_id, id)
     FROM waterline_customers_customer WHERE external_id = {names} GROUP BY 1, 2
@@ -109,12 +111,13 @@ class Checker:
     def __init__(self, events: Sequence[Event], now: datetime) -> None:
         self._events, self._now, self._latest = events, now, now + EVENT_LEAD
         self.meters, self._by_code = find_meters({event.resource for event in events})
-        sources = {event.source for event in events}
-        self._sound_sources = {name for name in sources if 0 < len(name) <= MAX_ID_LENGTH and storable(name)}
+        # What needs no customer is done while Postgres finds them.
         with pipeline():
             calendars = look_up(_CUSTOMERS_BY_CALENDAR, {event.customer for event in events})
+            self._unsound = _unsound([*{event.source for event in events}, *[event.id for event in events]])
             self._keys = list(map(key_of, events))
             self._key_order = sorted(range(len(events)), key=self._keys.__getitem__)
+            self._readings = list(map(self._read, events))
         self._customer_ids: dict[str, int] = {}
         self._days: dict[int, _Days] = {}
         for zone, earlier, members in calendars:
@@ -176,20 +179,28 @@ class Checker:
         return [fault for fault, event in zip(faults, events, strict=True) if not repeats(event)]
 
     def _check(self, position: int, event: Event) -> Checked:
-        source, name = event.source, event.id
-        if not (0 < len(name) <= MAX_ID_LENGTH and storable(name)):
+        if event.id in self._unsound:
             raise Refused(f"An id is plain text of 1 to {MAX_ID_LENGTH} characters.", field="id")
         if (customer_id := self._customer_ids.get(event.customer)) is None:
             raise Refused(f"There is no customer with the external id {event.customer!r}.", field="customer")
-        if source not in self._sound_sources:
+        if event.source in self._unsound:
             raise Refused(f"A source is plain text of 1 to {MAX_ID_LENGTH} characters.", field="source")
-        time = self._now if event.time is None else self._time(event.time)
-        if (meters := (self._by_code if event.direct else self.meters).get(event.resource)) is None:
-            raise Refused(self._unknown(event.resource), field="resource")
-        readings = read(meters, event.properties)
+        time = event.time or self._now
+        if not (time.tzinfo is UTC and EARLIEST <= time <= self._latest):
+            time = self._time(time)
+        if isinstance(readings := self._readings[position], Refused):
+            raise readings
         content = _content(customer_id, event, readings, event.retimed)
         day = self._days[customer_id].of(time)
         return Checked(position, self._keys[position], content, event, customer_id, day, time, readings)
+
+    def _read(self, event: Event) -> tuple[Reading, ...] | Refused:
+        if (meters := (self._by_code if event.direct else self.meters).get(event.resource)) is None:
+            return Refused(self._unknown(event.resource), field="resource")
+        try:
+            return read(meters, event.properties)
+        except Refused as refusal:
+            return refusal
 
     def _unknown(self, name: str) -> str:
         if name in self._by_code:
@@ -201,13 +212,18 @@ class Checker:
     def _time(self, time: datetime) -> datetime:
         if time.tzinfo is None:
             raise Refused("The time needs its offset from UTC, such as Z or +01:00.", field="time")
-        if time.tzinfo is UTC and EARLIEST <= time <= self._latest:
-            return time
         if time > self._latest:
             raise Refused(f"The time {time.isoformat()} is more than an hour in the future.", field="time")
         if time < EARLIEST:
             raise Refused(f"The time {time.isoformat()} is before the year {EARLIEST.year}.", field="time")
         return time.astimezone(UTC)
+
+
+def _unsound(names: list[str]) -> set[str]:
+    """Those that cannot be an id or a source. There are seldom any, which is quicker to see of all at once."""
+    if all(names) and max(map(len, names), default=0) <= MAX_ID_LENGTH and storable("".join(names)):
+        return set()
+    return {name for name in names if not (0 < len(name) <= MAX_ID_LENGTH and storable(name))}
 
 
 def _contents(customer_id: int, event: Event, readings: Sequence[Reading]) -> list[int]:
@@ -226,7 +242,7 @@ def _content(customer_id: int, event: Event, readings: Sequence[Reading], any_ti
         )
     digest = _CONTENT.copy()
     digest.update(content.encode())
-    return int.from_bytes(digest.digest(), signed=True)
+    return _BIGINT.unpack(digest.digest())[0]  # type: ignore[no-any-return]
 
 
 def key_of(event: Event) -> str:

@@ -39,7 +39,7 @@ _NOTE = "INSERT INTO waterline_customers_usagechange (customer_id, day) SELECT u
 _KEEP = """INSERT INTO waterline_customers_eventbatch (received_at, first_day, last_day, customers, packed)
     VALUES (%s, %s, %s, decode(%s, 'base64'), decode(%s, 'base64'))"""
 # Postgres claims one slice of keys while the next is checked.
-_SLICE = 200
+_SLICE = 350
 # For each usage day: the time of its latest event, where that is what counts, and its quantity.
 Totals = dict[Cell, tuple[datetime | None, Decimal]]
 
@@ -73,7 +73,7 @@ def _store_if_all_are_new(checker: Checker, now: datetime) -> list[Checked] | No
     try:
         with transaction.atomic(), pipeline():
             for some in checker.in_order_of_key(_SLICE):
-                keys.claim_all([(new.key, new.content) for new in some])
+                keys.claim_all([new.key for new in some], [new.content for new in some])
                 fresh += some
             packed = keys.among_packed([new.key for new in fresh])
             fresh.sort(key=attrgetter("position"))

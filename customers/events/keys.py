@@ -44,13 +44,13 @@ _FAIL_IF_MOVED_UNSEEN = """
 _AFTER_CLAIM = f"WITH guard AS ({_FAIL_IF_MOVED_UNSEEN}) {_IN_BLOCKS}"
 
 
-def claim_all(contents: Iterable[tuple[str, int]]) -> None:
+def claim_all(keys: Iterable[str], contents: Iterable[int]) -> None:
     """Claim keys that are thought to be new. One that is in the table raises IntegrityError.
 
-    Within a transaction, a later call must have greater keys. Ask `among_packed` after the last.
+    A transaction must claim its keys in order, so that two cannot deadlock. Ask `among_packed` after the last.
     """
     with connection.cursor() as cursor:
-        cursor.execute(_CLAIM, _arrays(contents))
+        cursor.execute(_CLAIM, [array_literal(keys), array_literal(contents)])
 
 
 def among_packed(claimed: Iterable[str]) -> CursorWrapper:
@@ -65,7 +65,8 @@ def claim_new(contents: Mapping[str, int]) -> dict[str, int]:
 
     Postgres decides, so of two senders of one event exactly one wins.
     """
-    keys, values = _arrays(contents.items())
+    in_order = sorted(contents)
+    keys, values = array_literal(in_order), array_literal([contents[key] for key in in_order])
     with connection.cursor() as cursor:
         cursor.execute(f"{_CLAIM} ON CONFLICT DO NOTHING RETURNING key", [keys, values])
         claimed = {key.hex for (key,) in cursor.fetchall()}
@@ -87,9 +88,3 @@ def _contents(in_blocks: str, keys: str, others: str) -> dict[str, int]:
     with connection.cursor() as cursor:
         cursor.execute(f"{in_blocks} UNION ALL {_IN_TABLE}", {"keys": keys, "others": others})
         return {key.hex: content for key, content in cursor.fetchall()}
-
-
-def _arrays(contents: Iterable[tuple[str, int]]) -> list[str]:
-    # In order, so that two overlapping batches cannot deadlock.
-    rows = sorted(contents)
-    return [array_literal([row[column] for row in rows]) for column in (0, 1)]

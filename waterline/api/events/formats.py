@@ -22,6 +22,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # In seconds this is the year 5138; in milliseconds, 1973.
 _MILLISECONDS_FROM = 10**11
 _ATTRIBUTES = ("specversion", "id", "source", "type", "subject", "time")
+_NUMBER = (int, float)
 _QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"')
 
 
@@ -167,7 +168,7 @@ def _cloud_events(given: list[_CloudEvent], body: bytes, *, path: str) -> Sent:
     _unpack(given, body, path)
     events = []
     for position, event in enumerate(given):
-        if isinstance(event.time, int | float):
+        if isinstance(event.time, _NUMBER):
             message = (
                 "The time is a number, such as seconds or milliseconds. Write it like 2026-01-31T12:00:00Z."
             )
