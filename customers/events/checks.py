@@ -14,7 +14,7 @@ from msgspec import Struct
 from customers.common.errors import Conflict, Refused, storable
 from customers.common.pipeline import pipeline
 from customers.days import Calendar
-from customers.events.keys import stored_contents
+from customers.events.keys import Hope, stored_contents
 from customers.events.meters import Reading, earlier_meters, find_meters, look_up, read
 from customers.usage import EVENT_LEAD
 
@@ -117,6 +117,7 @@ class Checker:
             self._unsound = _unsound([*{event.source for event in events}, *[event.id for event in events]])
             self._keys = list(map(key_of, events))
             self._key_order = sorted(range(len(events)), key=self._keys.__getitem__)
+            self.all_new = Hope([self._keys[at] for at in self._key_order])
             self._readings = list(map(self._read, events))
         self._customer_ids: dict[str, int] = {}
         self._days: dict[int, _Days] = {}

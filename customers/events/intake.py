@@ -56,7 +56,7 @@ def record_events(*, events: Sequence[Event], now: datetime) -> Taken:
     """All or none. A repeat of a stored event is dropped; another event under a stored id is refused."""
     checker = Checker(events, now)
     try:
-        fresh = None if checker.needs_series else _store_if_all_are_new(checker, now)
+        fresh = _store_if_all_are_new(checker, now)
         if fresh is None:
             checked = checker.distinct()
             with transaction.atomic():
@@ -69,16 +69,17 @@ def record_events(*, events: Sequence[Event], now: datetime) -> Taken:
 
 def _store_if_all_are_new(checker: Checker, now: datetime) -> list[Checked] | None:
     """Most batches hold no duplicate and no fault, so hope for that, and let Postgres write while we check on."""
+    if checker.needs_series or not checker.all_new.may_hold():
+        return None
     fresh: list[Checked] = []
     try:
         with transaction.atomic(), pipeline():
             for some in checker.in_order_of_key(_SLICE):
-                keys.claim_all([new.key for new in some], [new.content for new in some])
+                checker.all_new.claim([new.key for new in some], [new.content for new in some])
                 fresh += some
-            packed = keys.among_packed([new.key for new in fresh])
             fresh.sort(key=attrgetter("position"))
             _store(fresh, checker, now)
-            if packed.fetchone():
+            if not checker.all_new.held():
                 raise IntegrityError
     except (IntegrityError, DataError, Refused):
         # Even a refusal may be of a duplicate, which must be dropped instead. The careful way will tell.

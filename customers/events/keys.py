@@ -11,7 +11,6 @@ if the claim got through because the key had just moved, that statement sees its
 from collections.abc import Collection, Iterable, Mapping
 
 from django.db import connection
-from django.db.backends.utils import CursorWrapper
 
 from customers.common.bulk import array_literal
 
@@ -41,23 +40,38 @@ _FAIL_IF_MOVED_UNSEEN = """
     SELECT 1 WHERE current_setting('transaction_isolation') IN ('repeatable read', 'serializable')
     ON CONFLICT DO NOTHING
 """
-_AFTER_CLAIM = f"WITH guard AS ({_FAIL_IF_MOVED_UNSEEN}) {_IN_BLOCKS}"
+_AFTER_CLAIM = f"WITH guard AS ({_FAIL_IF_MOVED_UNSEEN})"
+# Every step of the sweep writes its row anew.
+_LAST_STEP = "(SELECT xmin::text FROM waterline_customers_keysweep)"
 
 
-def claim_all(keys: Iterable[str], contents: Iterable[int]) -> None:
-    """Claim keys that are thought to be new. One that is in the table raises IntegrityError.
+class Hope:
+    """Claims keys that are thought to be new. In a pipeline, only `may_hold` and `held` wait for Postgres.
 
-    A transaction must claim its keys in order, so that two cannot deadlock. Ask `among_packed` after the last.
+    It looks in the blocks at once, while the caller is still checking events. That look stands if the sweep
+    has taken no step by the time the keys are claimed.
     """
-    with connection.cursor() as cursor:
-        cursor.execute(_CLAIM, [array_literal(keys), array_literal(contents)])
 
+    def __init__(self, keys: Collection[str]) -> None:
+        self._keys = {"keys": array_literal(keys)}
+        self._cursor = connection.cursor()
+        self._cursor.execute(f"SELECT {_LAST_STEP}, count(*) FROM ({_IN_BLOCKS}) packed", self._keys)
 
-def among_packed(claimed: Iterable[str]) -> CursorWrapper:
-    """A row for each that was not new after all. In a pipeline, only reading the rows waits."""
-    cursor = connection.cursor()
-    cursor.execute(_AFTER_CLAIM, {"keys": array_literal(claimed)})
-    return cursor
+    def may_hold(self) -> bool:
+        self._step, packed = self._cursor.fetchone()
+        return not packed
+
+    def claim(self, keys: Iterable[str], contents: Iterable[int]) -> None:
+        """A key that is in the table raises IntegrityError. Claim in order, so that two senders cannot deadlock."""
+        connection.cursor().execute(_CLAIM, [array_literal(keys), array_literal(contents)])
+
+    def held(self) -> bool:
+        """Whether all were new. Ask after the last claim, and roll back if not."""
+        self._cursor.execute(f"{_AFTER_CLAIM} SELECT {_LAST_STEP}")
+        if self._cursor.fetchone()[0] == self._step:
+            return True
+        self._cursor.execute(_IN_BLOCKS, self._keys)
+        return self._cursor.fetchone() is None
 
 
 def claim_new(contents: Mapping[str, int]) -> dict[str, int]:
@@ -70,7 +84,7 @@ def claim_new(contents: Mapping[str, int]) -> dict[str, int]:
     with connection.cursor() as cursor:
         cursor.execute(f"{_CLAIM} ON CONFLICT DO NOTHING RETURNING key", [keys, values])
         claimed = {key.hex for (key,) in cursor.fetchall()}
-        stored = _contents(_AFTER_CLAIM, keys, array_literal(contents.keys() - claimed))
+        stored = _contents(f"{_AFTER_CLAIM} {_IN_BLOCKS}", keys, array_literal(contents.keys() - claimed))
         if moved := claimed & stored.keys():
             cursor.execute(
                 "DELETE FROM waterline_customers_eventkey WHERE key = ANY(%s::uuid[])", [array_literal(moved)]

@@ -171,6 +171,22 @@ def test_a_duplicate_that_meets_its_key_being_moved_stays_out(transactional_db, 
 
 
 @pytest.mark.parametrize("swept_before", [False, True])
+@pytest.mark.parametrize(("theirs", "stored"), [("1", 0), ("another", 1)])
+def test_a_key_that_is_taken_and_packed_while_its_twin_is_checked_stays_out(
+    transactional_db, monkeypatch, swept_before, theirs, stored
+):
+    def after_a_rival(hope):
+        monkeypatch.undo()
+        elsewhere(lambda: (take(event(theirs)), pack_keys())).result(10)
+        return hope.may_hold()
+
+    if swept_before:
+        pack_keys()
+    monkeypatch.setattr(keys.Hope, "may_hold", after_a_rival)
+    assert (take(event()).stored, usage(), packed()) == (stored, [(START, 1 + stored)], 1)
+
+
+@pytest.mark.parametrize("swept_before", [False, True])
 @pytest.mark.parametrize("level", ["REPEATABLE READ", "SERIALIZABLE"])
 def test_a_transaction_too_old_to_see_a_move_fails_and_can_be_tried_again(
     transactional_db, level, swept_before
