@@ -12,14 +12,16 @@ from benchmarks.site import running_site
 
 USUAL = ["pricing", "billing", "recompute", "events", "imports", "pages"]
 # These run only when they are named, which keeps the usual run short.
-PARTS = [*USUAL, "neighbour", "harder", "growth", "audit", "day"]
+PARTS = [*USUAL, "neighbour", "harder", "growth", "audit", "keys", "day"]
 AT_LEAST = {
     "steady_vs_bisection": 3,
     "linear_vs_big_m": 2,
     "monotone_vs_clarabel": 10,
     "invoices_vs_silver": 20,
     "two_workers_vs_one": 1.5,
-    "ingest_vs_copy": 0.5,
+    "ingest_vs_copy": 0.7,
+    "scattered_vs_copy": 0.5,
+    "packed_rate_vs_no_keys": 0.9,
     "import_vs_copy": 0.4,
 }
 AT_MOST = {
@@ -28,6 +30,7 @@ AT_MOST = {
     "worker_peak_mib": 300,
     "audit_worker_peak_mib": 300,
     "audit_night_at_ten_times_the_history": 1.2,
+    "packed_blocks_read_an_event": 0.1,
     "requests_beside_the_worst": 3,
     "billing_beside_the_worst": 3,
     "recompute_vs_copy_and_solve": 3,

@@ -14,6 +14,7 @@ from benchmarks.audit import audit_figures
 from benchmarks.billing_run import copy_and_solve, day_run, monthly_figures, recompute_run
 from benchmarks.imports import import_rates
 from benchmarks.ingest import ingest
+from benchmarks.keys import keys
 from benchmarks.neighbour import neighbour
 from benchmarks.pages import page_seconds
 from benchmarks.population import add_history, populate
@@ -31,7 +32,7 @@ Figures = dict[str, float]
 
 def load(site: Site, parts: list[str]) -> None:
     """Databases `small` and `large`, and `small_old` and `large_old` with 100 days of charges and invoices."""
-    if set(parts) <= {"pricing", "imports", "audit", "day"}:
+    if set(parts) <= {"pricing", "imports", "audit", "day", "keys"}:
         return
     if parts == ["neighbour"]:
         site.use_copy("empty", "small")
@@ -86,7 +87,7 @@ def events(site: Site) -> Figures:
         "ingest_vs_copy": ours / bare,
         "filtered_ingest_vs_copy": filtered / filtered_bare,
         "scattered_vs_copy": scattered / scattered_bare,
-        "bytes_a_key": _bytes(EventKey) / EventKey.objects.count(),
+        "bytes_an_unpacked_key": _bytes(EventKey) / EventKey.objects.count(),
         "bytes_a_raw_event": _bytes(EventBatch) / EventKey.objects.count(),
     }
 
@@ -145,4 +146,4 @@ def _bytes(model: type[Model]) -> int:
 
 PARTS: dict[str, Callable[[Site], Figures]] = {
     part.__name__: part for part in (billing, recompute, events, imports, pages, neighbour, harder, growth)
-} | {"audit": audit_figures}
+} | {"audit": audit_figures, "keys": keys}
