@@ -1,27 +1,32 @@
 """What the billing platforms say became of the amounts that they were sent."""
 
+from django.db.models import Sum
 from django.http import HttpResponse
 
 from billing.models import Invoice
 from billing.models.outbox import Delivery, delivery_of
-from billing.statuses import WORDS, labels
+from billing.statuses import labels
 from customers.common.money import format_money
+from waterline.console.filters import Filterable
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
-from waterline.console.tables import customer_link, link, of_customer, paged
-from waterline.presentation.cells import day, moment, status_badge, word_badge
+from waterline.console.tables import Listing, customer_link, link, listed
+from waterline.presentation.cells import day, moment, status_badge
 
 Status = Delivery.PlatformStatus
 TABS = {"": "All", **labels("platform"), "errors": "With an error"}
-
-
-def platform_badge(invoice: Invoice) -> str:
-    """Empty until the platform has invoiced it."""
-    delivery = delivery_of(invoice)
-    if not (delivery and delivery.platform_status):
-        return ""
-    word = WORDS["platform"][delivery.platform_status]
-    return word_badge(word._replace(text=f"{word} on {invoice.issuer}"))
+LISTING = Listing(
+    ("amount", "amounts"),
+    Filterable("invoice__period_start", "Statement"),
+    sorts={
+        "Statement from": ("-from", "invoice__period_start"),
+        "Customer": ("customer", "customer__name"),
+        "Platform": ("platform", "destination"),
+        "Amount": ("-amount", "amount"),
+    },
+    sums={"Forwarded": Sum("amount")},
+    currency="invoice__currency",
+)
 
 
 def platform_facts(invoice: Invoice) -> list[tuple[str, str]]:
@@ -48,16 +53,17 @@ def forwarded(visit: Visit) -> HttpResponse:
         found = found.exclude(read_error="")
     elif show in ("waiting", *Status.values):
         found = found.filter(platform_status="" if show == "waiting" else show)
-    table = paged(
+    context = listed(
         visit.request,
-        of_customer(visit.request, found).select_related("customer", "invoice"),
+        LISTING,
+        found.select_related("customer", "invoice"),
         ["Statement from", "Customer", "Platform", "Invoice there", "Status", "Last read back", ">Amount"],
         _row,
         "Nothing here. An amount is listed once a billing platform has taken it.",
     )
     lead = "Stripe and Lago are asked every hour, and after each webhook. A void or a write-off there is forgiven."
     back = ("Deliveries", url("deliveries"))
-    return visit.show("list", "Forwarded amounts", table=table, tabs=TABS, lead=lead, back=back)
+    return visit.show("list", "Forwarded amounts", **context, tabs=TABS, lead=lead, back=back)
 
 
 def _row(one: Delivery) -> list[object]:
