@@ -53,7 +53,7 @@ class CustomerForm(Form):
         first = PriceList.objects.order_by("pk").first()
         blank = Customer(currency=first.currency) if first else Customer()
         details = details_form(posted, blank, _DETAILS, _LABELS)
-        super().__init__(*posted, initial=details.initial | {"price_list": first and first.pk})
+        super().__init__(*posted, initial={**details.initial, "price_list": first and first.pk})
         self.fields.update(details.fields)
         self.fields["time_zone"].help_text = "Where their day ends. Type a large city, such as London."
         self.has_lists = first is not None

@@ -122,9 +122,9 @@ def _overdue(visit: Visit, invoices: QuerySet[Invoice]) -> dict[str, Any]:
     """Never from the summary: a payment takes its customer off the list at once. It reads only unpaid invoices."""
     sums = {"count": Count("pk"), "due": Sum(AMOUNT_DUE)}
     owing = invoices.values("customer", "currency").annotate(**sums, since=Min("due_on"))
-    longest = list(owing.order_by("since", "customer")[:MOST_OVERDUE])
+    longest: list[Any] = list(owing.order_by("since", "customer")[:MOST_OVERDUE])
     customers = Customer.objects.in_bulk([row["customer"] for row in longest])
-    totals = list(
+    totals: list[Any] = list(
         invoices.values("currency")
         .annotate(**sums, customers=Count("customer", distinct=True))
         .order_by("currency")

@@ -95,7 +95,7 @@ def offer_to_bill(visit: Visit, contract: Contract, first: date) -> dict[str, An
     """The form of `bill_past` with its effect worked out, so that one click on another page confirms it."""
     if "pricing" not in visit.rights or (contract.starts_on - first).days > MOST_OFFERED_DAYS:
         return {}
-    data = {"starts_on": first}
+    data: dict[str, Any] = {"starts_on": first}
     run = partial(bill_past_days, contract=contract, **data, **visit.by)
     try:
         effect = effect_of(run, contract.customer, data, True, visit)

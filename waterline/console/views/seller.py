@@ -37,7 +37,7 @@ def seller_form(visit: Visit, *, first: bool) -> Form:
         form.fields["name"].required, form.fields["name"].label = True, "Your company's name"
         form.fields["set_off"] = forms.BooleanField(
             label="Set credit notes off against invoices?",
-            widget=forms.RadioSelect(choices=_SET_OFF),
+            widget=forms.RadioSelect(choices=list(_SET_OFF.items())),
             required=False,
         )
         form.fields["reminder_days"].label = "Remind customers of overdue invoices?"

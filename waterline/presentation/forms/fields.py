@@ -45,7 +45,8 @@ class _PickedField(forms.CharField):
 
     def __init__(self, **given: Any) -> None:
         # A name is longer than the code that a model stores.
-        super().__init__(**given | {"max_length": None, "widget": ListInput(lambda: self.choices().labels)})
+        given.update(max_length=None, widget=ListInput(lambda: self.choices().labels))
+        super().__init__(**given)
         self.help_text = self.help_text or self.hint
 
     def to_python(self, value: Any) -> str:
