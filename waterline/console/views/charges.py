@@ -42,7 +42,7 @@ LISTING = Listing(
 
 def charge_row(charge: Charge, currency: str) -> list[object]:
     return [
-        day(charge.day),
+        link(day(charge.day), "charge", charge.pk),
         ": ".join(filter(None, [charge_kind(charge), charge.description])),
         format_money(charge.list_amount, currency),
         format_money(charge.billed, currency),

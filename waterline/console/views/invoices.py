@@ -19,6 +19,7 @@ from billing.documents.spreadsheet import invoices_csv, lines_csv
 from billing.models import Forgiveness, Invoice, Payment
 from billing.models.invoice import AMOUNT_DUE, INVOICE_DATE
 from billing.models.mail import InvoiceMail
+from billing.models.outbox import delivery_of
 from billing.statuses import invoice_word, labels
 from customers.common.errors import Refused
 from customers.common.money import format_money
@@ -67,7 +68,10 @@ def name_of(invoice: Invoice) -> str:
 
 
 def _status(invoice: Invoice, now: datetime) -> str:
-    return word_badge(invoice_word(invoice, invoice.customer.calendar.day_of(now)))
+    word = invoice_word(invoice, invoice.customer.calendar.day_of(now))
+    if (delivery := delivery_of(invoice)) and delivery.platform_status:
+        word = word._replace(text=f"{word} on {invoice.issuer}")
+    return word_badge(word)
 
 
 def invoice_row(invoice: Invoice, now: datetime) -> list[object]:

@@ -69,11 +69,11 @@ def _day_columns(visit: Visit, customer: Customer, first: date, last: date) -> d
         links: list[str] = [format_html('<a href="?{}#events">Events</a>', query.urlencode())]
         if "accounts" in visit.rights:
             links.append(link("Correct", "correct_usage", customer.pk, query=f"day={on}"))
-        return format_html(" · ".join(["{}"] * len(links)), *links)
+        return format_html(f"<span>{' · '.join(['{}'] * len(links))}</span>", *links)
 
     def charged(postings: list[Charge]) -> str:
         amount = format_money(sum((one.billed for one in postings), Decimal(0)), customer.currency)
-        return format_html("{} {}", amount, link("Why?", "charge", postings[-1].pk))
+        return format_html("<span>{} {}</span>", amount, link("Why?", "charge", postings[-1].pk))
 
     return {
         ">Charged": {on: charged(postings) for on, postings in priced.items()},
