@@ -20,7 +20,6 @@ from waterline.console.owing import with_what_is_owed
 from waterline.console.pages import Visit, staff_page
 from waterline.console.search import find_customers
 from waterline.console.tables import Listing, customer_link, link, listed
-from waterline.console.views.customer_details import LABELS as LABELS
 from waterline.presentation.cells import day, word_badge
 
 TABS = {
