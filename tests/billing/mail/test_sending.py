@@ -15,12 +15,14 @@ from billing.documents import mail, mail_claims, pdf
 from billing.documents.mail import send_due_mail, send_for
 from billing.documents.mail_lanes import PATIENCE, close_lane, enter_lane, open_lanes
 from billing.documents.typeset import compile_document
+from billing.invoices.items import items_of
 from billing.invoices.records import InvoiceRecords
 from billing.models import Invoice
 from billing.models.mail import InvoiceMail
+from customers.register import update_resource
 from tests.billing.mail.backlog import NOW, queue_invoices
 from tests.commands import free_port
-from tests.factories import DAY
+from tests.factories import DAY, START, by_staff, make_invoice, make_resource
 
 pytestmark = pytest.mark.django_db
 MINUTE = timedelta(minutes=1)
@@ -157,3 +159,12 @@ def test_sweeps_add_no_task_while_the_lanes_are_full(settings):
     assert len(open_lanes(now=later)) == 2
     assert enter_lane(lost, now=later) is None
     assert enter_lane(following, now=later)
+
+
+def test_each_invoice_of_a_chunk_keeps_the_name_that_its_resource_had_at_issue():
+    resource, invoices = make_resource(name="First"), []
+    for day, name in enumerate(("Second", "Third")):
+        invoices.append(make_invoice(starts_on=START + DAY * day * 5))
+        resource = update_resource(resource=resource, name=name, **by_staff(START + DAY * (day * 5 + 3)))
+    records = InvoiceRecords(invoices)
+    assert [items_of(invoice, records)[0].description for invoice in invoices] == ["First", "Second"]
