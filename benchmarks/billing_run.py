@@ -13,6 +13,7 @@ from django.db import connection
 
 from benchmarks.population import EARNINGS, RATES, make_monthly, yesterday
 from benchmarks.site import Site
+from billing.invoices.items import items_of
 from billing.models import Contract, Invoice, Schedule, Sweep
 from billing.tasks import bill, send_mail
 from customers.days import DAY
@@ -40,7 +41,8 @@ def bill_all(site: Site, *, processes: int) -> Run:
     before = Invoice.objects.order_by("id").values_list("id", flat=True).last() or 0
     customers, new = Contract.objects.count(), Invoice.objects.filter(id__gt=before)
     run = timed_sweep(site, bill, lambda: new.count() >= customers, processes=processes)
-    assert new.exclude(number="").count() == customers
+    assert new.exclude(number="").filter(tax__gt=0).count() == customers
+    assert {item.resource for item in items_of(new.latest("id"))} >= set(RATES)
     return run
 
 
