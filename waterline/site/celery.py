@@ -3,7 +3,8 @@
 import gc
 import os
 
-from celery import Celery, signals
+from celery import Celery, Task, signals
+from django.db import close_old_connections
 
 import waterline
 from waterline.site import SETTINGS
@@ -28,6 +29,14 @@ def spare_the_collector(**_: object) -> None:
     gc.freeze()
     # A chunk of customers keeps thousands of objects alive. At Python's default, each is walked many times.
     gc.set_threshold(20_000)
+
+
+@signals.task_prerun.connect
+@signals.task_postrun.connect
+def check_the_connection(task: "Task[..., object]", **_: object) -> None:
+    """A worker keeps its connection between tasks. As around a request, one that is broken or old is replaced."""
+    if not task.request.is_eager:
+        close_old_connections()
 
 
 @signals.beat_init.connect

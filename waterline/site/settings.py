@@ -84,6 +84,8 @@ CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_BROKER_TRANSPORT_OPTIONS = {"ack_emulation": False}
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
+# Tasks on one connection to Postgres, whose caches start cold. Few, so that its plans keep up with growing tables.
+CELERY_DB_REUSE_MAX = 20
 
 LOGGING = {
     "version": 1,
