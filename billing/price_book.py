@@ -52,7 +52,10 @@ class PriceBook:
 
     def version_on(self, price_list_id: int, day: date) -> PriceListVersion:
         versions = self._in_force[price_list_id]
-        return next((version for version in reversed(versions) if version.starts_on <= day), versions[0])
+        for version in reversed(versions):
+            if version.starts_on <= day:
+                return version
+        return versions[0]
 
     def version_for(self, contract: Contract, day: date) -> PriceListVersion:
         return self.version_on(contract.price_list_id_on(day), day)
@@ -69,7 +72,7 @@ class PriceBook:
 
     def by_the_month(self, contract: Contract, day: date) -> bool:
         """Whether any day of this day's month is on a monthly list."""
-        if self._monthly.isdisjoint(_lists_of(contract)):
+        if not self._monthly or self._monthly.isdisjoint(_lists_of(contract)):
             return False
         day, end = month_of(day)
         while day < end:

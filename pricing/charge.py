@@ -68,12 +68,8 @@ def charge(
     )
     scheduled = min(price, schedule.cap.at(list_amount)) if schedule.cap else price
     estimated = schedule.basis == "revenue" and revenue is None
-    limited = post(list_amount=list_amount, scheduled=scheduled, balance=balance, limit=schedule.limit)
     return Posting(
-        limited.list_amount,
-        limited.scheduled,
-        limited.amount,
-        limited.balance_after,
+        *_limited(list_amount, _checked(scheduled, "scheduled"), balance, schedule.limit),
         uncapped=price if scheduled < price else None,
         level=None if estimated and schedule.revenue is None else schedule.level_at(balance),
         estimated=estimated,
@@ -87,8 +83,14 @@ def post(*, list_amount: Decimal, scheduled: Decimal, balance: Decimal, limit: D
     Amounts may be negative, as an adjustment's are.
     """
     list_amount, scheduled = _checked(list_amount, "list_amount"), _checked(scheduled, "scheduled")
-    owed = CONTEXT.add(_checked(balance, "balance"), list_amount)
-    amount = scheduled
+    return Posting(*_limited(list_amount, scheduled, _checked(balance, "balance"), limit))
+
+
+def _limited(
+    list_amount: Decimal, scheduled: Decimal, balance: Decimal, limit: Decimal | None
+) -> tuple[Decimal, Decimal, Decimal, Decimal]:
+    """The amounts of a `Posting`."""
+    owed, amount = CONTEXT.add(balance, list_amount), scheduled
     if limit is not None:
         limit = _checked(limit, "limit")
         if limit < 0:
@@ -97,7 +99,7 @@ def post(*, list_amount: Decimal, scheduled: Decimal, balance: Decimal, limit: D
             amount = min(list_amount, max(scheduled, CONTEXT.subtract(owed, limit)))
         else:
             amount = max(list_amount, min(scheduled, CONTEXT.add(owed, limit)))
-    return Posting(list_amount, scheduled, amount, CONTEXT.subtract(owed, amount))
+    return list_amount, scheduled, amount, CONTEXT.subtract(owed, amount)
 
 
 def _checked(value: Decimal, name: str) -> Decimal:

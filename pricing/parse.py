@@ -81,7 +81,7 @@ def choice(value: object, path: str, choices: Collection[str]) -> str:
 
 
 def mapping(value: object, path: str) -> Mapping[Any, Any]:
-    if not isinstance(value, dict | Mapping):
+    if not isinstance(value, (dict, Mapping)):
         raise PricingError(path, f"must be an object, not {shown(value)}")
     return value
 
@@ -101,7 +101,7 @@ def fields(
 
 
 def items(value: object, path: str, least: int, most: int) -> Sequence[Any]:
-    if not isinstance(value, list | tuple):
+    if not isinstance(value, (list, tuple)):
         raise PricingError(path, f"must be a list, not {shown(value)}")
     if not least <= len(value) <= most:
         wanted = least if least == most else f"from {least} to {most}"

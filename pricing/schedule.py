@@ -124,6 +124,8 @@ class Schedule:
         self, usage: Usage, list_price: ListPrice, list_costs: Mapping[str, Decimal] | None
     ) -> Decimal:
         valued = {code: quantity for code, quantity in usage.items() if not self._unvalued(code)}
+        if len(valued) == len(usage) and not list_costs:
+            return self._above_level(usage)
         return self._above_level(valued) + self._at_list(self._unvalued, usage, list_price, list_costs)
 
     def _above_level(self, usage: Usage) -> Decimal:

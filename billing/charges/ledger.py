@@ -1,7 +1,6 @@
 """Posting to a contract's balance, in memory. Billing saves what is posted; previews throw it away."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
@@ -65,10 +64,12 @@ class Ledger:
             self._monthly.add(posted.day.replace(day=1))
 
     def charge_day(self, day: date, inputs: DayInputs, schedule: Schedule | None) -> Charge:
-        with _pricing(day):
+        try:
             month = self._rest_of_month(day) if self.book.is_monthly(inputs.version_id) else None
             listed = None if month is None else self._adds_to(month, day, inputs)
             posting = self._price(inputs, schedule, listed, self.contract.balance)
+        except PricingError as error:
+            raise _unpriceable(day, error) from error
         self.contract.limit = schedule.pricing.limit if schedule else None
         if month and (floor := _floor(month, posting.list_amount)) > posting.amount:
             posting = self._posting(posting.list_amount, posting.scheduled, floor)
@@ -89,10 +90,12 @@ class Ledger:
 
         monthly = self.book.is_monthly(inputs.version_id) or day.replace(day=1) in self._monthly
         month = self._rest_of_month(day) if monthly else None
-        with _pricing(day):
+        try:
             listed = None if month is None else self._adds_to(month, day, inputs)
             new = self._price(inputs, schedule, listed, was.first.balance_before)
             old = self._price(was.inputs, schedule, was.list_amount, was.first.balance_before)
+        except PricingError as error:
+            raise _unpriceable(day, error) from error
         # Where the limit had moved the charge, the bare difference could refund what was never charged.
         # Like any day, this one must come to between its list price and its scheduled price.
         wanted = _between(was.amount + new.scheduled - old.scheduled, new.scheduled, new.list_amount)
@@ -203,9 +206,5 @@ def _between(value: Decimal, one: Decimal, other: Decimal) -> Decimal:
     return min(max(value, min(one, other)), max(one, other))
 
 
-@contextmanager
-def _pricing(day: date) -> Iterator[None]:
-    try:
-        yield
-    except PricingError as error:
-        raise Refused(f"{day} cannot be priced: {error}", field="usage") from error
+def _unpriceable(day: date, error: PricingError) -> Refused:
+    return Refused(f"{day} cannot be priced: {error}", field="usage")
