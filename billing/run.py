@@ -38,17 +38,15 @@ def bill_customers(*, customer_ids: Sequence[int], now: datetime, tally: Billed 
     carry_gauges(customer_ids=customer_ids, now=now)
     contracts = billable().filter(customer_id__in=among(customer_ids)).order_by("customer_id")
     ids = contracts.values_list("customer_id", flat=True).distinct()
-    to_charge = list(customer_ids)
+    behind = list(customer_ids)
     # Charging stops at each day before which a recompute is due, so the two take turns until neither is.
-    while True:
+    while behind:
         to_recompute = list(ids.filter(recompute_due(now)))
-        if not to_charge and not to_recompute:
-            break
         tally.schedules += run_or_hold(
             recompute_customers, to_recompute, doing="computing a schedule", now=now
         )
-        tally.charges += run_or_hold(charge_customers, to_charge, doing="charging", now=now)
-        to_charge = list(ids.filter(charging_due(now)))
+        tally.charges += run_or_hold(charge_customers, behind, doing="charging", now=now)
+        behind = list(ids.filter(charging_due(now) | recompute_due(now)))
     tally.invoices += run_or_hold(invoice_customers, customer_ids, doing="invoicing", now=now)
     return tally
 

@@ -14,6 +14,7 @@ from billing.charges.settle import square_up
 from billing.contracts.holds import billable, held_customers
 from billing.invoices.drafts import amend_drafts
 from billing.models import Contract
+from billing.models.contract import FOR_RECOMPUTES_ONLY
 from billing.notices.dormant import tell_dormant
 from billing.schedules.activate import retire_schedules
 from customers.common.bulk import among, insert_all, reserve_ids, update_all
@@ -85,7 +86,7 @@ def _post_all(
     review: Container[int] = (),
     mend: bool = False,
 ) -> int:
-    contracts = read_all(due.order_by("id"), related="customer")
+    contracts = read_all(due.order_by("id"), defer=FOR_RECOMPUTES_ONLY, related="customer")
     if not contracts:
         return 0
     far_from_limit = [contract for contract in contracts if not contract.near_limit]

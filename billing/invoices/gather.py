@@ -16,6 +16,7 @@ from billing.invoices.periods import end_of_period
 from billing.invoices.rates import add_tax
 from billing.invoices.stamp import publish, stamp
 from billing.models import Charge, Contract, Invoice
+from billing.models.contract import FOR_RECOMPUTES_ONLY
 from customers.common.bulk import among, insert_all, reserve_ids, update_all
 from customers.common.locks import locked
 from customers.common.reading import read_all
@@ -34,12 +35,12 @@ class InvoicePreview:
 def invoice_customers(customer_ids: Sequence[int], now: datetime) -> int:
     """One pass, under the customers' lock. Returns how many invoices it made."""
     due = billable().filter(INVOICING_DUE, customer_id__in=among(customer_ids)).order_by("id")
-    contracts = read_all(due, related="customer")
+    contracts = read_all(due, defer=FOR_RECOMPUTES_ONLY, related="customer")
     if not contracts:
         return 0
     waiting = _not_invoiced(contracts)
     if cover_with_promotions(contracts, waiting, now=now):
-        contracts = read_all(due, related="customer")
+        contracts = read_all(due, defer=FOR_RECOMPUTES_ONLY, related="customer")
         waiting = _not_invoiced(contracts)
     drafts = [
         draft for contract in contracts for draft in _close_periods(contract, waiting[contract.pk], now)

@@ -18,6 +18,8 @@ from pricing.terms import Terms
 WATERLINE = "waterline"
 # The terms that shape prices. The customer accepts these with a schedule.
 PRICING_TERMS = tuple(term.name for term in fields(Terms))
+# Days are charged and invoiced by the stored schedule, so a run need not read these.
+FOR_RECOMPUTES_ONLY = frozenset({*PRICING_TERMS, "review_threshold", "recompute_requested"} - {"settle"})
 NEAR_LIMIT = Decimal("0.8")
 
 
@@ -182,12 +184,16 @@ class Contract(QuickModel):
         return bool(self.limit) and abs(self.balance) >= NEAR_LIMIT * self.limit
 
     def price_list_id_on(self, day: date) -> int:
-        earlier = (key for until, key in self.earlier_price_lists if day.isoformat() < until)
-        return int(next(earlier, self.price_list_id))
+        for until, key in self.earlier_price_lists:
+            if day.isoformat() < until:
+                return int(key)
+        return self.price_list_id
 
     def discount_on(self, day: date) -> Decimal:
-        earlier = (Decimal(percent) for until, percent in self.earlier_discounts if day.isoformat() < until)
-        return next(earlier, self.discount_percent)
+        for until, percent in self.earlier_discounts:
+            if day.isoformat() < until:
+                return Decimal(percent)
+        return self.discount_percent
 
     def closes_at(self, day: date) -> datetime:
         return self.customer.calendar.end_of(day) + timedelta(hours=self.grace_hours)

@@ -51,12 +51,16 @@ def insert_all(objects: Sequence[models.Model]) -> None:
     fields = [field for field in meta.fields if not field.primary_key or objects[0].pk is not None]
     values = attrgetter(*(field.attname for field in fields))
     json_columns = [index for index, field in enumerate(fields) if isinstance(field, models.JSONField)]
+    date_columns = [index for index, field in enumerate(fields) if isinstance(field, models.DateField)]
     database = connection.alias
 
     def row(instance: models.Model) -> list[Any]:
         cells = list(values(instance))
         for index in json_columns:
             cells[index] = msgspec.json.encode(cells[index]).decode()
+        for index in date_columns:
+            # psycopg is slow to write dates and times.
+            cells[index] = msgspec.to_builtins(cells[index])
         instance._state.adding, instance._state.db = False, database
         return cells
 
@@ -67,7 +71,8 @@ def update_all(objects: Sequence[models.Model], columns: Sequence[str]) -> None:
     if not objects:
         return
     table = objects[0]._meta.db_table
-    rows = [{name: getattr(instance, name) for name in ("id", *columns)} for instance in objects]
+    names = ("id", *columns)
+    rows = [dict(zip(names, values, strict=True)) for values in map(attrgetter(*names), objects)]
     changes = ", ".join(f'"{column}" = new."{column}"' for column in columns)
     with connection.cursor() as cursor:
         cursor.execute(

@@ -1,6 +1,6 @@
 """Reading model instances by the thousand. A queryset decodes JSON and times in Python, which is slow."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any, TypeVar
 
 import msgspec
@@ -20,13 +20,15 @@ class _JsonLoader(Loader):
         return msgspec.json.decode(data)
 
 
-def read_all(found: models.QuerySet[M], *, only: Sequence[str] = (), related: str = "") -> list[M]:
-    """Like `list(found.only(*only).select_related(related))`, where `related` is never null.
+def read_all(
+    found: models.QuerySet[M], *, only: Sequence[str] = (), defer: Container[str] = (), related: str = ""
+) -> list[M]:
+    """Like `list(found.only(*only).defer(*defer).select_related(related))`, where `related` is never null.
 
     No signal is sent and no field converts its value, so it suits models of Django's plain fields.
     """
     model = found.model
-    own = ("id", *only) if only else _columns(model)
+    own = [name for name in (("id", *only) if only else _columns(model)) if name not in defer]
     other: Any = model._meta.get_field(related).related_model if related else None
     others = _columns(other) if other else ()
     query = found.values_list(*own, *(f"{related}__{name}" for name in others)).query
