@@ -5,13 +5,15 @@ since. It starts once those are a 32nd of the packed ones, so a key costs the sa
 """
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from uuid import UUID
 
 import numpy as np
 from django.db import connection, transaction
 from numpy.typing import NDArray
+from psycopg import Copy
 
-from customers.common.bulk import copy_rows
 from customers.events.keys import PROBES
 from customers.models.events import EventKey, KeyBlock, KeySweep
 
@@ -86,9 +88,10 @@ def _take(start: UUID, end: UUID) -> NDArray[np.void]:
 
 def _with_their_blocks(new: NDArray[np.void]) -> NDArray[np.void]:
     """Delete the blocks among which these entries fall, and return all their entries and these, in order."""
-    with connection.cursor() as cursor:
-        cursor.execute(_TAKE_BLOCKS, {"first": _key_of(new[:1]), "last": _key_of(new[-1:])})
-        old = np.frombuffer(b"".join(entries for _, entries in sorted(cursor.fetchall())), _ENTRY)
+    bounds = {"first": _key_of(new[:1]), "last": _key_of(new[-1:])}
+    with _copy(f"COPY ({_TAKE_BLOCKS}) TO STDOUT (FORMAT binary)", bounds) as copy:
+        copy.set_types(["uuid", "bytea"])
+        old = np.frombuffer(b"".join(entries for _, entries in sorted(copy.rows())), _ENTRY)
     entries = np.concatenate([old, new])
     # Should a key be in both, the older stands.
     return entries[np.unique(entries["key"], return_index=True)[1]]
@@ -96,8 +99,23 @@ def _with_their_blocks(new: NDArray[np.void]) -> NDArray[np.void]:
 
 def _write(entries: NDArray[np.void]) -> None:
     blocks = np.array_split(entries, -(-len(entries) // BLOCK_KEYS))
-    rows = [(_key_of(block[-1:]), _filter_of(block), block.tobytes()) for block in blocks]
-    copy_rows(KeyBlock._meta.db_table, ["last_key", "bloom", "entries"], rows)
+    with _copy(
+        "COPY waterline_customers_keyblock (last_key, bloom, entries) FROM STDIN (FORMAT binary)"
+    ) as copy:
+        copy.set_types(["uuid", "bytea", "bytea"])
+        for block in blocks:
+            copy.write_row((_key_of(block[-1:]), _filter_of(block), block.tobytes()))
+
+
+@contextmanager
+def _copy(statement: str, params: dict[str, UUID] | None = None) -> Iterator[Copy]:
+    # As text, most of the sweep's time would go to hex digits.
+    with (
+        connection.cursor() as cursor,
+        connection.wrap_database_errors,
+        cursor.copy(statement, params) as copy,
+    ):
+        yield copy
 
 
 def _filter_of(block: NDArray[np.void]) -> bytes:

@@ -143,7 +143,7 @@ def test_a_step_that_fails_loses_no_key(monkeypatch):
     pack_keys()
     events = [event(str(number)) for number in range(20)]
     take(*events)
-    monkeypatch.setattr(key_sweep, "copy_rows", lambda *_: 1 / 0)
+    monkeypatch.setattr(key_sweep, "_filter_of", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         pack_keys()
     assert take(event("packed"), *events) == Taken(stored=0, duplicates=21)

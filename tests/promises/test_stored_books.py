@@ -11,7 +11,7 @@ from billing.audit.run import audit
 from billing.invoices.items import items_of
 from billing.models import Charge, Contract, Invoice, Schedule
 from customers.models import UsageDay
-from customers.models.events import EventBatch
+from customers.models.events import EventBatch, EventKey
 from tests.factories import DAY, make_resource, noon
 from tests.promises.books import (
     API_KEY,
@@ -80,7 +80,11 @@ def test_the_next_days_are_charged_as_the_release_charged_them(time_machine):
 @pytest.mark.parametrize(
     "added", [[], ["units", "calls", "threads", "disk"]], ids=["as stored", "with new resources"]
 )
-def test_a_stored_key_opens_the_api_and_stored_events_are_repeats(client, added):
+@pytest.mark.parametrize("packed", [False, True])
+def test_a_stored_key_opens_the_api_and_stored_events_are_repeats(client, added, packed):
+    if packed:
+        call_command("waterline_sweep", "--only", "pack_keys")
+    assert EventKey.objects.exists() != packed
     for event_type in added:
         make_resource(f"{event_type}-events", event_type=event_type, aggregation="count")
     usage = list(UsageDay.objects.filter(customer__external_id="metered").order_by("id").values())

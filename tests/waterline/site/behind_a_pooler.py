@@ -16,7 +16,7 @@ call_command("migrate", verbosity=0)
 from billing.documents import spreadsheet
 from billing.models import Invoice
 from customers.common import snapshot
-from customers.models import UsageDay
+from customers.models import EventKey, UsageDay
 from tests import factories
 from waterline.access.keys import create_key
 from waterline.jobs import progress
@@ -65,5 +65,11 @@ for _ in range(8):
     with connection.cursor() as cursor:
         cursor.execute("SHOW TimeZone")
         assert cursor.fetchone() == ("UTC",)
+event = {"specversion": "1.0", "id": "1", "source": "meter", "type": "cpu", "subject": customer.external_id}
+for duplicates in "011":
+    reply = client.post(f"{api}/events", event | {"data": {"value": 1}}, "application/json")
+    assert reply["Waterline-Duplicates"] == duplicates, reply.content
+    call_command("waterline_sweep", "--only", "pack_keys")
+    assert not EventKey.objects.exists()
 call_command("waterline_sweep")
 call_command("waterline_audit")
