@@ -58,9 +58,9 @@ def test_the_console(platforms, statement, become, client):
     become("uncollectible")
     assert (listed("waiting"), listed("uncollectible"), listed("errors")) == (False, True, False)
     page = text(client.get(url("invoice", statement.pk)))
-    assert all(words in page for words in ("Uncollectible on stripe", "SAMPLE-0", "The amount is forgiven."))
+    assert all(words in page for words in ("Written off on stripe", "SAMPLE-0", "The amount is forgiven."))
     assert "Take back" not in page
-    assert "Uncollectible on stripe" in text(client.get(url("invoices")))
+    assert "Written off on stripe" in text(client.get(url("invoices")))
     platforms["stripe"].api_key = "sk_test_another"
     become("paid")
     assert listed("errors")
