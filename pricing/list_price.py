@@ -151,7 +151,7 @@ class ListPrice:
         if list_costs is not None:
             given = self._given_costs(usage, list_costs)
             costs, usage = np.nan_to_num(given), np.where(np.isnan(given), usage, 0.0)
-        for j in usage.any(axis=0).nonzero()[0].tolist():
+        for j in np.flatnonzero(usage.any(axis=0)).tolist():
             rate = self.rate(resources[j])
             in_period = usage[:, j] * days if rate.measure == "sum" else usage[:, j]
             costs[:, j] += rate.costs(in_period, rising=rising) / days
