@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from pricing.exact import CONTEXT, text
+from pricing.revenue.table import MAX_POINTS
 from waterline.files import names
 from waterline.files.body import Body, is_total
 from waterline.files.errors import FileError, listed, quoted
@@ -18,8 +19,6 @@ from waterline.files.options import ReadOptions
 from waterline.files.records import Records
 from waterline.files.source import File, rereadable
 from waterline.files.table import Table
-
-TABLE_POINTS = 10_000
 
 
 @dataclass(frozen=True)
@@ -91,8 +90,8 @@ def read_revenue_table(
             except FileError as error:
                 raise error.at(row, table.label(index)) from None
         points.append(values)
-        if len(points) > TABLE_POINTS:
-            raise FileError(f"A revenue table can have at most {TABLE_POINTS:,} rows.")
+        if len(points) > MAX_POINTS:
+            raise FileError(f"A revenue table can have at most {MAX_POINTS:,} rows.")
     function = {
         "form": "table",
         "resources": list(columns),

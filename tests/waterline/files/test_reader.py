@@ -303,6 +303,13 @@ def test_a_revenue_table():
     assert table.function == {"form": "table", "resources": ["cpu", "gb"], "points": points}
 
 
+def test_a_revenue_table_has_no_more_rows_than_a_report_can_hold():
+    most = b"cpu,revenue\n" + b"".join(b"%d,%d\n" % (n, 3 * n) for n in range(2_000))
+    assert len(read_revenue_table(most, ["cpu"]).function["points"]) == 2_000
+    with pytest.raises(FileError, match="at most 2,000 rows"):
+        read_revenue_table(most + b"2000,6000\n", ["cpu"])
+
+
 @pytest.mark.parametrize(
     ("limit", "value", "content", "message"),
     [
