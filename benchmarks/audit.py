@@ -28,6 +28,7 @@ def set_checkpoints() -> None:
 
 def audit_night(site: Site, *, processes: int) -> Run:
     """In the current database, from the sweep's message until the night's result is stored."""
+    assert not AuditRun.objects.exists()
     run = timed_sweep(site, audit, AuditRun.objects.exists, processes=processes)
     assert AuditRun.objects.get().differences == []
     return run

@@ -75,6 +75,8 @@ def timed_sweep(
     """From the task's message until `done`. Another sweep, with nothing to do, first warms the worker up."""
     idle, name = (send_mail, "mail") if task is bill else (bill, "billing")
     Sweep.objects.filter(name=name).delete()
+    # What the last worker left on the queue would begin its work on this database.
+    task.app.control.purge()
     patience = 300 + Contract.objects.count() / 10
     with Worker(site.folder / "worker", env or {}, concurrency=processes) as worker:
         idle.delay()
