@@ -12,12 +12,12 @@ from benchmarks.site import running_site
 
 USUAL = ["pricing", "billing", "recompute", "events", "imports", "pages"]
 # These run only when they are named, which keeps the usual run short.
-PARTS = [*USUAL, "neighbour", "harder", "growth", "audit", "keys", "day"]
+PARTS = [*USUAL, "neighbour", "mail", "growth", "audit", "keys", "day"]
 AT_LEAST = {
     "steady_vs_bisection": 3,
     "linear_vs_big_m": 2,
     "monotone_vs_clarabel": 10,
-    "invoices_vs_silver": 20,
+    "invoices_vs_silver": 35,
     "two_workers_vs_one": 1.5,
     "ingest_vs_copy": 0.7,
     "scattered_vs_copy": 0.5,
@@ -34,6 +34,7 @@ AT_MOST = {
     "requests_beside_the_worst": 3,
     "billing_beside_the_worst": 3,
     "recompute_vs_copy_and_solve": 3,
+    "recompute_one_process_vs_copy_and_solve": 2.5,
     **{f"{page}_at_ten_times": 2 for page in ("dashboard", "customer_page", "portal_home", "invoice_list")},
     **{f"{page}_at_ten_times": 2 for page in ("month_end", "ageing")},
 }

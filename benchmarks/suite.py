@@ -15,6 +15,7 @@ from benchmarks.billing_run import copy_and_solve, day_run, monthly_figures, rec
 from benchmarks.imports import import_rates
 from benchmarks.ingest import ingest
 from benchmarks.keys import keys
+from benchmarks.mail import mail_figures
 from benchmarks.neighbour import neighbour
 from benchmarks.pages import page_seconds
 from benchmarks.population import add_history, populate
@@ -32,9 +33,10 @@ Figures = dict[str, float]
 
 def load(site: Site, parts: list[str]) -> None:
     """Databases `small` and `large`, and `small_old` and `large_old` with 100 days of charges and invoices."""
-    if set(parts) <= {"pricing", "imports", "audit", "day", "keys"}:
+    need = set(parts) - {"pricing", "imports", "audit", "day", "keys"}
+    if not need:
         return
-    if parts == ["neighbour"]:
+    if need <= {"neighbour", "mail"}:
         site.use_copy("empty", "small")
         populate(CUSTOMERS // 10)
         return
@@ -69,12 +71,16 @@ def billing(site: Site) -> Figures:
 
 
 def recompute(site: Site) -> Figures:
-    rounds = [
-        (copy_and_solve(site.use("large"), CUSTOMERS), recompute_run(site, "large", processes=2).seconds)
-        for _ in range(ROUNDS)
-    ]
-    bare, two = map(mean, zip(*rounds, strict=True))
-    return {"copy_and_solve_seconds": bare, "recompute_vs_copy_and_solve": two / bare}
+    def seconds(processes: int) -> float:
+        return recompute_run(site, "large", processes=processes).seconds
+
+    rounds = [(copy_and_solve(site.use("large"), CUSTOMERS), seconds(1), seconds(2)) for _ in range(ROUNDS)]
+    bare, one, two = map(mean, zip(*rounds, strict=True))
+    return {
+        "copy_and_solve_seconds": bare,
+        "recompute_one_process_vs_copy_and_solve": one / bare,
+        "recompute_vs_copy_and_solve": two / bare,
+    }
 
 
 def events(site: Site) -> Figures:
@@ -103,11 +109,8 @@ def imports(site: Site) -> Figures:
     }
 
 
-def harder(site: Site) -> Figures:
-    """A pair from above, on worse terms for us."""
-    floor = copy_and_solve(site.use("large"), CUSTOMERS)
-    one = recompute_run(site, "large", processes=1).seconds
-    return {"recompute_one_process_vs_copy_and_solve": one / floor}
+def mail(site: Site) -> Figures:
+    return mail_figures(site, "small")
 
 
 def pages(site: Site) -> Figures:
@@ -145,5 +148,5 @@ def _bytes(model: type[Model]) -> int:
 
 
 PARTS: dict[str, Callable[[Site], Figures]] = {
-    part.__name__: part for part in (billing, recompute, events, imports, pages, neighbour, harder, growth)
+    part.__name__: part for part in (billing, recompute, events, imports, pages, neighbour, mail, growth)
 } | {"audit": audit_figures, "keys": keys}
