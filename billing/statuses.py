@@ -48,7 +48,7 @@ WORDS = {
         "uncollectible": _WRITTEN_OFF,
     },
     "schedule": {
-        # Proposed, but staff have yet to approve it, so the customer does not see it.
+        # Proposed, but staff have yet to approve it.
         "to_review": Word("warning", "To review"),
         "proposed": Word("info", "Proposed"),
         "active": Word("success", "In force"),

@@ -55,6 +55,7 @@ def faults(page):
         page.set_viewport_size(DESK)
         page.emulate_media(color_scheme="dark")
         found += page.evaluate(_AXE, {"runOnly": ["color-contrast", "link-in-text-block"]})
+        found += page.evaluate(_KEYBOARD)
         page.set_viewport_size(PHONE)
     return found
 

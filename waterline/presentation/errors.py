@@ -9,7 +9,7 @@ from django.urls import reverse
 
 from billing.models import Seller
 from waterline import log_context
-from waterline.presentation.typed import Typed
+from waterline.presentation.typed import Typed, is_from_this_site
 
 _PAGES = {
     400: ("That request cannot be read", "It is malformed or too large. Go back, and try with less."),
@@ -24,16 +24,19 @@ _PAGES = {
     ),
     500: (
         "Something went wrong on our side",
-        "If you sent a form, check whether it took effect before you send it again."
-        " Your browser's Back button leads to what you typed.",
+        "If you sent a form, check whether it took effect before you send it again.",
     ),
 }
 
 
 def error_page(request: HttpRequest, status: int) -> HttpResponse:
     heading, lead = _PAGES[status]
-    request_id = log_context.current().get("request_id") if status == 500 else None
-    return _page(request, status, heading=heading, lead=lead, request_id=request_id)
+    if status != 500:
+        return _page(request, status, heading=heading, lead=lead)
+    # To copy from, with no button: the form may have taken effect. A body that is unread may be unreadable.
+    sent = Typed.of(request).shown() if hasattr(request, "_post") and is_from_this_site(request) else []
+    request_id = log_context.current().get("request_id")
+    return _page(request, status, heading=heading, lead=lead, request_id=request_id, facts=sent)
 
 
 def send_again_page(request: HttpRequest, typed: Typed, status: int) -> HttpResponse:
@@ -44,7 +47,7 @@ def send_again_page(request: HttpRequest, typed: Typed, status: int) -> HttpResp
         status,
         heading="Send it again?",
         facts=[("Action", (route or "").replace("_", " ").capitalize()), *typed.shown()],
-        lead=f"{typed.cause}, so nothing was done. What you sent is kept here.",
+        lead=f"{typed.cause}, so nothing was done.",
         typed=typed,
         csrf_token=get_token(request),
     )

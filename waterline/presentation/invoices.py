@@ -21,6 +21,11 @@ def _table(items: list[Item], currency: str) -> Table:
     rows = []
     for item in items:
         detail = f"{item.detail} {MEANING}" if item.kind == "schedule" else item.detail
-        what = format_html('{}<br><span class="soft">{}</span>', item.description, detail)
-        rows.append([what if item.detail else item.description, *item_cells(item, currency)])
+        below = format_html('<br><span class="soft">{}</span>', detail) if detail else ""
+        rows.append(
+            [
+                format_html('<span class="item">{}</span>{}', item.description, below),
+                *item_cells(item, currency),
+            ]
+        )
     return Table(["Item", ">Quantity", ">Unit price", ">Amount"], rows, "Nothing was used.")

@@ -40,6 +40,10 @@ def sent_back(reply):
     return next(fields for action, fields in page.found if action == path)
 
 
+def down(*_):
+    raise OperationalError
+
+
 def styled(reply, status, home):
     return reply.status_code == status and 'rel="stylesheet"' in reply.text and f'href="{home}"' in reply.text
 
@@ -57,14 +61,19 @@ def test_each_error_is_styled_and_leads_home(boss, home, action):
 
 @pytest.mark.parametrize("home", [url("index"), portal.url("home")])
 def test_the_500_page_needs_no_database_and_gives_the_request_id(boss, home):
-    def down(*_):
-        raise OperationalError
-
     boss.raise_request_exception = False
     with connection.execute_wrapper(down):
         reply = boss.get(home)
     assert styled(reply, 500, home)
     assert f"<code>{reply['X-Request-ID']}</code>" in reply.text
+
+
+def test_the_500_page_gives_back_what_was_typed(boss):
+    typed = form_at(boss, url("new_staff"), username=TYPED)
+    boss.raise_request_exception = False
+    with connection.execute_wrapper(down):
+        reply = boss.post(url("new_staff"), typed)
+    assert (reply.status_code, ESCAPED in reply.text, PASSWORD in reply.text) == (500, True, False)
 
 
 def test_the_api_keeps_its_problems(client):
@@ -83,18 +92,21 @@ def expire_each(client, paths):
         assert (reply.status_code, written) == (403, []), action
         assert PASSWORD not in reply.text, action
         assert "so nothing was done" in reply.text, action
-        if action != url("second_factor"):
+        if typed and action != url("second_factor"):
             assert reply.text.count(ESCAPED) >= len(typed), action
+            # No text field takes a NUL, so this is an error on every form.
+            wrong = client.post(action, fields | dict.fromkeys(typed, f"{TYPED}\0"), follow=True)
+            assert wrong.text.count(ESCAPED) >= len(typed), action
     return len(forms)
 
 
-def test_no_expired_form_of_the_console_acts_or_loses_what_was_typed(boss):
+def test_no_expired_or_wrong_form_of_the_console_acts_or_loses_what_was_typed(boss):
     site = make_site()
     site.invoices = billed()
     assert expire_each(boss, every_path(site).values()) > 40
 
 
-def test_no_expired_form_of_the_portal_does_either():
+def test_no_form_of_the_portal_does_either():
     account = portal.make_account()
     paths = [*dict(routes(account, arguments_of(account))).values(), portal.url("sign_in")]
     assert expire_each(strict(portal.client_of(account.owner)), paths) > 8
