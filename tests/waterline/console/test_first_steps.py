@@ -179,3 +179,7 @@ def test_the_dashboard_names_who_is_overdue_and_for_how_much(boss, monkeypatch):
     assert ("2 customers owe <b>€40.00 and $70.00</b>" in page.text, MARKUP in page.text) == (True, False)
     theirs = boss.get(rows[1][2].split('"')[1].replace("&amp;", "&")).text
     assert (second.number in theirs, first.number in theirs) == (True, False)
+    monkeypatch.setattr("waterline.console.views.dashboard.MOST_SUMMED", 1)
+    bounded = boss.get(url("index")).text
+    assert "1 customer owes <b>$70.00</b>" in bounded
+    assert "only the 1 oldest overdue invoices" in bounded

@@ -22,7 +22,7 @@ from customers.models.events import UnmatchedEvents
 from waterline.console import summary, to_mend
 from waterline.console.checklist import checklist
 from waterline.console.navigation import url
-from waterline.console.owing import local_today
+from waterline.console.owing import overdue_invoices
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import customer_link, link
 from waterline.console.views.schedules import to_review, why_it_waits
@@ -34,6 +34,8 @@ from waterline.presentation.pages import ACTION
 from waterline.presentation.tables import Table
 
 MOST_COUNTED, MOST_OVERDUE = 99, 8
+# A provider who records no payments here has every old invoice overdue.
+MOST_SUMMED = 5000
 _WHAT_TO_DO = {
     "Schedules to review": "Approve or decline them.",
     "Held accounts": "Billing has stopped. Mend the cause, then release.",
@@ -66,7 +68,7 @@ def index(visit: Visit) -> HttpResponse:
     figures = stored.figures
     waiting = to_review().select_related("customer").order_by("contract")[: summary.SHOWN]
     nearest = Contract.objects.select_related("customer").in_bulk(figures["nearest"])
-    overdue = Invoice.objects.with_status("overdue", today=local_today(visit.now))
+    overdue = overdue_invoices(visit.now)
     steps, tiles = checklist(visit), _tiles(visit, figures, overdue)
     return visit.show(
         "dashboard",
@@ -119,7 +121,9 @@ def _is_swept(visit: Visit) -> bool:
 
 
 def _overdue(visit: Visit, invoices: QuerySet[Invoice]) -> dict[str, Any]:
-    """Never from the summary: a payment takes its customer off the list at once. It reads only unpaid invoices."""
+    """Never from the summary: a payment takes its customer off the list at once."""
+    if too_many := invoices[MOST_SUMMED:].exists():
+        invoices = Invoice.objects.filter(pk__in=invoices.order_by("due_on").values("pk")[:MOST_SUMMED])
     sums = {"count": Count("pk"), "due": Sum(AMOUNT_DUE)}
     owing = invoices.values("customer", "currency").annotate(**sums, since=Min("due_on"))
     longest: list[Any] = list(owing.order_by("since", "customer")[:MOST_OVERDUE])
@@ -144,6 +148,7 @@ def _overdue(visit: Visit, invoices: QuerySet[Invoice]) -> dict[str, Any]:
     header = ["Customer", "Oldest was due", "Invoices", ">Overdue"]
     return {
         "overdue": Table(header, [cells(row) for row in longest], "Nobody is overdue."),
+        "overdue_summed": too_many and MOST_SUMMED,
         "overdue_sums": [format_money(row["due"], row["currency"]) for row in totals],
         "overdue_customers": sum(row["customers"] for row in totals),
     }
