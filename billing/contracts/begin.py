@@ -56,7 +56,7 @@ def bill_past_days(*, contract: Contract, starts_on: date, actor: str, now: date
     """Replace an untouched contract by one from `starts_on`, and put the days that are over on one invoice now.
 
     So usage can come in before its days are charged. A contract that started in the past from the outset would be
-    charged by the next sweep, with no usage.
+    charged by the next sweep, with no usage. If a day cannot be billed, nothing changes.
     """
     with editing(contract) as old:
         if not is_untouched(old):
@@ -73,5 +73,7 @@ def bill_past_days(*, contract: Contract, starts_on: date, actor: str, now: date
         new.next_invoice_on = first_open
         new.save(update_fields=["next_invoice_on"])
         bill_customers(customer_ids=[new.customer_id], now=now)
+        if held := new.customer.contracts.exclude(held_at=None).first():
+            raise Refused(f"The past days cannot be billed yet. {held.held_reason}")
     new.refresh_from_db()
     return new

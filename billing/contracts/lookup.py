@@ -7,6 +7,7 @@ from datetime import date
 from django.db.models import F
 
 from billing.models import Contract
+from customers.common.errors import Conflict
 from customers.common.locks import locked
 from customers.models import Customer
 
@@ -15,7 +16,9 @@ from customers.models import Customer
 def editing(contract: Contract) -> Iterator[Contract]:
     """The contract as it is now, under its customer's lock."""
     with locked([contract.customer_id]):
-        yield Contract.objects.select_related("customer").get(pk=contract.pk)
+        if not (stored := Contract.objects.select_related("customer").filter(pk=contract.pk).first()):
+            raise Conflict("The contract has just been deleted or replaced. Look at the customer again.")
+        yield stored
 
 
 def current_contract(customer: Customer) -> Contract | None:

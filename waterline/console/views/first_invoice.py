@@ -99,7 +99,7 @@ def offer_to_bill(visit: Visit, contract: Contract, first: date) -> dict[str, An
     run = partial(bill_past_days, contract=contract, **data, **visit.by)
     try:
         effect = effect_of(run, contract.customer, data, True, visit)
-    except (Refused, Contract.DoesNotExist):  # a colleague or the sweep came first
+    except Refused:  # the page that bills says why
         return {}
     return {"offer": effect, "past_form": _past_form(visit, first)}
 
