@@ -19,12 +19,17 @@ def local_today(now: datetime) -> Any:
 
     It is worked out here, since Postgres may not know a zone that Python does.
     """
-    zones = defaultdict(list)
-    for zone in Customer.objects.values_list("time_zone", flat=True).distinct():
-        zones[Calendar(zone).day_of(now)].append(zone)
+    zones, moving = defaultdict(list), []
+    for zone, earlier in Customer.objects.values_list("time_zone", "earlier_zones").distinct():
+        today = Calendar(zone, earlier).day_of(now)
+        if today == Calendar(zone).day_of(now):
+            zones[today].append(zone)
+        else:  # their new zone does not hold yet
+            theirs = Customer.objects.filter(time_zone=zone, earlier_zones=earlier)
+            moving.append(When(customer__in=theirs, then=today))
     usual, *others = sorted(zones, key=lambda day: -len(zones[day])) or [now.date()]
     there = (When(customer__in=Customer.objects.filter(time_zone__in=zones[day]), then=day) for day in others)
-    return Case(*there, default=Value(usual))
+    return Case(*moving, *there, default=Value(usual))
 
 
 def overdue_invoices(now: datetime) -> InvoiceQuerySet:
