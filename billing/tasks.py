@@ -7,9 +7,9 @@ from django.utils import timezone
 
 from billing.audit.nightly import audit_if_due, lanes_needed, next_stage
 from billing.audit.parts import do_a_part
-from billing.documents.mail import send_due_mail, send_for
-from billing.documents.mail_claims import CHUNK, more_due_than
-from billing.documents.mail_lanes import close_lane, enter_lane, open_lanes
+from billing.mail.claims import CHUNK, more_due_than
+from billing.mail.lanes import close_lane, enter_lane, open_lanes
+from billing.mail.send import send_due_mail, send_for
 from billing.models import Sweep
 from billing.notices.kinds import queue_due_notices
 from billing.outbox.deliver import deliver_due

@@ -17,7 +17,7 @@ from billing.accounts.apply import oldest_first
 from billing.accounts.pay_link import pay_url
 from billing.accounts.summary import account_of
 from billing.announce import announce
-from billing.documents.mail_queue import wants_mail
+from billing.mail.queue import wants_mail
 from billing.models import Invoice, Notice, Seller, WebhookEndpoint
 from billing.models.account import OverdueMark, ReminderState
 from billing.models.collection import reminder_days

@@ -1,1 +1,1 @@
-"""Invoices as people and programs take them away: PDF, mail and CSV."""
+"""Invoices and statements as people and programs take them away: PDF, e-invoice XML and CSV."""

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from billing.announce import announce
-from billing.documents.mail_queue import queue_mail
 from billing.invoices.numbers import give_numbers
+from billing.mail.queue import queue_mail
 from billing.models import Invoice, Seller
 from billing.models.contract import WATERLINE
 from billing.outbox.queue import forward

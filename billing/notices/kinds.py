@@ -11,7 +11,7 @@ from django.template.loader import render_to_string
 from django.urls import reverse
 
 from billing.accounts import reminders
-from billing.documents.mail_queue import wants_mail
+from billing.mail.queue import wants_mail
 from billing.models import Seller, Sweep
 from billing.models.notice import Notice
 from billing.notices import dormant, missing_revenue, schedules, spend_alert

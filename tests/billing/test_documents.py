@@ -11,10 +11,10 @@ from django.core.mail import EmailMessage
 from pypdf import PdfReader
 
 from billing.details import update_customer, update_seller
-from billing.documents.mail import send_due_mail
 from billing.documents.pdf import render_pdf
 from billing.documents.spreadsheet import invoices_csv, lines_csv
 from billing.invoices.correct import credit_invoice, void_invoice
+from billing.mail.send import send_due_mail
 from billing.models import Invoice
 from billing.run import run_billing
 from tests.factories import (

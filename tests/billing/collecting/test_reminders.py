@@ -12,7 +12,7 @@ from billing.accounts.pay_link import pay_url
 from billing.accounts.receive import receive_payment
 from billing.accounts.reminders import pause_reminders, queue_reminders
 from billing.details import update_seller
-from billing.documents.mail import send_due_mail
+from billing.mail.send import send_due_mail
 from billing.models import Delivery, InvoiceMail, Notice
 from billing.webhooks.endpoints import create_endpoint
 from customers.common.errors import Refused

@@ -1,7 +1,7 @@
 import pytest
 
 from billing.contracts.terms import change_terms
-from billing.documents.mail import send_due_mail
+from billing.mail.send import send_due_mail
 from billing.models.mail import InvoiceMail
 from billing.models.notice import Notice
 from billing.schedules.decide import accept_schedule, approve_schedule, reject_schedule

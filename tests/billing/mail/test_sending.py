@@ -11,12 +11,13 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from pypdf import PdfReader
 
-from billing.documents import mail, mail_claims, pdf
-from billing.documents.mail import send_due_mail, send_for
-from billing.documents.mail_lanes import PATIENCE, close_lane, enter_lane, open_lanes
+from billing.documents import pdf
 from billing.documents.typeset import compile_document
 from billing.invoices.items import items_of
 from billing.invoices.records import InvoiceRecords
+from billing.mail import claims, send
+from billing.mail.lanes import PATIENCE, close_lane, enter_lane, open_lanes
+from billing.mail.send import send_due_mail, send_for
 from billing.models import Invoice
 from billing.models.mail import InvoiceMail
 from customers.register import update_resource
@@ -30,7 +31,7 @@ MINUTE = timedelta(minutes=1)
 
 @pytest.fixture
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(mail_claims, "CHUNK", 3)
+    monkeypatch.setattr(claims, "CHUNK", 3)
 
 
 def whose(document):
@@ -120,27 +121,27 @@ def test_what_a_turn_did_not_reach_stays_due(mailoutbox):
 
 def test_a_long_run_keeps_its_claims_ahead_of_the_clock(mailoutbox, monkeypatch):
     queue_invoices(4)
-    minutes, exposed, send = count(step=6), [], mail._send_first
-    monkeypatch.setattr(mail, "time", SimpleNamespace(monotonic=lambda: next(minutes) * 60))
+    minutes, exposed, send_first = count(step=6), [], send._send_first
+    monkeypatch.setattr(send, "time", SimpleNamespace(monotonic=lambda: next(minutes) * 60))
 
     def watched(letters, server, now):
         exposed.append(InvoiceMail.objects.filter(due_at__lte=now + MINUTE * 5).count())
-        return send(letters, server, now)
+        return send_first(letters, server, now)
 
-    monkeypatch.setattr(mail, "_send_first", watched)
+    monkeypatch.setattr(send, "_send_first", watched)
     assert (send_due_mail(now=NOW), exposed) == (4, [0] * 4)
 
 
 def test_a_message_that_kills_its_worker_holds_up_others_only_once(mailoutbox, monkeypatch):
     first, deadly, last = queue_invoices(3)
-    write = mail_claims.invoice_message
+    write = claims.invoice_message
 
     def die(invoices, *rest):
         if invoices[0].customer.email == deadly:
             raise SystemExit
         return write(invoices, *rest)
 
-    monkeypatch.setattr(mail_claims, "invoice_message", die)
+    monkeypatch.setattr(claims, "invoice_message", die)
     for minutes in (0, 10):
         with pytest.raises(SystemExit):
             send_due_mail(now=NOW + MINUTE * minutes)

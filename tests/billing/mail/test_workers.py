@@ -9,8 +9,8 @@ import pytest
 from django.utils import timezone
 
 from billing import tasks
-from billing.documents.mail import send_due_mail
-from billing.documents.mail_claims import FIRST_RETRY
+from billing.mail.claims import FIRST_RETRY
+from billing.mail.send import send_due_mail
 from billing.models import Contract, Sweep
 from billing.models.mail import InvoiceMail, MailLane
 from tests.billing.mail.backlog import queue_invoices

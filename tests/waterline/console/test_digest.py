@@ -5,7 +5,7 @@ import time_machine
 from django.core.management import call_command
 from django.utils import timezone
 
-from billing.documents.mail import send_due_mail
+from billing.mail.send import send_due_mail
 from billing.models import Contract
 from billing.models.outbox import Delivery
 from billing.notices.kinds import queue_due_notices

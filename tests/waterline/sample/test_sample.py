@@ -6,7 +6,7 @@ import pytest
 from django.core import mail
 
 from billing.audit.run import audit
-from billing.documents.mail import send_due_mail
+from billing.mail.send import send_due_mail
 from billing.models import Charge, Contract, Invoice, Schedule
 from billing.run import run_billing
 from customers.common.errors import Conflict

@@ -4,7 +4,7 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
 from billing.accounts.reminders import reminder_state
-from billing.documents.mail_queue import wants_mail
+from billing.mail.queue import wants_mail
 from billing.models import Receipt, Seller, WriteOff
 from billing.models.account import ReminderState
 from billing.models.collection import reminder_days

@@ -8,8 +8,8 @@ from contextlib import closing
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from billing.documents.mail_claims import Letter, claim, put_back
-from billing.documents.mail_server import MailServer
+from billing.mail.claims import Letter, claim, put_back
+from billing.mail.server import MailServer
 from billing.models import Sweep
 
 logger = logging.getLogger("waterline.billing")

@@ -9,9 +9,9 @@ from django.template.loader import render_to_string
 from django.urls import reverse
 
 from billing.accounts.pay_link import pay_url
-from billing.documents.mail_queue import wants_mail
 from billing.documents.pdf import file_name, long_date, period_of, render_pdf, title_of
 from billing.invoices.records import InvoiceRecords
+from billing.mail.queue import wants_mail
 from billing.models import Invoice, Seller
 from customers.common.money import format_money
 from customers.common.options import options

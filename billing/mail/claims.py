@@ -13,8 +13,8 @@ from django.core.mail import EmailMessage
 from django.db import connection, transaction
 from django.db.models import F, QuerySet, prefetch_related_objects
 
-from billing.documents.invoice_mail import invoice_message
 from billing.invoices.records import InvoiceRecords
+from billing.mail.invoices import invoice_message
 from billing.models import Invoice, Seller
 from billing.models.mail import InvoiceMail
 from billing.models.notice import Notice
