@@ -3,10 +3,11 @@
 from datetime import datetime
 from typing import Any
 
-from django.db import IntegrityError, connection, models, transaction
+from django.db import IntegrityError, models, transaction
 
 from customers.common.audit_record import record
 from customers.common.errors import Conflict, assign
+from customers.common.locks import lock_name
 from customers.events.limits import check_meter, clean_filters
 from customers.events.meters import remember_meters
 from customers.models import Customer, Resource, UsageDay
@@ -77,8 +78,7 @@ def update_resource(*, resource: Resource, actor: str, now: datetime, **details:
 
 def _lock_resources() -> None:
     # One change at a time, so that every set of meters that was ever in use is remembered.
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_advisory_xact_lock(hashtextextended('waterline resources', 0))")
+    lock_name("resources")
 
 
 def _assign_resource(resource: Resource, details: dict[str, Any]) -> dict[str, Any]:

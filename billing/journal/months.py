@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, date, datetime
 
-from django.db import connection, transaction
+from django.db import transaction
 
 from billing.by_index import by_index
 from billing.journal.ageing import store_ageing
@@ -14,6 +14,7 @@ from billing.journal.figures import work_out
 from billing.models import Charge, Invoice
 from billing.models.month import Month
 from customers.common.errors import Refused
+from customers.common.locks import lock_name
 from customers.days import DAY, FIRST_DAY, LAST_DAY, month_of
 
 # Up to this many invoices, a request works out the open month itself. Beyond it, a sweep does.
@@ -100,6 +101,5 @@ def _is_large() -> bool:
 @contextmanager
 def _alone() -> Iterator[None]:
     with transaction.atomic(), by_index():
-        with connection.cursor() as cursor:
-            cursor.execute("SELECT pg_advisory_xact_lock(hashtext('waterline_billing_month'))")
+        lock_name("months")
         yield

@@ -10,7 +10,7 @@ from itertools import zip_longest
 from typing import Any
 
 from django.core.mail import EmailMessage
-from django.db import connection, transaction
+from django.db import transaction
 from django.db.models import F, QuerySet, prefetch_related_objects
 
 from billing.invoices.records import InvoiceRecords
@@ -20,6 +20,7 @@ from billing.models.mail import InvoiceMail
 from billing.models.notice import Notice
 from billing.notices.kinds import message_of
 from customers.common.bulk import among, update_all
+from customers.common.locks import lock_name
 from customers.models import Customer
 
 FIRST_RETRY, LONGEST_RETRY = timedelta(minutes=10), timedelta(hours=12)
@@ -56,9 +57,9 @@ def claim(*, due_by: datetime, now: datetime) -> list[Letter]:
 
     The retry is booked before the first try, which keeps other workers off the rows and survives a crash.
     """
-    with transaction.atomic(), connection.cursor() as cursor:
+    with transaction.atomic():
         # Two claims at once could each take half of a customer's digest.
-        cursor.execute("SELECT pg_advisory_xact_lock(hashtextextended('waterline mail', 0))")
+        lock_name("mail")
         mails = _by_message(_first_due(InvoiceMail.objects.all(), due_by), due_by)
         notices = [[notice] for notice in _first_due(Notice.objects.all(), due_by)]
         _book_retries(mails, now)

@@ -1,4 +1,4 @@
-"""The one lock. Whatever touches a customer's money holds that customer's row."""
+"""Locks. Whatever touches a customer's money holds that customer's row. Other work takes a lock by name."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -30,3 +30,16 @@ def _lock(customer_ids: list[int]) -> None:
             " ORDER BY id FOR NO KEY UPDATE",
             [array_literal(customer_ids)],
         )
+
+
+def lock_name(name: str) -> None:
+    """Wait for an advisory lock. It is held until the transaction ends, so it works behind a pooler."""
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT pg_advisory_xact_lock(hashtextextended(%s, 0))", [f"waterline {name}"])
+
+
+def try_lock_name(name: str) -> bool:
+    """Like `lock_name`, but returns False at once if another transaction holds the lock."""
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT pg_try_advisory_xact_lock(hashtextextended(%s, 0))", [f"waterline {name}"])
+        return bool(cursor.fetchone()[0])

@@ -6,9 +6,10 @@ from typing import Any
 from django.contrib.auth import get_user_model
 from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
-from django.db import DatabaseError, connection, models, transaction
+from django.db import DatabaseError, models, transaction
 
 from customers.common.errors import Conflict, Refused, storable
+from customers.common.locks import lock_name
 
 # The host's own model, of which only AbstractBaseUser's part is known.
 User = Any
@@ -41,8 +42,7 @@ def with_email(email: str) -> list[User]:
 
 def lock_email(email: str) -> None:
     """Until the transaction ends. Few user models keep addresses unique by themselves."""
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_advisory_xact_lock(hashtextextended(%s, 0))", [f"waterline user {email}"])
+    lock_name(f"user {email}")
 
 
 def new_user(email: str) -> User:

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 
-from django.db import connection, transaction
+from django.db import transaction
 from django.http import HttpRequest
 
+from customers.common.locks import try_lock_name
 from customers.common.options import options
 from customers.models import Customer
 from waterline.access import throttle
@@ -43,7 +44,7 @@ def turn(customer: Customer, *, now: datetime) -> Iterator[None]:
     started = None
     try:
         with transaction.atomic():
-            if not any(_try_lock(f"turn {place} of {customer.pk}") for place in range(AT_ONCE)):
+            if not any(try_lock_name(f"turn {place} of {customer.pk}") for place in range(AT_ONCE)):
                 raise throttle.Throttled(
                     timedelta(seconds=2), f"You can run {AT_ONCE} quotes, backtests or files at once."
                 )
@@ -53,10 +54,3 @@ def turn(customer: Customer, *, now: datetime) -> Iterator[None]:
         if started is not None:
             taken = math.ceil((time.thread_time() - started) * 1000)
             throttle.add(key, amount=taken, window=MINUTE, now=now)
-
-
-def _try_lock(name: str) -> bool:
-    """Held until the transaction ends, so it works behind a pooler."""
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_try_advisory_xact_lock(hashtextextended(%s, 0))", [f"waterline {name}"])
-        return bool(cursor.fetchone()[0])

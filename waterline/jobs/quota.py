@@ -2,10 +2,10 @@
 
 from datetime import timedelta
 
-from django.db import connection
 from django.db.models import Sum
 from django.db.models.functions import Length
 
+from customers.common.locks import lock_name
 from customers.common.options import options
 from customers.common.throttled import Throttled
 from waterline.files.limits import MIB
@@ -19,7 +19,7 @@ def check_unfinished(job: Job) -> None:
     """Call it in the transaction that made `job`."""
     if not job.by_customer:
         return
-    _lock(f"jobs of {job.customer_id}")
+    lock_name(f"jobs of {job.customer_id}")
     waiting = Job.objects.filter(customer=job.customer_id, by_customer=True, finished_at=None)
     if waiting.count() > UNFINISHED_JOBS:
         raise Throttled(timedelta(minutes=1), f"You have {UNFINISHED_JOBS} jobs that have not finished.")
@@ -46,10 +46,5 @@ def check_room(job: Job, *, coming: int = 0) -> None:
 
 def claim_room(job: Job) -> None:
     """Once the files are written. Uploads take this last step in turn, so two cannot both get the last room."""
-    _lock("uploads")
+    lock_name("uploads")
     check_room(job)
-
-
-def _lock(name: str) -> None:
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_advisory_xact_lock(hashtextextended(%s, 0))", [f"waterline {name}"])
