@@ -7,7 +7,7 @@ from django.core.management import call_command
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from billing.documents.mail import send_due_mail
+from billing.mail.send import send_due_mail
 from billing.models.notice import Notice
 from billing.notices.dormant import tell_dormant
 from billing.notices.missing_revenue import queue_reminders
