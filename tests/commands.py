@@ -84,3 +84,7 @@ class Waterline:
             finally:
                 if living([process]):
                     process.terminate()
+
+
+def uv(*arguments):
+    subprocess.run([sys.executable, "-m", "uv", "--quiet", *arguments], check=True, env=clean_env())

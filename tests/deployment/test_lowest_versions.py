@@ -7,7 +7,7 @@ import sys
 import pytest
 import requests
 
-from tests.commands import ROOT, Waterline, clean_env, free_port, wait_for
+from tests.commands import ROOT, Waterline, clean_env, free_port, uv, wait_for
 from waterline.cli import COMMANDS
 
 pytestmark = pytest.mark.deployment
@@ -28,6 +28,7 @@ TESTS = [
     "tests/billing/delivery/test_stripe_invoices.py::test_our_own_items_are_invoiced_and_no_others",
     "tests/billing/delivery/test_webhooks.py::test_every_event_arrives_signed",
     "tests/waterline/files/test_exports.py",
+    "tests/waterline/files/test_formats.py",
     "tests/waterline/health",
     "tests/waterline/site/test_redis_tls.py::test_a_certificate_for_another_name_is_refused",
     "tests/waterline/site/test_backups.py::test_the_bundled_programs_reach_a_server_that_needs_tls",
@@ -38,10 +39,6 @@ from waterline.cli import build_app
 for name in sys.argv[1:]:
     build_app(name)([name, "--help"], standalone_mode=False)
 """
-
-
-def uv(*arguments):
-    subprocess.run([sys.executable, "-m", "uv", "--quiet", *arguments], check=True, env=clean_env())
 
 
 @pytest.fixture(scope="module")

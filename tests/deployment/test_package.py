@@ -12,14 +12,10 @@ from pathlib import Path
 import pytest
 import requests
 
-from tests.commands import ROOT, Waterline, clean_env, free_port
+from tests.commands import ROOT, Waterline, free_port, uv
 
 pytestmark = pytest.mark.deployment
 PACKAGES = ("pricing", "customers", "billing", "waterline")
-
-
-def uv(*arguments):
-    subprocess.run([sys.executable, "-m", "uv", "--quiet", *arguments], check=True, env=clean_env())
 
 
 @pytest.fixture(scope="module")

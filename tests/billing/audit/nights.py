@@ -1,7 +1,5 @@
 """Running the nightly audit, and damaging the books behind Postgres's back."""
 
-from contextlib import contextmanager
-
 from django.apps import apps
 from django.db import connection, transaction
 
@@ -35,10 +33,3 @@ def damage(*statements, **values):
             cursor.execute(statement.format(**TABLES, **values))
             assert cursor.rowcount, statement
         cursor.execute("SET LOCAL session_replication_role = origin; SET CONSTRAINTS ALL DEFERRED")
-
-
-@contextmanager
-def undone():
-    with transaction.atomic():
-        yield
-        transaction.set_rollback(True)

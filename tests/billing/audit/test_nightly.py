@@ -17,7 +17,7 @@ from billing.invoices.correct import credit_invoice
 from billing.invoices.pay import record_payment
 from billing.models import Contract, Invoice
 from billing.models.audit_run import AuditPart, AuditRun
-from tests.billing.audit.nights import damage, differences_in_what_is_new, night, undone
+from tests.billing.audit.nights import damage, differences_in_what_is_new, night
 from tests.commands import wait_for
 from tests.factories import (
     DAY,
@@ -31,6 +31,7 @@ from tests.factories import (
     use,
 )
 from tests.reading import rows_read
+from tests.rollback import undone
 from waterline.health.metrics import exposition
 
 pytestmark = pytest.mark.django_db

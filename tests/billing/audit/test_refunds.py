@@ -7,8 +7,9 @@ from billing.audit.run import audit
 from billing.contracts.end import end_contract
 from billing.details import update_customer
 from billing.invoices.moved_tax import Billed
-from tests.billing.audit.nights import damage, undone
+from tests.billing.audit.nights import damage
 from tests.factories import DAY, START, bill_through, by_staff, coin, make_contract, make_customer, use
+from tests.rollback import undone
 
 pytestmark = pytest.mark.django_db
 

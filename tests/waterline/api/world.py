@@ -2,12 +2,10 @@
 
 import json
 import re
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 
 from django.core.files.uploadedfile import SimpleUploadedFile
-from django.db import transaction
 from django.test import Client
 
 from billing.accounts.promotions import grant_promotion
@@ -73,13 +71,6 @@ def problem(reply):
 
 def text_of(reply):
     return reply.getvalue().decode(errors="replace")
-
-
-@contextmanager
-def undone():
-    with transaction.atomic():
-        yield
-        transaction.set_rollback(True)
 
 
 @dataclass

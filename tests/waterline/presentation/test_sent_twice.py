@@ -3,18 +3,18 @@
 import re
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from html.parser import HTMLParser
 
 import pytest
 from django.core import mail
 from django.core.files.uploadedfile import SimpleUploadedFile
-from django.db import connection, transaction
+from django.db import connection
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from billing.invoices.pay import record_payment
+from tests.rollback import undone
 from tests.waterline.console.site import PASSWORD, billed, days_ago, every_path, make_site, make_staff, url
 from tests.waterline.portal import accounts as portal
 from tests.waterline.portal.routes import arguments_of, routes
@@ -68,13 +68,6 @@ def send(client, action, fields):
         reply = client.post(action, fields)
     written = [one["sql"] for one in queries if re.match(r"\s*(INSERT|UPDATE|DELETE)", one["sql"])]
     return reply, [sql for sql in written if "waterline_sentform" not in sql] + mail.outbox[mailed:]
-
-
-@contextmanager
-def undone():
-    with transaction.atomic():
-        yield
-        transaction.set_rollback(True)
 
 
 def walk(client, paths, leaving):
