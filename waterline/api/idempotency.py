@@ -6,12 +6,12 @@ from collections.abc import Callable, Collection, Mapping
 from datetime import datetime, timedelta
 from typing import Any
 
-from django.core.files.uploadedfile import UploadedFile
 from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 
 from waterline.api.problems import Problem
 from waterline.models.keys import ApiKey, StoredReply
+from waterline.presentation.once import file_digest
 
 HEADER = "Idempotency-Key"
 KEPT = timedelta(days=7)
@@ -58,16 +58,10 @@ def _digest(request: HttpRequest, content: bytes | Mapping[str, Any]) -> str:
     digest = hashlib.sha256(json.dumps([request.method, request.path.rstrip("/"), headers]).encode())
     # An upload counts by its parts, since a client picks a new boundary each time.
     digest.update(
-        content if isinstance(content, bytes) else json.dumps(content, sort_keys=True, default=_file).encode()
+        content
+        if isinstance(content, bytes)
+        else json.dumps(content, sort_keys=True, default=file_digest).encode()
     )
-    return digest.hexdigest()
-
-
-def _file(upload: UploadedFile) -> str:
-    digest = hashlib.sha256()
-    for chunk in upload.chunks():
-        digest.update(chunk)
-    upload.seek(0)
     return digest.hexdigest()
 
 

@@ -90,11 +90,11 @@ def _act(request: HttpRequest, view: Callable[[], HttpResponseBase], sent: SentF
 def _digest(request: HttpRequest) -> str:
     """Keyed, since the fields may hold a password."""
     parts = [request.get_full_path(), dict(request.POST.lists()), dict(request.FILES.lists())]
-    content = json.dumps(parts, sort_keys=True, default=_file_digest)
+    content = json.dumps(parts, sort_keys=True, default=file_digest)
     return salted_hmac("waterline.sent_form", content, algorithm="sha256").hexdigest()
 
 
-def _file_digest(upload: UploadedFile) -> str:
+def file_digest(upload: UploadedFile) -> str:
     digest = hashlib.sha256()
     for chunk in upload.chunks():
         digest.update(chunk)
