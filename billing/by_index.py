@@ -1,3 +1,5 @@
+"""Keeping Postgres from scanning a table that grows with history."""
+
 from collections.abc import Iterator
 from contextlib import contextmanager
 

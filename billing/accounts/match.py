@@ -64,7 +64,7 @@ class Matcher:
         customer = self.customers[agreed.pop()]
         if customer.currency != currency:
             return Match(f"It points to {customer.external_id}, who is billed in {customer.currency}.")
-        # A slip of one digit gives another customer's number, so a number alone must be one that wants paying.
+        # One mistyped digit gives another customer's invoice, so a number alone must have something due.
         if not ids and not names and all(invoice.amount_due <= 0 for invoice in invoices):
             return Match(f"It names {invoices[0]} of {customer.external_id}, on which nothing is due.")
         how = "the invoice number" if invoices else "the customer's id" if ids else "the payer's name"

@@ -53,7 +53,7 @@ def queue_reminders(now: datetime) -> None:
     days = reminder_days(Seller.current().reminder_days)
     if not days and not _event_is_asked_for():
         return
-    # Somewhere on earth it is tomorrow already.
+    # A customer's time zone may be a day ahead of UTC.
     late = Invoice.objects.unpaid().filter(due_on__lte=now.date())
     ids, size = (
         list(late.order_by("customer").values_list("customer", flat=True).distinct()),
@@ -97,7 +97,7 @@ def _remind(overdue: dict[Customer, list[date]], days: Sequence[int], now: datet
         first = next((day for day in due_days if day >= (state.round_ended_on or date.min)), None)
         if first is None or state.paused or not wants_mail(customer):
             continue
-        # Of the days that have passed unserved, as in an outage, only the latest counts.
+        # If several reminder days were missed, as in an outage, only the latest reminder is sent.
         reached = [count for count in days if first + DAY * count <= today]
         if not reached or first + DAY * reached[-1] <= (state.reminded_on or date.min):
             continue

@@ -19,7 +19,7 @@ from billing.models.audit_run import AuditNight, AuditPart, AuditRun, CustomerCh
 
 logger = logging.getLogger("waterline.billing")
 NIGHT = timedelta(hours=3)
-# Messages on the queue at once: as many workers can share a night, and billing waits for no more parts.
+# The most audit tasks on the queue at once. So many workers can share a night, and billing waits behind no more.
 LANES = 8
 Stage = AuditNight.Stage
 

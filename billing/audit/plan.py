@@ -17,7 +17,7 @@ from customers.common.options import options
 # A small site gets through all of its past each night.
 LEAST_BUDGET = 1000
 NUMBERS_AT_ONCE = 50_000
-# Their rows belong to old invoices or to no contract, so they are followed by id.
+# These tables' rows belong to old invoices or to no contract, so new rows are found by their ids.
 _FOLLOWED = ("payment", "receipt", "writeoff", "promotion", "forgiveness")
 
 _COPIED = ", ".join(f'"{name}"' for name in ContractCheckpoint.COPIED)
@@ -117,7 +117,7 @@ def plan_past(night: AuditNight) -> list[AuditPart]:
             if left > 0 and key in size and key not in chosen:
                 chosen[key], left = size[key], left - size[key]
 
-    # While the turn goes round, each running contract adds a charge a night.
+    # History grows during a cycle: each running contract adds one charge a night.
     history = max(sum(size.values()), sum(run.size for run in given), 1)
     night.cycle_nights = min(ceil(history / (budget - running)), 2**31 - 1)
     parts = [AuditPart(kind=AuditPart.Kind.WHOLE, customers=ids) for ids in in_chunks(sorted(chosen.items()))]
@@ -129,7 +129,7 @@ def _choose_numbers(night: AuditNight, given: list[Numbers], budget: int) -> lis
     new = merged(
         run._replace(first=max(run.first, night.last_numbers.get(run.prefix, 0) + 1)) for run in given
     )
-    # A damaged counter could claim billions. No more than this can be real.
+    # A damaged counter could claim billions of numbers, so they are capped by how many invoices there can be.
     new, _ = split(new, _last_id(Invoice) + budget)
     night.last_numbers = {run.prefix: run.last for run in given}
 

@@ -16,7 +16,7 @@ _Key = tuple[str, date]
 
 class _Step(NamedTuple):
     order: tuple[int, int]
-    # A new "day", a "change" of cost, or a "gift".
+    # A new "day", a "change" of cost, or a sum that was "forgiven".
     kind: str
     amount: Decimal
 
@@ -68,7 +68,7 @@ def _gather(
     charges: Sequence[Charge], rows: Sequence[Forgiveness], widen: Callable[[date], date]
 ) -> dict[_Key, tuple[list[Charge], list[Forgiveness]]]:
     """The charges and forgiven sums that belong together. Days with one `widen(day)` always do."""
-    # Keys that share a forgiven sum point, in the end, to one of them.
+    # Union-find: keys that share a forgiven sum are put in one group.
     shares: dict[_Key, _Key] = {}
 
     def root(subject: str, day: date) -> _Key:
@@ -129,9 +129,9 @@ def _check_pool(
     once_settled = sum((charge.list_amount for charge in charges), ZERO) - removed
     subject, day = on
     right = right_once_settled = ZERO
-    for own, gifts in _gather(priced, standing, lambda day: day).values():
-        right += _owed(own, gifts, once_settled=False)
-        right_once_settled += _owed(own, gifts, once_settled=True)
+    for own, forgiven in _gather(priced, standing, lambda day: day).values():
+        right += _owed(own, forgiven, once_settled=False)
+        right_once_settled += _owed(own, forgiven, once_settled=True)
     cost, listed = sum((c.amount for c in priced), ZERO), sum((c.list_amount for c in priced), ZERO)
     right, right_once_settled = max(right, min(cost, ZERO)), max(right_once_settled, min(listed, ZERO))
     if subject == "extras":
@@ -156,7 +156,7 @@ def _check_pool(
 
 
 def _owed(charges: Sequence[Charge], rows: Sequence[Forgiveness], *, once_settled: bool) -> Decimal:
-    """Promotions come off their own days first, and the other gifts off what is left of all the days."""
+    """Promotions come off their own days first, and other forgiven sums off what is left of all the days."""
     by_day = defaultdict(list)
     steps: list[_Step] = []
     for charge in charges:
@@ -165,18 +165,20 @@ def _owed(charges: Sequence[Charge], rows: Sequence[Forgiveness], *, once_settle
             _Step((charge.sequence, 0), "day" if charge.kind == "day" else "change", amount)
         )
     for row in rows:
-        gift = _Step((row.after_sequence, row.pk), "gift", row.forgiven + row.deferred * once_settled)
-        (by_day[row.days[0]] if row.cause == "promotion" else steps).append(gift)
+        forgiven = _Step((row.after_sequence, row.pk), "forgiven", row.forgiven + row.deferred * once_settled)
+        (by_day[row.days[0]] if row.cause == "promotion" else steps).append(forgiven)
     for own in by_day.values():
-        steps += [step._replace(kind="change") if step.kind == "gift" else step for step in _less_gifts(own)]
-    return sum((step.amount for step in _less_gifts(steps)), ZERO)
+        steps += [
+            step._replace(kind="change") if step.kind == "forgiven" else step for step in _less_forgiven(own)
+        ]
+    return sum((step.amount for step in _less_forgiven(steps)), ZERO)
 
 
-def _less_gifts(steps: Sequence[_Step]) -> Iterator[_Step]:
-    """What each step adds to the sum owed. A gift comes off as far as it has not made up for a lower cost."""
+def _less_forgiven(steps: Sequence[_Step]) -> Iterator[_Step]:
+    """What each step adds to the sum owed. A forgiven sum comes off, less the part that a lower cost replaced."""
     cost = given = kept = owed = ZERO
     for step in sorted(steps):
-        if step.kind == "gift":
+        if step.kind == "forgiven":
             kept, given = (
                 max(owed - step.amount, ZERO) if step.amount > 0 else kept,
                 max(given + step.amount, ZERO),

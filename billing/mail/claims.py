@@ -84,7 +84,7 @@ def _due(queue: QuerySet[Any], due_by: datetime) -> QuerySet[Any]:
 def _first_due(queue: QuerySet[Any], due_by: datetime) -> list[Any]:
     # The index has no ids, and to order by them would sort all that fell due at one instant.
     rows = sorted(_due(queue, due_by).order_by("due_at")[:CHUNK], key=lambda row: (row.due_at, row.pk))
-    # Claimed, and never heard of again: its worker died. It goes alone, in case that it was the cause.
+    # A row that was claimed but has no outcome lost its worker. Claim it alone, in case it caused the crash.
     abandoned = [row for row in rows if row.attempts and not row.last_error]
     return abandoned[:1] or rows
 

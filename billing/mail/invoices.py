@@ -20,7 +20,7 @@ from customers.common.options import options
 class _Multipart(EmailMessage):
     def message(self, **options: Any) -> Any:
         message = super().message(**options)
-        # Left to choose one, Python compiles a pattern for each message, and searches the attachments with it.
+        # If Python chooses the MIME boundary, it compiles a pattern for each message and searches the attachments.
         message.set_boundary(f"=_{uuid4().hex}")
         return message
 

@@ -39,7 +39,7 @@ class AuditNight(models.Model):
         PAST = "past"
         OVER = "over"
 
-    # Of the JSON in this table and the three below.
+    # The format of the JSON in this table and the three below.
     format = models.PositiveSmallIntegerField(default=1)
     at = models.DateTimeField(null=True)
     stage = models.CharField(max_length=4, choices=Stage.choices, default=Stage.OVER)
@@ -48,7 +48,7 @@ class AuditNight(models.Model):
     seen = models.JSONField(default=dict)
     # By prefix, the last number that has been looked for.
     last_numbers = models.JSONField(default=dict)
-    # [prefix, number]: the turn through the older numbers goes on after this one.
+    # [prefix, number]: the next night's check of older invoice numbers starts after this one.
     number_turn = models.JSONField(default=list)
     # [prefix, first, last] of those that were given, and that no document has.
     missing_numbers = models.JSONField(default=list)

@@ -13,7 +13,7 @@ from customers.days import DAY
 from customers.models import Customer
 
 KIND = "missing_revenue"
-# Many close their books on the next day, and need no reminder of that.
+# Many customers report a day's revenue on the next day, and need no reminder before then.
 PATIENCE = DAY
 QUIET_FOR = DAY * 7
 

@@ -17,7 +17,7 @@ def tell_of_schedules(schedules: Sequence[Schedule], *, now: datetime) -> None:
     notices = []
     for schedule in schedules:
         if schedule.status == Status.ACTIVE:
-            # Routine recomputes start by themselves, week after week, so a month's share one key.
+            # Routine schedules start by themselves, often weekly. One key for the month makes that one mail.
             kind, occasion = STARTED, schedule.version if schedule.approved_at else f"{now.year}-{now.month}"
         elif schedule.needs_acceptance and not schedule.accepted_at:
             kind, occasion = PROPOSED, schedule.version

@@ -80,7 +80,7 @@ def _attempt(delivery: Delivery, connector: Callable[[str], Connector], now: dat
     except TryLater as error:
         _put_off(delivery, str(error), now, asked=error.seconds)
     except Exception as error:
-        # Only its kind is kept: the words of somebody else's library may quote a secret.
+        # Only the error's type is stored, since a library's message may quote a secret.
         logger.error("%s met a %s.", delivery, type(error).__name__)
         _put_off(delivery, f"Unexpected {type(error).__name__}.", now)
     if delivery.status == Status.FAILED and delivery.invoice_id and delivery.attempts > 1:

@@ -44,7 +44,7 @@ def record_outcomes(
 
 
 def _columns(outcome: Outcome) -> tuple[str, ...]:
-    # A customer will click it.
+    # The link is checked because customers will click it.
     payable = outcome.status in Delivery.PAYABLE and outcome.payment_url.startswith("https://")
     return outcome.status, outcome.invoice_id, outcome.number, outcome.payment_url if payable else ""
 

@@ -115,7 +115,7 @@ class _Reading:
         found = connector.read_back(sent)
         outcomes = {each: found[str(each.key)] for each in deliveries if str(each.key) in found}
         with transaction.atomic():
-            # If a later reading has taken over, its news is the newer.
+            # If a later reading has taken over, its result counts and this one is dropped.
             if not self._leased.select_for_update(no_key=True).exists():
                 return 0
             Delivery.objects.filter(pk__in=[each.pk for each in deliveries]).update(
@@ -147,6 +147,6 @@ class _Reading:
             same = _due(self._now).filter(destination=self._account.destination)
             same.update(due_at=self._now + timedelta(minutes=1))
         except Exception as error:
-            # Only its kind is kept: the words of somebody else's library may quote a secret.
+            # Only the error's type is stored, since a library's message may quote a secret.
             logger.error("Reading %s met a %s.", self._account, type(error).__name__)
             self._error = f"Unexpected {type(error).__name__}."
