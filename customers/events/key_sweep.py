@@ -14,6 +14,7 @@ from django.db import connection, transaction
 from numpy.typing import NDArray
 from psycopg import Copy
 
+from customers.common.locks import try_lock_name
 from customers.events.keys import PROBES
 from customers.models.events import EventKey, KeyBlock, KeySweep
 
@@ -52,10 +53,8 @@ def pack_keys() -> None:
 @transaction.atomic
 def pack_step() -> bool:
     """Returns whether the round has further to go."""
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_try_advisory_xact_lock(hashtextextended('waterline event keys', 0))")
-        if not cursor.fetchone()[0]:
-            return False
+    if not try_lock_name("event keys"):
+        return False
     sweep, _ = KeySweep.objects.get_or_create(pk=1)
     start = sweep.next_key or _FIRST
     ahead = KeyBlock.objects.filter(last_key__gte=start).order_by("last_key")
