@@ -45,6 +45,7 @@ HANDLERS: dict[str, Handler] = {
     Job.Kind.KEEP_TRIAL: Handler(files.keep, atomic=True),
     Job.Kind.RECOMPUTE: Handler(_recompute),
     Job.Kind.PRICE_PREVIEW: Handler(prices.preview_change),
+    Job.Kind.BILL_CHANGES: Handler(prices.list_bill_changes),
     Job.Kind.BILLING_RUN: Handler(_billing_run),
     Job.Kind.BOOK: Handler(_book),
     Job.Kind.QUOTE: Handler(what_if.run),

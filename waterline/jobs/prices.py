@@ -13,6 +13,7 @@ from billing.models import PriceList
 from billing.previews import preview, preview_prices
 from billing.price_lists import contracts_on, publish_prices, withdraw_prices
 from customers.common.errors import Conflict
+from customers.common.money import money_text
 from pricing.exact import ZERO, text
 from waterline.jobs.files import Progress
 from waterline.models.jobs import Job
@@ -22,7 +23,12 @@ FRESH = timedelta(days=1)
 
 
 def describe_change(
-    price_list: PriceList, *, prices: dict[str, Any] | None, starts_on: date | None, withdraw: int | None
+    price_list: PriceList,
+    *,
+    prices: dict[str, Any] | None,
+    starts_on: date | None,
+    withdraw: int | None,
+    backdate: bool,
 ) -> dict[str, Any]:
     """A preview's `params`."""
     return {
@@ -30,6 +36,7 @@ def describe_change(
         "prices": prices,
         "starts_on": starts_on and starts_on.isoformat(),
         "withdraw": withdraw,
+        "backdate": backdate,
         "versions": _versions(price_list),
     }
 
@@ -40,7 +47,7 @@ def _versions(price_list: PriceList) -> list[int]:
 
 def _action(params: dict[str, Any], actor: str, now: datetime) -> tuple[PriceList, Callable[..., object]]:
     price_list = PriceList.objects.get(pk=params["price_list"])
-    common: dict[str, Any] = {"backdate": True, "actor": actor, "now": now}
+    common: dict[str, Any] = {"backdate": params.get("backdate", True), "actor": actor, "now": now}
     if params["withdraw"]:
         version = price_list.versions.get(version=params["withdraw"])
         return price_list, partial(withdraw_prices, version=version, **common)
@@ -67,6 +74,24 @@ def preview_change(job: Job, progress: Progress, now: datetime) -> dict[str, Any
         "more": text(sum((one.change for one in changes if one.change > 0), ZERO)),
         "less": text(sum((-one.change for one in changes if one.change < 0), ZERO)),
         "changes": [[x.customer.pk, text(x.change), text(x.balance_change), x.held_reason] for x in changes],
+    }
+
+
+def list_bill_changes(job: Job, progress: Progress, now: datetime) -> dict[str, Any]:
+    """The reply that the API gives to a preview in line."""
+    price_list, action = _action(job.params, job.actor, now)
+    return {
+        "changes": [
+            {
+                "customer": one.customer.external_id,
+                "currency": one.customer.currency,
+                "change": money_text(one.change, one.customer.currency),
+                "balance_change": text(one.balance_change),
+                "invoices": one.invoices,
+                "held_reason": one.held_reason,
+            }
+            for one in preview_prices(action, price_list, progress=progress, now=now).changes
+        ]
     }
 
 

@@ -168,13 +168,20 @@ def start_price_preview(
     prices: dict[str, Any] | None = None,
     starts_on: date | None = None,
     withdraw: int | None = None,
+    backdate: bool = True,
+    kind: str = Job.Kind.PRICE_PREVIEW,
     actor: str,
     now: datetime,
 ) -> Job:
-    """Preview back-dated `prices`, or the back-dated withdrawal of the version with the number `withdraw`."""
-    params = describe_change(price_list, prices=prices, starts_on=starts_on, withdraw=withdraw)
+    """Preview back-dated `prices`, or the back-dated withdrawal of the version with the number `withdraw`.
+
+    The result of the `kind` BILL_CHANGES is the API's reply, and it cannot be confirmed.
+    """
+    params = describe_change(
+        price_list, prices=prices, starts_on=starts_on, withdraw=withdraw, backdate=backdate
+    )
     check_change(params, actor=actor, now=now)
-    return _create(Job.Kind.PRICE_PREVIEW, params, actor, now)
+    return _create(kind, params, actor, now)
 
 
 @transaction.atomic

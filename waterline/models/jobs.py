@@ -16,6 +16,7 @@ class Job(models.Model):
         RECOMPUTE = "recompute", "Recompute"
         BILLING_RUN = "billing_run", "Billing run"
         PRICE_PREVIEW = "price_preview", "Preview of a price change"
+        BILL_CHANGES = "bill_changes", "Preview of a price change, for the API"
         BOOK = "book_backtest", "Backtest of the book"
         QUOTE = "quote", "Quote"
         BACKTEST = "backtest", "Backtest"

@@ -9,16 +9,22 @@ from django.db.models import Prefetch
 from billing import price_lists
 from billing.models import PriceList, PriceListVersion
 from billing.previews import preview_prices
+from customers.common.errors import blaming
+from pricing.list_price import ListPrice
 from waterline.api.fields import Day, Document, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import Page
 from waterline.api.problems import Problem
+from waterline.api.routes.jobs import accepted
 from waterline.api.serializers import Backdated, StrictModelSerializer
-from waterline.jobs.start import start_billing_run
+from waterline.jobs.start import start_billing_run, start_price_preview
+from waterline.models.jobs import Job
 
 routes = Routes("Resources and price lists")
 PRICES = {"daily_fee": "0", "rates": {"cpu": {"model": "per_unit", "rate": "0.05"}}}
 _VERSIONS = Prefetch("versions", PriceListVersion.objects.order_by("version"))
+# A change to a list with more contracts than this is previewed by a job.
+CONTRACTS_IN_A_REQUEST = 300
 
 
 class PriceListVersionSerializer(StrictModelSerializer):
@@ -76,21 +82,34 @@ def get_price_list(call: Call, price_list: PriceList) -> PriceList:
 
 
 @routes.add(
-    "POST", "price-lists/{price_list}/versions", body=NewPrices, reply=PriceListVersionSerializer, status=201
+    "POST",
+    "price-lists/{price_list}/versions",
+    body=NewPrices,
+    reply=PriceListVersionSerializer,
+    status=201,
+    heavy=True,
 )
 def publish_prices(call: Call, price_list: PriceList) -> object:
     """Publish new prices.
 
     Back-dated ones start a billing run, which prices the charged days again.
+    If a preview is too much work for a request, the reply is 202 with a job, whose result is the preview.
     """
     return _change_prices(call, price_lists.publish_prices, price_list, price_list=price_list)
 
 
 @routes.add(
-    "DELETE", "price-lists/{price_list}/versions/{version}", body=Backdated, reply=PriceListVersionSerializer
+    "DELETE",
+    "price-lists/{price_list}/versions/{version}",
+    body=Backdated,
+    reply=PriceListVersionSerializer,
+    heavy=True,
 )
 def withdraw_prices(call: Call, price_list: PriceList, version: PriceListVersion) -> object:
-    """Withdraw a version, named by its `id`. Its days go back to the version before."""
+    """Withdraw a version, named by its `id`. Its days go back to the version before.
+
+    If a preview is too much work for a request, the reply is 202 with a job, whose result is the preview.
+    """
     if version.price_list_id != price_list.pk:
         raise Problem(404, f"{price_list.code} has no version with the id {version.pk}.")
     return _change_prices(call, price_lists.withdraw_prices, price_list, version=version)
@@ -100,8 +119,20 @@ def _change_prices(call: Call, action: Callable[..., Any], price_list: PriceList
     previewing = call.data.pop("preview", False)
     run = partial(action, **given, **call.data, **call.by)
     if previewing:
+        if price_lists.contracts_on(price_list)[CONTRACTS_IN_A_REQUEST:].exists():
+            return accepted(call, _start_preview(call, price_list, given.get("version")))
         return preview_prices(run, price_list, now=call.now)
     version = run()
     if call.data.get("backdate"):
         start_billing_run(**call.by)
     return version
+
+
+def _start_preview(call: Call, price_list: PriceList, withdrawn: PriceListVersion | None) -> Job:
+    change = {"backdate": False, **call.data}
+    if withdrawn:
+        change["withdraw"] = withdrawn.version
+    else:
+        with blaming("prices"):  # a job keeps plain JSON, and the body's numbers are Decimals
+            change["prices"] = ListPrice.from_json(change["prices"]).to_json()
+    return start_price_preview(kind=Job.Kind.BILL_CHANGES, price_list=price_list, **change, **call.by)

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from django.http import JsonResponse
+from django.urls import reverse
+
 from waterline.api.fields import Document
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import CustomerPage, choice
@@ -38,6 +41,14 @@ class JobFilters(CustomerPage):
 
 # The options of a route that starts a job.
 STARTS_JOB: dict[str, Any] = {"reply": JobSerializer, "status": 202, "location": "get_job"}
+
+
+def accepted(call: Call, job: Job) -> JsonResponse:
+    """The reply of a `heavy` route that leaves its work to a job."""
+    shown = JobSerializer(context={"key": call.key, "now": call.now}).to_representation(job)
+    return JsonResponse(
+        shown, status=202, headers={"Location": reverse("waterline_api:get_job", args=[job.pk])}
+    )
 
 
 @routes.add("GET", "jobs", query=JobFilters, reply=JobSerializer, order=["-created_at", "id"], customer=True)

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 from django.http import JsonResponse
-from django.urls import reverse
 from rest_framework import serializers
 
 import pricing.revenue
@@ -22,7 +21,7 @@ from pricing.terms import Terms
 from waterline.api.fields import Document, Exact, Reference
 from waterline.api.operation import Call, Routes
 from waterline.api.routes.catalogue import PRICES
-from waterline.api.routes.jobs import JobSerializer
+from waterline.api.routes.jobs import accepted
 from waterline.api.routes.revenue import FUNCTION
 from waterline.api.routes.schedules import SummarySerializer
 from waterline.api.serializers import StrictModelSerializer, StrictSerializer
@@ -125,10 +124,7 @@ def _answer(kind: str, call: Call, customer: Customer) -> object:
         check_effort(work.effort, IN_A_JOB)
     by_customer = call.key.customer is not None
     job = start_what_if(kind=kind, customer=customer, given=given, by_customer=by_customer, **call.by)
-    shown = JobSerializer(context={"key": call.key, "now": call.now}).to_representation(job)
-    return JsonResponse(
-        shown, status=202, headers={"Location": reverse("waterline_api:get_job", args=[job.pk])}
-    )
+    return accepted(call, job)
 
 
 def _arguments(call: Call, customer: Customer) -> dict[str, Any]:
