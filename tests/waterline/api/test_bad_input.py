@@ -3,6 +3,7 @@ import json
 import pytest
 
 from tests.factories import make_customer, make_resource, per_unit
+from tests.rollback import undone
 from tests.waterline.api.world import (
     body_fields,
     operations,
@@ -10,7 +11,6 @@ from tests.waterline.api.world import (
     problem,
     query_fields,
     sound_call,
-    undone,
 )
 
 ODD_VALUES = [None, "", 10**30, "1e20", -1, "9999-12-31", [[]], {"a": {}}]

@@ -8,6 +8,7 @@ from billing.contracts.terms import change_terms
 from billing.models import Contract
 from billing.schedules.recompute import recompute
 from tests.factories import DAY, START, agree, by_staff, make_contract
+from tests.rollback import undone
 from tests.waterline.api.world import (
     NOW,
     REVENUE_FILE,
@@ -21,7 +22,6 @@ from tests.waterline.api.world import (
     schema,
     sound_call,
     text_of,
-    undone,
 )
 from waterline.api import urls
 from waterline.jobs.run import run_jobs
