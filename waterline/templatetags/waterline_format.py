@@ -28,7 +28,7 @@ def money(amount: Number, currency: str) -> str:
 
 @register.filter
 def precise_money(amount: Number, currency: str) -> str:
-    """For amounts that may be smaller than a cent. A unit price has `rate`."""
+    """For amounts below a cent. No template here uses it, but a host's copies of 1.0.0's templates do."""
     return (
         "—" if amount is None or amount == "" else format_money(Decimal(str(amount)), currency, precise=True)
     )

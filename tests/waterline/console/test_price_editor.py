@@ -11,7 +11,7 @@ from pricing.list_price import ListPrice
 from tests.factories import make_resource
 from tests.pricing.price_lists import monthly, per_unit, tiered
 from tests.waterline.console.site import billed, by, days_ago, url
-from waterline.console import price_form
+from waterline.console.forms import price as price_form
 
 NAMES = {"name": "Cloud", "code": "cloud", "currency": "USD"}
 PRICES = monthly(

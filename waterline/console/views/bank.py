@@ -14,8 +14,8 @@ from billing.models.account import TRANSFER_STATUSES, WAITING, BankFile, Transfe
 from billing.statuses import labels
 from customers.common.errors import Refused
 from customers.common.money import format_money
-from waterline.console.bank_form import BankColumnsForm
 from waterline.console.filters import Filterable
+from waterline.console.forms.bank import BankColumnsForm
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.search import referenced_or_from

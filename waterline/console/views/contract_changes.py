@@ -14,8 +14,8 @@ from billing.contracts.terms import change_terms
 from billing.models import Contract
 from customers.common.errors import Refused
 from customers.common.money import format_quantity
-from waterline.console.contract_form import price_list_field
 from waterline.console.effects import ask_with_effect
+from waterline.console.forms.contract import price_list_field
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.presentation.cells import day

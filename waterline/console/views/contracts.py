@@ -17,8 +17,8 @@ from customers.common.money import format_money
 from customers.models import Customer
 from pricing.exact import text
 from pricing.terms import Terms
-from waterline.console.contract_form import terms_form
 from waterline.console.effects import ask_with_effect
+from waterline.console.forms.contract import terms_form
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.jobs.run import run_job

@@ -14,7 +14,7 @@ from customers.days import DAY
 from customers.models import Customer
 from pricing.terms import Terms
 from waterline.console.backtests import backtest_context
-from waterline.console.customer_form import CustomerForm
+from waterline.console.forms.customer import CustomerForm
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import whole_number

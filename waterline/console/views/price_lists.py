@@ -12,9 +12,9 @@ from billing.models import PriceList, PriceListVersion
 from billing.price_book import PriceBook
 from billing.price_lists import create_price_list, publish_prices, withdraw_prices
 from pricing.list_price import ListPrice
+from waterline.console.forms.price import PriceForm
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
-from waterline.console.price_form import PriceForm
 from waterline.console.tables import link, paged
 from waterline.console.views import price_changes
 from waterline.presentation.calculator import sample_month

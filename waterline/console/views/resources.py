@@ -10,9 +10,9 @@ from customers.events.meters import filter_values
 from customers.models import Resource
 from customers.models.events import UnmatchedEvents
 from customers.register import create_resource, update_resource
+from waterline.console.forms.resource import ResourceForm
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
-from waterline.console.resource_form import ResourceForm
 from waterline.console.tables import customer_link, link, of_customer, paged
 from waterline.presentation.cells import day, moment
 from waterline.presentation.pages import FORM
