@@ -13,7 +13,7 @@ from billing.charges.forgiven import undo
 from billing.charges.pools import Pool, pools_of
 from billing.invoices.amounts import whole_amount
 from billing.invoices.lines import Line
-from billing.models import Contract, Forgiveness, Promotion
+from billing.models import Charge, Contract, Forgiveness, Promotion
 from billing.models.charge import Subject
 from billing.price_book import PriceBook
 from customers.common.audit_record import record
@@ -113,11 +113,13 @@ def cover_with_promotions(
     book, forgiven = PriceBook.of(contracts), defaultdict(list)
     for row in Forgiveness.objects.filter(contract__in=among(c.pk for c in contracts)).order_by("id"):
         forgiven[row.contract_id].append(row)
-    rows = []
+    # Not the printed lines: a day whose line was rounded up would use up more than it can take off the bill.
+    charges = Charge.objects.filter(pk__in=among(line.charge_id for c in contracts for line in waiting[c.pk]))
+    costs, rows = dict(charges.values_list("pk", "amount")), []
     for contract in contracts:
         lines = [line for line in waiting[contract.pk] if line.subject != Subject.EXTRAS]
         pools = _pools_for(contract, lines, forgiven[contract.pk], book)
-        rows += _cover(contract, lines, pools, promotions[contract.customer_id], now)
+        rows += _cover(contract, lines, costs, pools, promotions[contract.customer_id], now)
     if rows:
         Forgiveness.objects.bulk_create(rows)
         covered = {row.contract for row in rows}
@@ -136,15 +138,20 @@ def _pools_for(
 
 
 def _cover(
-    contract: Contract, lines: Sequence[Line], pools: Sequence[Pool], promotions: Sequence[Any], now: datetime
+    contract: Contract,
+    lines: Sequence[Line],
+    costs: Mapping[int, Decimal],
+    pools: Sequence[Pool],
+    promotions: Sequence[Any],
+    now: datetime,
 ) -> list[Forgiveness]:
     holding = {key: pool for pool in pools for key in pool.keys}
     billed: defaultdict[tuple[date, str], Decimal] = defaultdict(Decimal)
     # Corrections and offsets move money between a pool's days, so only what they add in all is covered.
     room: defaultdict[Pool, Decimal] = defaultdict(Decimal)
     for line in lines:
-        billed[line.day, line.subject] += line.billed
-        room[holding[line.subject, line.day]] += line.billed
+        billed[line.day, line.subject] += costs[line.charge_id]
+        room[holding[line.subject, line.day]] += costs[line.charge_id]
     rows = []
     for (day, subject), amount in sorted(billed.items()):
         pool = holding[subject, day]

@@ -9,6 +9,7 @@ from django.db.models import Min, Q, Sum
 from billing.accounts.promotions import live_promotions
 from billing.models import Account
 from billing.models.invoice import AMOUNT_DUE
+from customers.common.money import round_money
 from customers.models import Customer
 from pricing.exact import ZERO
 
@@ -38,12 +39,11 @@ def account_of(*, customer: Customer, now: datetime) -> AccountSummary:
         overdue=Sum(AMOUNT_DUE, filter=Q(due_on__lt=today), default=ZERO),
         first_due_on=Min("due_on"),
     )
+    live = live_promotions(on=today).filter(customer=customer)
     return AccountSummary(
         customer=customer,
         **unpaid,
         prepaid=Account.objects.filter(customer=customer).values_list("credit", flat=True).first() or ZERO,
         refundable=-customer.invoices.refundable().aggregate(owed=Sum(AMOUNT_DUE, default=ZERO))["owed"],
-        promotions=sum(
-            (promotion.left for promotion in live_promotions(on=today).filter(customer=customer)), ZERO
-        ),
+        promotions=round_money(sum((promotion.left for promotion in live), ZERO), customer.currency),
     )

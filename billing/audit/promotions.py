@@ -38,7 +38,7 @@ def check_promotions(
 
     currency = contract.customer.currency
     for span, amount in covered.items():
-        # A promotion covers lines as they are printed, and each is rounded.
+        # Some stored promotions cover lines as they were printed, and each of those is rounded.
         if amount - max(cost[span], ZERO) > Decimal(postings[span]).scaleb(-decimals(currency)):
             yield (
                 f"{contract}: promotions cover {format_money(amount, currency)} of {span},"

@@ -53,7 +53,7 @@ def post_offsets(
         postings = sorted((p for key in pool.keys for p in by_key[key]), key=lambda p: p.sequence)
         latest = max(pool.rows, key=lambda row: row.pk, default=None)
         causes = _causes(pool, postings, since=last_stored, step=step)
-        _give_back_to_promotions(pool, postings, ledger, step)
+        _give_back_to_promotions(pool, postings, ledger)
         list_amount, amount = pool.shortfall(postings)
         if pool.inherited(postings) and not mend:
             list_amount, amount = list_amount - amount if settling else ZERO, ZERO
@@ -118,24 +118,22 @@ def _any_day(pool: Pool, latest: Forgiveness | None, ledger: Ledger) -> date:
     return min(latest.days if latest else pool.days, default=ledger.contract.next_day - DAY)
 
 
-def _give_back_to_promotions(pool: Pool, postings: Postings, ledger: Ledger, step: Decimal) -> None:
+def _give_back_to_promotions(pool: Pool, postings: Postings, ledger: Ledger) -> None:
     """What a day's lower cost no longer needs, and then what the whole month no longer needs."""
     days = defaultdict(list)
     for row in pool.rows:
         if row.promotion_id:
             days[row.days[0]].append(row)
     for day, rows in days.items():
-        _give_back(Pool(pool.subject, {day}, rows).set_off(postings), rows, pool, ledger, step)
+        _give_back(Pool(pool.subject, {day}, rows).set_off(postings), rows, pool, ledger)
     if days and pool.parts:
         spare = pool.owed(postings) - pool.sum_of_parts(postings)
-        _give_back(spare, [row for row in pool.rows if row.promotion_id], pool, ledger, step)
+        _give_back(spare, [row for row in pool.rows if row.promotion_id], pool, ledger)
 
 
-def _give_back(
-    spare: Decimal, covering: list[Forgiveness], pool: Pool, ledger: Ledger, step: Decimal
-) -> None:
+def _give_back(spare: Decimal, covering: list[Forgiveness], pool: Pool, ledger: Ledger) -> None:
     """To the latest first."""
-    spare, shares = spare.quantize(step, ROUND_DOWN), defaultdict(list)
+    shares = defaultdict(list)
     for row in sorted(covering, key=lambda row: -row.pk):
         shares[row.promotion_id, *row.days].append(row)
     for rows in shares.values():

@@ -162,7 +162,7 @@ def _add_promotions(found: _ByCurrency, on: date, midnight: datetime) -> None:
         found[currency].promotions += granted
     used = Sum("forgiveness__forgiven", filter=Q(forgiveness__created_at__lt=midnight), default=ZERO)
     for currency, covered in live.annotate(sum=used):
-        found[currency].promotions -= covered
+        found[currency].promotions -= round_money(covered, currency)
 
 
 def _add_balances(found: _ByCurrency, midnight: datetime) -> None:
