@@ -3,10 +3,12 @@
 from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 
 from billing.accounts.promotions import grant_promotion, reverse_promotion
 from billing.accounts.receive import receive_payment, reverse_payment, set_off_account
 from billing.accounts.write_off import reverse_write_off, write_off
+from billing.contracts.begin import bill_past_days
 from billing.contracts.end import delete_contract, end_contract, withdraw_end
 from billing.contracts.extras import add_extra, withdraw_extra
 from billing.contracts.terms import change_terms
@@ -14,14 +16,16 @@ from billing.details import update_customer, update_seller
 from billing.invoices.correct import credit_invoice, reinstate, void_invoice, void_on_platform
 from billing.invoices.issue import discard_draft, issue_invoice
 from billing.invoices.pay import record_payment
-from billing.models import Charge, PriceListVersion, Promotion, WriteOff
+from billing.models import Charge, Invoice, PriceListVersion, Promotion, WriteOff
+from billing.previews import preview
 from billing.price_lists import publish_prices, withdraw_prices
 from customers.revenue import set_daily_revenue
 from customers.usage import set_day_usage
 from tests.billing.simulation.books import CENT, agree
 from tests.billing.simulation.model import DAY
+from tests.billing.simulation.rules import Account
 from tests.billing.simulation.world import PERIODS, PRICING, QUANTITIES
-from tests.factories import report
+from tests.factories import by_staff, report
 
 
 def days_pass(world):
@@ -312,6 +316,36 @@ def go_on(world):
         account.end = None
 
 
+def come_back(world):
+    """The last contract ended some days ago. Another opens today, and then its past days are billed."""
+    books, choose = world.books, world.random.choice
+    key = max(world.accounts, key=lambda key: (world.accounts[key].start, key))
+    last, ends_on = world.accounts[key], world.today - DAY * choose([1, 3, 9])
+    if not last.end and ends_on > last.start:
+        world.do(end_contract, contract=books.contracts[key], ends_on=ends_on, backdate=True, allowed=True)
+        last.end = ends_on
+    if not last.end:
+        return
+    world.open(world.today)
+    if (key := max(world.accounts)) in books.contracts:
+        return
+    world.sweep()
+    contract, start = books.contracts[key], last.end + DAY * choose([-1, 0, 0, 0, 1])
+    others = [account for other, account in world.accounts.items() if other != key]
+    taken = any(one.end != one.start and (one.end or date.max) > start for one in others)
+    allowed = not taken and start < world.today and not contract.schedules.exists()
+    arguments, known = {"contract": contract, "starts_on": start}, list(books.invoices)
+    if allowed:
+        run = partial(bill_past_days, **arguments, **by_staff(world.now))
+        (shown,) = preview(run, [world.customer.pk], bill=True, now=world.now).changes
+    if new := world.do(bill_past_days, **arguments, allowed=allowed, twice=True, foretold=True):
+        was = world.accounts.pop(key)
+        world.accounts[new.pk] = Account(start, was.lists, was.discounts)
+        made = Invoice.objects.exclude(pk__in=known)
+        assert (len(made), sum(one.subtotal for one in made)) == (shown.invoices, shown.invoiced)
+        assert len(made) == 1 or new.minimum_invoice, "The past days are not on one invoice"
+
+
 def extra(world):
     (contract, account), amount = world.a_contract(), world.random.choice(["0.01", "40"])
     if account.extras and world.random.random() < 0.5:
@@ -344,5 +378,6 @@ ACTIONS = {
     change_tax: 2,
     end: 3,
     go_on: 7,
+    come_back: 2,
     extra: 3,
 }
