@@ -3,11 +3,13 @@ from billing.models.audit_run import AuditRun
 from billing.models.charge import Charge
 from billing.models.contract import Contract
 from billing.models.forgiveness import Forgiveness
-from billing.models.invoice import Invoice, InvoiceLine, NumberJump, NumberSeries, Payment
+from billing.models.invoice import Invoice, InvoiceLine
 from billing.models.mail import InvoiceMail
 from billing.models.month import Ageing, Month
 from billing.models.notice import Notice
+from billing.models.number_series import NumberJump, NumberSeries
 from billing.models.outbox import Delivery, WebhookEndpoint
+from billing.models.payment import Payment
 from billing.models.price_list import PriceList, PriceListVersion
 from billing.models.schedule import Schedule
 from billing.models.seller import Seller

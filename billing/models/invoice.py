@@ -3,19 +3,16 @@ from decimal import Decimal
 from typing import Any, NamedTuple, Self
 
 import pgtrigger
-from django.contrib.postgres.indexes import GinIndex
 from django.db import models
 from django.db.models import F, Q
 from django.db.models.functions import Coalesce
 
 from billing.models.charge import Charge
 from billing.models.contract import WATERLINE, Contract
-from billing.models.credit import moves_credit
 from customers.days import DAY
 from customers.models import Customer
 from customers.models.quick import QuickModel
-from customers.models.rules import append_only, changes_other_than, money_field, refuse
-from customers.models.words import words_of
+from customers.models.rules import changes_other_than, money_field, refuse
 from customers.tax_terms import TAXED, TaxTerms, Treatment
 from pricing.exact import ZERO, text
 
@@ -34,23 +31,14 @@ _CHANGED_AFTER_ISSUE = f"""
         )
     )
 """
-# With IN, a plan made while there are few invoices reads them all. With a null key, each line is planned anew.
+# The shape of this query matters. With IN, a plan cached while there are few invoices goes on scanning them all.
+# With a null key, Postgres plans the query again for each line.
 _OF_AN_ISSUED_INVOICE = """
     EXISTS (
         SELECT FROM waterline_billing_invoice WHERE id = coalesce(NEW.invoice_id, OLD.invoice_id) AND stage <> 'draft'
     ) OR EXISTS (
         SELECT FROM waterline_billing_invoice WHERE id = coalesce(OLD.invoice_id, NEW.invoice_id) AND stage <> 'draft'
     )
-"""
-# A payment goes at most as far as what is due, or back as far as nothing paid.
-_BEYOND_ITS_INVOICE = """
-    (SELECT CASE WHEN NEW.amount > 0 THEN sum > greatest(open, 0) ELSE sum < least(open, 0) END FROM (
-        SELECT total - credited - written_off AS open FROM waterline_billing_invoice
-        WHERE id = NEW.invoice_id FOR NO KEY UPDATE
-    ) invoice, (
-        SELECT coalesce(sum(amount), 0) + NEW.amount AS sum FROM waterline_billing_payment
-        WHERE invoice_id = NEW.invoice_id
-    ) payments)
 """
 _COVERED = F("paid") + F("credited") + F("written_off")
 _UNPAID = Q(kind="invoice", stage="issued", total__gt=_COVERED)
@@ -301,65 +289,3 @@ class InvoiceLine(models.Model):
 
     def __str__(self) -> str:
         return str(self.charge)
-
-
-class Payment(models.Model):
-    """Money received for an invoice, or, when negative, paid back."""
-
-    invoice = models.ForeignKey(Invoice, models.PROTECT, related_name="payments")
-    amount = money_field()
-    paid_on = models.DateField()
-    reference = models.CharField(max_length=200, blank=True)
-    # No money came or went: it moved between the invoice and the customer's account.
-    from_account = models.BooleanField(default=False)
-    # The receipt that it was applied from as that arrived.
-    receipt = models.ForeignKey("Receipt", models.PROTECT, null=True, blank=True, related_name="payments")
-    created_by = models.TextField()
-    created_at = models.DateTimeField()
-
-    class Meta:
-        indexes = [
-            GinIndex(words_of("reference"), condition=Q(from_account=False), name="waterline_payment_words")
-        ]
-        triggers = [
-            append_only("payment_is_final", "A payment"),
-            refuse(
-                "payment_fits",
-                pgtrigger.Insert,
-                "A payment never goes beyond its invoice.",
-                when=_BEYOND_ITS_INVOICE,
-            ),
-            moves_credit(
-                "payment_moves_credit",
-                customer="(SELECT customer_id FROM waterline_billing_invoice WHERE id = NEW.invoice_id)",
-                by="-NEW.amount",
-                when="NEW.from_account",
-            ),
-        ]
-
-    def __str__(self) -> str:
-        return f"Payment on {self.paid_on}"
-
-
-class NumberSeries(models.Model):
-    """A counter in a row, which rolls back with its transaction. A Postgres sequence would leave gaps."""
-
-    prefix = models.CharField(max_length=20, primary_key=True)
-    last = models.PositiveBigIntegerField(default=0)
-
-    def __str__(self) -> str:
-        return self.prefix
-
-
-class NumberJump(models.Model):
-    """Numbers that staff made a series skip, both ends included."""
-
-    series = models.ForeignKey(NumberSeries, models.PROTECT, related_name="jumps")
-    first = models.PositiveBigIntegerField()
-    last = models.PositiveBigIntegerField()
-
-    class Meta:
-        triggers = [append_only("jump_is_final", "A jump in a series")]
-
-    def __str__(self) -> str:
-        return f"{self.series_id} skipped {self.first} to {self.last}"
