@@ -10,7 +10,13 @@ from customers.common.money import format_money, round_money
 HEADING = "Deferred or paid ahead"
 MEANING = (
     "Deferred is how much less than list price has been charged so far, and paid ahead is how much more;"
-    " neither is an amount due."
+    " neither is due now, and later prices normally even them out."
+)
+# Beside a correction. A bill that stays as it was looks like a fault, which staff would mend with a credit.
+CORRECTED_UNDER_A_SCHEDULE = (
+    "Under a schedule, the bill may change little or not at all. The difference comes off what is deferred, or is"
+    " added to it, and reaches the customer through later prices or the settlement when the contract ends."
+    " Do not credit or charge it by hand: it would count twice."
 )
 
 
@@ -36,5 +42,10 @@ def signed_text(balance: Decimal, money: Callable[[Any], str]) -> str:
 def balance_sentence(balance: Decimal, currency: str) -> str:
     """What `balance_name` means, for staff and customers alike."""
     if round_money(balance, currency) < 0:
-        return "Paid ahead is how much more than list price has been charged so far; it is not a credit to spend."
-    return "Deferred is how much less than list price has been charged so far; it is not an amount due."
+        what = (
+            "Paid ahead is how much more than list price has been charged so far; it is not a credit to spend"
+        )
+    else:
+        what = "Deferred is how much less than list price has been charged so far; it is not due now"
+    # "Normally", since terms can leave it to the settlement.
+    return f"{what}, and later prices normally even it out."

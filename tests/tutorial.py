@@ -159,9 +159,7 @@ def _first_invoice(reader):
 
 def _first_schedule(reader):
     reader.run("> history.csv")
-    reader.press("Sample Studio", "Change the terms")
-    reader.page.get_by_label("Scheme").select_option(label="Steady profit")
-    reader.press("Save the terms", "Continue setting up")
+    reader.press("Sample Studio", "Offer a schedule", "Save the terms")
     reader.upload("history.csv")
     reader.press("Continue setting up")
     reader.page.get_by_label("GPU time: revenue per hour").fill("6")

@@ -2,12 +2,14 @@
 
 import hashlib
 from collections.abc import Callable
+from decimal import Decimal
 from functools import partial
 from typing import Any
 
 from django import forms
 from django.http import HttpResponse
 
+from billing.balance_words import CORRECTED_UNDER_A_SCHEDULE
 from billing.previews import BillChange, preview
 from customers.common.errors import Refused
 from customers.common.money import format_money, round_money
@@ -30,6 +32,7 @@ def ask_with_effect(
     button: str = "",
     then: str = "customer",
     bill: bool = False,
+    correction: bool = False,
     when: Callable[[Data], bool] = lambda data: True,
     template: str = "effect",
     **context: Any,
@@ -39,16 +42,17 @@ def ask_with_effect(
     It is called with the form's data, `actor` and `now`. If the data or the effect is no longer what staff
     saw, they are shown the new effect. A form with no fields shows it at once. Data for which `when` is false
     cannot move money, and is acted on directly. `bill` is as for `preview`. `then` names the customer's page
-    that follows.
+    that follows. A `correction` prices charged days again, and says what becomes of a sum that is not billed.
     """
     if form.is_valid():
         data = form.cleaned_data
         with refusal_on(form):
             run = partial(action, **data, **visit.by)
-            effect = effect_of(run, customer, data, bill, visit) if when(data) else None
+            effect = effect_of(run, customer, data, bill, visit, correction) if when(data) else None
             if effect is None or visit.request.POST.get("seen") == effect["seen"]:
                 run()
-                return visit.redirect(then, customer.pk, notice=notice)
+                told = f"{notice} {effect['deferred']}" if effect and effect["deferred"] else notice
+                return visit.redirect(then, customer.pk, notice=told)
             context["effect"] = effect
     elif not form.fields:
         try:
@@ -59,19 +63,36 @@ def ask_with_effect(
     return visit.show(template, title, form=form, button=button or title, **context)
 
 
-def effect_of(run: Callable[[], object], customer: Customer, data: Data, bill: bool, visit: Visit) -> Data:
+def effect_of(
+    run: Callable[[], object],
+    customer: Customer,
+    data: Data,
+    bill: bool,
+    visit: Visit,
+    correction: bool = False,
+) -> Data:
     """What `run` would do, in words. Its `seen`, sent with the same `data`, confirms it."""
     (change,) = preview(run, [customer.pk], bill=bill, now=visit.now).changes
     sentences = in_words(change)
     given = {name: getattr(value, "pk", value) for name, value in data.items()}
     seen = hashlib.sha256(repr([given, sentences, change.held_reason]).encode()).hexdigest()
-    return {"sentences": sentences, "held": change.held_reason, "invoices": change.invoices, "seen": seen}
+    return {
+        "sentences": sentences,
+        "deferred": CORRECTED_UNDER_A_SCHEDULE if correction and _moved(change) else "",
+        "held": change.held_reason,
+        "invoices": change.invoices,
+        "seen": seen,
+    }
+
+
+def _moved(change: BillChange) -> Decimal:
+    return round_money(change.balance_change, change.customer.currency)
 
 
 def in_words(change: BillChange) -> list[str]:
     """The first sentence says what the customer is billed."""
     currency, count = change.customer.currency, change.invoices
-    size, moved = format_money(abs(change.change), currency), round_money(change.balance_change, currency)
+    size, moved = format_money(abs(change.change), currency), _moved(change)
     if change.change:
         way = "more" if change.change > 0 else "less"
         sentences = [f"{change.customer} is billed {size} {way}, before tax."]
@@ -86,6 +107,8 @@ def in_words(change: BillChange) -> list[str]:
     if change.change != change.invoiced:
         sentences.append(f"{'The rest' if count else 'It'} goes on their next invoice or credit note.")
     if moved:
-        way = "deferred, or less is paid ahead" if moved > 0 else "paid ahead, or less is deferred"
-        sentences.append(f"{format_money(abs(moved), currency)} more is {way}.")
+        way, other = ("more", "less") if moved > 0 else ("less", "more")
+        sentences.append(
+            f"{format_money(abs(moved), currency)} {way} is deferred (or {other} is paid ahead)."
+        )
     return sentences

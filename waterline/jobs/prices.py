@@ -62,11 +62,13 @@ def check_change(params: dict[str, Any], *, actor: str, now: datetime) -> None:
 
 
 def preview_change(job: Job, progress: Progress, now: datetime) -> dict[str, Any]:
-    """`changes` are [customer id, bill, balance, reason for a hold]: the held first, then the largest."""
+    """`changes` are [customer id, bill, balance, reason for a hold]: the held first, then the largest in both sums."""
     price_list, action = _action(job.params, job.actor, now)
     found = preview_prices(action, price_list, progress=progress, now=now).changes
     changes = [one for one in found if one.change or one.balance_change or one.held_reason]
-    changes.sort(key=lambda one: (not one.held_reason, -abs(one.change), one.customer.pk))
+    changes.sort(
+        key=lambda one: (not one.held_reason, -abs(one.change) - abs(one.balance_change), one.customer.pk)
+    )
     return {
         "format": 1,
         "customers": len(found),

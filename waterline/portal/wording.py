@@ -24,8 +24,8 @@ def balance_meaning(contract: Contract) -> list[str]:
     # Changed terms wait for acceptance. Until then, those of the schedule in force hold.
     active = contract.schedules.filter(status=Schedule.Status.ACTIVE).order_by("version").last()
     terms = active.terms if active else contract.terms
-    if terms.carry:
-        sentences.append("Later prices are adjusted to even it out over time.")
+    if not terms.carry:
+        sentences.append("On your terms, later prices do not even it out.")
     if not terms.settle:
         sentences.append("If your contract ended today, it would not be invoiced or credited.")
     elif balance > 0:

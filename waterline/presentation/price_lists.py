@@ -24,5 +24,23 @@ def price_table(list_price: ListPrice, currency: str) -> Table:
     return Table(["What", "Price"], rows, "Nothing has a price yet.")
 
 
+def changed_prices(old: ListPrice, new: ListPrice, currency: str) -> Table:
+    """Only what differs, the old beside the new."""
+    before, after = _by_name(old, currency), _by_name(new, currency)
+    rows = [
+        [what, before.get(what, "None."), after.get(what, "None.")]
+        for what in after | before
+        if before.get(what) != after.get(what)
+    ]
+    return Table(["What", "Old price", "New price"], rows, "The prices read the same on that day.")
+
+
+def _by_name(list_price: ListPrice, currency: str) -> dict[object, str]:
+    words: dict[object, str] = {}
+    for what, price in price_table(list_price, currency).rows:
+        words[what] = f"{words.get(what, '')} {price}".strip()  # two resources may have one name
+    return words
+
+
 def resources_of(list_price: ListPrice) -> list[Resource]:
     return list(Resource.objects.filter(code__in=list_price.resources).order_by("code"))

@@ -3,16 +3,18 @@
 import pytest
 from django.db.models import Sum
 from django.utils import timezone
+from django.utils.html import strip_tags
 
 from billing.audit.run import audit
 from billing.charges import close
 from billing.models import Charge, Contract
 from billing.price_lists import publish_prices
 from billing.run import run_billing
-from tests.factories import DAY, make_contract, make_price_list, per_unit, use
+from tests.factories import DAY, coin, make_contract, make_price_list, noon, per_unit, use
 from tests.waterline.console.site import PASSWORD, by, days_ago, make_staff, url
 from waterline.console.views import price_changes
 from waterline.jobs.run import run_jobs
+from waterline.jobs.start import start_price_preview
 from waterline.models.jobs import Job
 
 
@@ -58,6 +60,23 @@ def test_the_preview_leads_with_totals_and_pages_through_customers(boss, monkeyp
     run_jobs(now=timezone.now())
     assert "Every charged day is priced again" in boss.get(page).text
     assert (charged(), price_list.versions.count()) == ([1, 2, 3], 2)
+
+
+def test_under_a_schedule_the_pages_say_that_the_difference_comes_off_what_is_deferred(boss):
+    """Two idle days are free under the schedule. Their list price falls from 1 to 0.25, so 1.50 less is deferred."""
+    contract = coin(starts_on=days_ago(4))
+    run_billing(now=noon(days_ago(2)))
+    change = {"prices": per_unit("0.25", cpu="0"), "starts_on": days_ago(4)}
+    job = start_price_preview(price_list=contract.price_list, **change, **by())
+    run_jobs(now=timezone.now())
+    before = boss.get(url("price_change", job.pk))
+    boss.post(url("confirm_prices", job.pk))
+    run_jobs(now=timezone.now())
+    for reply in (before, boss.get(url("price_change", job.pk))):
+        page = " ".join(strip_tags(reply.text.replace("<", " <")).split())
+        assert "$0.00 Change in bills, before tax -$1.50 Change in what is deferred" in page
+        assert "Do not credit or charge it by hand" in page
+        assert "Daily fee $1.00 a day. $0.25 a day." in page
 
 
 @pytest.mark.parametrize("dies_at", [1, 2, 4])
@@ -125,7 +144,7 @@ def test_a_wrong_price_is_mended_in_a_browser(page):
     page.locator("[name=rate_cpu]").fill("1")
     page.get_by_label("First day").fill(str(days_ago(3)))
     page.get_by_label("Back-date").check()
-    page.get_by_role("button", name="Publish", exact=True).click()
+    page.get_by_role("button", name="See the effect", exact=True).click()
     page.get_by_text("-$27.00").wait_for()
     page.get_by_role("button", name="Confirm").click()
     page.get_by_text("The change is stored.").wait_for()

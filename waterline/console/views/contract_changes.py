@@ -61,6 +61,7 @@ def prices(visit: Visit, pk: int) -> HttpResponse:
         "Change the price list or discount",
         button="See the effect",
         notice="The contract's prices are changed.",
+        correction=True,
         lead="For this customer alone. If a rate is wrong for everyone, publish back-dated prices on the list.",
     )
 
@@ -138,4 +139,8 @@ def contract_buttons(visit: Visit, contract: Contract) -> list[tuple[str, str]]:
         (contract.ends_on, "pricing", "Withdraw the end", "withdraw_end"),
         (not contract.last_sequence, "pricing", "Delete the contract", "delete_contract"),
     ]
-    return [button for applies, *about in offered if applies for button in visit.button(*about, contract.pk)]
+    buttons = [one for applies, *about in offered if applies for one in visit.button(*about, contract.pk)]
+    if contract.scheme == Contract.Scheme.LIST and not contract.ended:
+        offer = visit.button("pricing", "Offer a schedule", "terms", contract.pk)
+        return [*((label, f"{href}?offer") for label, href in offer), *buttons]
+    return buttons

@@ -98,12 +98,16 @@ def terms(visit: Visit, pk: int) -> HttpResponse:
     contract, _ = _contract(pk)
     form = terms_form(visit.posted, contract)
     form.initial["price_list"] = contract.price_list_id
+    offer = "offer" in visit.request.GET and contract.scheme == Contract.Scheme.LIST
+    if offer:
+        form.initial["scheme"] = Contract.Scheme.STEADY
     return ask_with_effect(
         visit,
         form,
         partial(change_terms, contract=contract),
         contract.customer,
-        "Change the terms",
+        "Offer a schedule" if offer else "Change the terms",
+        then="onboarding" if offer else "customer",
         button="Save the terms",
         notice="The terms are saved.",
         # Leaving a schedule for plain list price settles the balance.

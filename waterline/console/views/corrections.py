@@ -52,6 +52,7 @@ def usage(visit: Visit, pk: int) -> HttpResponse:
         button=_SEE,
         notice=f"The usage of {day(chosen)} is corrected.",
         lead="Give the day's right totals. A field that you leave empty stays as it is.",
+        correction=True,
         template="correct_usage",
         day_form=form_of((None, None), day=forms.DateField(initial=chosen)),
     )

@@ -9,10 +9,11 @@ from django.core.paginator import Paginator
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
-from billing.models import PriceList
+from billing.balance_words import CORRECTED_UNDER_A_SCHEDULE
+from billing.models import PriceList, PriceListVersion
 from billing.price_lists import contracts_on
 from customers.common.errors import Refused
-from customers.common.money import format_money
+from customers.common.money import format_money, round_money
 from customers.models import Customer
 from pricing.list_price import ListPrice
 from waterline.console.navigation import url
@@ -24,7 +25,7 @@ from waterline.jobs.start import confirm_prices, start_price_preview
 from waterline.models.jobs import Job
 from waterline.presentation.cells import day, moment
 from waterline.presentation.pages import ACTION, PAGE_SIZE
-from waterline.presentation.price_lists import price_table
+from waterline.presentation.price_lists import changed_prices, price_table
 from waterline.presentation.tables import Table
 
 # A list with no more contracts than this is previewed in the request.
@@ -62,9 +63,25 @@ def price_change(visit: Visit, pk: UUID) -> HttpResponse:
         working=next((one for one in (job, run) if one and not one.finished), None),
         left=still_to_price(price_list) if run else 0,
         prices=prices,
+        changed=_changed(price_list, change),
         currency=price_list.currency,
         **(_figures(visit, job, price_list.currency) if job.result else {}),
     )
+
+
+def _changed(price_list: PriceList, change: dict[str, Any]) -> Table:
+    """On the change's first day. It goes by the versions that the preview found, so it reads the same afterwards."""
+    versions = list(price_list.versions.filter(version__in=change["versions"]).order_by("version"))
+    gone = next((one for one in versions if one.version == change["withdraw"]), None)
+    first = gone.starts_on if gone else date.fromisoformat(change["starts_on"])
+
+    def prices(among: list[PriceListVersion]) -> dict[str, Any]:
+        begun = [one for one in among[1:] if one.starts_on <= first]
+        return dict(max(begun, key=lambda one: (one.starts_on, one.version), default=among[0]).prices)
+
+    new = prices([one for one in versions if one != gone]) if gone else change["prices"]
+    old = prices(versions)
+    return changed_prices(ListPrice.from_json(old), ListPrice.from_json(new), price_list.currency)
 
 
 def _figures(visit: Visit, job: Job, currency: str) -> dict[str, Any]:
@@ -75,12 +92,20 @@ def _figures(visit: Visit, job: Job, currency: str) -> dict[str, Any]:
         [customer_link(customers.get(key)), *(format_money(Decimal(x), currency) for x in sums), held or "—"]
         for key, *sums, held in page
     ]
-    header = ["Customer", ">Bill changes by", ">Deferred changes by", "Held because"]
+    header = ["Customer", ">Bill changes by", ">Deferred changes by", "Why billing is on hold"]
+    shown = len(header) if result["held"] else -1
+    deferred = [round_money(Decimal(row[2]), currency) for row in result["changes"]]
     return {
         "net": Decimal(result["more"]) - Decimal(result["less"]),
+        "deferred": sum(deferred, Decimal(0)),
+        "under_a_schedule": CORRECTED_UNDER_A_SCHEDULE if any(deferred) else "",
         "as_of": moment(job.created_at),
         "page": page,
-        "table": Table(header, rows, "No day that has been charged would cost anything else."),
+        "table": Table(
+            header[:shown],
+            [row[:shown] for row in rows],
+            "No day that has been charged would cost anything else.",
+        ),
     }
 
 

@@ -8,9 +8,10 @@ from django.db.models import Max
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
-from billing.models import PriceList, PriceListVersion
+from billing.models import Contract, PriceList, PriceListVersion
 from billing.price_book import PriceBook
 from billing.price_lists import create_price_list, publish_prices, withdraw_prices
+from customers.models import Customer
 from pricing.list_price import ListPrice
 from waterline.console.forms.price import PriceForm
 from waterline.console.navigation import url
@@ -24,6 +25,8 @@ from waterline.presentation.price_lists import price_table
 from waterline.presentation.tables import Table
 
 _LEAD = "Leave a resource's fields empty if this list does not sell it. Try a month before you publish."
+# How many of a list's customers its page names.
+_NAMED = 8
 
 
 @staff_page()
@@ -42,6 +45,8 @@ def price_lists(visit: Visit) -> HttpResponse:
 @staff_page()
 def price_list(visit: Visit, pk: int) -> HttpResponse:
     one = get_object_or_404(PriceList, pk=pk)
+    running = Contract.objects.filter(price_list=one).exclude(ends_on__lte=visit.now.date())
+    customers = Customer.objects.filter(pk__in=running.values("customer"))
     return visit.show(
         "price_list",
         str(one),
@@ -49,6 +54,8 @@ def price_list(visit: Visit, pk: int) -> HttpResponse:
         buttons=visit.button("pricing", "Publish new prices", "publish", pk),
         versions=[(version, _in_words(version)) for version in one.versions.order_by("-version")],
         in_force=PriceBook([pk]).version_on(pk, visit.now.date()),
+        customer_count=customers.count(),
+        customers=customers.order_by("name", "pk")[:_NAMED],
     )
 
 
@@ -120,7 +127,9 @@ def _in_words(version: PriceListVersion) -> Table:
 
 def _backdate_field() -> forms.Field:
     return forms.BooleanField(
-        label="Back-date", required=False, help_text="Price charged days again. You see the effect first."
+        label="Back-date",
+        required=False,
+        help_text="Also correct the days that are already charged. You see the effect before anything is stored.",
     )
 
 
