@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
-from typing import NamedTuple
 
 from billing.balance_words import balance_text
 from billing.charges.explain_month import month_steps
 from billing.charges.inputs import inputs_of, list_price_of
+from billing.charges.steps import Reworded, Step
 from billing.models import Charge
 from billing.price_book import PriceBook
 from customers.common.money import format_money, round_money
@@ -43,14 +43,6 @@ class Explanation:
     steps: list[str]
     # The same steps for the API, which says "balance" and gives every digit.
     exact_steps: list[str]
-
-
-class _Reworded(NamedTuple):
-    plain: str
-    exact: str
-
-
-_Step = str | _Reworded
 
 
 def explain(charge: Charge) -> Explanation:
@@ -90,7 +82,7 @@ def _earlier_postings(charge: Charge) -> list[Charge]:
     return list(same_day.filter(kind__in=Charge.PRICED, sequence__lt=charge.sequence).order_by("sequence"))
 
 
-def _steps(charge: Charge, earlier: list[Charge], revenue: Decimal | None) -> list[_Step]:
+def _steps(charge: Charge, earlier: list[Charge], revenue: Decimal | None) -> list[Step]:
     money = partial(format_money, currency=charge.customer.currency)
     if charge.kind == Kind.SETTLEMENT:
         return [*_settlement_steps(charge)]
@@ -120,14 +112,14 @@ def _steps(charge: Charge, earlier: list[Charge], revenue: Decimal | None) -> li
         if charge.limit is not None and abs(charge.balance_after + charge.limit_move) > charge.limit:
             why = f"is limited to {money(charge.limit)} either way"
             so = f"{why}, so the charge was {moved}, toward list price, to {money(charge.amount)}."
-            steps.append(_Reworded(f"What is deferred or paid ahead {so}", f"The balance {so}"))
+            steps.append(Reworded(f"What is deferred or paid ahead {so}", f"The balance {so}"))
         else:
             why = "A month never gives back more than it was charged"
             steps.append(f"{why}, so the charge was {moved}, to {money(charge.amount)}.")
     if charge.billed != round_money(charge.amount, charge.customer.currency):
         billed = f"With earlier rounding carried in, it is billed as {money(charge.billed)}."
         steps.append(
-            _Reworded(
+            Reworded(
                 f"Before rounding, the charge is {money(charge.amount, precise=True)}. {billed}",
                 f"The exact charge is {text(charge.amount)}. {billed}",
             )
@@ -135,18 +127,18 @@ def _steps(charge: Charge, earlier: list[Charge], revenue: Decimal | None) -> li
     return [*steps, _balance_step(charge)]
 
 
-def _about_balance(sentence: str) -> _Reworded:
-    return _Reworded(sentence.format("what is deferred or paid ahead"), sentence.format("the balance"))
+def _about_balance(sentence: str) -> Reworded:
+    return Reworded(sentence.format("what is deferred or paid ahead"), sentence.format("the balance"))
 
 
-def _balance_step(charge: Charge) -> _Reworded:
+def _balance_step(charge: Charge) -> Reworded:
     currency, before, after = charge.customer.currency, charge.balance_before, charge.balance_after
     if before == after:
-        return _Reworded(
+        return Reworded(
             f"The contract stays at {balance_text(after, currency)}.",
             f"The balance stays at {format_money(after, currency)}.",
         )
-    return _Reworded(
+    return Reworded(
         f"The contract goes from {balance_text(before, currency)} to {balance_text(after, currency)}.",
         f"The balance goes from {format_money(before, currency)} to {format_money(after, currency)}.",
     )
@@ -171,9 +163,9 @@ def _settlement_steps(charge: Charge) -> list[str]:
     ]
 
 
-def _offset_steps(charge: Charge) -> list[_Step]:
+def _offset_steps(charge: Charge) -> list[Step]:
     money = partial(format_money, currency=charge.customer.currency)
-    steps: list[_Step] = [
+    steps: list[Step] = [
         "An invoice was voided or credited. What it covered is billed at what it costs now, less what was forgiven."
     ]
     if charge.amount > 0:
@@ -193,7 +185,7 @@ def _offset_steps(charge: Charge) -> list[_Step]:
     return steps
 
 
-def _adjustment_steps(charge: Charge, before: Charge) -> list[str]:
+def _adjustment_steps(charge: Charge, before: Charge) -> list[Step]:
     money = partial(format_money, currency=charge.customer.currency)
     if charge.price_list_version_id is None:
         return [f"The contract had ended before {charge.day}, so what that day was charged is taken back."]
@@ -208,11 +200,13 @@ def _adjustment_steps(charge: Charge, before: Charge) -> list[str]:
         cause = f"The contract's end moved, and so did the last day of the month of {charge.day}."
     else:
         cause = f"The prices for {charge.day} changed after the day was charged."
-    return [
-        cause,
-        f"That changes its list price by {money(charge.list_amount)}, and its price under the terms"
-        f" that the day had by {money(charge.scheduled)}.",
-    ]
+    listed, by = f"That changes its list price by {money(charge.list_amount)}", money(charge.scheduled)
+    if charge.schedule_id is None:
+        plain = f"{listed}, and its charge by {by}."
+    else:
+        moves = f"changes by {by}" if charge.scheduled else "does not change"
+        plain = f"{listed}. The day keeps the schedule that it was charged under, whose price for it {moves}."
+    return [cause, Reworded(plain, f"{listed}, and its price under the terms that the day had by {by}.")]
 
 
 def _pricing_steps(charge: Charge, revenue: Decimal | None) -> list[str]:

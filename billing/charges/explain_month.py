@@ -3,6 +3,7 @@
 from decimal import Decimal, localcontext
 
 from billing.charges.parts import KINDS, Months, Part, Sum
+from billing.charges.steps import Reworded, Step
 from billing.models import Charge
 from billing.rate_words import rate_words
 from customers.common.money import format_money, round_money
@@ -11,7 +12,7 @@ from customers.models import Resource
 from pricing.exact import CONTEXT, ZERO, amount
 
 
-def month_steps(charge: Charge) -> list[str]:
+def month_steps(charge: Charge) -> list[Step]:
     """For a day or an adjustment, stored or previewed. Empty unless the day is on a monthly list."""
     version = charge.price_list_version
     if version is None or version.prices.get("period") != "month":
@@ -21,7 +22,7 @@ def month_steps(charge: Charge) -> list[str]:
         months = Months([charge])
         added, so_far = months.added_by([charge]), months.so_far(charge.day.replace(day=1), charge.sequence)
         total = sum((each.amount for each in so_far.values()), ZERO)
-        steps = [
+        steps: list[Step] = [
             "Prices are monthly, so a day's list price is what it adds to the month. With this,"
             f" {charge.day:%B} stands at {format_money(total, currency)}."
         ]
@@ -50,13 +51,16 @@ def _effect(change: Decimal, currency: str) -> str:
     return f"adds {shown}" if change > 0 else f"takes off {shown}" if change else "adds nothing"
 
 
-def _lump(part: Part, change: Decimal, currency: str) -> str:
+def _lump(part: Part, change: Decimal, currency: str) -> Step:
     what = {
         "fee": "The day's share of the fee",
         "minimum": "The top-up to the month's minimum",
         "discount": "The discount",
     }[part.kind]
-    return f"{what} {_effect(change, currency)}."
+    step = f"{what} {_effect(change, currency)}."
+    if part.kind == "discount" and change > 0:
+        return Reworded(f"The month's discount is now smaller, which {_effect(change, currency)}.", step)
+    return step
 
 
 def _used(part: Part, change: Decimal, quantity: Decimal, resource: Resource, currency: str) -> str:

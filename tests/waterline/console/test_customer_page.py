@@ -64,7 +64,8 @@ def test_any_day_is_explained_with_its_corrections(boss, ours):
     correct_usage(customer=ours, day=day, quantities={"cpu": 60}, list_costs={}, **by())
     page = boss.get(url("charges", ours.pk), {"day": day}, follow=True)
     assert "This day was corrected, and costs $60.00 in all" in page.text
-    assert column(page, 3) == ["$100.00", "-$40.00"]
+    # The two charges, and then what the adjustment changed at list price.
+    assert column(page, 3) == ["$100.00", "-$40.00", "-$40.00"]
     assert "$40.00 in their favour" in words(boss.get(url("customer", ours.pk)).text)
     assert "Now 60 hour" in follow(boss, page, "Correct the usage").text
     for given, said in (days_ago(40), "Nothing is charged for"), ("soon", "That is not a day"):

@@ -73,7 +73,8 @@ def test_an_invoice_with_its_files_and_explanation(account, owner):
     assert invoice.number in PdfReader(io.BytesIO(pdf.content)).pages[0].extract_text()
     assert len(owner.get(account.url("invoice_csv", invoice.pk)).getvalue().splitlines()) == 2
     page = text(owner.get(account.url("charge", invoice.lines.get().charge_id)))
-    assert "Reported revenue $3.00 Water level $1.00 Charge $2.00 List price $1.00" in page
+    assert "The water level is the part of a day's revenue that you keep." in page
+    assert "Revenue, estimated from usage $3.00 Water level $1.00 Charge $2.00 List price $1.00" in page
 
 
 def test_drafts_and_other_customers_invoices_stay_out(account):

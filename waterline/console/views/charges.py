@@ -22,6 +22,7 @@ from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import Listing, link, listed
 from waterline.presentation.cells import day
 from waterline.presentation.charges import by_day, charge_kind
+from waterline.presentation.invoices import list_price_table
 from waterline.presentation.tables import Table
 
 CHARGE_HEADER = ["Day", "Kind", ">List price", ">Charge", f">{HEADING}", ">Explanation"]
@@ -108,6 +109,7 @@ def charge(visit: Visit, pk: int) -> HttpResponse:
         day_total=sum((x.billed for x in same_day), Decimal(0)),
         ways_to_mend=ways_to_mend(visit, one.contract, one.day) if priced else [],
         explanation=explain(one),
+        items=list_price_table(one),
     )
 
 
