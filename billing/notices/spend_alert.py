@@ -12,7 +12,7 @@ from billing.notices.queue import queue_notices
 from billing.spend.forecast import forecast
 from billing.spend.month import month_bills
 from customers.common.errors import Refused
-from customers.common.money import format_money
+from customers.common.money import format_estimate, format_money
 from customers.common.options import options
 from customers.days import DAY
 from customers.models import Customer
@@ -80,7 +80,7 @@ def context(notice: Notice, now: datetime) -> dict[str, Any] | None:
         with suppress(Refused):
             expected = forecast(bill, now=now)
             told |= {
-                "forecast": format_money(expected.total, customer.currency),
+                "forecast": format_estimate(expected.total, customer.currency),
                 "weeks": len(expected.weeks),
             }
     return told

@@ -52,6 +52,14 @@ def format_money(amount: Decimal | float, currency: str, *, precise: bool = Fals
     return f"{'-' if value.is_signed() else ''}{_symbol(currency)}{digits}"
 
 
+def format_estimate(amount: Decimal, currency: str) -> str:
+    """For a guess: `$11,000`, not `$11,011.57`. Three digits at most, and no cents from 10 up."""
+    if abs(amount) < 10:
+        return format_money(amount, currency)
+    rounded = amount.quantize(Decimal(1).scaleb(max(amount.adjusted() - 2, 0)), ROUND_HALF_UP, CONTEXT)
+    return f"{'-' if amount < 0 else ''}{_symbol(currency)}{rounded.copy_abs():,f}"
+
+
 @cache
 def _symbol(currency: str) -> str:
     """Babel's own formatting would take a tenth of the time of an invoice's mail."""

@@ -70,7 +70,7 @@ def test_each_mail_has_only_its_own_customers_figures(sweep, settings):
     use(theirs, START, 888)
     mine, other = sorted(sweep(START + DAY * 7), key=lambda mail: mail.to)
     assert (mine.to, other.to) == (["ours@example.com"], ["theirs@example.com"])
-    assert "like your last week, it will come to about $310.00" in mine.body
+    assert "like your last week, it will come to about $310." in mine.body
     assert "https://billing.example/portal/for/ours/usage/" in mine.body
     assert not any(word in mine.subject + mine.body for word in ("theirs", "777", "888"))
 

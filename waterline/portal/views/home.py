@@ -22,6 +22,7 @@ from waterline.portal import recent_days
 from waterline.portal.pages import Visit, member_page, open_page, show, sign_in_url
 from waterline.portal.session import visitor_of
 from waterline.portal.views.account import how_to_pay
+from waterline.portal.views.usage import forecast_context
 from waterline.portal.wording import balance_meaning
 
 
@@ -61,6 +62,7 @@ def _overview(visit: Visit) -> HttpResponse:
         missing_days=revenue_days([customer], now=visit.now, only_missing=True)[customer.pk],
         month=recent_days.month_totals(days, visit.today, customer.currency, settled=bill.settled),
         bill=bill,
+        **forecast_context(visit, bill),
         balance=round_money(contract.balance, customer.currency),
         balance_meaning=balance_meaning(contract),
         days=days,

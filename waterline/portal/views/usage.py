@@ -15,7 +15,7 @@ from billing.spend.alert import set_spend_alert
 from billing.spend.forecast import forecast
 from billing.spend.month import MonthBill, month_bills
 from customers.common.errors import Refused
-from customers.common.money import format_money, money_text
+from customers.common.money import format_estimate, format_money, money_text
 from customers.events.gauges import carry_gauges
 from pricing.exact import CONTEXT
 from waterline.portal.forms import AlertForm
@@ -44,7 +44,7 @@ def usage(visit: Visit) -> HttpResponse:
         form=form,
         alert=alert,
         alert_notice=alert and notice_for(alert, bill.first_day),
-        **_forecast(visit, bill),
+        **forecast_context(visit, bill),
         **usage_context(
             customer, visit.request.GET, today=visit.today, more_columns=partial(_costs, visit, bill)
         ),
@@ -57,11 +57,15 @@ def clear_alert(visit: Visit) -> HttpResponse:
     return visit.redirect("usage", notice="The alert is cleared.")
 
 
-def _forecast(visit: Visit, bill: MonthBill) -> dict[str, Any]:
+def forecast_context(visit: Visit, bill: MonthBill) -> dict[str, Any]:
+    """The forecast with its sums rounded as `about`, or why there is none."""
     try:
-        return {"forecast": forecast(bill, now=visit.now)}
+        found = forecast(bill, now=visit.now)
     except Refused as error:
         return {"no_forecast": str(error)}
+    sums = {"total": found.total, "low": found.low, "high": found.high}
+    about = {name: format_estimate(amount, visit.customer.currency) for name, amount in sums.items()}
+    return {"forecast": found, "about": about}
 
 
 def _costs(visit: Visit, bill: MonthBill, first: date, last: date) -> dict[str, dict[date, object]]:
