@@ -43,7 +43,7 @@ def void_invoice(
     *, invoice: Invoice, reason: str, reissue: bool = False, actor: str, now: datetime
 ) -> Invoice:
     """Cancel an unpaid invoice, which keeps its number. Its sum is forgiven, unless `reissue` bills the same
-    lines on a new invoice, with today's details and tax rate: find that one in `replacements`.
+    lines on a new invoice, with today's details and taxed anew: find that one in `replacements`.
     """
     reason = reason_given(reason)
     with handling(invoice) as invoice:

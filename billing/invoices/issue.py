@@ -30,7 +30,7 @@ def handling(invoice: Invoice) -> Iterator[Invoice]:
 
 
 def issue_invoice(*, invoice: Invoice, actor: str, now: datetime) -> Invoice:
-    """Issue a draft, with the details and the tax rate of today."""
+    """Issue a draft, with today's details, and the tax terms now on record for each day."""
     with handling(invoice) as invoice:
         _check_draft(invoice)
         # A held account's corrections may be the very thing that cannot be priced.

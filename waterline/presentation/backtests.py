@@ -33,7 +33,9 @@ def backtest_table(result: Backtest, money: MoneyFormat | None = None, *, brief:
     header = [">List price", *(f">{SCHEME_TITLES[name]}" for name in result.compared)]
     if not brief:
         return Table(["", *header], [[row.label, *map(row.show, columns)] for row in rows])
-    days = f"Over {result.measured_days:,} day{'' if result.measured_days == 1 else 's'}"
+    days = f"Over {_measured(result)}"
+    if result.judged_by != "daily":
+        days += f" ({len(result.periods):,} whole {UNITS[result.judged_by]}s)"
     cells = [[row.brief, *(row.brief_sign + row.show(o) for o in columns)] for row in rows if row.brief]
     return Table([days, *header], cells)
 
@@ -76,7 +78,11 @@ def _rows(result: Backtest, amount: MoneyFormat) -> list[Row]:
         Row("Collected ÷ list", lambda o: _ratio(o.measures.collected_ratio)),
         Row("Most deferred", lambda o: amount(o.extremes.most_owed)),
         Row("Most paid ahead", lambda o: amount(o.extremes.most_prepaid)),
-        Row("At the end", lambda o: signed_text(o.measures.final_balance, amount), "At the end"),
+        Row(
+            "At the end",
+            lambda o: "—" if o is result.at_list else signed_text(o.measures.final_balance, amount),
+            "At the end",
+        ),
         Row("Days at the limit", lambda o: f"{o.measures.days_at_limit:,}", "Days at the limit"),
         Row("Days at the cap", lambda o: f"{o.extremes.days_at_cap:,}"),
     ]
@@ -106,7 +112,7 @@ def backtest_money(result: Backtest) -> PlainMoney:
 
 def backtest_period(result: Backtest) -> str:
     return (
-        f"Measured on {result.measured_days:,} days, from {day_text(result.days[result.first_measured])} to "
+        f"Measured on {_measured(result)}, from {day_text(result.days[result.first_measured])} to "
         f"{day_text(result.days[-1])}, after {result.first_measured} days at list price."
     )
 
@@ -167,6 +173,10 @@ def _terms(result: Backtest) -> str:
         f"Prices are recomputed every {terms.recompute_days} days from the {terms.window_days} days before. "
         f"{limit}, and later prices {'work' if terms.carry else 'do not work'} it off.{cap}"
     )
+
+
+def _measured(result: Backtest) -> str:
+    return f"{result.measured_days:,} day{'' if result.measured_days == 1 else 's'}"
 
 
 def _ratio(value: float | None) -> str:

@@ -79,5 +79,5 @@ def ranking_table(
             ]
             for rank, row in enumerate(rows, first)
         ],
-        "No customer could be tested.",
+        "No customer could be tested. The list of those not tested says why.",
     )

@@ -77,11 +77,11 @@ def aim_sentence(summary: Summary, money: MoneyFormat) -> str:
             f"The coming weeks are aimed at list price: {money(listed)} a day, if they are like the latest."
         )
     goes = (
-        "works off what is deferred, or is paid ahead"
+        "The extra pays off what is deferred. Once nothing is deferred, it counts as paid ahead."
         if gap > 0
-        else "uses up what is paid ahead, or is deferred"
+        else "The shortfall comes out of what was paid ahead. Once nothing is paid ahead, it is deferred."
     )
     return (
         f"The coming weeks are aimed {abs(gap):.0%} {'above' if gap > 0 else 'below'} list price: {money(ours)} a "
-        f"day against {money(listed)}, if they are like the latest. The difference {goes}."
+        f"day against {money(listed)}, if they are like the latest. {goes}"
     )

@@ -108,7 +108,11 @@ def assign(visit: Visit, pk: int) -> HttpResponse:
         assign_transfer(transfer=one, **data, **visit.by)
         return visit.redirect("transfers", notice=f"Recorded on the account of {data['customer'].name}.")
 
-    twice = forms.BooleanField(label="They paid this amount twice on this day", required=False)
+    twice = forms.BooleanField(
+        label="They paid this amount twice on this day",
+        required=False,
+        help_text="Tick it only if a like payment is recorded already, and this is a second one.",
+    )
     form, title = form_of(visit.posted, customer=customer, paid_twice=twice), "Assign the transfer"
     return visit.ask(form, act, title, button=title, lead=_about(one), back=_back())
 

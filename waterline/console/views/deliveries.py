@@ -148,7 +148,9 @@ def resolve(visit: Visit, pk: int) -> HttpResponse:
         return visit.redirect("deliveries", notice="Marked as handled.")
 
     form = form_of(visit.posted, reason=reason_field("Say how it was dealt with."))
-    lead, back = "Once it is marked as handled, it is never sent.", ("Deliveries", url("deliveries"))
+    about = f"{delivery.event} for {delivery.customer}" if delivery.customer_id else delivery.event
+    lead = f"It carries {about}. Once it is marked as handled, it is never sent. {delivery.last_error}"
+    back = ("Deliveries", url("deliveries"))
     return visit.ask(form, act, str(delivery), button="Mark handled", lead=lead, back=back)
 
 

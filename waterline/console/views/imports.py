@@ -173,7 +173,7 @@ def job(visit: Visit, pk: UUID) -> HttpResponse:
         columns_url="columns/",
         columns=Table(["Column", "Read as"], [[x["name"], x["read_as"]] for x in result.get("columns", ())]),
         examples=Table(
-            ["Customer", "Day", "Of", "State", ">Was", ">Becomes", *[">List cost"] * is_bill], examples
+            ["Customer", "Day", "What", "State", ">Was", ">Becomes", *[">List cost"] * is_bill], examples
         ),
     )
 

@@ -12,7 +12,7 @@ from billing.invoices.issue import discard_draft, issue_invoice
 from billing.invoices.pay import record_payment
 from billing.models import Invoice
 from customers.common.errors import Refused
-from customers.common.money import format_money
+from customers.common.money import format_money, money_text
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.views.invoices import name_of
@@ -58,14 +58,16 @@ def _left(visit: Visit, pk: int) -> str:
     return f"{format_money(left, invoice.currency)} of it is left to forgive{rest}. "
 
 
-def _amount(help_text: str) -> forms.Field:
-    # Required, and never filled in: a credit or a payment of everything should not be one slip away.
-    return forms.DecimalField(max_digits=24, help_text=help_text)
+def _amount(help_text: str, initial: str | None = None) -> forms.Field:
+    # A credit's is never filled in: forgiving everything should not be one slip away. A payment can be taken back.
+    return forms.DecimalField(max_digits=24, help_text=help_text, initial=initial)
 
 
 @staff_page("billing", FORM)
 def issue(visit: Visit, pk: int) -> HttpResponse:
-    lead = "It takes the next number and today's tax rate, and cannot be changed afterwards."
+    lead = (
+        "It takes the next number, and cannot be changed afterwards. Each day is taxed by its own tax terms."
+    )
     return _ask(visit, pk, issue_invoice, ("Issue the invoice", lead, "Issued."))
 
 
@@ -77,12 +79,14 @@ def discard(visit: Visit, pk: int) -> HttpResponse:
 
 @staff_page("billing", FORM)
 def pay(visit: Visit, pk: int) -> HttpResponse:
+    invoice = get_object_or_404(Invoice, pk=pk)
+    left = money_text(invoice.amount_due, invoice.currency) if invoice.amount_due > 0 else None
     return _ask(
         visit,
         pk,
         record_payment,
         ("Record the payment", "", "The payment is recorded."),
-        amount=_amount("A negative amount is a refund, or takes back a mistake."),
+        amount=_amount("A negative amount is a refund, or takes back a mistake.", left),
         paid_on=forms.DateField(required=False, help_text="Leave it empty for today."),
         reference=forms.CharField(
             max_length=200, required=False, help_text="Such as the bank's. A reference is recorded only once."
@@ -96,7 +100,7 @@ def void(visit: Visit, pk: int) -> HttpResponse:
         label="Bill the same lines again on a new invoice",
         required=False,
         initial=True,
-        help_text="With today's address and tax rate. Without this, the sum is waived.",
+        help_text="With today's address, and each day's tax as now on record. Without this, the sum is waived.",
     )
     words = ("Void the invoice", f"{_left(visit, pk)}It keeps its number, and stays void.", "Voided.")
     return _ask(visit, pk, void_invoice, words, reason=reason_field(), reissue=reissue)

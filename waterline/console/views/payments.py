@@ -1,7 +1,7 @@
 """Money that came in or was paid back, over all customers."""
 
 from django.db.models import Q, Sum
-from django.http import HttpResponse
+from django.http import HttpResponse, HttpResponseRedirect
 
 from billing.models import Payment, Receipt
 from customers.common.money import format_money
@@ -65,11 +65,15 @@ def receipt_row(one: Receipt) -> list[object]:
 
 @staff_page()
 def payments(visit: Visit) -> HttpResponse:
-    request, empty = visit.request, "None is recorded here."
+    request = visit.request
+    paid = Payment.objects.filter(from_account=False).select_related("invoice__customer")
+    if not request.GET and not Receipt.objects.exists() and paid.exists():
+        return HttpResponseRedirect(f"{url('payments')}?show=invoices")
     if request.GET.get("show") == "invoices":
-        paid = Payment.objects.filter(from_account=False).select_related("invoice__customer")
+        empty = "None here. Bank transfers and other payments to an account are under “On accounts”."
         context = listed(request, _listing("invoice__"), paid, PAYMENT_HEADER, payment_row, empty)
     else:
+        empty = "None here. Payments that were recorded on an invoice are under “On invoices”."
         received = Receipt.objects.select_related("customer")
         context = listed(request, _listing(""), received, RECEIPT_HEADER, receipt_row, empty)
     buttons = [("Bank transfers", url("transfers"))]

@@ -19,17 +19,22 @@ def revenue_watch(visit: Visit) -> HttpResponse:
     concerns = watch.revenue_concerns(now=visit.now)
     header = ["Customer", "Reports", "Last reported", ">Revenue", ">Usage", f">{HEADING}", ">Limit"]
     lead = (
+        "Customers whose prices follow the revenue that they send, and whose figures need a look. "
         f"Stopped: no revenue for {watch.SILENT_DAYS} days. Fallen: the last {watch.RECENT_DAYS} days' mean is "
         f"under {watch.FALLEN:.0%} of that of the {watch.EARLIER_DAYS} days before, with usage at "
-        f"{watch.HELD_UP:.0%} or more. It may be a lean spell. The limit bounds what a false figure can defer. "
-        + MEANING
+        f"{watch.HELD_UP:.0%} or more. It may be a lean spell. The limit bounds what a false figure can defer."
     )
     if len(concerns) > MOST_SHOWN:
         lead += f" These are the {MOST_SHOWN} of {len(concerns):,} that are nearest to their limit."
     empty = "No customer's daily revenue has stopped, or fallen without their usage."
     table = Table(header, [_row(one) for one in concerns[:MOST_SHOWN]], empty)
     return visit.show(
-        "list", "Revenue to check", lead=lead, table=table, back=("Customers", url("customers"))
+        "list",
+        "Revenue to check",
+        lead=lead,
+        table=table,
+        footnote=MEANING,
+        back=("Customers", url("customers")),
     )
 
 

@@ -98,9 +98,6 @@ def _queue(visit: Visit, form: Form) -> HttpResponse:
             one.customer.name,
             " checked" if str(one.pk) in ticked else "",
         )
-        before, after = (
-            format_money(x.profit_deviation, currency) for x in (summary.list, summary.scheduled)
-        )
         return [
             *([tick] if bulk else []),
             link(one, "schedule", one.pk),
@@ -109,7 +106,6 @@ def _queue(visit: Visit, form: Form) -> HttpResponse:
             day(timezone.localdate(one.created_at)),
             format_money(summary.list.expected_price, currency),
             format_money(summary.scheduled.expected_price, currency),
-            f"±{before} → ±{after}",
         ]
 
     header = ["Schedule", "Customer", "Status" if show else "Why it waits", "Computed"]
@@ -117,7 +113,7 @@ def _queue(visit: Visit, form: Form) -> HttpResponse:
         visit.request,
         LISTING,
         found.select_related("customer"),
-        [*(["Choose"] if bulk else []), *header, ">List, a day", ">Price, a day", ">Swing in profit"],
+        [*(["Choose"] if bulk else []), *header, ">List, a day", ">Price, a day"],
         row,
         "Nothing here. A schedule is computed once a customer has a contract, a revenue report and enough usage.",
     )

@@ -40,7 +40,10 @@ def days(visit: Visit) -> HttpResponse:
         with refusal_on(form):
             return _save(visit, **form.cleaned_data)
     header = ["Day", "Status", "Change until", ">Revenue", ">Charged"]
-    empty = f"None of the last {RESTATE_DAYS} days is on the revenue basis. Revenue that you send serves backtests."
+    empty = (
+        f"None of the last {RESTATE_DAYS} days is priced by the revenue that you send."
+        " It still helps to show what a schedule would have done for you."
+    )
     return visit.show(
         "revenue/days",
         form=form,
