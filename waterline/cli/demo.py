@@ -51,9 +51,7 @@ def demo(
         show_addresses(stack)
         for label, login in logins.items():
             say(f"  {label:<13} {login}")
-        say(
-            "\nA proposed schedule, a draft and an overdue invoice wait in the console. Press Ctrl-C to stop."
-        )
+        say("\nA proposed schedule, a draft and overdue invoices wait in the console. Press Ctrl-C to stop.")
         stack.supervise()
 
 

@@ -1,6 +1,7 @@
 from typing import Any
 
 from django.core.management import BaseCommand, CommandError
+from django.template.defaultfilters import pluralize
 
 from billing.audit.run import audit
 
@@ -16,7 +17,8 @@ class Command(BaseCommand):
             self.stdout.write(
                 f"Warning: {warning} Mend it in the console, or with POST contracts/{contract}/mend."
             )
-        checked = f"{found.contracts:,} contracts, {found.charges:,} charges and {found.invoices:,} invoices"
+        counts = {"contract": found.contracts, "charge": found.charges, "invoice": found.invoices}
+        checked = "{}, {} and {}".format(*(f"{n:,} {noun}{pluralize(n)}" for noun, n in counts.items()))
         if found.differences:
             raise CommandError(f"The audit failed. Differences: {len(found.differences):,}, in {checked}.")
         self.stdout.write(f"The audit passed: no difference in {checked}.")
