@@ -7,9 +7,10 @@ from django.utils import timezone
 
 from billing.contracts.end import end_contract
 from billing.invoices.pay import record_payment
+from billing.price_lists import publish_prices
 from billing.run import run_billing
 from customers.common.money import format_estimate
-from tests.factories import coin, make_contract, make_customer, make_price_list, noon
+from tests.factories import coin, make_contract, make_customer, make_price_list, noon, per_unit
 from tests.waterline.console.site import billed, by, days_ago, url
 from tests.waterline.console.test_corrections import seen
 
@@ -51,6 +52,19 @@ def test_a_plain_contract_is_offered_a_schedule(boss):
     offer = f"{url('terms', contract.pk)}?offer"
     assert offer in boss.get(url("customer", contract.customer_id)).text
     assert 'value="steady" selected' in boss.get(offer).text
+    sent = {field.name: field.value() for field in boss.get(offer).context["form"]}
+    reply = boss.post(offer, {name: value for name, value in sent.items() if value is not None})
+    assert reply.url == url("onboarding", contract.customer_id)
+    contract.refresh_from_db()
+    assert contract.scheme == "steady"
+
+
+def test_the_preview_of_a_withdrawal_shows_the_prices_that_come_back(boss):
+    prices = make_price_list(cpu="1")
+    publish_prices(price_list=prices, prices=per_unit(cpu="3"), starts_on=days_ago(-1), **by())
+    path = url("withdraw_prices", prices.versions.get(version=2).pk)
+    page = boss.post(path, {"backdate": "on"}, follow=True).text
+    assert page.index("$3.00 per") < page.index("$1.00 per")
 
 
 @pytest.mark.parametrize(
