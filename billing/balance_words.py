@@ -17,6 +17,7 @@ CORRECTED_UNDER_A_SCHEDULE = (
     "Under a schedule, the bill may change little or not at all. The difference comes off what is deferred, or is"
     " added to it, and reaches the customer through later prices or the settlement when the contract ends."
     " Do not credit or charge it by hand: it would count twice."
+    " Only terms that neither work it off nor settle it need that."
 )
 
 
