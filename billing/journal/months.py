@@ -44,11 +44,12 @@ def month_end(*, starts_on: date | None = None, now: datetime) -> Month | None:
 
 def refresh_months(*, now: datetime) -> Month:
     """Close the months that have ended, and work out the open one."""
-    close_months(now=now)
-    with _alone():
-        closed = Closed.read()
-        # Another server's clock may be ahead of this one's.
-        return _store(max(_this_month(now), closed.open_from or date.min), closed, now=now)
+    while True:
+        with _alone():
+            closed = Closed.read()
+            if not _close_next(closed, now):
+                # Another server's clock may be ahead of this one's.
+                return _store(max(_this_month(now), closed.open_from or date.min), closed, now=now)
 
 
 def close_months(*, now: datetime) -> None:
@@ -61,14 +62,20 @@ def close_months(*, now: datetime) -> None:
         return
     while True:
         with _alone():
-            closed = Closed.read()
-            starts_on = closed.open_from or _first_month()
-            if starts_on is None or starts_on >= _this_month(now):
+            if not _close_next(Closed.read(), now):
                 return
-            closed = closed.extended(month_of(starts_on)[1])
-            month = _store(starts_on, closed, now=now)
-            month.closed_at, month.entries = now, closed.stored()
-            month.save(update_fields=["closed_at", "entries"])
+
+
+def _close_next(closed: Closed, now: datetime) -> bool:
+    """Close the oldest open month, if it has ended."""
+    starts_on = closed.open_from or _first_month()
+    if starts_on is None or starts_on >= _this_month(now):
+        return False
+    closed = closed.extended(month_of(starts_on)[1])
+    month = _store(starts_on, closed, now=now)
+    month.closed_at, month.entries = now, closed.stored()
+    month.save(update_fields=["closed_at", "entries"])
+    return True
 
 
 def _store(starts_on: date, closed: Closed, *, now: datetime) -> Month:

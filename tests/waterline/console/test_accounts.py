@@ -49,7 +49,7 @@ def test_a_write_off_counts_on_every_page_until_it_is_taken_back(boss, invoice):
     member = portal.client_of(portal.join(invoice.customer))
     boss.post(url("write_off", invoice.pk), {"amount": "23", **WHY})
     assert "$77.00" in boss.get(url("index")).text
-    assert "$77.00 to pay" in text(member.get(portal.url("overview", invoice.customer.external_id)))
+    assert "To pay $77.00 " in text(member.get(portal.url("overview", invoice.customer.external_id)))
     assert b'"77.00","","23.00"' in boss.get(url("invoices_csv")).getvalue()
     boss.post(url("write_off", invoice.pk), {"amount": "77", **WHY})
     for page in (
