@@ -9,7 +9,7 @@ from django.db import connection, transaction
 from django.db.models import Model, UniqueConstraint
 from django.utils import timezone
 
-from billing.models import Charge, Contract, Invoice, InvoiceLine, Payment, PriceListVersion, Schedule
+from billing.models import Charge, Contract, Invoice, InvoiceLine, Notice, Payment, PriceListVersion, Schedule
 from billing.price_lists import create_price_list
 from billing.run import bill_customers, due_chunks
 from customers.common.bulk import insert_all, reserve_ids
@@ -72,6 +72,8 @@ def populate(count: int, *, days: int = HISTORY_DAYS, hurry: bool = False) -> No
         _side_by_side(lambda chunk: bill_customers(customer_ids=chunk, now=then), due_chunks(then))
     Schedule.objects.update(status="active", starts_on=start)
     Contract.objects.update(recompute_on=start + DAY * 7)
+    # The proposals' notices would keep a worker sending mail while something else is timed.
+    Notice.objects.all().delete()
     tidy()
 
 
