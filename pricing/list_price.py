@@ -201,7 +201,7 @@ class ListPrice:
         rated, prices = self._split(usage, list_costs)
         days = np.datetime64(start, "D") + np.arange(len(usage))
         months = days.astype("datetime64[M]")
-        following = (months + 1).astype("datetime64[D]")
+        following = (months + np.timedelta64(1, "M")).astype("datetime64[D]")
         lengths = (following - months.astype("datetime64[D]")).astype(float)
         firsts = np.unique(months, return_index=True)[1]
         pieces = np.split(rated, firsts[1:])
@@ -216,7 +216,8 @@ class ListPrice:
         added[firsts] = so_far[firsts]
         prices += added + float(self.daily_fee) + float(self.fee) / lengths
         if self.minimum:
-            for first, last in zip(firsts, np.flatnonzero(days + 1 == following), strict=False):
+            lasts = np.flatnonzero(days + np.timedelta64(1, "D") == following)
+            for first, last in zip(firsts, lasts, strict=False):
                 least = float(self.minimum) * (last + 1 - first) / lengths[last]
                 prices[last] += max(0.0, least - prices[first : last + 1].sum())
         return prices
