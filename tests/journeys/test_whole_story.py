@@ -66,6 +66,7 @@ def propose_and_approve(page):
     follow(page, "Choose steady profit")
     page.get_by_text("More options").click()
     page.get_by_label("Work off what is deferred or paid ahead").uncheck()
+    page.locator("[name=grace_hours]").fill("0")  # so that yesterday is history just after midnight too
     press(page, "Open the contract")
     press(page, "Compute the proposal")
     page.get_by_text("keeps the first $1.00").wait_for()

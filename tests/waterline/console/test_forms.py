@@ -77,7 +77,9 @@ def test_revenue_is_entered_in_each_way(boss, way):
 
 
 def test_a_linear_proposal_is_reviewed_against_the_schedule_in_force(boss):
-    contract = coin(starts_on=days_ago(0))
+    contract = coin(
+        starts_on=days_ago(0), grace_hours=0
+    )  # so that yesterday is history just after midnight too
     change_terms(contract=contract, scheme="linear", **by())
     page = boss.get(url("schedule", recompute(contract=contract, **by()).pk)).text
     # The coin's best linear schedule is 2 a unit, which is the steady one again.

@@ -183,7 +183,7 @@ def test_a_repeat_that_comes_while_the_first_is_acting(transactional_db, boss, m
     """The first request is held until the second has come. With no token there is no guard, and both pay."""
     invoice = billed()
     path = url("pay", invoice.pk)
-    fields = form_at(boss, path) | ({} if guard else {"csrfmiddlewaretoken": ""})
+    fields = form_at(boss, path) | {"amount": "1"} | ({} if guard else {"csrfmiddlewaretoken": ""})
     both_here, wait = threading.Barrier(2, timeout=20), once.sleep
     met = threading.Event()
 
