@@ -10,7 +10,7 @@ from django.db.models import Model, UniqueConstraint
 from django.utils import timezone
 
 from billing.models import Charge, Contract, Invoice, InvoiceLine, Notice, Payment, PriceListVersion, Schedule
-from billing.price_lists import create_price_list
+from billing.prices.publish import create_price_list
 from billing.run import bill_customers, due_chunks
 from customers.common.bulk import insert_all, reserve_ids
 from customers.days import DAY

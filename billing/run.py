@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from billing.charges.close import charge_customers, charging_due, customers_with_changes
-from billing.contracts.holds import billable, run_or_hold
-from billing.invoices.gather import INVOICING_DUE, invoice_customers
+from billing.charges.holds import billable, run_or_hold
+from billing.closing.days import charge_customers, charging_due, customers_with_changes
+from billing.closing.periods import INVOICING_DUE, invoice_customers
 from billing.models import Sweep
 from billing.schedules.due import recompute_due
 from billing.schedules.propose import recompute_customers

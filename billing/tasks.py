@@ -7,13 +7,13 @@ from django.utils import timezone
 
 from billing.audit.nightly import audit_if_due, lanes_needed, next_stage
 from billing.audit.parts import do_a_part
-from billing.mail.claims import CHUNK, more_due_than
-from billing.mail.lanes import close_lane, enter_lane, open_lanes
-from billing.mail.send import send_due_mail, send_for
 from billing.models import Sweep
-from billing.notices.kinds import queue_due_notices
-from billing.outbox.deliver import deliver_due
-from billing.outbox.read_back import read_back_due
+from billing.outgoing.mail.claims import CHUNK, more_due_than
+from billing.outgoing.mail.lanes import close_lane, enter_lane, open_lanes
+from billing.outgoing.mail.send import send_due_mail, send_for
+from billing.outgoing.notices.kinds import queue_due_notices
+from billing.outgoing.outbox.deliver import deliver_due
+from billing.outgoing.outbox.read_back import read_back_due
 from billing.run import bill_customers, due_chunks
 from customers.events.gauges import carry_gauges
 from customers.events.prune import prune_events

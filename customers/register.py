@@ -5,7 +5,7 @@ from typing import Any
 
 from django.db import IntegrityError, models, transaction
 
-from customers.common.audit_record import record
+from customers.audit_record import record
 from customers.common.errors import Conflict, assign
 from customers.common.locks import lock_name
 from customers.events.limits import check_meter, clean_filters

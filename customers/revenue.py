@@ -8,7 +8,7 @@ from typing import Any
 from django.db import connection
 
 import pricing.revenue
-from customers.common.audit_record import record
+from customers.audit_record import record
 from customers.common.errors import Refused, blaming, check
 from customers.common.locks import locked
 from customers.days import DAY

@@ -5,7 +5,7 @@ from decimal import Decimal
 from itertools import count
 
 from billing.contracts.terms import open_contract
-from billing.price_lists import create_price_list
+from billing.prices.publish import create_price_list
 from billing.run import run_billing
 from billing.schedules.decide import accept_schedule, approve_schedule
 from customers.models import Resource

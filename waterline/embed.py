@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from django.utils import timezone
 
-from billing.contracts.lookup import current_contract
+from billing.common.contracts import current_contract
 from customers.common.errors import Refused, storable
 from customers.events.checks import Event
 from customers.events.intake import record_events

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from decimal import Decimal
 
-from billing.accounts.apply import Moves, apply_credit, oldest_first, paid_from_account
-from billing.invoices.amounts import whole_amount
-from billing.invoices.pay import check_replay, refuse_if_among
+from billing.accounts.pay import check_replay, refuse_if_among
+from billing.common.amounts import whole_amount
+from billing.invoices.paying import Moves, apply_credit, oldest_first, paid_from_account
 from billing.models import Account, Invoice, Payment, Receipt
-from customers.common.audit_record import record
+from customers.audit_record import record
 from customers.common.errors import Conflict, Refused, check, reason_given
 from customers.common.locks import locked
 from customers.common.money import format_money

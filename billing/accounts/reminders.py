@@ -8,21 +8,18 @@ begins another.
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date, datetime
-from typing import Any
 
 from django.db.models import Exists, OuterRef
 
 from billing import signals
-from billing.accounts.apply import oldest_first
-from billing.accounts.pay_link import pay_url
-from billing.accounts.summary import account_of
-from billing.announce import announce
-from billing.mail.queue import wants_mail
+from billing.invoices.paying import oldest_first
 from billing.models import Invoice, Notice, Seller, WebhookEndpoint
 from billing.models.account import OverdueMark, ReminderState
 from billing.models.collection import reminder_days
-from billing.notices.queue import queue_notices
-from customers.common.audit_record import record
+from billing.queues.announce import announce
+from billing.queues.mail import wants_mail
+from billing.queues.notices import queue_notices
+from customers.audit_record import record
 from customers.common.bulk import among
 from customers.common.locks import locked
 from customers.common.options import options
@@ -30,7 +27,6 @@ from customers.days import DAY
 from customers.models import Customer
 
 KIND, EVENT = "overdue", "invoice.overdue"
-MOST_LISTED = 40
 
 
 def reminder_state(customer: Customer) -> ReminderState:
@@ -115,22 +111,3 @@ def _remind(overdue: dict[Customer, list[date]], days: Sequence[int], now: datet
         update_fields=["reminded_on", "round_ended_on"],
     )
     queue_notices(notices, now=now)
-
-
-def context(notice: Notice, now: datetime) -> dict[str, Any] | None:
-    customer, seller = notice.customer, Seller.current()
-    assert customer is not None
-    account = account_of(customer=customer, now=now)
-    invoices = oldest_first(customer.invoices.unpaid().filter(due_on__lt=customer.calendar.day_of(now)))
-    # Nobody is chased for less than the provider owes them.
-    if not invoices or account.overdue <= account.refundable:
-        return None
-    if not seller.reminder_days or reminder_state(customer).paused:
-        return None
-    return {
-        "account": account,
-        "count": len(invoices),
-        "invoices": invoices[:MOST_LISTED],
-        "more": len(invoices[MOST_LISTED:]),
-        "pay_url": pay_url(invoices[0], seller, amount=account.overdue),
-    }

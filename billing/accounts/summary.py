@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from django.db.models import Min, Q, Sum
 
-from billing.accounts.promotions import live_promotions
+from billing.closing.promotions import live_promotions
 from billing.models import Account
 from billing.models.invoice import AMOUNT_DUE
 from customers.common.money import round_money

@@ -15,7 +15,7 @@ from billing.accounts.match import Match, Matcher, plain
 from billing.accounts.receive import receive_payment
 from billing.models import Invoice, Payment, Receipt
 from billing.models.account import Transfer
-from customers.common.audit_record import record
+from customers.audit_record import record
 from customers.common.errors import Conflict, reason_given
 from customers.common.locks import locked
 from customers.common.money import money_text

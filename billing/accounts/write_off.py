@@ -4,14 +4,15 @@ from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
 
-from billing.accounts.apply import apply_credit
-from billing.charges.close import correct_customers
-from billing.charges.forgiven import undo
-from billing.invoices.amounts import whole_amount
-from billing.invoices.forgive import Forgivable
-from billing.invoices.issue import handling
+from billing.closing.days import correct_customers
+from billing.closing.forgiving import post_offsets_of
+from billing.common.amounts import whole_amount
+from billing.forgiveness.left import Forgivable
+from billing.forgiveness.undo import undo
+from billing.invoices.handling import handling
+from billing.invoices.paying import apply_credit
 from billing.models import Forgiveness, Invoice, WriteOff
-from customers.common.audit_record import record
+from customers.audit_record import record
 from customers.common.errors import Conflict, Refused, reason_given
 from customers.common.money import format_money, round_money
 from customers.usage import Number
@@ -41,10 +42,12 @@ def write_off(
         tax = tax_after - tax_before if invoice.subtotal > 0 else gross
         written = _add(invoice, amount=gross, tax=tax, reason=reason, created_by=actor, created_at=now)
         rest = gross - tax
+        correct_customers([invoice.customer_id], now)
         for document, forgivable, most in _still_billed(invoice, now):
             forgivable.forgive(
                 part := min(rest, most), document, cause=Forgiveness.Cause.WRITE_OFF, write_off=written
             )
+            post_offsets_of(invoice, now=now)
             if not (rest := rest - part):
                 break
         if rest:
@@ -81,7 +84,7 @@ def reverse_write_off(*, write_off: WriteOff, reason: str, actor: str, now: date
         opposite = {"amount": -write_off.amount, "tax": -write_off.tax, "reverses": write_off}
         reversal = _add(invoice, **opposite, reason=reason, created_by=actor, created_at=now)
         undo(write_off.forgiveness.all(), restore=True, now=now)
-        correct_customers([invoice.customer_id], now, review=[invoice.contract_id])
+        post_offsets_of(invoice, now=now)
         apply_credit([invoice.customer_id], now=now)
         record("invoice.write_off_reversed", invoice, actor=actor, now=now, reason=reason)
     return reversal

@@ -11,7 +11,8 @@ from billing.charges.inputs import inputs_now, inputs_of
 from billing.charges.ledger import Ledger, schedule_on
 from billing.models import Charge, Contract, Schedule
 from billing.models.audit_run import ContractCheckpoint
-from billing.price_book import PriceBook
+from billing.models.charge import FIRST_RULES
+from billing.prices.lookup import PriceLists
 from customers.days import days_between
 from customers.usage import DayUsage
 from pricing.exact import ZERO
@@ -27,7 +28,7 @@ def check_charges(
     contract: Contract,
     charges: Sequence[Charge],
     schedules: Sequence[Schedule],
-    book: PriceBook,
+    lists: PriceLists,
     start: ContractCheckpoint,
     earlier: Sequence[Charge],
 ) -> Iterator[str]:
@@ -35,7 +36,7 @@ def check_charges(
     replayed = copy(contract)
     for name in start.COPIED:
         setattr(replayed, name, getattr(start, name))
-    ledger = Ledger(replayed, book=book, earlier=earlier, now=contract.created_at)
+    ledger = Ledger(replayed, lists=lists, earlier=earlier, now=contract.created_at)
     for stored in charges:
         total_before = replayed.charged_total
         try:
@@ -73,12 +74,12 @@ def _derive(ledger: Ledger, stored: Charge, schedules: Sequence[Schedule]) -> Ch
     """The sums of extras, offsets and later settlements are taken as given here, and checked in `sums.py`."""
     day, balance = stored.day, ledger.contract.balance
     if stored.kind == Kind.DAY:
-        return ledger.charge_day(day, inputs_of(stored, ledger.book), schedule_on(day, schedules))
+        return ledger.charge_day(day, inputs_of(stored, ledger.lists), schedule_on(day, schedules))
     if stored.kind == Kind.ADJUSTMENT:
-        adjust = adjust_as_in_1_0 if stored.rules == 1 else Ledger.adjust_day
-        return adjust(ledger, day, inputs_of(stored, ledger.book)) if day in ledger.days else None
+        adjust = adjust_as_in_1_0 if stored.rules == FIRST_RULES else Ledger.adjust_day
+        return adjust(ledger, day, inputs_of(stored, ledger.lists)) if day in ledger.days else None
     if stored.kind == Kind.SETTLEMENT:
-        amount = balance if stored.rules == 1 else balance - stored.balance_after
+        amount = balance if stored.rules == FIRST_RULES else balance - stored.balance_after
         return ledger.post_sum(stored.kind, day, list_amount=ZERO, amount=amount) if amount else None
     listed = stored.amount if stored.kind == Kind.EXTRA else stored.list_amount
     return ledger.post_sum(stored.kind, day, list_amount=listed, amount=stored.amount)
@@ -99,15 +100,15 @@ def check_inputs(
     usage: Mapping[tuple[int, date], DayUsage],
     revenue: Mapping[tuple[int, date], Decimal],
     changed: Container[tuple[int, date]],
-    book: PriceBook,
+    lists: PriceLists,
 ) -> Iterator[str]:
     """Each day was last charged for the usage and prices that it has, unless an adjustment is still to come."""
     for day, charge in {c.day: c for c in charges if c.kind in Charge.PRICED}.items():
         key = contract.customer_id, day
         if key in changed or day >= (contract.reprice_from or date.max):
             continue
-        was = inputs_of(charge, book)
-        now = inputs_now(contract, day, usage[key], book=book, revenue=was.revenue, before=was)
+        was = inputs_of(charge, lists)
+        now = inputs_now(contract, day, usage[key], lists=lists, revenue=was.revenue, before=was)
         yield from differences(
             charge,
             price_list_version_id=now.version_id,

@@ -18,7 +18,7 @@ def adjust_as_in_1_0(ledger: Ledger, day: date, inputs: DayInputs) -> Charge | N
     old, new = (
         charge(
             schedule=schedule.pricing if schedule else None,
-            list_price=list_price_of(given, ledger.book),
+            list_price=list_price_of(given, ledger.lists),
             usage=given.usage.quantities,
             list_costs=given.usage.list_costs,
             balance=contract.balance,

@@ -11,7 +11,7 @@ from psycopg.errors import SerializationFailure
 from billing.audit.numbers import Numbers, missing_among
 from billing.audit.records import Records, snapshot
 from billing.audit.run import Audit, check_customers
-from billing.by_index import by_index
+from billing.common.by_index import by_index
 from billing.models import Charge, Invoice
 from billing.models.audit_run import AuditPart, ContractCheckpoint, CustomerCheckpoint
 from customers.common.bulk import insert_all

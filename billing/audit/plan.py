@@ -9,7 +9,7 @@ from django.db.models import F, Max
 
 from billing.audit.numbers import Numbers, given_numbers, merged, split
 from billing.audit.run import in_chunks, sizes
-from billing.id_ranges import rows_outside
+from billing.common.id_ranges import rows_outside
 from billing.models import Contract, Invoice, Payment, Receipt
 from billing.models.audit_run import AuditNight, AuditPart, ContractCheckpoint, CustomerCheckpoint
 from customers.common.options import options

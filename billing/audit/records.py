@@ -18,7 +18,7 @@ from billing.audit.tax import LineTax
 from billing.charges.records import attach_schedules, postings_in_months
 from billing.models import Charge, Contract, Delivery, Forgiveness, Invoice, InvoiceLine, Payment, Schedule
 from billing.models.audit_run import ContractCheckpoint, CustomerCheckpoint
-from billing.price_book import PriceBook
+from billing.prices.lookup import PriceLists
 from customers.common.bulk import array_literal
 from customers.days import DAY
 from customers.models import UsageChange
@@ -46,7 +46,7 @@ class Records:
     def __init__(self, customer_ids: Sequence[int], since: Mapping[int, CustomerCheckpoint]) -> None:
         found = Contract.objects.filter(customer__in=list(customer_ids)).prefetch_related("customer")
         self.contracts = sorted(found, key=attrgetter("pk"))
-        self.book, self.given = PriceBook.of(self.contracts), given_numbers()
+        self.lists, self.given = PriceLists.of(self.contracts), given_numbers()
         resumed = [c.pk for c in self.contracts] if since else []
         stored = {start.pk: start for start in ContractCheckpoint.objects.filter(pk__in=resumed)}
         self.starts = {
@@ -82,7 +82,7 @@ class Records:
         self.schedules = _grouped((one for one in (*past, *running) if one.starts_on), "version")
 
     def _looks_back(self, charge: Charge) -> bool:
-        return charge.kind == Charge.Kind.ADJUSTMENT or self.book.is_monthly(charge.price_list_version_id)
+        return charge.kind == Charge.Kind.ADJUSTMENT or self.lists.is_monthly(charge.price_list_version_id)
 
     def _read_inputs(self, customer_ids: Sequence[int]) -> None:
         spans = []

@@ -15,7 +15,7 @@ from billing.audit.promotions import check_promotions
 from billing.audit.records import Records, snapshot
 from billing.audit.sums import check_sums
 from billing.audit.tax_refunds import check_tax_refunds
-from billing.by_index import by_index
+from billing.common.by_index import by_index
 from billing.models import Contract
 from billing.models.audit_run import CustomerCheckpoint
 from customers.models import Customer
@@ -105,17 +105,17 @@ def check_customers(
 
 
 def _check_contract(contract: Contract, records: Records, found: Audit, *, whole: bool) -> None:
-    key, name, book, lines = contract.pk, contract.customer.external_id, records.book, records.lines
+    key, name, lists, lines = contract.pk, contract.customer.external_id, records.lists, records.lines
     charges, invoices = records.charges[key], records.invoices[key]
     differences: list[str] = []
     try:
         start, earlier = records.starts[key], records.earlier[key]
-        differences += check_charges(contract, charges, records.schedules[key], book, start, earlier)
-        differences += check_inputs(contract, charges, records.usage, records.revenue, records.changed, book)
+        differences += check_charges(contract, charges, records.schedules[key], lists, start, earlier)
+        differences += check_inputs(contract, charges, records.usage, records.revenue, records.changed, lists)
         differences += check_invoices(contract, records.invoiced[key], invoices, lines, records.paid)
         differences += check_given(invoices, records.given)
         if whole:
-            forgiven, monthly = records.forgiven[key], cache(partial(book.by_the_month, contract))
+            forgiven, monthly = records.forgiven[key], cache(partial(lists.by_the_month, contract))
             for message, inherited in check_sums(contract, charges, invoices, forgiven, monthly):
                 if inherited:
                     found.warnings.append((key, f"{name}: {message}"))

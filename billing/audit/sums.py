@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from billing.models import Charge, Contract, Forgiveness, Invoice
+from billing.models.charge import FIRST_RULES
 from customers.common.money import decimals, format_money, round_money
 
 ZERO = Decimal(0)
@@ -141,8 +142,8 @@ def _check_pool(
         right_once_settled = right + listed - cost
     if (billed, once_settled) == (right, right_once_settled):
         return
-    corrected = any(charge.kind == "adjustment" and charge.rules > 1 for charge in charges)
-    inherited = bool(rows) and not corrected and all(row.rules == 1 for row in rows)
+    corrected = any(charge.kind == "adjustment" and charge.rules > FIRST_RULES for charge in charges)
+    inherited = bool(rows) and not corrected and all(row.rules == FIRST_RULES for row in rows)
     currency = contract.customer.currency
     what = f"the days invoiced with {day}" if subject == "days" else f"its {subject}"
     wrong, wanted, when = billed, right, "are billed"

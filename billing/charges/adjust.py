@@ -50,7 +50,7 @@ def adjust_days(
         before, earned = charged.inputs, None
         if rests_on_revenue(charged.first.schedule):
             earned = revenue.get(key) if before.version_id is None else before.revenue
-        inputs = inputs_now(contract, day, usage[key], book=ledger.book, revenue=earned, before=before)
+        inputs = inputs_now(contract, day, usage[key], lists=ledger.lists, revenue=earned, before=before)
         ledger.adjust_day(day, inputs)
         if inputs.version_id is None:
             continue

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
 
-from billing.balance_words import balance_text
 from billing.charges.explain_month import month_steps
 from billing.charges.inputs import inputs_of, list_price_of
 from billing.charges.steps import Reworded, Step
 from billing.models import Charge
-from billing.price_book import PriceBook
+from billing.prices.lookup import PriceLists
+from billing.words.balance import balance_text
 from customers.common.money import format_money, round_money
 from customers.days import DAY
 from customers.models import Resource
@@ -253,11 +253,11 @@ def _pricing_steps(charge: Charge, revenue: Decimal | None) -> list[str]:
 
 
 def _priced_again(charge: Charge) -> Posting:
-    book = PriceBook([])
-    inputs = inputs_of(charge, book)
+    lists = PriceLists([])
+    inputs = inputs_of(charge, lists)
     return price(
         schedule=charge.schedule.pricing if charge.schedule else None,
-        list_price=list_price_of(inputs, book),
+        list_price=list_price_of(inputs, lists),
         usage=inputs.usage.quantities,
         list_costs=inputs.usage.list_costs,
         list_amount=charge.list_amount,

@@ -5,7 +5,7 @@ from decimal import Decimal, localcontext
 from billing.charges.parts import KINDS, Months, Part, Sum
 from billing.charges.steps import Reworded, Step
 from billing.models import Charge
-from billing.rate_words import rate_words
+from billing.words.rates import rate_words
 from customers.common.money import format_money, round_money
 from customers.common.quantities import format_usage
 from customers.models import Resource

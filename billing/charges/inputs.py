@@ -5,8 +5,8 @@ from datetime import date
 from decimal import Decimal
 
 from billing.models import Charge, Contract, Schedule
-from billing.models.charge import DayInputs
-from billing.price_book import PriceBook
+from billing.models.charge import FIRST_RULES, DayInputs
+from billing.prices.lookup import PriceLists
 from customers.common.errors import Conflict
 from customers.days import DAY
 from customers.usage import DayUsage
@@ -21,30 +21,30 @@ def inputs_now(
     day: date,
     usage: DayUsage,
     *,
-    book: PriceBook,
+    lists: PriceLists,
     revenue: Decimal | None = None,
     before: DayInputs | None = None,
 ) -> DayInputs:
     """A day that was charged `before` keeps the rates that it borrowed, while it keeps its version."""
     if contract.ends_on and day >= contract.ends_on:
         return CANCELLED
-    version = book.version_for(contract, day)
+    version = lists.version_for(contract, day)
     if (listed := version.price_list.currency) != (billed := contract.customer.currency):
         raise Conflict(
             f"The price list is in {listed}, but the customer pays in {billed}. Choose a list in {billed}.",
             field="price_list",
         )
-    lenders = book.lenders(version.pk)
+    lenders = lists.lenders(version.pk)
     if before and before.version_id == version.pk:
         lenders = {**lenders, **before.borrowed}
-    closes = day + DAY == contract.ends_on and book.is_monthly(version.pk)
+    closes = day + DAY == contract.ends_on and lists.is_monthly(version.pk)
     return DayInputs(usage, version.pk, _borrowed(lenders, usage), contract.discount_on(day), closes, revenue)
 
 
-def inputs_of(posted: Charge, book: PriceBook) -> DayInputs:
+def inputs_of(posted: Charge, lists: PriceLists) -> DayInputs:
     usage, version_id, borrowed = posted.day_usage, posted.price_list_version_id, posted.borrowed
-    if posted.rules == 1 and version_id:
-        borrowed = _borrowed(book.lenders(version_id, by_number=True), usage)
+    if posted.rules == FIRST_RULES and version_id:
+        borrowed = _borrowed(lists.lenders(version_id, by_number=True), usage)
     return DayInputs(usage, version_id, borrowed, posted.discount_percent, posted.closes, posted.revenue)
 
 
@@ -52,16 +52,16 @@ def _borrowed(lenders: Mapping[str, int], usage: DayUsage) -> dict[str, int]:
     return {code: by for code, by in lenders.items() if code in usage.quantities}
 
 
-def list_price_of(inputs: DayInputs, book: PriceBook) -> ListPrice:
+def list_price_of(inputs: DayInputs, lists: PriceLists) -> ListPrice:
     assert inputs.version_id is not None
-    return book.list_price(
+    return lists.list_price(
         inputs.version_id, borrowed=inputs.borrowed, discount_percent=inputs.discount_percent
     )
 
 
-def listed_day(day: date, inputs: DayInputs, book: PriceBook) -> ListedDay:
+def listed_day(day: date, inputs: DayInputs, lists: PriceLists) -> ListedDay:
     usage = inputs.usage
-    return ListedDay(day, list_price_of(inputs, book), usage.quantities, usage.list_costs, inputs.closes)
+    return ListedDay(day, list_price_of(inputs, lists), usage.quantities, usage.list_costs, inputs.closes)
 
 
 def rests_on_revenue(schedule: Schedule | None) -> bool:

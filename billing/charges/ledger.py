@@ -9,7 +9,7 @@ from typing import Any
 from billing.charges.inputs import inputs_of, list_price_of, listed_day, rests_on_revenue
 from billing.models import Charge, Contract, Schedule
 from billing.models.charge import DayInputs
-from billing.price_book import PriceBook
+from billing.prices.lookup import PriceLists
 from customers.common.errors import Refused
 from customers.common.money import round_money
 from customers.days import days_between, month_of
@@ -42,17 +42,17 @@ class Ledger:
     """
 
     def __init__(
-        self, contract: Contract, *, book: PriceBook, earlier: Iterable[Charge] = (), now: datetime
+        self, contract: Contract, *, lists: PriceLists, earlier: Iterable[Charge] = (), now: datetime
     ) -> None:
         self.contract = contract
-        self.book = book
+        self.lists = lists
         self.charges: list[Charge] = []
         self.days: dict[date, ChargedDay] = {}
         # The first days of the months in which a day was ever priced by a monthly list.
         self._monthly: set[date] = set()
         self.now = now
         for posted in earlier:
-            self.note(posted, inputs_of(posted, book))
+            self.note(posted, inputs_of(posted, lists))
 
     def note(self, posted: Charge, inputs: DayInputs) -> None:
         """Count a day's charge or adjustment into `days`."""
@@ -60,12 +60,12 @@ class Ledger:
         day.inputs = inputs
         day.list_amount += posted.list_amount
         day.amount += posted.amount
-        if self.book.is_monthly(inputs.version_id):
+        if self.lists.is_monthly(inputs.version_id):
             self._monthly.add(posted.day.replace(day=1))
 
     def charge_day(self, day: date, inputs: DayInputs, schedule: Schedule | None) -> Charge:
         try:
-            month = self._rest_of_month(day) if self.book.is_monthly(inputs.version_id) else None
+            month = self._rest_of_month(day) if self.lists.is_monthly(inputs.version_id) else None
             listed = None if month is None else self._adds_to(month, day, inputs)
             posting = self._price(inputs, schedule, listed, self.contract.balance)
         except PricingError as error:
@@ -88,7 +88,7 @@ class Ledger:
             posting = self._posting(-was.list_amount, -was.amount, -was.amount)
             return self.post_day(Kind.ADJUSTMENT, day, posting, inputs, schedule, limit)
 
-        monthly = self.book.is_monthly(inputs.version_id) or day.replace(day=1) in self._monthly
+        monthly = self.lists.is_monthly(inputs.version_id) or day.replace(day=1) in self._monthly
         month = self._rest_of_month(day) if monthly else None
         try:
             listed = None if month is None else self._adds_to(month, day, inputs)
@@ -101,11 +101,17 @@ class Ledger:
         wanted = _between(was.amount + new.scheduled - old.scheduled, new.scheduled, new.list_amount)
 
         # A correction may always undo what its day did to the balance. A customer's own figure may not.
-        did, does = was.list_amount - was.amount, new.list_amount - wanted
-        reported = inputs._replace(revenue=was.inputs.revenue) == was.inputs
-        free = did if reported else _between(does, ZERO, did)
-        rest = post(list_amount=ZERO, scheduled=free - does, balance=balance - did + free, limit=limit)
-        total = new.list_amount - free + rest.amount
+        deferred_before, deferred_wanted = was.list_amount - was.amount, new.list_amount - wanted
+        only_revenue = inputs._replace(revenue=was.inputs.revenue) == was.inputs
+        unlimited = deferred_before if only_revenue else _between(deferred_wanted, ZERO, deferred_before)
+        # The day defers `unlimited` whatever the limit. The limit has its say on the step from there.
+        step = post(
+            list_amount=ZERO,
+            scheduled=unlimited - deferred_wanted,
+            balance=balance - deferred_before + unlimited,
+            limit=limit,
+        )
+        total = new.list_amount - unlimited + step.amount
         if month:
             total = max(total, _floor(month, new.list_amount))
         posting = self._posting(new.list_amount - was.list_amount, wanted - was.amount, total - was.amount)
@@ -123,7 +129,7 @@ class Ledger:
     def _adds_to(self, month: dict[date, ChargedDay], day: date, inputs: DayInputs) -> Decimal:
         """The month's list price with this day, less what its other days have been charged for."""
         days = {other: charged.inputs for other, charged in month.items()} | {day: inputs}
-        listed = [listed_day(d, days[d], self.book) for d in sorted(days) if days[d].version_id]
+        listed = [listed_day(d, days[d], self.lists) for d in sorted(days) if days[d].version_id]
         return sum(day_prices(listed), ZERO) - sum(charged.list_amount for charged in month.values())
 
     def _price(
@@ -133,7 +139,7 @@ class Ledger:
             return Posting(ZERO, ZERO, ZERO, balance)
         return charge(
             schedule=schedule.pricing if schedule else None,
-            list_price=list_price_of(inputs, self.book),
+            list_price=list_price_of(inputs, self.lists),
             usage=inputs.usage.quantities,
             list_costs=inputs.usage.list_costs,
             list_amount=listed,

@@ -14,7 +14,7 @@ from billing.charges.inputs import inputs_of, listed_day
 from billing.charges.records import postings_in_months
 from billing.models import Charge
 from billing.models.charge import DayInputs
-from billing.price_book import PriceBook
+from billing.prices.lookup import PriceLists
 from pricing.exact import ZERO
 from pricing.month import MINIMUM, ListedDay, day_parts, day_prices, month_length
 from pricing.rate import Rate
@@ -47,9 +47,11 @@ Parts = defaultdict[Part, Sum]
 class Months:
     """The months of some charges of one contract. Use it in an exact decimal context."""
 
-    def __init__(self, charges: Sequence[Charge], read: tuple[list[Charge], PriceBook] | None = None) -> None:
+    def __init__(
+        self, charges: Sequence[Charge], read: tuple[list[Charge], PriceLists] | None = None
+    ) -> None:
         """`read` has the months' postings and their prices, where the caller has them already."""
-        postings, self.book = read or (_postings_around(charges), PriceBook.of([charges[0].contract]))
+        postings, self.lists = read or (_postings_around(charges), PriceLists.of([charges[0].contract]))
         self._postings: defaultdict[date, list[Charge]] = defaultdict(list)
         for posted in postings:
             self._postings[posted.day.replace(day=1)].append(posted)
@@ -68,8 +70,8 @@ class Months:
     def so_far(self, month: date, sequence: int) -> Parts:
         """The month that begins on this day, as it stood after this posting."""
         latest = {posted.day: posted for posted in self._postings[month] if posted.sequence <= sequence}
-        days = {day: inputs_of(latest[day], self.book) for day in sorted(latest)}
-        return _parts({day: inputs for day, inputs in days.items() if inputs.version_id}, self.book)
+        days = {day: inputs_of(latest[day], self.lists) for day in sorted(latest)}
+        return _parts({day: inputs for day, inputs in days.items() if inputs.version_id}, self.lists)
 
 
 def _postings_around(charges: Sequence[Charge]) -> list[Charge]:
@@ -91,8 +93,8 @@ def _runs(charges: Iterable[Charge]) -> list[list[Charge]]:
     return runs
 
 
-def _parts(days: Mapping[date, DayInputs], book: PriceBook) -> Parts:
-    gross = [listed_day(day, each._replace(discount_percent=ZERO), book) for day, each in days.items()]
+def _parts(days: Mapping[date, DayInputs], lists: PriceLists) -> Parts:
+    gross = [listed_day(day, each._replace(discount_percent=ZERO), lists) for day, each in days.items()]
     parts: Parts = defaultdict(Sum)
     peaks: dict[str, Decimal] = {}
     for listed, amounts in zip(gross, day_parts(gross), strict=True):
@@ -100,7 +102,7 @@ def _parts(days: Mapping[date, DayInputs], book: PriceBook) -> Parts:
             parts[part].quantity += quantity
             parts[part].amount += amount
     if any(inputs.discount_percent for inputs in days.values()):
-        net = day_prices([listed_day(day, inputs, book) for day, inputs in days.items()])
+        net = day_prices([listed_day(day, inputs, lists) for day, inputs in days.items()])
         for inputs, before, after in zip(days.values(), day_prices(gross), net, strict=True):
             parts[Part("discount", figure=inputs.discount_percent)].amount += after - before
     return parts

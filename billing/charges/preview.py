@@ -9,7 +9,7 @@ from billing.charges.inputs import inputs_now, rests_on_revenue
 from billing.charges.ledger import Ledger, schedule_on
 from billing.charges.records import postings_in_months, schedules_from_next_day
 from billing.models import Charge, Contract, Schedule
-from billing.price_book import PriceBook
+from billing.prices.lookup import PriceLists
 from customers.days import DAY, days_between
 from customers.events.gauges import carry_gauges
 from customers.revenue import read_revenue
@@ -37,11 +37,11 @@ def price_day(
         # What a day would cost is a fair question even where the contract does not cover it.
         if contract.ends_on and contract.ends_on <= day:
             ledger.contract.ends_on = None
-        if ledger.book.by_the_month(contract, day):
+        if ledger.lists.by_the_month(contract, day):
             _charge_until(ledger, day)
         earned = earned if rests_on_revenue(schedule) else None
         ledger.charge_day(
-            day, inputs_now(ledger.contract, day, used, book=ledger.book, revenue=earned), schedule
+            day, inputs_now(ledger.contract, day, used, lists=ledger.lists, revenue=earned), schedule
         )
     return _last(ledger)
 
@@ -66,9 +66,9 @@ def _last(ledger: Ledger) -> Charge:
 
 
 def _ledger(contract: Contract, now: datetime) -> Ledger:
-    book, day = PriceBook.of([contract]), contract.next_day
-    earlier = postings_in_months([(contract, [day] if book.by_the_month(contract, day) else [])])
-    return Ledger(copy(contract), book=book, earlier=earlier[contract.pk], now=now)
+    lists, day = PriceLists.of([contract]), contract.next_day
+    earlier = postings_in_months([(contract, [day] if lists.by_the_month(contract, day) else [])])
+    return Ledger(copy(contract), lists=lists, earlier=earlier[contract.pk], now=now)
 
 
 def _charge_until(ledger: Ledger, end: date) -> None:
@@ -79,5 +79,5 @@ def _charge_until(ledger: Ledger, end: date) -> None:
         schedule, key = schedule_on(day, schedules[contract.pk]), (contract.customer_id, day)
         earned = revenue.get(key) if rests_on_revenue(schedule) else None
         ledger.charge_day(
-            day, inputs_now(contract, day, usage[key], book=ledger.book, revenue=earned), schedule
+            day, inputs_now(contract, day, usage[key], lists=ledger.lists, revenue=earned), schedule
         )

@@ -9,11 +9,11 @@ from typing import NamedTuple
 from billing.charges.adjust import Changes, adjust_days, take_days_to_adjust
 from billing.charges.dormancy import is_unused, note_day
 from billing.charges.inputs import inputs_now, rests_on_revenue
+from billing.charges.late_reports import late_reports
 from billing.charges.ledger import Ledger, schedule_on
 from billing.charges.records import attach_schedules, postings_in_months, schedules_from_next_day
 from billing.models import Contract, Schedule
-from billing.price_book import PriceBook
-from billing.schedules.late_reports import late_reports
+from billing.prices.lookup import PriceLists
 from customers.days import DAY, days_between
 from customers.models import RevenueReport
 from customers.revenue import read_revenue
@@ -35,7 +35,7 @@ class _Work(NamedTuple):
 def price_days(
     contracts: Sequence[Contract], changes: Mapping[int, Changes], now: datetime, *, new_days: bool
 ) -> list[Ledger]:
-    book, reports, works = PriceBook.of(contracts), late_reports(contracts, now) if new_days else {}, []
+    lists, reports, works = PriceLists.of(contracts), late_reports(contracts, now) if new_days else {}, []
     for contract in contracts:
         own = changes.get(contract.customer_id, _UNCHANGED)
         old = take_days_to_adjust(contract, own)
@@ -43,7 +43,7 @@ def price_days(
         works.append(_Work(contract, own, old, new))
     # Of the new days, only the first can have earlier ones in its month that this pass does not charge.
     earlier = postings_in_months(
-        (c, old + new[:1] if new and book.by_the_month(c, new[0]) else old) for c, _, old, new in works
+        (c, old + new[:1] if new and lists.by_the_month(c, new[0]) else old) for c, _, old, new in works
     )
     attach_schedules(posted for work in works if work.old for posted in earlier[work.contract.pk])
     schedules = schedules_from_next_day(contracts)
@@ -61,7 +61,7 @@ def price_days(
 
     ledgers = []
     for contract, own, old, new in works:
-        ledgers.append(ledger := Ledger(contract, book=book, earlier=earlier[contract.pk], now=now))
+        ledgers.append(ledger := Ledger(contract, lists=lists, earlier=earlier[contract.pk], now=now))
         adjust_days(ledger, old, own, usage, revenue)
         _charge_days(ledger, new, schedules[contract.pk], usage, revenue)
     return ledgers
@@ -94,7 +94,7 @@ def _charge_days(
         schedule, key = schedule_on(day, schedules), (contract.customer_id, day)
         earned = revenue.get(key) if rests_on_revenue(schedule) else None
         ledger.charge_day(
-            day, inputs_now(contract, day, usage[key], book=ledger.book, revenue=earned), schedule
+            day, inputs_now(contract, day, usage[key], lists=ledger.lists, revenue=earned), schedule
         )
         contract.next_day = day + DAY
         if note_day(contract, usage[key], revenue.get(key), schedule):

@@ -6,11 +6,11 @@ from typing import Any
 
 from django.db import transaction
 
+from billing.common.contracts import editing
 from billing.contracts.end import delete_contract
-from billing.contracts.lookup import editing
 from billing.contracts.terms import TERMS, open_contract
 from billing.models import Contract, PriceList
-from billing.price_lists import create_price_list
+from billing.prices.publish import create_price_list
 from billing.run import bill_customers
 from customers.common.errors import Conflict, Refused
 from customers.models import Customer

@@ -4,12 +4,12 @@ from datetime import date, datetime
 
 from django.db import connection
 
-from billing.charges.close import correct_customers
-from billing.contracts.lookup import editing, overlapping
-from billing.invoices.periods import end_of_period
+from billing.closing.days import correct_customers
+from billing.common.contracts import editing, overlapping
+from billing.common.periods import end_of_period
 from billing.models import Contract
 from billing.run import bill_customers
-from customers.common.audit_record import record
+from customers.audit_record import record
 from customers.common.errors import Conflict, check
 from customers.days import DAY
 

@@ -4,13 +4,13 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-from billing.charges.close import save_postings
 from billing.charges.ledger import Ledger
-from billing.contracts.lookup import editing
-from billing.invoices.amounts import whole_amount
+from billing.closing.days import save_postings
+from billing.common.amounts import whole_amount
+from billing.common.contracts import editing
 from billing.models import Charge, Contract, Invoice
-from billing.price_book import PriceBook
-from customers.common.audit_record import record
+from billing.prices.lookup import PriceLists
+from customers.audit_record import record
 from customers.common.errors import Conflict, Refused, storable
 from customers.usage import Number
 
@@ -49,7 +49,7 @@ def withdraw_extra(*, extra: Charge, actor: str, now: datetime) -> Charge:
 
 
 def _post(contract: Contract, amount: Decimal, now: datetime, **about: Any) -> Charge:
-    ledger = Ledger(contract, book=PriceBook([]), now=now)
+    ledger = Ledger(contract, lists=PriceLists([]), now=now)
     posted = ledger.post_sum(Charge.Kind.EXTRA, list_amount=amount, amount=amount, **about)
     contract.next_invoice_on = contract.next_invoice_on or contract.next_day
     save_postings([ledger], now)

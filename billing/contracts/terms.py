@@ -3,14 +3,14 @@
 from datetime import date, datetime
 from typing import Any
 
-from billing.charges.close import correct_customers
-from billing.contracts.holds import OTHER_CURRENCY
-from billing.contracts.lookup import editing, overlapping
-from billing.invoices.periods import end_of_period
+from billing.charges.holds import OTHER_CURRENCY
+from billing.closing.days import correct_customers
+from billing.common.contracts import editing, overlapping
+from billing.common.periods import end_of_period
 from billing.models import Contract, PriceList
 from billing.models.contract import PRICING_TERMS, WATERLINE
 from billing.schedules.activate import retire_schedules
-from customers.common.audit_record import record
+from customers.audit_record import record
 from customers.common.errors import Conflict, Refused, assign, blaming
 from customers.common.locks import locked
 from customers.common.options import options

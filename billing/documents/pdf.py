@@ -4,7 +4,6 @@ from datetime import date
 from functools import partial
 from typing import Any
 
-from billing.balance_words import balance_name, balance_sentence, balance_size
 from billing.documents.e_invoice import embed_xml
 from billing.documents.lines import item_cells, usage_words
 from billing.documents.typeset import compile_document
@@ -12,7 +11,8 @@ from billing.invoices.items import items_of
 from billing.invoices.records import InvoiceRecords
 from billing.invoices.stamp import printed_details
 from billing.models import Charge, Invoice, Payment, Seller
-from billing.statuses import WORDS
+from billing.words.balance import balance_name, balance_sentence, balance_size
+from billing.words.statuses import WORDS
 from customers.common.money import format_money
 from customers.countries import countries
 from customers.models import Resource

@@ -2,10 +2,10 @@
 
 from functools import partial
 
-from billing.accounts.statement import Statement
 from billing.documents.pdf import long_date, party
 from billing.documents.typeset import compile_document
 from billing.invoices.stamp import printed_details
+from billing.journal.statement import Statement
 from billing.models import Seller
 from customers.common.money import format_money
 

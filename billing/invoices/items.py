@@ -7,12 +7,12 @@ from datetime import datetime
 from decimal import Decimal, localcontext
 from typing import Any
 
-from billing.balance_words import balance_text
 from billing.charges.parts import KINDS, Months, Part, Sum
 from billing.invoices.records import InvoiceRecords, ResourceNames
 from billing.models import Charge, Invoice
 from billing.models.invoice import TaxLine
-from billing.rate_words import rate_words
+from billing.words.balance import balance_text
+from billing.words.rates import rate_words
 from customers.common.money import decimals, round_money
 from customers.models import Resource
 from customers.tax_terms import TaxTerms

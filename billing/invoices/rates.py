@@ -14,7 +14,7 @@ from billing.invoices.lines import Draft, Line
 from billing.invoices.moved_tax import Bases, Billed, follow_reissue
 from billing.invoices.tax import TaxEngine
 from billing.models import Charge, Invoice, InvoiceLine
-from billing.models.charge import Subject
+from billing.models.charge import FIRST_RULES, Subject
 from billing.models.contract import WATERLINE
 from billing.models.invoice import TaxLine, stored_form
 from customers.common.money import round_money
@@ -141,7 +141,7 @@ def _terms_of_corrected_days(drafts: Sequence[Draft]) -> _TermsByDay:
         if rate is None and stage != Stage.NOTHING_DUE:
             found[contract_id, day] = TaxTerms(of_invoice, tax_note=note).applied()
             continue
-        if rate is None and rules == 1:
+        if rate is None and rules == FIRST_RULES:
             rate = _rate_before_the_next_change(customer_id, at)
         found[contract_id, day] = None if rate is None else TaxTerms.read(rate, rest)
     return found

@@ -11,7 +11,7 @@ from django.db.models import F
 from billing.charges.parts import Months
 from billing.charges.records import postings_in_months
 from billing.models import Charge, Invoice, Payment
-from billing.price_book import PriceBook
+from billing.prices.lookup import PriceLists
 from customers.common.bulk import among
 from customers.models import AuditEntry, Resource
 
@@ -87,8 +87,8 @@ class InvoiceRecords:
         return payments
 
     @cached_property
-    def _book(self) -> PriceBook:
-        return PriceBook.of(own[0].contract for own in self._charges.values() if own)
+    def _book(self) -> PriceLists:
+        return PriceLists.of(own[0].contract for own in self._charges.values() if own)
 
     @cached_property
     def _postings(self) -> defaultdict[int, list[Charge]]:

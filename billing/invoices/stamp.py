@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from billing.announce import announce
 from billing.invoices.numbers import give_numbers
-from billing.mail.queue import queue_mail
 from billing.models import Invoice, Seller
 from billing.models.contract import WATERLINE
-from billing.outbox.queue import forward
+from billing.queues.announce import announce
+from billing.queues.forwarding import forward
+from billing.queues.mail import queue_mail
 from customers.days import DAY
 from customers.models import Customer
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Self
 
 from django.db import connection
 
-from billing.id_ranges import rows_outside
+from billing.common.id_ranges import rows_outside
 from billing.models.month import Month
 from customers.common.snapshot import snapshot_rows
 from customers.days import month_of

@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime
 
 from django.db import transaction
 
-from billing.by_index import by_index
+from billing.common.by_index import by_index
 from billing.journal.ageing import store_ageing
 from billing.journal.entries import OPEN, Closed, rows_of
 from billing.journal.figures import work_out

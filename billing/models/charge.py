@@ -15,8 +15,10 @@ from customers.models.rules import append_only, exact_field, money_field, refuse
 from customers.usage import DayUsage
 from pricing.exact import CONTEXT
 
-# The rules by which a posting is made. The audit replays each by its own: 1 is release 1.0.0's.
+# The rules by which a posting is made. The audit replays each by its own, so never compare stored rows with
+# RULES: name the first rules that have the behaviour that you mean.
 RULES = 2
+FIRST_RULES = 1  # release 1.0.0's
 _OUTSIDE_ITS_CONTRACT = """
     NEW.kind = 'day' AND NOT EXISTS (
         SELECT FROM waterline_billing_contract
@@ -56,7 +58,7 @@ class Charge(QuickModel):
         ADJUSTMENT = "adjustment"
         SETTLEMENT = "settlement"
         EXTRA = "extra"
-        # Keeps the books true to what was forgiven: see billing/charges/forgiven.py.
+        # Keeps the books true to what was forgiven: see `billing.forgiveness`.
         OFFSET = "offset"
 
     # The kinds that price a day from its inputs.

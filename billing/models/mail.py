@@ -25,7 +25,7 @@ class InvoiceMail(QuickModel):
 
 
 class MailLane(models.Model):
-    """A task that is sending mail, or waits for a worker. See `billing.mail.lanes`."""
+    """A task that is sending mail, or waits for a worker. See `billing.outgoing.mail.lanes`."""
 
     number = models.PositiveIntegerField(primary_key=True)
     ticket = models.UUIDField()

@@ -7,23 +7,23 @@ from django.db.models import OuterRef, Subquery, Value
 from django.db.models.functions import Greatest
 
 from billing.models import Contract, Schedule
-from billing.price_book import PriceBook
+from billing.prices.lookup import PriceLists
 from customers.days import DAY
 
 Status = Schedule.Status
 
 
-def put_in_force(schedule: Schedule, *, replacing: Schedule | None, start: date, book: PriceBook) -> None:
+def put_in_force(schedule: Schedule, *, replacing: Schedule | None, start: date, lists: PriceLists) -> None:
     """Changes both schedules and the contract in memory. Save `replacing` first, or the two overlap."""
     if replacing and replacing.starts_on:
         start = max(start, replacing.starts_on)
         replacing.status, replacing.ends_on = Status.SUPERSEDED, start
     schedule.status, schedule.starts_on = Status.ACTIVE, start
-    plan_next_recompute(schedule.contract, after=start, book=book)
+    plan_next_recompute(schedule.contract, after=start, lists=lists)
 
 
-def plan_next_recompute(contract: Contract, *, after: date, book: PriceBook) -> None:
-    contract.recompute_on = min(after + DAY * contract.recompute_days, book.next_change(contract, after))
+def plan_next_recompute(contract: Contract, *, after: date, lists: PriceLists) -> None:
+    contract.recompute_on = min(after + DAY * contract.recompute_days, lists.next_change(contract, after))
 
 
 def retire_schedules(contracts: Sequence[Contract], *, on: date | None = None) -> None:

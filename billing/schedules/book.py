@@ -8,7 +8,7 @@ from typing import Any
 
 from django.db import Error
 
-from billing.contracts.lookup import current_contract
+from billing.common.contracts import current_contract
 from billing.models import PriceList
 from billing.schedules.what_if import backtest_customer
 from customers.common.errors import Refused, blaming

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 
-from billing.announce import announce
 from billing.models import Schedule
 from billing.models.contract import PRICING_TERMS
-from billing.notices.schedules import tell_of_schedules
-from billing.price_book import PriceBook
+from billing.prices.lookup import PriceLists
+from billing.queues.announce import announce
+from billing.queues.notices import tell_of_schedules
 from billing.schedules.activate import put_in_force
-from customers.common.audit_record import record
+from customers.audit_record import record
 from customers.common.errors import Conflict, reason_given
 from customers.common.locks import locked
 
@@ -77,7 +77,7 @@ def _save_consent(schedule: Schedule, now: datetime) -> None:
         raise Conflict(f"The contract's terms have changed since {schedule} was computed. Recompute it.")
     if schedule.approved_at and (schedule.accepted_at or not schedule.needs_acceptance):
         active, start = _active(schedule), contract.first_changeable_day(now)
-        put_in_force(schedule, replacing=active, start=start, book=PriceBook.of([contract]))
+        put_in_force(schedule, replacing=active, start=start, lists=PriceLists.of([contract]))
         if active:
             active.save(update_fields=["status", "ends_on"])
         contract.save(update_fields=["recompute_on"])

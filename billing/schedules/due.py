@@ -7,9 +7,9 @@ from typing import Any
 
 from django.db.models import F, OuterRef, Q, Subquery
 
-from billing.contracts.holds import billable
+from billing.charges.holds import billable
+from billing.charges.late_reports import is_behind, late_reports
 from billing.models import Contract, Schedule
-from billing.schedules.late_reports import is_behind, late_reports
 from customers.common.bulk import among
 from customers.common.reading import read_all
 from customers.models import RevenueReport

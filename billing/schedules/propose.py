@@ -12,10 +12,10 @@ from decimal import Decimal
 import numpy as np
 
 import pricing.schedule
-from billing.announce import announce
 from billing.models import Contract, PriceListVersion, Schedule
-from billing.notices.schedules import tell_of_schedules
-from billing.price_book import PriceBook
+from billing.prices.lookup import PriceLists
+from billing.queues.announce import announce
+from billing.queues.notices import tell_of_schedules
 from billing.schedules.activate import plan_next_recompute, put_in_force
 from billing.schedules.due import Work, load_due
 from customers.common.bulk import insert_all, reserve_ids, update_all
@@ -53,17 +53,17 @@ def recompute_customers(customer_ids: Sequence[int], now: datetime) -> int:
     due = load_due(customer_ids, now)
     if not due:
         return 0
-    book = PriceBook.of(work.contract for work in due)
+    lists = PriceLists.of(work.contract for work in due)
     ready: list[Work] = []
     done: list[Work] = []
     for work in due:
-        (done if _put_off(work, book) else ready).append(work)
+        (done if _put_off(work, lists) else ready).append(work)
 
     schedules = []
     with pipeline():  # Postgres stores the last part and reads the next, while Python solves this one
         for part, windows in _with_windows(ready):
             _save(done)
-            schedules += _compute(part, windows, book, now)
+            schedules += _compute(part, windows, lists, now)
             done = part
         _save(done)
     reserve_ids(schedules)
@@ -84,12 +84,12 @@ def _with_windows(ready: list[Work]) -> Iterator[tuple[list[Work], list[Records]
         yield part, windows
 
 
-def _compute(part: list[Work], windows: list[Records], book: PriceBook, now: datetime) -> list[Schedule]:
+def _compute(part: list[Work], windows: list[Records], lists: PriceLists, now: datetime) -> list[Schedule]:
     """Each step is taken for all before the next, which keeps its code in the processor's cache."""
-    drafts = [_draft(work, records, book) for work, records in zip(part, windows, strict=True)]
+    drafts = [_draft(work, records, lists) for work, records in zip(part, windows, strict=True)]
     plans = [(draft, planned) for draft in drafts if draft and (planned := _plan(draft))]
     moves = [_price_move(draft, planned) for draft, planned in plans]
-    return [_propose(*each, move, book, now) for each, move in zip(plans, moves, strict=True)]
+    return [_propose(*each, move, lists, now) for each, move in zip(plans, moves, strict=True)]
 
 
 def _save(done: list[Work]) -> None:
@@ -105,7 +105,7 @@ def _window_of(work: Work) -> Span:
     return Span(contract.customer_id, end - DAY * max(contract.window_days, contract.min_history_days), end)
 
 
-def _put_off(work: Work, book: PriceBook) -> bool:
+def _put_off(work: Work, lists: PriceLists) -> bool:
     """Reschedule a recompute that cannot run, or should not yet."""
     contract, reported = work.contract, work.contract.customer.revenue_version
     lacks_report = not reported and contract.basis == Contract.Basis.USAGE
@@ -120,13 +120,13 @@ def _put_off(work: Work, book: PriceBook) -> bool:
         contract.revenue_version = reported
     elif work.pending and work.pending.needs_acceptance and not work.asked:
         # Replacing it would undo an approval or an acceptance.
-        plan_next_recompute(contract, after=contract.next_day, book=book)
+        plan_next_recompute(contract, after=contract.next_day, lists=lists)
     else:
         return False
     return True
 
 
-def _draft(work: Work, records: Records, book: PriceBook) -> _Draft | None:
+def _draft(work: Work, records: Records, lists: PriceLists) -> _Draft | None:
     """Also marks the recompute as done, to be tried again the next day unless a schedule comes of it."""
     contract, active, terms = work.contract, work.active, work.contract.terms
     start = contract.first_changeable_day(work.at) if work.asked else contract.next_day
@@ -138,7 +138,7 @@ def _draft(work: Work, records: Records, book: PriceBook) -> _Draft | None:
     if records.length < terms.min_history_days:
         return None
 
-    version, list_price = book.version_for(contract, start), book.list_price_for(contract, start)
+    version, list_price = lists.version_for(contract, start), lists.list_price_for(contract, start)
     history = records.history(list_price).slice(-terms.window_days, None)
     # What the policy has learned of the customer's profit holds while the report and the prices do.
     same_basis = (
@@ -178,7 +178,7 @@ def _price_move(draft: _Draft, planned: Plan) -> float | None:
     return float(moved / listed) if listed > 0 else float(moved > 0)
 
 
-def _propose(draft: _Draft, planned: Plan, move: float | None, book: PriceBook, now: datetime) -> Schedule:
+def _propose(draft: _Draft, planned: Plan, move: float | None, lists: PriceLists, now: datetime) -> Schedule:
     work, terms, history = draft.work, draft.terms, draft.history
     contract, agreed, stored_terms = work.contract, work.agreed, terms.to_json()
     if work.pending:
@@ -201,15 +201,15 @@ def _propose(draft: _Draft, planned: Plan, move: float | None, book: PriceBook, 
         needs_acceptance=agreed is None or (agreed.stored_terms != stored_terms and agreed.terms != terms),
     )
     schedule.review_reasons = _review_reasons(schedule, planned, first=agreed is None)
-    _route(schedule, work.active, draft.start, book)
+    _route(schedule, work.active, draft.start, lists)
     return schedule
 
 
-def _route(schedule: Schedule, active: Schedule | None, start: date, book: PriceBook) -> None:
+def _route(schedule: Schedule, active: Schedule | None, start: date, lists: PriceLists) -> None:
     if not schedule.review_reasons:
-        put_in_force(schedule, replacing=active, start=start, book=book)
+        put_in_force(schedule, replacing=active, start=start, lists=lists)
     elif active:
-        plan_next_recompute(schedule.contract, after=start, book=book)
+        plan_next_recompute(schedule.contract, after=start, lists=lists)
     else:
         schedule.contract.recompute_on = None
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from django.db.models import Max, Q
 
-from billing.contracts.lookup import current_contract
+from billing.common.contracts import current_contract
 from billing.models import PriceList, Schedule
-from billing.price_book import PriceBook, list_price_on
+from billing.prices.lookup import PriceLists, list_price_on
 from billing.schedules.effort import IN_A_REQUEST, TooMuchWork, backtest_effort, check_effort, quote_effort
 from customers.common.errors import Conflict, Refused, blaming
 from customers.days import DAY
@@ -38,7 +38,7 @@ class Basis:
 def basis_of(schedule: Schedule) -> Basis:
     """The days that a stored schedule was computed from, with their usage as it stands now."""
     version = schedule.price_list_version
-    list_price = PriceBook([version.price_list_id]).list_price(
+    list_price = PriceLists([version.price_list_id]).list_price(
         version.pk, discount_percent=schedule.discount_percent
     )
     history = read_history(

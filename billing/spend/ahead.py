@@ -10,7 +10,7 @@ from billing.charges.inputs import inputs_now, rests_on_revenue
 from billing.charges.ledger import Ledger, schedule_on
 from billing.charges.records import postings_in_months, schedules_from_next_day
 from billing.models import Contract, Schedule
-from billing.price_book import PriceBook
+from billing.prices.lookup import PriceLists
 from customers.days import days_between
 from customers.revenue import read_revenue
 from customers.usage import DayUsage, Span, read_usage
@@ -35,7 +35,7 @@ class Ahead:
     """All that prices these contracts' next days, in a fixed number of queries. There must be at least one."""
 
     def __init__(self, contracts: Sequence[Contract], *, now: datetime) -> None:
-        self._book, self._now = PriceBook.of(contracts), now
+        self._book, self._now = PriceLists.of(contracts), now
         self._earlier = postings_in_months(
             (one, [one.next_day]) for one in contracts if self._book.by_the_month(one, one.next_day)
         )
@@ -45,7 +45,7 @@ class Ahead:
         """A new one each time, on a copy of the contract."""
         # Billing may have gone on since the contract was read.
         earlier = [one for one in self._earlier[contract.pk] if one.sequence <= contract.last_sequence]
-        return Ledger(copy(contract), book=self._book, earlier=earlier, now=self._now)
+        return Ledger(copy(contract), lists=self._book, earlier=earlier, now=self._now)
 
 
 def days_to_charge(contract: Contract, until: date) -> list[date]:
@@ -56,6 +56,6 @@ def charge_day(ledger: Ledger, day: date, given: Day, schedules: Sequence[Schedu
     """Returns the schedule that priced it."""
     schedule = schedule_on(day, schedules)
     earned = given.revenue if rests_on_revenue(schedule) else None
-    inputs = inputs_now(ledger.contract, day, given.usage, book=ledger.book, revenue=earned)
+    inputs = inputs_now(ledger.contract, day, given.usage, lists=ledger.lists, revenue=earned)
     ledger.charge_day(day, inputs, schedule)
     return schedule

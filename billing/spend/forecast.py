@@ -14,7 +14,7 @@ from django.db.models import Min
 
 from billing.charges.dormancy import is_unused, note_day
 from billing.charges.ledger import Ledger
-from billing.charges.settle import square_up
+from billing.closing.settle import square_up
 from billing.models import Charge, Contract
 from billing.spend.ahead import Ahead, Day, Records, charge_day, days_to_charge
 from billing.spend.month import MonthBill

@@ -11,11 +11,11 @@ from django.db import transaction
 from django.db.models import Sum
 from django.utils import timezone
 
-from billing.contracts.holds import billable
+from billing.charges.holds import billable
+from billing.contracts.recompute import recompute
 from billing.models import Charge, Contract, Invoice, InvoiceLine
 from billing.models.account import Receipt
 from billing.run import due_chunks
-from billing.schedules.recompute import recompute
 from customers.models import UsageDay
 from customers.models.events import EventBatch
 from tests import factories

@@ -3,7 +3,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from billing.details import update_customer
+from billing.parties.details import update_customer
 from customers.common.errors import Conflict, Refused
 from customers.history import read_history
 from customers.models import UsageDay

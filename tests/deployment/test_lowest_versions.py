@@ -22,11 +22,11 @@ TOOLS = [
 ]
 # Those that lean most on a dependency.
 TESTS = [
-    "tests/billing/test_documents.py",
-    "tests/billing/corrections/test_e_invoices.py::test_the_pdf_embeds_it_and_both_keep_their_details",
-    "tests/billing/delivery/test_platform_webhooks.py::test_a_bad_signature_is_refused",
-    "tests/billing/delivery/test_stripe_invoices.py::test_our_own_items_are_invoiced_and_no_others",
-    "tests/billing/delivery/test_webhooks.py::test_every_event_arrives_signed",
+    "tests/billing/documents/test_documents.py",
+    "tests/billing/documents/test_e_invoices.py::test_the_pdf_embeds_it_and_both_keep_their_details",
+    "tests/billing/outgoing/outbox/test_platform_webhooks.py::test_a_bad_signature_is_refused",
+    "tests/billing/outgoing/outbox/test_stripe_invoices.py::test_our_own_items_are_invoiced_and_no_others",
+    "tests/billing/outgoing/outbox/test_webhooks.py::test_every_event_arrives_signed",
     "tests/waterline/files/test_exports.py",
     "tests/waterline/files/test_formats.py",
     "tests/waterline/health",

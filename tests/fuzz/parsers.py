@@ -23,8 +23,8 @@ from waterline.api.events.formats import read_events
 from waterline.api.problems import Problem
 from waterline.api.reading import parse_json
 from waterline.files import FileError, ReadOptions, read_daily_revenue, read_history, read_revenue_table
-from waterline.files.dates import Dates
-from waterline.files.numbers import Numbers
+from waterline.files.cells.dates import Dates
+from waterline.files.cells.numbers import Numbers
 from waterline.files.report import Report
 
 CPU_SECONDS, MIB = 10, 256

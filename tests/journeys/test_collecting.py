@@ -8,7 +8,7 @@ from django.utils import timezone
 from playwright.sync_api import expect
 
 from billing.audit.run import audit
-from tests.billing.journal_checks import check_journal
+from tests.billing.journal.checks import check_journal
 from tests.factories import DAY, bill_through, make_contract, make_customer, use
 from tests.journeys.test_whole_story import follow, press
 from tests.waterline.console.site import PASSWORD, make_staff, url

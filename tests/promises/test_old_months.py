@@ -1,7 +1,7 @@
 """The books that 1.0.0 stored give a journal that balances, and months that add up."""
 
 from billing.models import Month
-from tests.billing.journal_checks import check_journal
+from tests.billing.journal.checks import check_journal
 from tests.factories import DAY, noon
 from tests.promises.books import LAST_DAY
 

@@ -5,7 +5,7 @@ from django.core.management import call_command
 
 from billing.audit.run import audit
 from billing.contracts.end import end_contract
-from billing.contracts.mend import mend_contract
+from billing.corrections.mend import mend_contract
 from billing.models import Contract
 from billing.run import run_billing
 from customers.common.errors import Conflict

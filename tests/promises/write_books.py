@@ -6,15 +6,15 @@ from unittest import mock
 from django.test import Client
 from time_machine import travel
 
+from billing.accounts.pay import record_payment
 from billing.audit.run import audit
 from billing.contracts.end import end_contract
-from billing.invoices.correct import credit_invoice, void_invoice
-from billing.invoices.pay import record_payment
+from billing.contracts.recompute import recompute
+from billing.corrections.documents import credit_invoice, void_invoice
 from billing.models import Charge, Schedule
-from billing.price_lists import publish_prices
+from billing.outgoing.webhooks.endpoints import create_endpoint, update_endpoint
+from billing.prices.publish import publish_prices
 from billing.run import run_billing
-from billing.schedules.recompute import recompute
-from billing.webhooks.endpoints import create_endpoint, update_endpoint
 from customers.models import Customer
 from tests import factories
 from tests.factories import DAY, agree, by_staff, make_contract, make_customer, noon, per_unit, report

@@ -7,7 +7,7 @@ from urllib.parse import parse_qs, urljoin, urlsplit
 
 from django.urls import Resolver404, resolve
 
-from billing.price_lists import create_price_list
+from billing.prices.publish import create_price_list
 from customers.models import Resource
 from tests.factories import by_staff, make_contract, make_customer, make_resource, report, use
 

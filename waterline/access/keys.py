@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from django.db import connection, transaction
 
-from customers.common.audit_record import record
+from customers.audit_record import record
 from customers.common.errors import Refused, check
 from customers.models import Customer
 from waterline.models.keys import ApiKey

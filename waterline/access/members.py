@@ -10,7 +10,7 @@ from django.template.loader import render_to_string
 from django.urls import reverse
 
 from billing.models import Seller
-from customers.common.audit_record import record
+from customers.audit_record import record
 from customers.common.errors import Conflict, Refused
 from customers.common.locks import locked
 from customers.common.options import options

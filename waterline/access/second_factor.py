@@ -8,7 +8,7 @@ import pyotp
 from django.db import transaction
 from django.utils.crypto import constant_time_compare
 
-from customers.common.audit_record import record
+from customers.audit_record import record
 from customers.common.errors import Conflict, Refused
 from waterline.access import throttle
 from waterline.access.accounts import User

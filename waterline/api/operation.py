@@ -9,7 +9,7 @@ from typing import Any, get_type_hints
 from django.db.models import Model, QuerySet
 from django.http import HttpRequest
 
-from billing.previews import preview
+from billing.corrections.previews import preview
 from customers.models import Customer
 from waterline.api.lookup import visible
 from waterline.api.serializers import StrictSerializer

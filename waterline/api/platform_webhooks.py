@@ -7,7 +7,7 @@ from django.utils import timezone
 
 from billing.connectors.load import load_connector
 from billing.connectors.reporting import BadSignature, ReportingConnector
-from billing.outbox.read_back import take_hint
+from billing.outgoing.outbox.read_back import take_hint
 from customers.common.options import options
 from waterline.access.shares import count_keyless
 from waterline.api.problems import Problem

@@ -16,7 +16,7 @@ from django.urls import reverse
 from django.utils import timezone
 from rest_framework.views import APIView
 
-from billing.previews import Preview
+from billing.corrections.previews import Preview
 from customers.common.options import options
 from waterline.access import shares
 from waterline.access.keys import use_key

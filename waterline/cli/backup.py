@@ -66,8 +66,8 @@ def numbers(next_invoice_number: NextInvoice = None, next_credit_note_number: Ne
     with database():
         from django.utils import timezone
 
-        from billing.details import update_seller
         from billing.invoices.numbers import format_number, next_number
+        from billing.parties.details import update_seller
 
         seller = update_seller(
             next_invoice_number=next_invoice_number,

@@ -8,7 +8,7 @@ class ConsoleConfig(AppConfig):
     verbose_name = "Waterline console"
 
     def ready(self) -> None:
-        from billing.notices.kinds import KINDS, Kind
+        from billing.outgoing.notices.kinds import KINDS, Kind
         from waterline.console import digest, roles
 
         KINDS[digest.KIND] = Kind(digest.context, queue_due=digest.queue_digests)

@@ -9,7 +9,7 @@ from billing.models.collection import reminder_days
 from customers.models import Customer, UsageDay
 from waterline.console.pages import Visit
 from waterline.console.summary import running
-from waterline.console.views.seller import seller_form
+from waterline.console.views.settings.seller import seller_form
 
 
 def sent_invoices() -> QuerySet[Invoice]:

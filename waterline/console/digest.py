@@ -13,8 +13,8 @@ from django.urls import NoReverseMatch
 from billing.models import Contract, Schedule
 from billing.models.notice import Notice
 from billing.models.outbox import Delivery
-from billing.notices.queue import queue_notices
-from customers.common.audit_record import record
+from billing.queues.notices import queue_notices
+from customers.audit_record import record
 from customers.common.options import options
 from customers.days import DAY
 from waterline.access.accounts import User, email_of

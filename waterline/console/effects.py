@@ -9,8 +9,8 @@ from typing import Any
 from django import forms
 from django.http import HttpResponse
 
-from billing.balance_words import CORRECTED_UNDER_A_SCHEDULE
-from billing.previews import BillChange, preview
+from billing.corrections.previews import BillChange, preview
+from billing.words.balance import CORRECTED_UNDER_A_SCHEDULE
 from customers.common.errors import Refused
 from customers.common.money import format_money, round_money
 from customers.models import Customer

@@ -7,7 +7,7 @@ from django.contrib.auth import get_user_model
 from django.contrib.auth.models import Group
 from django.db import DEFAULT_DB_ALIAS, connections, router, transaction
 
-from customers.common.audit_record import record
+from customers.audit_record import record
 from customers.common.errors import Conflict, Refused
 from waterline.access.accounts import User, clean_email, create_user, is_active, lock_email, with_email
 

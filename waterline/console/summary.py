@@ -7,13 +7,13 @@ from typing import Any
 from django.db.models import Count, Exists, F, OuterRef, Q, QuerySet, Sum
 from django.db.models.functions import Abs
 
+from billing.contracts.unbilled import unbilled_usage
 from billing.models import Charge, Contract, Invoice, Sweep
 from billing.models.contract import NEAR_LIMIT
 from billing.models.invoice import AMOUNT_DUE
 from billing.models.mail import InvoiceMail
 from billing.models.notice import Notice
 from billing.revenue.watch import revenue_concerns
-from billing.unbilled import unbilled_usage
 from customers.days import DAY
 from customers.models import Customer, UsageDay
 from waterline.models.summary import DashboardSummary

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from django.db.models import F
 
+from billing.contracts.unbilled import UnbilledUsage, unbilled_usage
 from billing.models import Contract
 from billing.models.audit_run import AuditRun
-from billing.unbilled import UnbilledUsage, unbilled_usage
 from customers.models import AuditEntry, Customer
 from waterline.console.pages import Visit
 from waterline.console.summary import SHOWN

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from django.template.defaultfilters import pluralize
 
-from billing.contracts.holds import OTHER_CURRENCY
+from billing.charges.holds import OTHER_CURRENCY
 from billing.models import Contract
 from customers.models import Customer
 from waterline.console import summary, to_mend

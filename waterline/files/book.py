@@ -11,8 +11,10 @@ from decimal import Decimal
 from itertools import repeat
 
 from pricing.list_price import ListPrice
-from waterline.files import currencies, layouts
 from waterline.files.errors import FileError, quoted
+from waterline.files.exports import currencies, layouts
+from waterline.files.exports.records import Records
+from waterline.files.exports.usage import UsageRecords
 from waterline.files.history import (
     Figures,
     HistoryFile,
@@ -23,9 +25,7 @@ from waterline.files.history import (
     with_shared,
 )
 from waterline.files.options import ReadOptions
-from waterline.files.records import Records
 from waterline.files.source import File
-from waterline.files.usage import UsageRecords
 
 
 class BookFile:

@@ -14,14 +14,16 @@ from pricing.exact import CONTEXT, text
 from pricing.history import History
 from pricing.list_price import ListPrice
 from pricing.month import ListedDay, month_prices
-from waterline.files import currencies, focus, layouts, limits, names
+from waterline.files import limits
+from waterline.files.cells import names
 from waterline.files.errors import FileError, listed, quoted
-from waterline.files.layout import Bill, CostTable, Payments
+from waterline.files.exports import currencies, focus, layouts
+from waterline.files.exports.layout import Bill, CostTable, Payments
+from waterline.files.exports.records import Records, Wanted
+from waterline.files.exports.usage import UsageRecords
 from waterline.files.options import ReadOptions
-from waterline.files.records import Records, Wanted
 from waterline.files.revenue import revenue_by_day
 from waterline.files.source import File, rereadable
-from waterline.files.usage import UsageRecords
 
 # The bill's options that hold for the payments too: always, and where the payments cannot be read without.
 _SHARED = ("time_zone", "duplicates", "repeated_revenue")

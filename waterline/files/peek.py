@@ -3,10 +3,10 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
-from waterline.files import names
-from waterline.files.bills import digest
+from waterline.files.cells import names
 from waterline.files.errors import FileError
-from waterline.files.layouts import PLAIN_BILL, open_table
+from waterline.files.exports.bills import digest
+from waterline.files.exports.layouts import PLAIN_BILL, open_table
 from waterline.files.options import ReadOptions
 from waterline.files.source import File
 

@@ -8,17 +8,17 @@ from typing import Any
 
 from pricing.exact import CONTEXT, text
 from pricing.revenue.table import MAX_POINTS
-from waterline.files import names
-from waterline.files.body import Body, is_total
+from waterline.files.cells import names
+from waterline.files.cells.numbers import looks_like_number
 from waterline.files.errors import FileError, listed, quoted
-from waterline.files.layouts import open_records
-from waterline.files.light import LIGHT_BYTES, is_light
+from waterline.files.exports.layouts import open_records
+from waterline.files.exports.records import Records
+from waterline.files.formats.light import LIGHT_BYTES, is_light
 from waterline.files.limits import MIB
-from waterline.files.numbers import looks_like_number
 from waterline.files.options import ReadOptions
-from waterline.files.records import Records
 from waterline.files.source import File, rereadable
-from waterline.files.table import Table
+from waterline.files.tables.body import Body, is_total
+from waterline.files.tables.table import Table
 
 
 @dataclass(frozen=True)

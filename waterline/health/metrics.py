@@ -5,8 +5,8 @@ from datetime import datetime
 from django.db.models import Count, Min
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
-from billing.contracts.holds import billable
-from billing.invoices.gather import INVOICING_DUE
+from billing.charges.holds import billable
+from billing.closing.periods import INVOICING_DUE
 from billing.models import Contract, Invoice, Schedule, Sweep
 from billing.models.audit_run import AuditRun
 from billing.models.outbox import Delivery

@@ -8,16 +8,18 @@ from datetime import datetime
 from typing import Any
 
 from billing.accounts.transfers import Incoming, Outcome, import_transfers
-from billing.invoices.amounts import whole_amount
+from billing.common.amounts import whole_amount
 from billing.models.account import BankFile
 from customers.common.errors import Conflict, Refused, storable
 from customers.days import DAY
 from customers.models import Customer
 from customers.usage import check_day
-from waterline.files import FileError, ReadOptions, currencies, names
-from waterline.files.bank import ROLES, BankTable, Credit
-from waterline.files.bills import digest
+from waterline.files import FileError, ReadOptions
+from waterline.files.bank.rows import ROLES, BankTable, Credit
+from waterline.files.cells import names
 from waterline.files.errors import listed, quoted
+from waterline.files.exports import currencies
+from waterline.files.exports.bills import digest
 
 # A file is imported within its request.
 MOST_BYTES, MOST_ROWS = 5 * 2**20, 1000

@@ -5,7 +5,7 @@ import hashlib
 from django.db import connection
 
 from waterline.files.errors import FileError
-from waterline.files.focus import CORRECTION
+from waterline.files.exports.focus import CORRECTION
 from waterline.files.report import Report
 from waterline.files.source import File, Source
 

@@ -12,8 +12,8 @@ from customers.revenue import RESTATE_DAYS
 from customers.usage import TOO_LARGE
 from pricing.exact import PLACES, text
 from waterline.files.errors import FileError
-from waterline.files.focus import NEGATIVE_NOTE
-from waterline.files.records import Records
+from waterline.files.exports.focus import NEGATIVE_NOTE
+from waterline.files.exports.records import Records
 from waterline.files.report import Report
 from waterline.imports.bill_parts import COUNTED
 from waterline.imports.match import Matcher

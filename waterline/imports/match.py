@@ -8,10 +8,10 @@ from customers.common.errors import Refused, storable
 from customers.days import Calendar
 from customers.models import Customer, Resource
 from customers.register import create_customer, create_resource
-from waterline.files import currencies
+from waterline.files.cells.numbers import currency_codes
 from waterline.files.errors import FileError, listed, quoted
-from waterline.files.numbers import currency_codes
-from waterline.files.records import Records
+from waterline.files.exports import currencies
+from waterline.files.exports.records import Records
 from waterline.imports.options import ImportOptions
 
 # Signs that stand for one currency only, or nearly so.

@@ -8,14 +8,14 @@ from typing import Any
 
 from django.db import connection, transaction
 
-from customers.common.audit_record import entry
+from customers.audit_record import entry
 from customers.common.bulk import insert_all
 from customers.models import Customer
 from customers.revenue import set_daily_revenue
 from customers.usage import set_usage_from
 from waterline.files.errors import FileError, quoted
-from waterline.files.layouts import open_records
-from waterline.files.records import Records
+from waterline.files.exports.layouts import open_records
+from waterline.files.exports.records import Records
 from waterline.files.source import File, rereadable
 from waterline.imports import bill_parts
 from waterline.imports.compare import compare

@@ -10,8 +10,8 @@ from django.db import connection
 from customers.common.errors import Refused
 from customers.usage import check_day
 from waterline.files.errors import FileError
-from waterline.files.focus import CORRECTION
-from waterline.files.records import Batch, Records
+from waterline.files.exports.focus import CORRECTION
+from waterline.files.exports.records import Batch, Records
 from waterline.imports.match import Matcher
 
 _NULL = r"\N"

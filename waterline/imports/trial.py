@@ -11,7 +11,7 @@ import numpy as np
 from django.db import transaction
 
 from billing.models import PriceList
-from billing.price_lists import create_price_list
+from billing.prices.publish import create_price_list
 from customers.common.errors import Refused, blaming
 from customers.days import DAY
 from customers.models import Customer, Resource
@@ -23,7 +23,8 @@ from pricing.exact import CONTEXT, text
 from pricing.history import History
 from pricing.list_price import ListPrice
 from pricing.terms import Terms
-from waterline.files import FileError, ReadOptions, names, read_history
+from waterline.files import FileError, ReadOptions, read_history
+from waterline.files.cells import names
 from waterline.files.errors import payments_option
 from waterline.files.history import open_bill
 from waterline.files.source import File

@@ -2,7 +2,7 @@
 
 from django.db import connection
 
-from waterline.files.records import Records
+from waterline.files.exports.records import Records
 from waterline.imports.match import Matcher
 
 # Where the same correction went before, so that it never counts twice. Else where the day cost most.

@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any
 
+from billing.contracts.recompute import recompute
 from billing.models import Contract, PriceList
 from billing.run import run_billing
 from billing.schedules.book import backtest_book
-from billing.schedules.recompute import recompute
 from waterline.jobs import files, prices, what_if
 from waterline.jobs.files import Progress
 from waterline.models.jobs import Job

@@ -9,9 +9,9 @@ from datetime import date, datetime, timedelta
 from functools import partial
 from typing import Any
 
+from billing.corrections.previews import preview, preview_prices
 from billing.models import PriceList
-from billing.previews import preview, preview_prices
-from billing.price_lists import contracts_on, publish_prices, withdraw_prices
+from billing.prices.publish import contracts_on, publish_prices, withdraw_prices
 from customers.common.errors import Conflict
 from customers.common.money import money_text
 from pricing.exact import ZERO, text

@@ -21,7 +21,7 @@ from customers.common.errors import Refused
 from customers.common.options import options
 from waterline import log_context
 from waterline.files.errors import FileError, payments_option
-from waterline.files.light import is_light
+from waterline.files.formats.light import is_light
 from waterline.jobs import queue
 from waterline.jobs.handlers import HANDLERS
 from waterline.jobs.lock import job_lock

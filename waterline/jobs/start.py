@@ -12,8 +12,8 @@ from billing.models import Contract, PriceList
 from customers.common.errors import Conflict, Refused
 from customers.models import Customer
 from customers.register import create_customer
-from waterline.files import currencies
 from waterline.files.errors import FileError
+from waterline.files.exports import currencies
 from waterline.files.source import Readable
 from waterline.imports.options import ImportOptions
 from waterline.imports.trial import TrialOptions, trial_currency

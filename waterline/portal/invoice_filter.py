@@ -7,7 +7,7 @@ from django.db.models import Q
 
 from billing.models import Invoice
 from billing.models.invoice import InvoiceQuerySet
-from billing.statuses import labels
+from billing.words.statuses import labels
 from customers.models import Customer
 from waterline.access.visible import visible
 from waterline.presentation.accounts import DaysForm

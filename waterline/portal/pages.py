@@ -15,7 +15,7 @@ from django.http.response import HttpResponseBase
 from django.urls import reverse
 from django.utils import timezone
 
-from billing.contracts.lookup import current_contract
+from billing.common.contracts import current_contract
 from billing.models import Contract, Seller
 from customers.common.errors import Refused
 from customers.models import Customer, Member

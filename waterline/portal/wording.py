@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from billing.balance_words import HEADING
 from billing.models import Contract, Schedule
 from billing.schedules.effort import TooMuchWork
+from billing.words.balance import HEADING
 from customers.common.errors import Refused
 from customers.common.money import format_money, round_money
 from pricing.exact import text

@@ -10,10 +10,10 @@ from django.http import HttpRequest, HttpResponse
 from django.utils.html import format_html
 from django.utils.http import content_disposition_header
 
-from billing.accounts.promotions import with_what_is_left
-from billing.accounts.statement import Entry, Statement, statement_of
 from billing.accounts.summary import account_of
+from billing.closing.promotions import with_what_is_left
 from billing.documents.statement import closing_words, render_statement, statement_name
+from billing.journal.statement import Entry, Statement, statement_of
 from customers.common.money import format_money
 from customers.days import DAY, validate_day
 from customers.models import Customer

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import NamedTuple
 
-from billing.balance_words import signed_text
+from billing.words.balance import signed_text
 from pricing.backtest import Backtest, Outcome
 from pricing.backtest.advice import ON_REVENUE
 from pricing.backtest.invoices import UNITS

@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from billing.balance_words import MEANING
+from billing.words.balance import MEANING
 from pricing.backtest.advice import change
 from pricing.backtest.book import LEAST_MONTHS
 from waterline.presentation.formats import day_text

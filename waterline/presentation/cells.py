@@ -5,7 +5,7 @@ from datetime import date, datetime
 from django.utils import timezone
 from django.utils.html import format_html
 
-from billing.statuses import WORDS, Word
+from billing.words.statuses import WORDS, Word
 from waterline.presentation.formats import day_text
 
 _TONES = {
@@ -20,12 +20,12 @@ def word_badge(word: Word) -> str:
 
 
 def status_badge(subject: str, status: str) -> str:
-    """`subject` is a key of `billing.statuses.WORDS`."""
+    """`subject` is a key of `billing.words.statuses.WORDS`."""
     return word_badge(WORDS[subject][status])
 
 
 def badge(status: str, label: str = "") -> str:
-    """For a remark that only one page makes. A status has its word in `billing.statuses`."""
+    """For a remark that only one page makes. A status has its word in `billing.words.statuses`."""
     tone = next((tone for tone, statuses in _TONES.items() if status in statuses), "plain")
     return word_badge(Word(tone, label or status.replace("_", " ").capitalize()))
 

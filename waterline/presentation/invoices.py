@@ -2,10 +2,10 @@
 
 from django.utils.html import format_html
 
-from billing.balance_words import MEANING
 from billing.documents.lines import item_cells
 from billing.invoices.items import Item, items_of, list_items
 from billing.models import Charge, Invoice
+from billing.words.balance import MEANING
 from waterline.presentation.tables import Table
 
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from billing.rate_words import rate_words
+from billing.words.rates import rate_words
 from customers.common.money import format_money
 from customers.models import Resource
 from pricing.list_price import ListPrice

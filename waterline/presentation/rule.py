@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Protocol
 
-from billing.balance_words import signed_text
+from billing.words.balance import signed_text
 from pricing.exact import text
 from pricing.schedule import Schedule
 from pricing.summary import Summary

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from billing.balance_words import HEADING, MEANING
+from billing.words.balance import HEADING, MEANING
 from pricing.backtest import Backtest
 from pricing.backtest.invoices import UNITS
 from pricing.revenue.function import short

@@ -5,14 +5,14 @@ from datetime import UTC, date, datetime, time, timedelta
 from django.db import transaction
 from django.db.models import Max
 
+from billing.accounts.pay import record_payment
+from billing.contracts.recompute import recompute
 from billing.contracts.terms import change_terms, open_contract
-from billing.details import update_seller
-from billing.invoices.pay import record_payment
 from billing.models import Contract, Invoice
-from billing.price_lists import create_price_list
+from billing.parties.details import update_seller
+from billing.prices.publish import create_price_list
 from billing.run import bill_customers
 from billing.schedules.decide import accept_schedule, approve_schedule
-from billing.schedules.recompute import recompute
 from customers.common.errors import Conflict
 from customers.days import DAY, Calendar, days_between
 from customers.events.checks import Event

@@ -1,7 +1,7 @@
 from django.urls import include, path
 from django.views.generic import RedirectView
 
-from waterline.console.views import password_reset
+from waterline.console.views.sign_in import password_reset
 from waterline.site.errors import handler
 
 standalone_only = [

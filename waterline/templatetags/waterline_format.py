@@ -4,8 +4,8 @@ from decimal import Decimal
 
 from django import template
 
-from billing import balance_words
-from billing.statuses import contract_word, invoice_word, schedule_word
+from billing.words import balance as balance_words
+from billing.words.statuses import contract_word, invoice_word, schedule_word
 from customers.common.money import format_money, format_quantity
 from customers.common.quantities import format_rate, format_usage, short_quantity
 from waterline.presentation.cells import status_badge, word_badge

@@ -8,13 +8,13 @@ from django.db import connection, transaction
 from django.utils import timezone
 
 from billing import tasks
+from billing.accounts.pay import record_payment
 from billing.accounts.promotions import grant_promotion
 from billing.accounts.receive import receive_payment
 from billing.accounts.write_off import write_off
 from billing.audit import parts, plan, run
 from billing.audit.nightly import audit_if_due, next_stage
-from billing.invoices.correct import credit_invoice
-from billing.invoices.pay import record_payment
+from billing.corrections.documents import credit_invoice
 from billing.models import Contract, Invoice
 from billing.models.audit_run import AuditPart, AuditRun
 from tests.billing.audit.nights import damage, differences_in_what_is_new, night

@@ -5,8 +5,8 @@ import pytest
 from billing.accounts.promotions import grant_promotion
 from billing.audit.run import audit
 from billing.contracts.end import end_contract
-from billing.details import update_customer
 from billing.invoices.moved_tax import Billed
+from billing.parties.details import update_customer
 from tests.billing.audit.nights import damage
 from tests.factories import DAY, START, bill_through, by_staff, coin, make_contract, make_customer, use
 from tests.rollback import undone
@@ -66,7 +66,7 @@ def test_a_corrected_day_that_gives_nothing_back_to_its_promotion(monkeypatch):
         use(covered_day(), START, 10)
         bill_through(START + DAY)
 
-    fault = "billing.charges.forgiven._give_back_to_promotions", lambda *_: None
+    fault = "billing.forgiveness.offsets._give_back_to_promotions", lambda *_: None
     found = found_only_with(fault, story, monkeypatch)
     assert "promotions cover" in found
     assert all(part in found for part in ("30.00", "of 2025-03-01, which is more than its cost", "10.00"))

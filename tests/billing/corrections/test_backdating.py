@@ -6,10 +6,10 @@ from unittest.mock import patch
 import pytest
 from django.db import OperationalError
 
-from billing.charges import close
+from billing.closing import days as closing_days
 from billing.models import Charge, Contract, Invoice, Schedule
 from customers.models import AuditEntry
-from tests.billing.corrections.office import day
+from tests.billing.office import day
 from tests.factories import DAY, START, make_resource, per_unit
 from tests.waterline.api.world import Api, problem
 
@@ -50,14 +50,14 @@ def test_a_back_dated_change_that_is_interrupted_is_finished_once_on_one_invoice
     office.open(per_unit("10", cpu="0"), starts_on=START - DAY * 70, one_invoice=True)
     office.sweep()
     office.do(office.versions, prices=per_unit("1", cpu="0"), starts_on=day(-69), backdate=True)
-    passes = [close.save_postings, OperationalError("cut")]
+    passes = [closing_days.save_postings, OperationalError("cut")]
 
     def cut_after_one(*arguments):
         if isinstance(step := passes.pop(0), Exception):
             raise step
         return step(*arguments)
 
-    with patch.object(close, "save_postings", cut_after_one), pytest.raises(OperationalError):
+    with patch.object(closing_days, "save_postings", cut_after_one), pytest.raises(OperationalError):
         office.wait()
     assert 0 < Charge.objects.filter(kind="adjustment").count() < 70
     office.sweep()

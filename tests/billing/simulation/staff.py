@@ -5,20 +5,20 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import partial
 
+from billing.accounts.pay import record_payment
 from billing.accounts.promotions import grant_promotion, reverse_promotion
 from billing.accounts.receive import receive_payment, reverse_payment, set_off_account
 from billing.accounts.write_off import reverse_write_off, write_off
+from billing.closing.drafts import discard_draft, issue_invoice
 from billing.contracts.begin import bill_past_days
 from billing.contracts.end import delete_contract, end_contract, withdraw_end
 from billing.contracts.extras import add_extra, withdraw_extra
 from billing.contracts.terms import change_terms
-from billing.details import update_customer, update_seller
-from billing.invoices.correct import credit_invoice, reinstate, void_invoice, void_on_platform
-from billing.invoices.issue import discard_draft, issue_invoice
-from billing.invoices.pay import record_payment
+from billing.corrections.documents import credit_invoice, reinstate, void_invoice, void_on_platform
+from billing.corrections.previews import preview
 from billing.models import Charge, Invoice, PriceListVersion, Promotion, WriteOff
-from billing.previews import preview
-from billing.price_lists import publish_prices, withdraw_prices
+from billing.parties.details import update_customer, update_seller
+from billing.prices.publish import publish_prices, withdraw_prices
 from customers.revenue import set_daily_revenue
 from customers.usage import set_day_usage
 from tests.billing.simulation.books import CENT, agree

@@ -5,7 +5,7 @@ import pytest
 from billing.accounts.promotions import grant_promotion
 from billing.audit.run import audit
 from billing.contracts.end import end_contract
-from billing.invoices.correct import credit_invoice, reinstate, void_invoice
+from billing.corrections.documents import credit_invoice, reinstate, void_invoice
 from billing.run import run_billing
 from tests.factories import DAY, START, agree, bill_through, by_staff, make_contract, noon, report, use
 

@@ -13,9 +13,9 @@ from billing.audit.run import audit
 from billing.charges.explain import explain
 from billing.connectors import Connector
 from billing.models import Charge
-from billing.outbox.deliver import deliver_due
+from billing.outgoing.outbox.deliver import deliver_due
 from tests.billing.audit.nights import differences_in_what_is_new
-from tests.billing.journal_checks import check_journal
+from tests.billing.journal.checks import check_journal
 from tests.billing.simulation.staff import ACTIONS
 from tests.billing.simulation.world import World
 

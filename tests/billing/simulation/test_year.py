@@ -12,9 +12,9 @@ import pytest
 from billing.audit.run import audit
 from billing.contracts.end import end_contract
 from billing.contracts.terms import change_terms
-from billing.details import update_customer
 from billing.models import Charge, Contract, Invoice, InvoiceLine, Schedule
-from billing.price_lists import create_price_list, publish_prices
+from billing.parties.details import update_customer
+from billing.prices.publish import create_price_list, publish_prices
 from billing.run import run_billing
 from billing.schedules.decide import accept_schedule, approve_schedule
 from customers.events.checks import Event

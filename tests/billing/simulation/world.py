@@ -7,12 +7,12 @@ from functools import partial
 from random import Random
 
 from billing.accounts.summary import account_of
+from billing.closing.drafts import issue_invoice
 from billing.contracts.end import end_contract
 from billing.contracts.terms import open_contract
-from billing.invoices.issue import issue_invoice
+from billing.corrections.previews import preview
 from billing.models import Invoice, Schedule
-from billing.previews import preview
-from billing.price_lists import create_price_list
+from billing.prices.publish import create_price_list
 from billing.run import bill_customers
 from billing.schedules.decide import accept_schedule, approve_schedule
 from customers.common.errors import Refused

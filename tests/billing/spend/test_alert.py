@@ -7,10 +7,9 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from billing.models import Notice
-from billing.notices.spend_alert import queue_alerts
-from billing.price_lists import create_price_list
+from billing.prices.publish import create_price_list
 from billing.run import run_billing
-from billing.spend.alert import set_spend_alert
+from billing.spend.alert import queue_alerts, set_spend_alert
 from customers.common.errors import Refused
 from customers.models import AuditEntry
 from tests.factories import DAY, START, by_staff, coin, make_contract, make_customer, make_resource, noon, use

@@ -9,7 +9,7 @@ from billing.accounts.promotions import grant_promotion
 from billing.contracts.end import end_contract
 from billing.contracts.extras import add_extra
 from billing.models import Charge
-from billing.price_lists import create_price_list, publish_prices
+from billing.prices.publish import create_price_list, publish_prices
 from billing.run import run_billing
 from billing.spend import month
 from billing.spend.forecast import forecast

@@ -4,9 +4,9 @@ from unittest.mock import patch
 
 from jsonschema import Draft202012Validator
 
+from billing.contracts.recompute import recompute
 from billing.contracts.terms import change_terms
 from billing.models import Contract
-from billing.schedules.recompute import recompute
 from tests.factories import DAY, START, agree, by_staff, make_contract
 from tests.rollback import undone
 from tests.waterline.api.world import (
@@ -74,7 +74,7 @@ def _special_objects(name, api, mine):
         return {"contract": make_contract(starts_on=START + DAY * 100).pk}
     if name == "mend_contract":
         # As release 1.0.0 left a void: forgiven, with the balance not yet put right.
-        with patch("billing.invoices.forgive.correct_customers"):
+        with patch("billing.closing.forgiving.correct_customers"):
             api.ok("POST", f"invoices/{mine.ids['invoice']}/void", {"reason": "A sample."})
     return {}
 

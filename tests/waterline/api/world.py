@@ -8,17 +8,17 @@ from functools import cache
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.test import Client
 
+from billing.accounts.pay import record_payment
 from billing.accounts.promotions import grant_promotion
 from billing.accounts.receive import receive_payment
 from billing.accounts.write_off import write_off
 from billing.contracts.extras import add_extra
 from billing.contracts.terms import change_terms
-from billing.details import update_seller
-from billing.invoices.pay import record_payment
 from billing.models import Contract
-from billing.price_lists import publish_prices
-from billing.webhooks.endpoints import create_endpoint
-from tests.billing.collecting.bank import BANK_FILE, waiting_transfer
+from billing.outgoing.webhooks.endpoints import create_endpoint
+from billing.parties.details import update_seller
+from billing.prices.publish import publish_prices
+from tests.billing.accounts.bank import BANK_FILE, waiting_transfer
 from tests.factories import (
     DAY,
     START,

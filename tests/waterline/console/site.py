@@ -11,7 +11,7 @@ from billing.accounts.receive import receive_payment
 from billing.accounts.write_off import write_off
 from billing.models.outbox import Delivery, WebhookEndpoint
 from billing.run import run_billing
-from tests.billing.collecting.bank import BANK_FILE, waiting_transfer
+from tests.billing.accounts.bank import BANK_FILE, waiting_transfer
 from tests.factories import DAY, make_contract, make_customer, per_unit, proposed_coin, use
 from waterline.access.keys import create_key
 from waterline.access.members import add_member, invite

@@ -7,7 +7,7 @@ from django.utils import timezone
 from billing.contracts.terms import TERMS, change_terms
 from billing.models import Contract, Invoice, Schedule, Seller
 from billing.models.outbox import Delivery
-from billing.price_lists import publish_prices
+from billing.prices.publish import publish_prices
 from billing.run import run_billing
 from customers.models import AuditEntry
 from tests.factories import (

@@ -6,10 +6,10 @@ from datetime import UTC, datetime
 import pytest
 from django.utils import timezone
 
+from billing.accounts.pay import record_payment
 from billing.accounts.receive import receive_payment
 from billing.accounts.summary import account_of
-from billing.invoices.correct import void_invoice
-from billing.invoices.pay import record_payment
+from billing.corrections.documents import void_invoice
 from billing.models import Invoice
 from customers.models import Customer
 from tests.factories import DAY, START, bill_through, make_contract, make_customer, use

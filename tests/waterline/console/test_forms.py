@@ -6,9 +6,9 @@ import pytest
 from django.contrib.auth.models import User
 from django.core.files.uploadedfile import SimpleUploadedFile
 
+from billing.contracts.recompute import recompute
 from billing.contracts.terms import change_terms
 from billing.models import WebhookEndpoint
-from billing.schedules.recompute import recompute
 from customers.revenue import set_daily_revenue
 from tests.factories import coin, make_customer, make_resource, use
 from tests.waterline.console.site import PASSWORD, by, days_ago, url

@@ -5,14 +5,14 @@ from decimal import Decimal
 import pytest
 from django.utils import timezone
 
+from billing.accounts.pay import record_payment
 from billing.contracts.end import end_contract
-from billing.invoices.pay import record_payment
-from billing.price_lists import publish_prices
+from billing.prices.publish import publish_prices
 from billing.run import run_billing
 from customers.common.money import format_estimate
 from tests.factories import coin, make_contract, make_customer, make_price_list, noon, per_unit
+from tests.waterline.console.contracts.test_corrections import seen
 from tests.waterline.console.site import billed, by, days_ago, url
-from tests.waterline.console.test_corrections import seen
 
 
 def test_a_correction_under_a_schedule_warns_against_a_credit_before_and_after(boss):

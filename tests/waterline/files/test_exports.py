@@ -4,7 +4,7 @@ import pytest
 
 from tests.waterline.files.reading import BILL, costs, history, place, revenue
 from waterline.files import FileError, ReadOptions, peek
-from waterline.files.layouts import open_records
+from waterline.files.exports.layouts import open_records
 
 AZURE_MCA = """\
 billingAccountId,date,meterCategory,SubscriptionId,quantity,unitOfMeasure,chargeType,billingCurrency,\

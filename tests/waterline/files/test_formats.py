@@ -11,7 +11,7 @@ import pytest
 from tests.waterline.files.reading import costs, history, place
 from tests.waterline.files.test_cases import as_workbook
 from waterline.files import FileError, ReadOptions, limits, read_daily_revenue
-from waterline.files.layouts import open_records
+from waterline.files.exports.layouts import open_records
 
 
 def test_a_long_file_is_checked_in_every_block():

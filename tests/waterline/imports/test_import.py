@@ -9,7 +9,8 @@ from billing.models import Charge
 from customers.models import AuditEntry, Customer, DailyRevenue, Resource, UsageChange, UsageDay
 from tests.factories import bill_through, by_staff, make_contract, make_customer, make_resource, use
 from waterline.cli import main
-from waterline.files import FileError, delimited
+from waterline.files import FileError
+from waterline.files.formats import delimited
 from waterline.imports import run
 from waterline.imports.options import ImportOptions
 from waterline.imports.summary import Counts

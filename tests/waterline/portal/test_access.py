@@ -7,7 +7,7 @@ from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
-from billing.details import update_customer
+from billing.parties.details import update_customer
 from billing.run import run_billing
 from customers.models import AuditEntry
 from tests.factories import DAY, START, make_contract, make_customer, noon, report, use

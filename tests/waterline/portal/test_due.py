@@ -7,8 +7,8 @@ from decimal import Decimal
 import pytest
 from django.utils import timezone
 
-from billing.invoices.correct import credit_invoice
-from billing.invoices.pay import record_payment
+from billing.accounts.pay import record_payment
+from billing.corrections.documents import credit_invoice
 from billing.models import Contract, Seller
 from billing.run import run_billing
 from customers.revenue import set_daily_revenue

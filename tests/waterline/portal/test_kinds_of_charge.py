@@ -2,7 +2,7 @@
 
 from billing.contracts.end import end_contract
 from billing.contracts.extras import add_extra
-from billing.invoices.correct import void_invoice
+from billing.corrections.documents import void_invoice
 from tests.factories import DAY, START, bill_through, by_staff, make_contract, make_price_list, use
 from tests.waterline.portal.accounts import client_of, join, url
 from waterline.portal.recent_days import recent_days

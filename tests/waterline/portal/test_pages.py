@@ -8,7 +8,7 @@ from django.utils import timezone
 from pypdf import PdfReader
 
 from billing.contracts.terms import change_terms
-from billing.invoices.correct import credit_invoice
+from billing.corrections.documents import credit_invoice
 from billing.models import Contract
 from billing.run import run_billing
 from billing.schedules.decide import approve_schedule, reject_schedule

@@ -1,5 +1,5 @@
-from billing.price_lists import publish_prices
-from tests.billing.test_monthly import contract_on
+from billing.prices.publish import publish_prices
+from tests.billing.charges.test_monthly import contract_on
 from tests.factories import DAY, START, bill_through, by_staff, use
 from tests.pricing.price_lists import monthly, per_unit
 from tests.waterline.portal.accounts import client_of, join, text, url

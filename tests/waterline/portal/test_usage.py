@@ -1,8 +1,8 @@
 import pytest
 from django.utils import timezone
 
-from billing.details import update_customer
 from billing.models.spend_alert import SpendAlert
+from billing.parties.details import update_customer
 from billing.run import run_billing
 from billing.spend.alert import set_spend_alert
 from customers.models import AuditEntry, Resource

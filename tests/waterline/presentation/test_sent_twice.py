@@ -13,12 +13,12 @@ from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
-from billing.invoices.pay import record_payment
+from billing.accounts.pay import record_payment
 from tests.rollback import undone
 from tests.waterline.console.site import PASSWORD, billed, days_ago, every_path, make_site, make_staff, url
 from tests.waterline.portal import accounts as portal
 from tests.waterline.portal.routes import arguments_of, routes
-from waterline.console.views import invoice_actions
+from waterline.console.views.invoices import actions
 from waterline.models.forms import SentForm
 from waterline.models.keys import ApiKey
 from waterline.presentation import once
@@ -165,7 +165,7 @@ def test_a_request_that_failed_after_acting_is_not_run_again(boss, monkeypatch):
     invoice = billed()
     path = url("pay", invoice.pk)
     fields = form_at(boss, path)
-    monkeypatch.setattr(invoice_actions, "record_payment", pay_and_fail)
+    monkeypatch.setattr(actions, "record_payment", pay_and_fail)
     with pytest.raises(ConnectionError):
         boss.post(path, fields)
     assert "Check whether it took effect" in boss.post(path, fields).text
@@ -200,7 +200,7 @@ def test_a_repeat_that_comes_while_the_first_is_acting(transactional_db, boss, m
         finally:
             connection.close()
 
-    monkeypatch.setattr(invoice_actions, "record_payment", lambda **given: (meet(), record_payment(**given)))
+    monkeypatch.setattr(actions, "record_payment", lambda **given: (meet(), record_payment(**given)))
     monkeypatch.setattr(once, "sleep", lambda seconds: (meet(), wait(seconds)))
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(post, range(2))) == [url("invoice", invoice.pk)] * 2

@@ -11,7 +11,7 @@ from pypdf import PdfReader
 
 from billing.models import Invoice, Schedule
 from billing.models.outbox import Delivery
-from billing.statuses import WORDS
+from billing.words.statuses import WORDS
 from tests.factories import DAY, START, noon
 from tests.waterline.console.site import days_ago, every_path, make_site, make_staff
 from tests.waterline.portal import accounts as portal

@@ -6,8 +6,8 @@ import pytest
 from django.core import mail
 
 from billing.audit.run import audit
-from billing.mail.send import send_due_mail
 from billing.models import Charge, Contract, Invoice, Schedule
+from billing.outgoing.mail.send import send_due_mail
 from billing.run import run_billing
 from customers.common.errors import Conflict
 from customers.models import Customer

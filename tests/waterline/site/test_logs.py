@@ -11,7 +11,7 @@ from django.db import connection, transaction
 from django.urls import path
 from django.utils import timezone
 
-from billing.mail.send import send_due_mail
+from billing.outgoing.mail.send import send_due_mail
 from tests.factories import START, by_staff, make_customer, make_invoice, noon
 from waterline.access.keys import create_key
 from waterline.jobs import handlers

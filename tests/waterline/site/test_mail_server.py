@@ -10,8 +10,8 @@ from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 from pypdf import PdfReader
 
-from billing.details import update_seller
 from billing.models.mail import InvoiceMail
+from billing.parties.details import update_seller
 from tests.commands import Waterline, free_port
 from tests.factories import START, by_staff, make_customer, make_invoice, noon
 

@@ -7,8 +7,9 @@ from rest_framework import serializers
 
 from billing.accounts import promotions, receive, reminders
 from billing.accounts import write_off as write_offs
-from billing.accounts.statement import KINDS, Statement, statement_of
 from billing.accounts.summary import AccountSummary, account_of
+from billing.closing.promotions import with_what_is_left
+from billing.journal.statement import KINDS, Statement, statement_of
 from billing.models import Invoice, Promotion, Receipt, WriteOff
 from billing.models.account import ReminderState
 from customers.models import Customer
@@ -215,7 +216,7 @@ def reverse_payment(call: Call, receipt: Receipt) -> Receipt:
 )
 def list_promotions(call: Call, customer: Customer) -> object:
     """List promotions."""
-    return promotions.with_what_is_left(customer.promotions.all())
+    return with_what_is_left(customer.promotions.all())
 
 
 @routes.add("POST", "customers/{customer}/credits", body=NewPromotion, reply=PromotionSerializer, status=201)
@@ -234,7 +235,7 @@ def reverse_promotion(call: Call, promotion: Promotion) -> object:
 
 
 def _shown(promotion: Promotion) -> Any:
-    return promotions.with_what_is_left(Promotion.objects.filter(pk=promotion.pk)).get()
+    return with_what_is_left(Promotion.objects.filter(pk=promotion.pk)).get()
 
 
 @routes.add("GET", "invoices/{invoice}/write-offs", query=Page, reply=WriteOffSerializer, order=["-id"])

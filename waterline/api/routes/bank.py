@@ -11,7 +11,7 @@ from waterline.api.operation import Call, Routes
 from waterline.api.paging import Page, choice
 from waterline.api.routes.imports import Upload
 from waterline.api.serializers import Reason, StrictModelSerializer, StrictSerializer
-from waterline.files.bank import ROLES
+from waterline.files.bank.rows import ROLES
 from waterline.imports import bank
 
 routes = Routes("Bank payments")

@@ -6,9 +6,9 @@ from typing import Any
 
 from django.db.models import Prefetch
 
-from billing import price_lists
+from billing.corrections.previews import preview_prices
 from billing.models import PriceList, PriceListVersion
-from billing.previews import preview_prices
+from billing.prices import publish
 from customers.common.errors import blaming
 from pricing.list_price import ListPrice
 from waterline.api.fields import Day, Document, Text
@@ -72,7 +72,7 @@ def list_price_lists(call: Call) -> object:
 @routes.add("POST", "price-lists", body=NewPriceList, reply=PriceListSerializer, status=201)
 def create_price_list(call: Call) -> PriceList:
     """Add a price list."""
-    return price_lists.create_price_list(**call.data, **call.by)
+    return publish.create_price_list(**call.data, **call.by)
 
 
 @routes.add("GET", "price-lists/{price_list}", reply=PriceListSerializer, customer=True)
@@ -95,7 +95,7 @@ def publish_prices(call: Call, price_list: PriceList) -> object:
     Back-dated ones start a billing run, which prices the charged days again.
     If a preview is too much work for a request, the reply is 202 with a job, whose result is the preview.
     """
-    return _change_prices(call, price_lists.publish_prices, price_list, price_list=price_list)
+    return _change_prices(call, publish.publish_prices, price_list, price_list=price_list)
 
 
 @routes.add(
@@ -112,14 +112,14 @@ def withdraw_prices(call: Call, price_list: PriceList, version: PriceListVersion
     """
     if version.price_list_id != price_list.pk:
         raise Problem(404, f"{price_list.code} has no version with the id {version.pk}.")
-    return _change_prices(call, price_lists.withdraw_prices, price_list, version=version)
+    return _change_prices(call, publish.withdraw_prices, price_list, version=version)
 
 
 def _change_prices(call: Call, action: Callable[..., Any], price_list: PriceList, /, **given: Any) -> object:
     previewing = call.data.pop("preview", False)
     run = partial(action, **given, **call.data, **call.by)
     if previewing:
-        if price_lists.contracts_on(price_list)[CONTRACTS_IN_A_REQUEST:].exists():
+        if publish.contracts_on(price_list)[CONTRACTS_IN_A_REQUEST:].exists():
             return accepted(call, _start_preview(call, price_list, given.get("version")))
         return preview_prices(run, price_list, now=call.now)
     version = run()

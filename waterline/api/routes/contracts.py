@@ -2,7 +2,9 @@
 
 from rest_framework import serializers
 
-from billing.contracts import end, extras, holds, mend, terms
+from billing.charges import holds
+from billing.contracts import end, extras, terms
+from billing.corrections import mend
 from billing.models import Charge, Contract, PriceList
 from waterline.api.fields import Day, Exact, Reference, Text
 from waterline.api.operation import Call, Routes

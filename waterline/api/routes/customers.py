@@ -4,10 +4,16 @@ from datetime import date
 
 from rest_framework import serializers
 
-from billing.details import SELLER_DETAILS, add_customer, update_customer, update_seller, withdraw_tax_change
 from billing.invoices.numbers import MAX_NUMBER, next_number
 from billing.models import Seller
-from billing.tax_changes import reverse_charge_obstacle
+from billing.parties.details import (
+    SELLER_DETAILS,
+    add_customer,
+    update_customer,
+    update_seller,
+    withdraw_tax_change,
+)
+from billing.parties.tax import reverse_charge_obstacle
 from customers import register
 from customers.models import Customer
 from customers.tax_terms import Treatment

@@ -8,10 +8,12 @@ from django.http import HttpResponse, StreamingHttpResponse
 from django.utils.http import content_disposition_header
 from rest_framework import serializers
 
+from billing.accounts import pay
+from billing.closing import drafts, periods
+from billing.corrections import documents
 from billing.documents import e_invoice, pdf, spreadsheet
-from billing.invoices import correct, gather, issue, pay
 from billing.models import Charge, Contract, Invoice, Payment
-from billing.outbox.items import delivery_of
+from billing.models.outbox import delivery_of
 from customers.common.errors import Conflict
 from customers.days import DAY, Calendar
 from customers.models import Customer
@@ -160,9 +162,9 @@ def list_invoices(call: Call) -> object:
 
 
 @routes.add("GET", "contracts/{contract}/invoice-preview", reply=InvoicePreviewSerializer)
-def preview_invoice(call: Call, contract: Contract) -> gather.InvoicePreview:
+def preview_invoice(call: Call, contract: Contract) -> periods.InvoicePreview:
     """Preview the next invoice, as it stands."""
-    preview = gather.preview_invoice(contract=contract, now=call.now)
+    preview = periods.preview_invoice(contract=contract, now=call.now)
     if preview is None:
         raise Conflict("Every charge is on an invoice already.")
     for charge in preview.charges:
@@ -179,7 +181,7 @@ def get_invoice(call: Call, invoice: Invoice) -> Invoice:
 @routes.add("DELETE", "invoices/{invoice}", status=204)
 def discard_draft(call: Call, invoice: Invoice) -> None:
     """Discard a draft. Its lines go on the next invoice."""
-    issue.discard_draft(invoice=invoice, **call.by)
+    drafts.discard_draft(invoice=invoice, **call.by)
 
 
 @routes.add(
@@ -209,7 +211,7 @@ def get_xml(call: Call, invoice: Invoice) -> HttpResponse:
 @routes.add("POST", "invoices/{invoice}/issue", reply=InvoiceSerializer)
 def issue_invoice(call: Call, invoice: Invoice) -> Invoice:
     """Issue a draft."""
-    return issue.issue_invoice(invoice=invoice, **call.by)
+    return drafts.issue_invoice(invoice=invoice, **call.by)
 
 
 @routes.add(
@@ -232,7 +234,7 @@ def void_invoice(call: Call, invoice: Invoice) -> Invoice:
 
     Its sum is forgiven, unless it is reissued.
     """
-    return correct.void_invoice(invoice=invoice, **call.data, **call.by)
+    return documents.void_invoice(invoice=invoice, **call.data, **call.by)
 
 
 @routes.add("POST", "invoices/{invoice}/credit", body=Credit, reply=InvoiceSerializer, status=201)
@@ -241,7 +243,7 @@ def credit_invoice(call: Call, invoice: Invoice) -> Invoice:
 
     The reply is the credit note.
     """
-    return correct.credit_invoice(invoice=invoice, **call.data, **call.by)
+    return documents.credit_invoice(invoice=invoice, **call.data, **call.by)
 
 
 @routes.add("POST", "invoices/{invoice}/reinstate", body=Reinstatement, reply=InvoiceSerializer)
@@ -250,7 +252,7 @@ def reinstate(call: Call, invoice: Invoice) -> object:
 
     The next invoice bills it again.
     """
-    return call.do(correct.reinstate, invoice.customer, invoice=invoice)
+    return call.do(documents.reinstate, invoice.customer, invoice=invoice)
 
 
 @routes.add("GET", "exports/invoices.csv", query=ExportFilters, responses=_file("text/csv"), customer=True)

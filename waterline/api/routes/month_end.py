@@ -8,7 +8,7 @@ from typing import Any
 from django.http import StreamingHttpResponse
 from rest_framework import serializers
 
-from billing.journal import export
+from billing.documents import journal
 from billing.journal.figures import Figures, figures_of
 from billing.journal.months import month_end, parse_month
 from billing.models.month import AGES, Ageing, Month
@@ -143,13 +143,13 @@ def list_ageing(call: Call) -> object:
 @routes.add("GET", "exports/journal.csv", query=BookedDays, responses=_CSV, customer=True)
 def export_journal(call: Call) -> StreamingHttpResponse:
     """Export the double-entry journal as CSV."""
-    return _export(call, export.journal_csv, "journal.csv")
+    return _export(call, journal.journal_csv, "journal.csv")
 
 
 @routes.add("GET", "exports/payments.csv", query=BookedDays, responses=_CSV, customer=True)
 def export_payments(call: Call) -> StreamingHttpResponse:
     """Export payments, refunds and reversals as CSV."""
-    return _export(call, export.payments_csv, "payments.csv")
+    return _export(call, journal.payments_csv, "payments.csv")
 
 
 def _export(call: Call, write: Callable[..., Iterator[str]], name: str) -> StreamingHttpResponse:

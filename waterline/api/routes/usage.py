@@ -4,8 +4,8 @@ from functools import partial
 
 from rest_framework import serializers
 
-from billing.previews import preview
-from billing.unbilled import unbilled_usage
+from billing.contracts.unbilled import unbilled_usage
+from billing.corrections.previews import preview
 from customers import usage
 from customers.common.errors import Refused
 from customers.models import Customer, Resource, UsageDay

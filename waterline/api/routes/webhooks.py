@@ -3,9 +3,9 @@
 from rest_framework import serializers
 
 from billing.models.outbox import Delivery, WebhookEndpoint
-from billing.outbox import retry
-from billing.webhooks import endpoints
-from billing.webhooks.events import EVENTS
+from billing.outgoing.outbox import retry
+from billing.outgoing.webhooks import endpoints
+from billing.queues.webhooks import EVENTS
 from waterline.api.fields import Document, Reference, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import CustomerPage, Page, choice

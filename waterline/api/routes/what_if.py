@@ -7,7 +7,7 @@ from django.http import JsonResponse
 from rest_framework import serializers
 
 import pricing.revenue
-from billing.contracts.lookup import current_contract
+from billing.common.contracts import current_contract
 from billing.models import Contract, PriceList
 from billing.models.contract import PRICING_TERMS
 from billing.schedules.effort import IN_A_JOB, IN_A_REQUEST, TooMuchWork, check_effort

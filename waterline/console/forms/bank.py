@@ -5,8 +5,8 @@ from typing import Any
 
 from django import forms
 
-from waterline.files import names
-from waterline.files.bank import ROLES, BankTable
+from waterline.files.bank.rows import ROLES, BankTable
+from waterline.files.cells import names
 from waterline.presentation.forms.fields import CurrencyField
 
 _ROWS, _CELL = 8, 200

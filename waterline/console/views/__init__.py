@@ -1,1 +1,1 @@
-"""One module for each screen or model."""
+"""One folder for each subject, with its `urls.py`, and in it one module for each screen."""

@@ -5,9 +5,9 @@ from typing import Any
 from django.http import HttpResponse
 from django.urls import reverse
 
-from billing.accounts.pay_link import pay_url
 from billing.accounts.summary import AccountSummary
 from billing.models import Seller
+from billing.outgoing.pay_link import pay_url
 from waterline.portal.pages import Visit, member_page
 from waterline.presentation import accounts
 from waterline.presentation.tables import Table

@@ -11,7 +11,7 @@ from billing.accounts.summary import account_of
 from billing.charges.preview import running_charge
 from billing.models.contract import WATERLINE
 from billing.models.invoice import AMOUNT_DUE
-from billing.notices.dormant import latest_dormancy
+from billing.outgoing.notices.dormant import latest_dormancy
 from billing.revenue.days import revenue_days
 from billing.spend.month import month_bills
 from customers.common.errors import Refused

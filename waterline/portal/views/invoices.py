@@ -10,7 +10,6 @@ from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404
 from django.utils.http import content_disposition_header
 
-from billing.accounts.pay_link import pay_url
 from billing.charges.explain import explain
 from billing.documents.e_invoice import obstacle_to_xml, render_xml
 from billing.documents.lines import charges_of, usage_words
@@ -19,8 +18,9 @@ from billing.documents.spreadsheet import invoices_csv, lines_csv
 from billing.invoices.items import resources_as_named
 from billing.models import Charge, Invoice, Seller
 from billing.models.invoice import AMOUNT_DUE
-from billing.outbox.items import delivery_of
-from billing.statuses import invoice_word
+from billing.models.outbox import delivery_of
+from billing.outgoing.pay_link import pay_url
+from billing.words.statuses import invoice_word
 from customers.common.errors import Refused
 from customers.countries import countries
 from customers.days import FIRST_DAY, LAST_DAY

@@ -4,7 +4,7 @@ from datetime import date
 
 from django.http import HttpResponse
 
-from billing.price_book import PriceBook
+from billing.prices.lookup import PriceLists
 from pricing.exact import text
 from waterline.portal.pages import Visit, member_page
 from waterline.presentation.calculator import quantity_field, sample_month
@@ -17,13 +17,15 @@ def prices(visit: Visit) -> HttpResponse:
     contract, currency = visit.contract, visit.customer.currency
     if contract is None or contract.ended:
         return visit.show("prices")
-    book, day = PriceBook.of([contract]), max(visit.today, contract.starts_on)
-    list_price, change = book.list_price_for(contract, day), book.next_change(contract, day)
+    known, day = PriceLists.of([contract]), max(visit.today, contract.starts_on)
+    list_price, change = known.list_price_for(contract, day), known.next_change(contract, day)
     days = [day, change] if change < (contract.ends_on or date.max) else [day]
     lists = [
         {
             "starts_on": each,
-            "table": price_table(book.list_price(book.version_for(contract, each).pk, borrowed={}), currency),
+            "table": price_table(
+                known.list_price(known.version_for(contract, each).pk, borrowed={}), currency
+            ),
             "discount": text(contract.discount_on(each)) if contract.discount_on(each) else "",
         }
         for each in days

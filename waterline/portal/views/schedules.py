@@ -10,7 +10,7 @@ from django.shortcuts import get_object_or_404
 from billing.charges.explain import explain
 from billing.charges.preview import price_day
 from billing.models import Schedule
-from billing.price_book import list_price_on
+from billing.prices.lookup import list_price_on
 from billing.schedules.decide import accept_schedule, reject_schedule
 from billing.schedules.what_if import backtest_in_a_request, basis_of
 from customers.common.errors import Refused, blaming

@@ -3,7 +3,7 @@
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
-from billing.details import update_customer
+from billing.parties.details import update_customer
 from customers.common.errors import Refused
 from waterline.access import accounts, members
 from waterline.access.keys import create_key, revoke_key

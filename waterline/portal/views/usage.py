@@ -10,8 +10,7 @@ from django.urls import reverse
 from django.utils.html import format_html
 
 from billing.models.spend_alert import SpendAlert
-from billing.notices.spend_alert import notice_for
-from billing.spend.alert import set_spend_alert
+from billing.spend.alert import notice_for, set_spend_alert
 from billing.spend.forecast import forecast
 from billing.spend.month import MonthBill, month_bills
 from customers.common.errors import Refused

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from decimal import Decimal
 from typing import SupportsFloat, TypeVar
 
-from billing.balance_words import HEADING
+from billing.words.balance import HEADING
 from pricing.backtest import Backtest
 from pricing.backtest.invoices import UNITS
 from pricing.history import History

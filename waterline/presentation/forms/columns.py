@@ -6,8 +6,9 @@ from typing import Any
 
 from django import forms
 
-from waterline.files import ReadOptions, names
-from waterline.files.numbers import looks_like_number
+from waterline.files import ReadOptions
+from waterline.files.cells import names
+from waterline.files.cells.numbers import looks_like_number
 
 # Each of these is the option ROLE_column, and so can be given to one column only.
 ROLES = {

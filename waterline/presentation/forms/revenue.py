@@ -8,7 +8,7 @@ from typing import Any
 from django import forms
 from django.utils.html import format_html, format_html_join
 
-from billing.price_book import list_price_on
+from billing.prices.lookup import list_price_on
 from customers.common.errors import Refused
 from customers.days import DAY
 from customers.models import Customer, Resource, RevenueReport

@@ -1,0 +1,56 @@
+"""Issuing and discarding drafts."""
+
+from datetime import datetime
+
+from django.db.models import Min
+
+from billing.closing.days import correct_customers
+from billing.invoices.handling import handling
+from billing.invoices.lines import read_lines, write_lines
+from billing.invoices.paying import apply_credit
+from billing.invoices.rates import add_tax
+from billing.invoices.stamp import publish, stamp
+from billing.models import Invoice
+from customers.audit_record import record
+from customers.common.errors import Conflict
+
+Stage = Invoice.Stage
+
+
+def issue_invoice(*, invoice: Invoice, actor: str, now: datetime) -> Invoice:
+    """Issue a draft, with today's details, and the tax terms now on record for each day."""
+    with handling(invoice) as invoice:
+        _check_draft(invoice)
+        # A held account's corrections may be the very thing that cannot be priced.
+        if not invoice.customer.contracts.exclude(held_at=None).exists():
+            correct_customers([invoice.customer_id], now)
+            invoice.refresh_from_db()
+        if invoice.stage == Stage.DRAFT:
+            drafts = read_lines([invoice])
+            add_tax(drafts, now=now)
+            write_lines(drafts, replace=True)
+            stamp([invoice], now=now)
+            invoice.save()
+            publish([invoice], now=now)
+            apply_credit([invoice.customer_id], now=now)
+            invoice.refresh_from_db(fields=["paid"])
+        record("invoice.issued", invoice, actor=actor, now=now)
+    return invoice
+
+
+def discard_draft(*, invoice: Invoice, actor: str, now: datetime) -> None:
+    """Its lines go on the contract's next invoice. It had no number, so it leaves no gap."""
+    with handling(invoice) as invoice:
+        _check_draft(invoice)
+        contract = invoice.contract
+        first = invoice.lines.aggregate(first=Min("charge__sequence"))["first"]
+        contract.invoiced_sequence = min(contract.invoiced_sequence, first - 1)
+        contract.next_invoice_on = contract.next_invoice_on or contract.next_day
+        contract.save(update_fields=["invoiced_sequence", "next_invoice_on"])
+        record("invoice.discarded", invoice, actor=actor, now=now)
+        invoice.delete()
+
+
+def _check_draft(invoice: Invoice) -> None:
+    if invoice.stage != Stage.DRAFT:
+        raise Conflict(f"{invoice} is not a draft.")

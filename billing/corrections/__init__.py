@@ -1,0 +1,1 @@
+"""What staff do about a mistake, and previews of its effect."""

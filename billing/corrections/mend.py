@@ -1,0 +1,21 @@
+"""Mending an account that release 1.0.0 left wrong, by forgetting a void or a credit."""
+
+from datetime import datetime
+
+from billing.closing.days import correct_customers
+from billing.common.contracts import editing
+from billing.models import Contract
+from customers.audit_record import record
+from customers.common.errors import Conflict
+
+
+def mend_contract(*, contract: Contract, actor: str, now: datetime) -> Contract:
+    """Post what the audit warns of. It goes on the next invoice, and nothing stored is changed."""
+    with editing(contract) as contract:
+        before = contract.last_sequence
+        correct_customers([contract.customer_id], now, review=[contract.pk], mend=True)
+        contract.refresh_from_db()
+        if contract.last_sequence == before:
+            raise Conflict("There is nothing to mend: the contract's books follow the rules.")
+        record("contract.mended", contract, actor=actor, now=now)
+    return contract

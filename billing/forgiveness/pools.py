@@ -1,0 +1,183 @@
+"""What days are owed for, once something has been forgiven on them."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from billing.models import Charge, Contract, Forgiveness
+from billing.models.charge import FIRST_RULES, Subject
+from billing.prices.lookup import PriceLists
+from customers.common.bulk import among
+from customers.days import days_between, month_of
+from pricing.exact import ZERO
+
+Kind = Charge.Kind
+# A subject and a day. All extras are one, with no day.
+Key = tuple[str, date | None]
+
+
+class Posted(NamedTuple):
+    """The sums of a charge, light enough to read a contract's whole history."""
+
+    sequence: int
+    kind: str
+    against: str
+    day: date
+    list_amount: Decimal
+    amount: Decimal
+    billed: Decimal
+    rules: int
+
+    @property
+    def subject(self) -> str:
+        return Charge.subject_of(self.kind, self.against)
+
+
+def read_postings(contract_ids: Sequence[int]) -> defaultdict[int, list[Posted]]:
+    postings = defaultdict(list)
+    if contract_ids:
+        charges = Charge.objects.filter(contract__in=among(contract_ids)).order_by("sequence")
+        for key, *columns in charges.values_list("contract", *Posted._fields):
+            postings[key].append(Posted(*columns))
+    return postings
+
+
+Postings = Sequence[Posted | Charge]
+
+
+def key_of(posted: Posted | Charge) -> Key:
+    return posted.subject, None if posted.subject == Subject.EXTRAS else posted.day
+
+
+@dataclass
+class _Tally:
+    """What some days cost, less what was forgiven. A correction that lowers them is first set against that.
+
+    So with 990 of 1,000 credited, the customer owes 10 for any cost from 10 to 1,000.
+    """
+
+    cost: Decimal = ZERO
+    forgiven: Decimal = ZERO
+    # What staff left standing when they last forgave, plus new days since. Only a lower cost goes below it.
+    standing: Decimal = ZERO
+
+    @property
+    def owed(self) -> Decimal:
+        return max(self.cost - self.forgiven, min(self.cost, self.standing))
+
+    def add(self, amount: Decimal, *, correction: bool) -> Decimal:
+        """Like `forgive`, it returns the change in what is owed."""
+        before = self.owed
+        self.cost += amount
+        if not correction:
+            self.standing = max(self.standing + self.owed - before, ZERO)
+        return self.owed - before
+
+    def forgive(self, amount: Decimal) -> Decimal:
+        before = self.owed
+        if amount > 0:
+            self.standing = max(before - amount, ZERO)
+        self.forgiven = max(self.forgiven + amount, ZERO)
+        return self.owed - before
+
+
+@dataclass(eq=False)
+class Pool:
+    """What shares a forgiven sum: an invoice's days, a day's settlements, or all extras.
+
+    On a monthly list a correction moves money between days, so the month is a pool too, and those
+    above are its `parts`. Say 1 March cost 100 and was voided, and 2 March crosses a volume tier and costs -40.
+    The parts alone would come to -40. The month stops at 0, so a gift is never paid out.
+    """
+
+    subject: str
+    days: set[date] = field(default_factory=set)
+    rows: list[Forgiveness] = field(default_factory=list)
+    parts: list["Pool"] = field(default_factory=list)
+
+    @property
+    def keys(self) -> list[Key]:
+        return [(self.subject, day) for day in self.days or [None]]  # type: ignore[list-item]
+
+    def holds(self, posted: Posted | Charge) -> bool:
+        return posted.subject == self.subject and (not self.days or posted.day in self.days)
+
+    def inherited(self, postings: Postings) -> bool:
+        """Release 1.0.0 forgave it, and nothing has corrected it since. Only staff may mend what is wrong."""
+        corrected = any(
+            p.rules > FIRST_RULES and p.kind == Kind.ADJUSTMENT and self.holds(p) for p in postings
+        )
+        return bool(self.rows) and not corrected and all(row.rules == FIRST_RULES for row in self.rows)
+
+    def cost(self, postings: Postings, column: str = "amount") -> Decimal:
+        return sum((getattr(p, column) for p in postings if p.kind != Kind.OFFSET and self.holds(p)), ZERO)
+
+    def owed(self, postings: Postings, column: str = "amount") -> Decimal:
+        """By `amount` it is what is owed now, and by `list_amount` what is owed once the balance is settled."""
+        if self.parts:
+            return max(self.sum_of_parts(postings, column), min(self.cost(postings, column), ZERO))
+        undone = {row.reinstates_id for row in self.rows}
+        steps: list[tuple[int, int, Posted | Charge | Forgiveness]] = [
+            *((p.sequence, 0, p) for p in postings if p.kind != Kind.OFFSET and self.holds(p)),
+            *(
+                (r.after_sequence, r.pk, r)
+                for r in self.rows
+                if r.pk and r.pk not in undone and not r.reinstates_id
+            ),
+        ]
+        # A promotion covers its own day alone, and a void or credit shares what the promotions leave.
+        tally, days = _Tally(), defaultdict[date, _Tally](_Tally)
+        for _, _, step in sorted(steps, key=lambda step: step[:2]):
+            if not isinstance(step, Forgiveness):
+                day, correction = days[step.day], step.kind != Kind.DAY
+                tally.add(day.add(getattr(step, column), correction=correction), correction=correction)
+            elif step.promotion_id:
+                tally.add(days[step.days[0]].forgive(step.forgiven), correction=True)
+            else:
+                tally.forgive(step.forgiven + (step.deferred if column == "list_amount" else ZERO))
+        return tally.cost - tally.forgiven if self.subject == Subject.EXTRAS else tally.owed
+
+    def sum_of_parts(self, postings: Postings, column: str = "amount") -> Decimal:
+        less = sum(part.cost(postings, column) - part.owed(postings, column) for part in self.parts)
+        return self.cost(postings, column) - less
+
+    def set_off(self, postings: Postings) -> Decimal:
+        """How much of what was forgiven has made up for a lower cost."""
+        return max(self.owed(postings) - self.cost(postings) + sum(row.forgiven for row in self.rows), ZERO)
+
+    def on_the_bill(self, postings: Postings, column: str = "amount") -> Decimal:
+        posted = sum((getattr(posted, column) for posted in postings if self.holds(posted)), ZERO)
+        return posted - sum(row.removed for row in self.rows)
+
+    def shortfall(self, postings: Postings) -> tuple[Decimal, Decimal]:
+        """The list amount and the amount that the postings lack."""
+        amount = self.owed(postings) - self.on_the_bill(postings)
+        if self.subject != Subject.DAYS:
+            return amount, amount
+        return self.owed(postings, "list_amount") - self.on_the_bill(postings, "list_amount"), amount
+
+
+def pools_of(contract: Contract, rows: Iterable[Forgiveness], lists: PriceLists) -> list[Pool]:
+    pools = []
+    for pool in _merged(Pool(row.subject, set(row.days), [row]) for row in rows):
+        months = {month_of(day) for day in pool.days} if pool.subject == Subject.DAYS else ()
+        days = {
+            day for month in months if lists.by_the_month(contract, month[0]) for day in days_between(*month)
+        }
+        pools.append(Pool(pool.subject, pool.days | days, list(pool.rows), [pool]) if days else pool)
+    return _merged(pools)
+
+
+def _merged(pools: Iterable[Pool]) -> list[Pool]:
+    """Those that share a day become one."""
+    holding: dict[Key, Pool] = {}
+    for pool in pools:
+        for other in dict.fromkeys(holding[key] for key in pool.keys if key in holding):
+            pool = Pool(
+                pool.subject, other.days | pool.days, other.rows + pool.rows, other.parts + pool.parts
+            )
+        holding.update(dict.fromkeys(pool.keys, pool))
+    return list(dict.fromkeys(holding.values()))

@@ -1,0 +1,1 @@
+"""Sending what `billing.queues` has queued: mail, notices, webhooks and amounts for platforms."""

@@ -1,0 +1,64 @@
+"""The message that carries an invoice, or a digest of several."""
+
+from collections.abc import Sequence
+from typing import Any
+from uuid import uuid4
+
+from django.core.mail import EmailMessage
+from django.template.loader import render_to_string
+from django.urls import reverse
+
+from billing.documents.pdf import file_name, long_date, period_of, render_pdf, title_of
+from billing.invoices.records import InvoiceRecords
+from billing.models import Invoice, Seller
+from billing.outgoing.pay_link import pay_url
+from billing.queues.mail import wants_mail
+from customers.common.money import format_money
+from customers.common.options import options
+
+
+class _Multipart(EmailMessage):
+    def message(self, **options: Any) -> Any:
+        message = super().message(**options)
+        # If Python chooses the MIME boundary, it compiles a pattern for each message and searches the attachments.
+        message.set_boundary(f"=_{uuid4().hex}")
+        return message
+
+
+def invoice_message(
+    queued: Sequence[Invoice], records: InvoiceRecords, seller_today: Seller
+) -> EmailMessage | None:
+    """For invoices of one customer. None where all are void, or the customer no longer wants mail."""
+    invoices = [invoice for invoice in queued if invoice.stage != Invoice.Stage.VOID]
+    if not invoices or not wants_mail(invoices[0].customer):
+        return None
+    latest, site = invoices[-1], options().SITE_URL.rstrip("/")
+    seller = latest.seller
+    subject = (
+        f"{title_of(latest)} {latest.number}" if len(invoices) == 1 else f"Your {len(invoices)} invoices"
+    )
+    context = {
+        "customer": latest.customer.name,
+        "seller": seller,
+        "documents": [
+            {
+                "name": f"{title_of(invoice)} {invoice.number}",
+                "period": period_of(invoice),
+                "total": format_money(invoice.total, invoice.currency),
+                "due_on": long_date(invoice.due_on) if invoice.due_on and invoice.amount_due > 0 else "",
+                "pay_url": pay_url(invoice, seller_today),
+            }
+            for invoice in invoices
+        ],
+        "portal": site and site + reverse("waterline_portal:home"),
+    }
+    return _Multipart(
+        # A name may hold a line break, which has no place in a header.
+        subject=" ".join(f"{subject} from {seller['name']}".split()) if seller["name"] else subject,
+        body=render_to_string("waterline/mail/invoices.txt", context),
+        to=[latest.customer.email],
+        reply_to=[seller["email"]] if seller["email"] else None,
+        attachments=[
+            (file_name(invoice), render_pdf(invoice, records), "application/pdf") for invoice in invoices
+        ],
+    )

@@ -1,0 +1,1 @@
+"""The details of the seller and of a customer."""

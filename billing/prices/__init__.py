@@ -1,0 +1,1 @@
+"""Price lists and their versions, and finding a day's prices."""

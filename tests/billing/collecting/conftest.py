@@ -1,3 +1,0 @@
-from tests.billing.corrections.conftest import office
-
-__all__ = ["office"]

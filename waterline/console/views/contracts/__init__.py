@@ -1,0 +1,1 @@
+"""Contracts, their charges, and corrections."""

@@ -1,0 +1,1 @@
+"""The dashboard, search, and the digest."""

@@ -1,0 +1,169 @@
+"""For the accountant: month end, the ageing list, and their exports."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from django.db.models import Q
+from django.http import Http404, HttpResponse
+from django.http.response import HttpResponseBase
+from django.utils.dateformat import format as format_date
+
+from billing.documents.journal import journal_csv, payments_csv
+from billing.journal import months
+from billing.journal.figures import Figures, figures_of
+from billing.models.month import AGES, Ageing, Month
+from customers.common.errors import Refused
+from customers.common.money import format_money
+from customers.days import month_of
+from waterline.console.navigation import url
+from waterline.console.pages import Visit, staff_page
+from waterline.console.tables import customer_link, searched, whole_number
+from waterline.presentation.cells import badge, day, moment
+from waterline.presentation.downloads import CsvDownload
+from waterline.presentation.pages import PAGE_SIZE
+from waterline.presentation.tables import Table
+
+AGE_LABELS = dict(
+    zip(AGES, ("Not due yet", "1 to 30 days", "31 to 60 days", "61 to 90 days", "Over 90 days"), strict=True)
+)
+MOVEMENTS = {
+    "opening": "Receivable at the start",
+    "invoiced": "+ Invoiced",
+    "credited": "\N{MINUS SIGN} Credit notes",
+    "voided": "\N{MINUS SIGN} Voided",
+    "paid": "\N{MINUS SIGN} Paid, less refunds",
+    "written_off": "\N{MINUS SIGN} Written off",
+    "receivable": "= Receivable",
+}
+OWED = {**AGE_LABELS, "credit": "\N{MINUS SIGN} Credit held", "receivable": "= Receivable"}
+BESIDE = {
+    "balance_lent": "Deferred: charged below list price",
+    "balance_prepaid": "Paid ahead: charged above list price",
+    "balance": "Deferred, less paid ahead",
+    "promotions": "Promotions left",
+    "forwarded": "Forwarded to other platforms",
+}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One currency's figures, as they are shown."""
+
+    currency: str
+    movements: Table
+    owed: Table
+    taxes: Table
+    beside: Table
+
+
+def _month(visit: Visit) -> Month:
+    asked = visit.request.GET.get("month")
+    try:
+        month = months.month_end(starts_on=months.parse_month(asked) if asked else None, now=visit.now)
+    except Refused:
+        raise Http404 from None
+    if month is None:
+        raise Http404
+    return month
+
+
+def _name(month: Month) -> str:
+    return format_date(month.starts_on, "F Y")
+
+
+def _about(month: Month) -> dict[str, object]:
+    """What both pages say of their month."""
+    if month.closed_at:
+        state = f"Closed on {moment(month.closed_at)}, so these figures never change."
+    else:
+        state = f"As of {moment(month.refreshed_at)}. The month closes by itself once it has ended in UTC."
+    every = Month.objects.only("starts_on").order_by("-starts_on")
+    return {
+        "badge": badge("closed" if month.closed_at else "pending", "Closed" if month.closed_at else "Open"),
+        "lead": f"{state} Ages are days past the due date, on {day(month.aged_on)}.",
+        "month": str(month),
+        "months": [(str(one), _name(one)) for one in every],
+    }
+
+
+def _sheet(figures: Figures) -> Sheet:
+    def money(*names: str) -> list[str]:
+        return [format_money(getattr(figures, name), figures.currency) for name in names]
+
+    def table(header: Sequence[str], labels: dict[str, str]) -> Table:
+        return Table(header, list(zip(labels.values(), money(*labels), strict=True)))
+
+    taxes = [
+        [tax.label, *(format_money(amount, figures.currency) for amount in (tax.base, tax.amount))]
+        for tax in figures.taxes
+    ]
+    taxes += [["All sales", *money("revenue", "tax")]] if taxes else []
+    taxes += [["Within write-offs", "", *money("tax_written_off")]] if figures.tax_written_off else []
+    return Sheet(
+        figures.currency,
+        table(["This month", ">With tax"], MOVEMENTS),
+        table(["Past due by", ">With tax"], OWED),
+        Table(["Rate", ">Before tax", ">Tax"], taxes, "Nothing was invoiced."),
+        table(["Not in the receivable", ">Before tax"], BESIDE),
+    )
+
+
+@staff_page()
+def month_end(visit: Visit) -> HttpResponse:
+    month = _month(visit)
+    links = {
+        "Ageing by customer": "ageing",
+        "Export journal": "journal_csv",
+        "Export payments": "payments_csv",
+    }
+    return visit.show(
+        "month_end",
+        f"Month end: {_name(month)}",
+        buttons=[(label, f"{url(name)}?month={month}") for label, name in links.items()],
+        sheets=[_sheet(figures) for figures in figures_of(month)],
+        **_about(month),
+    )
+
+
+@staff_page()
+def ageing(visit: Visit) -> HttpResponse:
+    month, query = _month(visit), visit.request.GET.copy()
+    after = whole_number(query.get("after", "")) or 0
+    found = month.ageing.filter(rank__gt=after).select_related("customer").order_by("rank")
+    if text := searched(visit.request):
+        found = found.filter(Q(customer__name__icontains=text) | Q(customer__external_id=text))
+    if currency := query.get("currency", "").replace("\0", ""):
+        found = found.filter(currency=currency)
+    rows = list(found[: PAGE_SIZE + 1])
+    query["after"] = str(rows[-2].rank) if len(rows) > PAGE_SIZE else ""
+    return visit.show(
+        "ageing",
+        f"Ageing: {_name(month)}",
+        back=("Month end", f"{url('month_end')}?month={month}"),
+        table=Table(
+            ["Customer", *(f">{label}" for label in AGE_LABELS.values()), ">Left to pay", ">Credit held"],
+            [_ageing_row(row) for row in rows[:PAGE_SIZE]],
+            "No customer here owes anything, or holds credit.",
+        ),
+        currencies=sorted(month.figures["currencies"]),
+        following=f"?{query.urlencode()}" if query["after"] else "",
+        **_about(month),
+    )
+
+
+def _ageing_row(row: Ageing) -> list[str]:
+    amounts = (getattr(row, name) for name in (*AGES, "due", "credit"))
+    return [customer_link(row.customer), *(format_money(x, row.currency) if x else "—" for x in amounts)]
+
+
+@staff_page()
+def export(visit: Visit, payments: bool = False) -> HttpResponseBase:
+    """Of one month, or else of all time."""
+    asked = visit.request.GET.get("month")
+    try:
+        since, until = month_of(months.parse_month(asked)) if asked else (None, None)
+    except Refused as error:
+        return visit.refused(error, "month_end")
+    name = "-".join(filter(None, ["payments" if payments else "journal", asked]))
+    export = payments_csv if payments else journal_csv
+    return CsvDownload(export(since=since, until=until, now=visit.now), f"{name}.csv")

@@ -1,0 +1,225 @@
+"""Reading and exporting invoices."""
+
+from dataclasses import replace
+from datetime import date, datetime
+
+from django.db.models import Case, Q, QuerySet, Sum, Value, When
+from django.db.models.functions import Coalesce
+from django.http import HttpResponse, HttpResponseRedirect
+from django.http.response import HttpResponseBase
+from django.shortcuts import get_object_or_404
+from django.utils.html import format_html
+from django.utils.http import content_disposition_header
+
+from billing.documents.e_invoice import render_xml
+from billing.documents.lines import charges_of
+from billing.documents.pdf import file_name, render_pdf
+from billing.documents.spreadsheet import invoices_csv, lines_csv
+from billing.invoices.paying import paid_from_account
+from billing.models import Forgiveness, Invoice, Payment
+from billing.models.invoice import AMOUNT_DUE, INVOICE_DATE
+from billing.models.mail import InvoiceMail
+from billing.models.outbox import delivery_of
+from billing.words.statuses import invoice_word, labels
+from customers.common.errors import Refused
+from customers.common.money import format_money
+from pricing.exact import ZERO
+from waterline.console.filters import Filterable, Filters
+from waterline.console.navigation import url
+from waterline.console.owing import local_today, overdue_invoices
+from waterline.console.pages import Visit, staff_page
+from waterline.console.search import numbered
+from waterline.console.tables import Listing, customer_link, link, listed
+from waterline.console.views.contracts.charges import CHARGE_HEADER, charge_row
+from waterline.console.views.outgoing.forwarded import platform_facts
+from waterline.presentation.cells import day, moment, word_badge
+from waterline.presentation.downloads import CsvDownload
+from waterline.presentation.invoices import item_table
+from waterline.presentation.tables import Table
+
+TABS = {"": "All", "unpaid": "Due or overdue", **labels("invoice")}
+INVOICE_HEADER = ["Invoice", "Customer", "Date", "Period", "Status", "Due", ">Total", ">Left to pay"]
+# `Invoice.amount_due` in SQL.
+_LEFT = Case(When(stage="issued", corrects=None, then=AMOUNT_DUE), default=ZERO)
+LISTING = Listing(
+    ("invoice", "invoices"),
+    Filterable("date", "Date", words_label="Invoice number", words=numbered),
+    sorts={
+        "Invoice": ("-number", "number"),
+        "Customer": ("customer", "customer__name"),
+        "Date": ("-date", "date"),
+        "Period": ("-period", "period_start"),
+        "Due": ("due", "due"),
+        "Total": ("-total", "total"),
+        "Left to pay": ("-left", "left"),
+    },
+    sums={
+        "Total, without drafts and voids": Sum("total", filter=~Q(stage__in=["draft", "void"])),
+        "Drafts": Sum("total", filter=Q(stage="draft")),
+        "Void": Sum("total", filter=Q(stage="void")),
+        "Left to pay": Sum("left", filter=Q(left__gt=0)),
+        "To refund or set off": Sum("left", filter=Q(left__lt=0)),
+    },
+)
+
+
+def name_of(invoice: Invoice) -> str:
+    return invoice.number or ("Draft" if invoice.stage == "draft" else "Statement")
+
+
+def _status(invoice: Invoice, now: datetime) -> str:
+    word = invoice_word(invoice, invoice.customer.calendar.day_of(now))
+    if (delivery := delivery_of(invoice)) and delivery.platform_status:
+        word = word._replace(text=f"{word} on {invoice.issuer}")
+    return word_badge(word)
+
+
+def invoice_row(invoice: Invoice, now: datetime) -> list[object]:
+    return [
+        format_html('<span class="whole">{}</span>', link(name_of(invoice), "invoice", invoice.pk)),
+        customer_link(invoice.customer),
+        day(invoice.issued_on or invoice.period_end),
+        _period(invoice),
+        _status(invoice, now),
+        day(invoice.due_on),
+        format_money(invoice.total, invoice.currency),
+        format_money(invoice.amount_due, invoice.currency) if invoice.amount_due else "—",
+    ]
+
+
+def _period(invoice: Invoice) -> str:
+    return " to ".join(dict.fromkeys([day(invoice.period_start), day(invoice.last_day)]))
+
+
+def _on_tab(visit: Visit) -> QuerySet[Invoice]:
+    found, show = Invoice.objects.all(), visit.request.GET.get("show")
+    if show == "unpaid":
+        found = found.unpaid()
+    elif show == "overdue":
+        found = overdue_invoices(visit.now)
+    elif show in Invoice.Status.values:
+        found = found.with_status(show, today=local_today(visit.now))
+    return found.alias(date=INVOICE_DATE, due=Coalesce("due_on", Value(date.max)), left=_LEFT)
+
+
+@staff_page()
+def invoices(visit: Visit) -> HttpResponse:
+    overdue = visit.request.GET.get("show") == "overdue"
+    context = listed(
+        visit.request,
+        # By id, Postgres would first walk through all that are not due yet.
+        replace(LISTING, newest="due_on") if overdue else LISTING,
+        _on_tab(visit).select_related("customer", "delivery"),
+        INVOICE_HEADER,
+        lambda one: invoice_row(one, visit.now),
+        "No invoices here. They are made as each contract's periods close.",
+    )
+    query = f"?{visit.request.GET.urlencode()}"
+    buttons = [("Export invoices", url("invoices_csv") + query), ("Export lines", url("lines_csv") + query)]
+    return visit.show("list", "Invoices", **context, tabs=TABS, buttons=buttons)
+
+
+@staff_page()
+def export(visit: Visit, lines: bool = False, pk: int | None = None) -> HttpResponseBase:
+    found: QuerySet[Invoice]
+    if pk is not None:
+        found = Invoice.objects.filter(pk=get_object_or_404(Invoice, pk=pk).pk)
+    elif (filters := Filters(visit.request, LISTING.by)).is_valid():
+        found = filters.narrow(_on_tab(visit))
+    else:  # the list says what is wrong
+        return HttpResponseRedirect(f"{url('invoices')}?{visit.request.GET.urlencode()}")
+    name = "invoice-lines.csv" if lines else "invoices.csv"
+    return CsvDownload((lines_csv if lines else invoices_csv)(found.order_by("pk")), name)
+
+
+@staff_page()
+def pdf(visit: Visit, pk: int) -> HttpResponse:
+    one = get_object_or_404(Invoice, pk=pk)
+    headers = {"Content-Disposition": content_disposition_header(True, file_name(one))}
+    return HttpResponse(render_pdf(one), content_type="application/pdf", headers=headers)
+
+
+@staff_page()
+def xml(visit: Visit, pk: int) -> HttpResponse:
+    one = get_object_or_404(Invoice, pk=pk)
+    headers = {"Content-Disposition": content_disposition_header(True, file_name(one, "xml"))}
+    try:
+        return HttpResponse(render_xml(one), content_type="application/xml", headers=headers)
+    except Refused as error:
+        return visit.refused(error, "invoice", pk)
+
+
+@staff_page()
+def invoice(visit: Visit, pk: int) -> HttpResponse:
+    one = get_object_or_404(Invoice.objects.select_related("customer", "corrects", "replaces"), pk=pk)
+    actions = []
+    if one.stage == "draft":
+        actions = [("Issue", "issue"), ("Discard", "discard")]
+    elif one.stage == "issued" and not one.corrects_id:
+        actions = [("Record a payment", "pay")]
+        if one.kind == "invoice":
+            actions += [("Write off", "write_off")] if one.amount_due > 0 else []
+            actions += [("Credit", "credit")] if one.credited < one.total else []
+            actions += [("Void", "void")] if _can_be_voided(one) else []
+    elif one.stage == "forwarded" and one.kind == "invoice" and one.credited < one.total:
+        actions = [("Credit", "credit")]
+    forgiven = one.forgiveness.filter(cause=Forgiveness.Cause.DOCUMENT)
+    if forgiven.exists() and not forgiven.exclude(reinstates=None).exists():
+        actions.append(("Take back the credit" if one.corrects_id else "Take back the void", "reinstate"))
+    buttons = [button for label, name in actions for button in visit.button("billing", label, name, pk)]
+    buttons += [("XML", url("invoice_xml", pk))] if one.number else []
+    payments = [
+        [day(paid.paid_on), _source(paid), paid.created_by, format_money(paid.amount, one.currency)]
+        for paid in one.payments.order_by("pk")
+    ]
+    return visit.show(
+        "invoice",
+        f"{one.get_kind_display()} {one.number}" if one.number else name_of(one),
+        badge=_status(one, visit.now),
+        back=("Invoices", url("invoices")),
+        buttons=[*buttons, ("PDF", url("invoice_pdf", pk)), ("CSV", url("invoice_csv", pk))],
+        invoice=one,
+        facts=_facts(one),
+        items=item_table(one),
+        lines=Table(
+            CHARGE_HEADER,
+            [charge_row(charge, one.currency) for charge in charges_of(one)],
+            "A credit against an invoice has no lines of its own.",
+        ),
+        payments=Table(["Paid on", "Reference", "Recorded by", ">Amount"], payments, "None is recorded."),
+    )
+
+
+def _can_be_voided(one: Invoice) -> bool:
+    """A void gives back what the account has paid."""
+    from_account = paid_from_account(one.payments.all()).get(one.pk, 0)
+    return one.paid <= from_account and not one.credited and not one.written_off
+
+
+def _source(paid: Payment) -> str:
+    moved = "From the account" if paid.amount > 0 else "Back to the account"
+    return ": ".join(filter(None, [moved if paid.from_account else "", paid.reference])) or "—"
+
+
+def _facts(one: Invoice) -> list[tuple[str, str]]:
+    related = [
+        ("Credits", one.corrects),
+        ("Replaces", one.replaces),
+        *(("Credit note", other) for other in one.credit_notes.order_by("pk")),
+        *(("Replaced by", other) for other in one.replacements.all()),
+    ]
+    mail = InvoiceMail.objects.filter(invoice=one).first()
+    facts = [
+        ("Customer", customer_link(one.customer)),
+        ("Account", link("Statement", "account", one.customer_id)),
+        ("Period", _period(one)),
+        ("Issued", day(one.issued_on)),
+        ("Due", day(one.due_on)),
+        ("Invoiced by", one.issuer if one.stage == "forwarded" else ""),
+        *platform_facts(one),
+        ("Mail", (f"Sent {moment(mail.sent_at)}" if mail.sent_at else mail.last_error) if mail else ""),
+        ("Tax note", one.tax_note),
+        ("Reason", one.reason or one.void_reason),
+        *((label, link(name_of(other), "invoice", other.pk)) for label, other in related if other),
+    ]
+    return [fact for fact in facts if fact[1]]

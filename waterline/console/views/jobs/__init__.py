@@ -1,0 +1,1 @@
+"""Imports, and the progress of any job."""

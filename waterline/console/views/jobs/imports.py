@@ -1,0 +1,227 @@
+"""Uploading a file, its preview, and the progress of any job."""
+
+from dataclasses import replace
+from typing import Any
+from uuid import UUID
+
+from django import forms
+from django.http import HttpResponse, HttpResponseRedirect
+from django.shortcuts import get_object_or_404
+
+from billing.words.statuses import labels
+from customers.common.errors import Refused
+from customers.models import Customer
+from waterline.console.filters import Filterable
+from waterline.console.navigation import url
+from waterline.console.pages import Visit, staff_page
+from waterline.console.tables import CUSTOMER_NAME, Listing, customer_link, link, listed
+from waterline.files import FileError
+from waterline.imports.options import SWITCHES, ImportOptions
+from waterline.jobs.run import run_if_small
+from waterline.jobs.start import confirm_import, preview_again, start_import
+from waterline.models.jobs import Job
+from waterline.presentation.cells import moment, status_badge
+from waterline.presentation.forms.columns import ColumnsForm
+from waterline.presentation.forms.fields import Form, form_of
+from waterline.presentation.forms.file_options import option_fields, without_option_hint
+from waterline.presentation.pages import ACTION, FORM
+from waterline.presentation.tables import Table
+
+TABS = {"": "All", **labels("job")}
+LISTING = Listing(
+    ("job", "jobs"),
+    Filterable("created_at", "Started"),
+    sorts={
+        "Job": ("job", "kind"),
+        "Customer": ("customer", "customer_name"),
+        "Started": ("-started", "created_at"),
+        "By": ("by", "actor"),
+    },
+    newest="created_at",
+)
+
+
+def _form(visit: Visit, *, one_customer: bool, **first: forms.Field) -> Form:
+    switches = {
+        name: forms.BooleanField(label=label.rstrip("."), required=False)
+        for name, label in SWITCHES.items()
+        if not (one_customer and name == "create_customers")
+    }
+    options = option_fields()
+    form = form_of(visit.posted, **first, **switches, **options)
+    form.folded = list(options)
+    return form
+
+
+def _options(data: dict[str, Any]) -> ImportOptions:
+    try:
+        return ImportOptions.from_json(data)
+    except FileError as error:
+        raise Refused(without_option_hint(str(error)), field=error.option) from error
+
+
+def _run(visit: Visit, job: Job) -> HttpResponse:
+    """For a customer who is being set up, a small file is read at once, and its import leads to the next step."""
+    if job.customer is None or job.customer.charges.exists():
+        return visit.redirect("job", job.pk)
+    run_if_small(job, now=visit.now)
+    return HttpResponseRedirect(url("job", job.pk) + ("?continue" if job.kind == Job.Kind.IMPORT else ""))
+
+
+@staff_page()
+def imports(visit: Visit) -> HttpResponse:
+    found = Job.objects.select_related("customer").defer("result", "days").alias(customer_name=CUSTOMER_NAME)
+    show = visit.request.GET.get("show")
+    context = listed(
+        visit.request,
+        LISTING,
+        found.filter(status=show) if show in Job.Status.values else found,
+        ["Job", "Customer", "Started", "By", "Status", ">Progress"],
+        lambda x: [
+            link(x, "job", x.pk),
+            customer_link(x.customer),
+            moment(x.created_at),
+            x.actor,
+            status_badge("job", x.status),
+            f"{x.progress}%",
+        ],
+        "Nothing has been imported here. Upload a file of usage to begin.",
+    )
+    return visit.show(
+        "list",
+        "Imports",
+        **context,
+        tabs=TABS,
+        lead="Imports, and the other jobs that the worker runs.",
+        buttons=visit.button("accounts", "Import a file", "new_import"),
+    )
+
+
+@staff_page("accounts", FORM)
+def new_import(visit: Visit, pk: int | None = None) -> HttpResponse:
+    customer = None if pk is None else get_object_or_404(Customer, pk=pk)
+    columns = "a date" if customer else "a customer's id, a date"
+    file = forms.FileField(
+        help_text=f"A cloud bill, a payments export, or rows with {columns}, usage and, if known, revenue."
+    )
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        upload = data["file"]
+        started = start_import(
+            file=upload,
+            file_name=upload.name,
+            options=_options(data),
+            customer=customer,
+            preview=True,
+            page="console",
+            **visit.by,
+        )
+        return _run(visit, started)
+
+    return visit.ask(
+        _form(visit, one_customer=bool(customer), file=file),
+        act,
+        "Import a file",
+        button="Preview",
+        lead="Nothing is stored until you have seen the preview and confirmed it.",
+        back=(customer, url("customer", pk)) if customer else ("Imports", url("imports")),
+    )
+
+
+@staff_page()
+def job(visit: Visit, pk: UUID) -> HttpResponse:
+    one = get_object_or_404(Job.objects.select_related("customer"), pk=pk)
+    result = one.result or {}
+    is_bill = result.get("list_cost_read") is not None
+    if one.kind == Job.Kind.RECOMPUTE and result:
+        return visit.redirect("schedule", result["schedule"])
+    if one.kind == Job.Kind.IMPORT and result and one.customer_id and "continue" in visit.request.GET:
+        return visit.redirect(
+            "onboarding", one.customer_id, notice=" ".join(["Imported.", *result["sentences"]])
+        )
+    if one.kind == Job.Kind.PRICE_PREVIEW:
+        return visit.redirect("price_change", pk)
+    if one.kind == Job.Kind.TRIAL:
+        return visit.redirect("trial", pk)
+    if one.kind == Job.Kind.BOOK:
+        return visit.redirect("book", pk)
+    examples = [
+        [
+            x["customer"],
+            x["day"],
+            x["resource"] or "Revenue",
+            x["state"],
+            x.get("old_value") or "—",
+            x["value"],
+            *([x["list_cost"] or "—"] if is_bill else []),
+        ]
+        for x in result.get("examples", ())
+    ]
+    return visit.show(
+        "job",
+        str(one),
+        badge=status_badge("job", one.status),
+        back=(one.customer, url("customer", one.customer_id))
+        if one.customer
+        else ("Imports", url("imports")),
+        job=one,
+        error=without_option_hint(one.error["message"]) if one.error else "",
+        successor=Job.objects.filter(follows=one).first(),
+        columns_form=_columns_form((None, None), one)
+        if one.first_rows and "accounts" in visit.rights
+        else None,
+        columns_url="columns/",
+        columns=Table(["Column", "Read as"], [[x["name"], x["read_as"]] for x in result.get("columns", ())]),
+        examples=Table(
+            ["Customer", "Day", "What", "State", ">Was", ">Becomes", *[">List cost"] * is_bill], examples
+        ),
+    )
+
+
+@staff_page("accounts", ACTION)
+def confirm(visit: Visit, pk: UUID) -> HttpResponse:
+    try:
+        return _run(visit, confirm_import(preview=get_object_or_404(Job, pk=pk), **visit.by))
+    except Refused as error:
+        return visit.refused(error, "job", pk)
+
+
+@staff_page("accounts", FORM)
+def again(visit: Visit, pk: UUID) -> HttpResponse:
+    preview = get_object_or_404(Job, pk=pk, kind=Job.Kind.PREVIEW)
+    form = _form(visit, one_customer=bool(preview.customer_id))
+    form.initial = preview.params["options"]
+    # The option that would settle the error is not hidden with the others.
+    form.folded = [name for name in form.folded if name != (preview.error or {}).get("field")]
+    return visit.ask(
+        form,
+        lambda data: _run(visit, preview_again(preview=preview, options=_options(data), **visit.by)),
+        "Read the file another way",
+        button="Preview again",
+        lead=without_option_hint(preview.error["message"]) if preview.error else "",
+        back=(preview, url("job", pk)),
+    )
+
+
+@staff_page("accounts", FORM)
+def columns(visit: Visit, pk: UUID) -> HttpResponse:
+    preview = get_object_or_404(Job, pk=pk, kind=Job.Kind.PREVIEW)
+    form = _columns_form(visit.posted, preview)
+    if not form.fields:
+        return visit.redirect("job", pk)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        options = replace(ImportOptions.from_json(preview.params["options"]), read=form.chosen()["file"])
+        return _run(visit, preview_again(preview=preview, options=options, **visit.by))
+
+    back = (preview, url("job", pk))
+    return visit.ask(
+        form, act, "Read the file another way", button="", template="columns", columns_form=form, back=back
+    )
+
+
+def _columns_form(posted: tuple[Any, Any], preview: Job) -> ColumnsForm:
+    given = ImportOptions.from_json(preview.params["options"])
+    return ColumnsForm(
+        *posted, first_rows=preview.first_rows, options={"file": given.read}, revenue_only=given.revenue_only
+    )

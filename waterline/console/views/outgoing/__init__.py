@@ -1,0 +1,1 @@
+"""What is sent to platforms, webhooks and mail."""

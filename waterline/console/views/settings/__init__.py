@@ -1,0 +1,1 @@
+"""The seller, staff, keys and the audit."""

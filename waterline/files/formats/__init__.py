@@ -1,0 +1,1 @@
+"""From bytes to blocks of text: CSV, JSON, xlsx and Parquet."""
