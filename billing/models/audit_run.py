@@ -7,7 +7,6 @@ from django.db import models
 
 from billing.models.contract import Contract
 from customers.models import Customer
-from customers.models.quick import QuickModel
 from customers.models.rules import exact_field, money_field
 
 
@@ -75,7 +74,7 @@ class AuditPart(models.Model):
         return f"Part {self.pk} of the audit"
 
 
-class CustomerCheckpoint(QuickModel):
+class CustomerCheckpoint(models.Model):
     """How far a customer's books are checked. Their rows are written under their lock, so ids commit in order."""
 
     customer = models.OneToOneField(
@@ -105,7 +104,7 @@ class CustomerCheckpoint(QuickModel):
         return f"Checkpoint of customer {self.pk}"
 
 
-class ContractCheckpoint(QuickModel):
+class ContractCheckpoint(models.Model):
     """A contract's own columns, as they stood when it was last checked."""
 
     COPIED = ("last_sequence", "invoiced_sequence", "next_day", "charged_total", "balance", "limit")

@@ -10,7 +10,6 @@ from billing.models.contract import Contract, percent_field
 from billing.models.price_list import PriceListVersion
 from billing.models.schedule import Schedule
 from customers.models import Customer
-from customers.models.quick import QuickModel
 from customers.models.rules import append_only, exact_field, money_field, refuse
 from customers.usage import DayUsage
 from pricing.exact import CONTEXT
@@ -50,7 +49,7 @@ class Subject(models.TextChoices):
     EXTRAS = "extras"
 
 
-class Charge(QuickModel):
+class Charge(models.Model):
     """One posting to a contract's balance. An adjustment's amounts are differences; its usage is the new total."""
 
     class Kind(models.TextChoices):

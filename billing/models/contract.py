@@ -10,7 +10,6 @@ from billing.models.overlap import no_overlap
 from billing.models.price_list import PriceList
 from customers.days import validate_day
 from customers.models import Customer
-from customers.models.quick import QuickModel
 from customers.models.rules import exact_field
 from pricing.exact import CONTEXT
 from pricing.terms import Terms
@@ -28,7 +27,7 @@ def percent_field(**extra: Any) -> "models.DecimalField[Any, Decimal]":
     return models.DecimalField(max_digits=7, decimal_places=4, default=Decimal(0), validators=limits, **extra)
 
 
-class Contract(QuickModel):
+class Contract(models.Model):
     """A customer's terms, and how far billing has come under them."""
 
     class Scheme(models.TextChoices):

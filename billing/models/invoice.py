@@ -11,7 +11,6 @@ from billing.models.charge import Charge
 from billing.models.contract import WATERLINE, Contract
 from customers.days import DAY
 from customers.models import Customer
-from customers.models.quick import QuickModel
 from customers.models.rules import changes_other_than, money_field, refuse
 from customers.tax_terms import TAXED, TaxTerms, Treatment
 from pricing.exact import ZERO, text
@@ -104,7 +103,7 @@ class InvoiceQuerySet(models.QuerySet["Invoice"]):
         return self.filter(stage=status)
 
 
-class Invoice(QuickModel):
+class Invoice(models.Model):
     """An invoice or a credit note. A credit note's amounts are negative."""
 
     class Kind(models.TextChoices):

@@ -2,10 +2,9 @@ from django.db import models
 from django.db.models import Q
 
 from billing.models.invoice import Invoice
-from customers.models.quick import QuickModel
 
 
-class InvoiceMail(QuickModel):
+class InvoiceMail(models.Model):
     """An invoice that is to be mailed, or was. Queued at issue, and sent by a sweep."""
 
     invoice = models.OneToOneField(Invoice, models.PROTECT, related_name="mail")

@@ -9,7 +9,6 @@ from billing.models.contract import Contract, percent_field
 from billing.models.overlap import no_overlap
 from billing.models.price_list import PriceListVersion
 from customers.models import Customer, RevenueReport
-from customers.models.quick import QuickModel
 from customers.models.rules import changes_other_than, exact_field, refuse
 from pricing.summary import Summary
 from pricing.terms import Terms
@@ -30,7 +29,7 @@ _CUTS_OFF_A_CHARGE = """
 """
 
 
-class Schedule(QuickModel):
+class Schedule(models.Model):
     """Proposed, then active or rejected, then superseded. A proposal can also be superseded by a newer one."""
 
     class Status(models.TextChoices):

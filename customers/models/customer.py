@@ -9,7 +9,6 @@ from django.db import models
 from customers.common.money import validate_currency
 from customers.countries import countries
 from customers.days import Calendar, validate_time_zone
-from customers.models.quick import QuickModel
 from customers.models.words import CUSTOMER_TEXT, words_of
 from customers.tax_terms import TAXED, NamedTax, Periods, TaxTerms, Treatment, named_taxes, terms_on
 from pricing.exact import text
@@ -24,7 +23,7 @@ def country_field() -> "models.CharField[str, str]":
     return models.CharField(max_length=2, choices=countries, blank=True, default="", db_default="")
 
 
-class Customer(QuickModel):
+class Customer(models.Model):
     class Mail(models.TextChoices):
         EACH = "each", "Each invoice"
         WEEKLY = "weekly", "A weekly digest"
