@@ -8,7 +8,6 @@ from django.db.models import prefetch_related_objects
 
 from billing.models import Charge, Contract, Schedule
 from customers.common.bulk import among, array_literal
-from customers.common.reading import read_all, read_raw
 from customers.days import month_of
 
 
@@ -19,8 +18,7 @@ def postings_in_months(days: Iterable[tuple[Contract, Iterable[date]]]) -> defau
     if not months:
         return postings
     # OFFSET 0 keeps the planner on the index, however long the history grows.
-    found = read_raw(
-        Charge,
+    found = Charge.objects.raw(
         """
         SELECT charge.* FROM unnest(%s::bigint[], %s::bigint[], %s::date[], %s::date[])
         given(contract, customer, first, until), LATERAL (
@@ -43,12 +41,9 @@ def schedules_from_next_day(contracts: Sequence[Contract]) -> defaultdict[int, l
     first_day = min(contract.next_day for contract in contracts)
     started = Schedule.objects.filter(
         contract__in=among(contract.pk for contract in contracts), starts_on__isnull=False
-    )
+    ).only("contract_id", "starts_on", "ends_on", "parameters", "stored_terms")
     schedules = defaultdict(list)
     # With an OR in place of the union, Postgres reads every schedule that the contract ever had.
-    found = started.filter(ends_on=None).union(started.filter(ends_on__gt=first_day), all=True)
-    for schedule in read_all(
-        found, only=("contract_id", "starts_on", "ends_on", "parameters", "stored_terms")
-    ):
+    for schedule in started.filter(ends_on=None).union(started.filter(ends_on__gt=first_day), all=True):
         schedules[schedule.contract_id].append(schedule)
     return schedules

@@ -18,7 +18,6 @@ from billing.queues.announce import announce
 from billing.queues.notices import tell_dormant
 from billing.schedules.activate import retire_schedules
 from customers.common.bulk import among, insert_all, reserve_ids, update_all
-from customers.common.reading import read_all
 from customers.models import UsageChange
 
 _PROGRESS = (
@@ -86,7 +85,7 @@ def _post_all(
     review: Container[int] = (),
     mend: bool = False,
 ) -> int:
-    contracts = read_all(due.order_by("id"), defer=FOR_RECOMPUTES_ONLY, related="customer")
+    contracts = list(due.select_related("customer").defer(*FOR_RECOMPUTES_ONLY).order_by("id"))
     if not contracts:
         return 0
     far_from_limit = [contract for contract in contracts if not contract.near_limit]

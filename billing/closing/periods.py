@@ -19,7 +19,6 @@ from billing.models import Charge, Contract, Invoice
 from billing.models.contract import FOR_RECOMPUTES_ONLY
 from customers.common.bulk import among, insert_all, reserve_ids, update_all
 from customers.common.locks import locked
-from customers.common.reading import read_all
 from pricing.exact import ZERO
 
 # A back-dated change goes on one invoice, so nothing is invoiced while it is under way.
@@ -35,12 +34,13 @@ class InvoicePreview:
 def invoice_customers(customer_ids: Sequence[int], now: datetime) -> int:
     """One pass, under the customers' lock. Returns how many invoices it made."""
     due = billable().filter(INVOICING_DUE, customer_id__in=among(customer_ids)).order_by("id")
-    contracts = read_all(due, defer=FOR_RECOMPUTES_ONLY, related="customer")
+    due = due.select_related("customer").defer(*FOR_RECOMPUTES_ONLY)
+    contracts = list(due)
     if not contracts:
         return 0
     waiting = _not_invoiced(contracts)
     if cover_with_promotions(contracts, waiting, now=now):
-        contracts = read_all(due, defer=FOR_RECOMPUTES_ONLY, related="customer")
+        contracts = list(due.all())
         waiting = _not_invoiced(contracts)
     drafts = [
         draft for contract in contracts for draft in _close_periods(contract, waiting[contract.pk], now)

@@ -11,7 +11,6 @@ from billing.charges.holds import billable
 from billing.charges.late_reports import is_behind, late_reports
 from billing.models import Contract, Schedule
 from customers.common.bulk import among
-from customers.common.reading import read_all
 from customers.models import RevenueReport
 
 Status = Schedule.Status
@@ -50,9 +49,11 @@ class Work:
 
 
 def load_due(customer_ids: Sequence[int], now: datetime) -> list[Work]:
-    contracts = read_all(
-        billable().filter(recompute_due(now), customer_id__in=among(customer_ids)).order_by("id"),
-        related="customer",
+    contracts = list(
+        billable()
+        .filter(recompute_due(now), customer_id__in=among(customer_ids))
+        .select_related("customer")
+        .order_by("id")
     )
     if not contracts:
         return []
@@ -76,7 +77,7 @@ def load_due(customer_ids: Sequence[int], now: datetime) -> list[Work]:
             continue
         due[contract.pk] = work
     found = RevenueReport.objects.filter(pk__in=among(filter(None, report_ids.values())))
-    by_id = {report.pk: report for report in read_all(found, only=("parameters", "version"))}
+    by_id = {report.pk: report for report in found.only("parameters", "version")}
     for key, work in due.items():
         work.report = by_id.get(report_ids[key])
     _load_schedules(due)
@@ -101,7 +102,7 @@ def _load_schedules(due: dict[int, Work]) -> None:
     live = schedules.filter(
         contract__in=among(due), ends_on=None, status__in=[Status.ACTIVE, Status.PROPOSED]
     )
-    for schedule in read_all(live, only=_COMPARED):
+    for schedule in live.only(*_COMPARED):
         work = due[schedule.contract_id]
         if schedule.status == Status.ACTIVE:
             work.active = work.agreed = schedule

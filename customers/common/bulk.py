@@ -61,6 +61,7 @@ def insert_all(objects: Sequence[models.Model]) -> None:
         for index in date_columns:
             # psycopg is slow to write dates and times.
             cells[index] = msgspec.to_builtins(cells[index])
+        # Documented attributes. With them, a later `save()` updates the row.
         instance._state.adding, instance._state.db = False, database
         return cells
 
