@@ -11,6 +11,7 @@ from billing.invoices.items import Item, items_by_tax
 from billing.invoices.records import InvoiceRecords
 from billing.models import Invoice
 from billing.models.invoice import TaxLine
+from billing.words.invoices import heading_of
 from customers.common.errors import Conflict
 from customers.common.money import decimals
 from customers.countries import EU, vat_id, vat_prefix
@@ -83,7 +84,7 @@ def embed_xml(pdf: bytes, invoice: Invoice, records: InvoiceRecords) -> bytes:
     # Factur-X is PDF/A, which a document with a character that no font has is not.
     if invoice.voided_at or b"pdfaid" not in pdf or obstacle_to_xml(invoice):
         return pdf
-    title, author = f"{invoice.get_kind_display()} {invoice.number}", _plain(invoice.seller["name"])
+    title, author = heading_of(invoice), _plain(invoice.seller["name"])
     return attach_xml(pdf, render_xml(invoice, records), title=title, author=author)
 
 

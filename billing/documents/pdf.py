@@ -12,6 +12,7 @@ from billing.invoices.records import InvoiceRecords
 from billing.invoices.stamp import printed_details
 from billing.models import Charge, Invoice, Payment, Seller
 from billing.words.balance import balance_name, balance_sentence, balance_size
+from billing.words.invoices import long_date, period_of, title_of
 from billing.words.statuses import WORDS
 from customers.common.money import format_money
 from customers.countries import countries
@@ -26,27 +27,8 @@ _NOTICES = {
 }
 
 
-def title_of(invoice: Invoice) -> str:
-    if invoice.stage in (Stage.NOTHING_DUE, Stage.FORWARDED):
-        return "Statement"
-    title = "Credit note" if invoice.kind == Invoice.Kind.CREDIT_NOTE else "Invoice"
-    return f"Draft {title.lower()}" if invoice.stage == Stage.DRAFT else title
-
-
 def file_name(invoice: Invoice, ending: str = "pdf") -> str:
     return f"{invoice.number or f'{invoice.stage}-{invoice.period_start}'}.{ending}"
-
-
-def long_date(day: date) -> str:
-    return f"{day.day} {day:%b %Y}"
-
-
-def period_of(invoice: Invoice) -> str:
-    first, last = invoice.period_start, invoice.last_day
-    if first == last:
-        return long_date(last)
-    same_month = first.replace(day=1) == last.replace(day=1)
-    return f"{first.day if same_month else long_date(first)} to {long_date(last)}"
 
 
 def render_pdf(invoice: Invoice, records: InvoiceRecords | None = None) -> bytes:

@@ -2,11 +2,12 @@
 
 from functools import partial
 
-from billing.documents.pdf import long_date, party
+from billing.documents.pdf import party
 from billing.documents.typeset import compile_document
 from billing.invoices.stamp import printed_details
 from billing.journal.statement import Statement
 from billing.models import Seller
+from billing.words.invoices import long_date
 from customers.common.money import format_money
 
 

@@ -5,6 +5,7 @@ from decimal import Decimal
 from django import template
 
 from billing.words import balance as balance_words
+from billing.words.invoices import heading_of, name_of, period_ends
 from billing.words.statuses import contract_word, invoice_word, schedule_word
 from customers.common.money import format_money, format_quantity
 from customers.common.quantities import format_rate, format_usage, short_quantity
@@ -15,6 +16,9 @@ Number = Decimal | float | str | None
 
 register = template.Library()
 register.filter(charge_kind)
+register.filter("invoice_heading", heading_of)
+register.filter("invoice_name", name_of)
+register.filter(period_ends)
 for _word in (contract_word, invoice_word, schedule_word, word_badge):
     register.filter(_word)
 register.simple_tag(status_badge)

@@ -8,11 +8,12 @@ from django.core.mail import EmailMessage
 from django.template.loader import render_to_string
 from django.urls import reverse
 
-from billing.documents.pdf import file_name, long_date, period_of, render_pdf, title_of
+from billing.documents.pdf import file_name, render_pdf
 from billing.invoices.records import InvoiceRecords
 from billing.models import Invoice, Seller
 from billing.outgoing.pay_link import pay_url
 from billing.queues.mail import wants_mail
+from billing.words.invoices import heading_of, long_date, period_of
 from customers.common.money import format_money
 from customers.common.options import options
 
@@ -34,15 +35,13 @@ def invoice_message(
         return None
     latest, site = invoices[-1], options().SITE_URL.rstrip("/")
     seller = latest.seller
-    subject = (
-        f"{title_of(latest)} {latest.number}" if len(invoices) == 1 else f"Your {len(invoices)} invoices"
-    )
+    subject = heading_of(latest) if len(invoices) == 1 else f"Your {len(invoices)} invoices"
     context = {
         "customer": latest.customer.name,
         "seller": seller,
         "documents": [
             {
-                "name": f"{title_of(invoice)} {invoice.number}",
+                "name": heading_of(invoice),
                 "period": period_of(invoice),
                 "total": format_money(invoice.total, invoice.currency),
                 "due_on": long_date(invoice.due_on) if invoice.due_on and invoice.amount_due > 0 else "",

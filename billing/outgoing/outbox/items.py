@@ -3,8 +3,8 @@
 from datetime import datetime
 
 from billing.connectors import Item
-from billing.documents.pdf import period_of
 from billing.models.outbox import Delivery
+from billing.words.invoices import period_of
 
 
 def item_of(delivery: Delivery, now: datetime) -> Item:

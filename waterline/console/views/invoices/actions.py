@@ -11,11 +11,11 @@ from billing.accounts.pay import record_payment
 from billing.closing.drafts import discard_draft, issue_invoice
 from billing.corrections.documents import credit_invoice, left_to_forgive, void_invoice
 from billing.models import Invoice
+from billing.words.invoices import name_of
 from customers.common.errors import Refused
 from customers.common.money import format_money, money_text
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
-from waterline.console.views.invoices.reading import name_of
 from waterline.presentation.forms.fields import form_of, reason_field
 from waterline.presentation.pages import FORM
 

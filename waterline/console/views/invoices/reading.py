@@ -20,6 +20,7 @@ from billing.models import Forgiveness, Invoice, Payment
 from billing.models.invoice import AMOUNT_DUE, INVOICE_DATE
 from billing.models.mail import InvoiceMail
 from billing.models.outbox import delivery_of
+from billing.words.invoices import heading_of, name_of, period_ends
 from billing.words.statuses import invoice_word, labels
 from customers.common.errors import Refused
 from customers.common.money import format_money
@@ -63,10 +64,6 @@ LISTING = Listing(
 )
 
 
-def name_of(invoice: Invoice) -> str:
-    return invoice.number or ("Draft" if invoice.stage == "draft" else "Statement")
-
-
 def _status(invoice: Invoice, now: datetime) -> str:
     word = invoice_word(invoice, invoice.customer.calendar.day_of(now))
     if (delivery := delivery_of(invoice)) and delivery.platform_status:
@@ -88,7 +85,7 @@ def invoice_row(invoice: Invoice, now: datetime) -> list[object]:
 
 
 def _period(invoice: Invoice) -> str:
-    return " to ".join(dict.fromkeys([day(invoice.period_start), day(invoice.last_day)]))
+    return " to ".join(end.replace(" ", "\N{NO-BREAK SPACE}") for end in period_ends(invoice))
 
 
 def _on_tab(visit: Visit) -> QuerySet[Invoice]:
@@ -174,7 +171,7 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
     ]
     return visit.show(
         "invoice",
-        f"{one.get_kind_display()} {one.number}" if one.number else name_of(one),
+        heading_of(one),
         badge=_status(one, visit.now),
         back=("Invoices", url("invoices")),
         buttons=[*buttons, ("PDF", url("invoice_pdf", pk)), ("CSV", url("invoice_csv", pk))],
