@@ -19,7 +19,7 @@ from pricing.list_price import ListPrice
 from pricing.revenue import RevenueFunction
 from pricing.revenue import from_json as read_revenue
 from pricing.revenue.function import LARGEST
-from pricing.terms import BASES, SCHEMES
+from pricing.terms import BASES, COSTS_FIRST, SCHEMES
 
 _COMMON_KEYS = ("format", "scheme", "revenue", "resources", "limit")
 _OPTIONAL_NUMBERS = (
@@ -31,8 +31,9 @@ _KEYS = {
     "steady": (*_COMMON_KEYS, "level"),
     "linear": (*_COMMON_KEYS, "daily_fee", "rates"),
     "monotone": (*_COMMON_KEYS, "level", "largest", "excess_rates", "envelope"),
+    COSTS_FIRST: _COMMON_KEYS,
 }
-_FORMAT_2_KEYS = ("basis", "cap")
+_KEYS_BY_FORMAT = {1: (), 2: ("basis", "cap"), 3: ("basis", "cap", "pay_ahead")}
 _NOTHING = np.zeros(1)
 
 
@@ -43,10 +44,11 @@ class Schedule:
     A resource outside `resources` was not used in the window, so the target holds nothing for it. It is
     billed at list, unless the scheme follows revenue and the report says what the resource earns. On
     the revenue basis the price follows the day's revenue alone, and the report serves only for estimates.
+    Under `costs_first` every day costs its list price, and the schedule holds only the limit.
     """
 
     scheme: str
-    revenue: RevenueFunction | None  # None only on the revenue basis
+    revenue: RevenueFunction | None  # None only on the revenue basis, and under `costs_first`
     resources: tuple[str, ...]
     limit: Decimal | None = None  # on the balance, as a sum
     level: Decimal | None = None  # steady and monotone
@@ -62,6 +64,7 @@ class Schedule:
     # Revenue basis: the level falls by `slope` for each 1 that the balance has risen from `balance`.
     slope: Decimal = ZERO
     balance: Decimal = ZERO
+    pay_ahead: bool = True  # when off, no charge takes the balance below 0
 
     def price(
         self,
@@ -95,12 +98,13 @@ class Schedule:
         balance: Decimal | None = None,
         list_amount: Decimal | None = None,
     ) -> Decimal:
-        """The price before the cap. Never below 0, unless it is an estimate at a list price that is."""
+        """The price before the cap. Never below 0, unless it is a list price that is."""
         check_usage(usage)
         with localcontext(CONTEXT):
+            nothing_to_go_by = self.basis == "revenue" and revenue is None and self.revenue is None
+            if nothing_to_go_by or self.scheme == COSTS_FIRST:
+                return list_price.price(usage, list_costs) if list_amount is None else list_amount
             if self.basis == "revenue":
-                if revenue is None and self.revenue is None:
-                    return list_price.price(usage, list_costs) if list_amount is None else list_amount
                 earned = self._report.at(usage) if revenue is None else _checked_revenue(revenue)
                 total = earned - (self.level_at(balance) or ZERO)
             elif self.scheme == "linear":
@@ -166,6 +170,8 @@ class Schedule:
         `list_costs` is as for `ListPrice.prices`. Without it or the history's own, resources that have no
         rate share equally the part of the day's list price that the rates do not explain.
         """
+        if self.scheme == COSTS_FIRST:
+            return history.list_price
         if self.basis == "revenue":
             prices = self._on_revenue(history)
         else:
@@ -216,15 +222,18 @@ class Schedule:
             "resources": list(self.resources),
             "limit": None if self.limit is None else text(self.limit),
         }
-        if self.basis != "usage" or self.cap:
+        newest = self.scheme == COSTS_FIRST or not self.pay_ahead
+        if newest or self.basis != "usage" or self.cap:
             data.update(format=2, basis=self.basis, cap=self.cap.to_json() if self.cap else None)
+        if newest:
+            data.update(format=3, pay_ahead=self.pay_ahead)
         if self.slope:
             data.update(slope=text(self.slope), balance=text(self.balance))
         if self.anchor is not None:
             data["anchor"] = text(self.anchor)
         if self.scheme == "linear":
             data.update(daily_fee=text(self.daily_fee or ZERO), rates=_texts(self.rates))
-        else:
+        elif self.scheme != COSTS_FIRST:
             data["level"] = text(self.level or ZERO)
         if self.scheme == "monotone":
             data.update(largest=_texts(self.largest), excess_rates=_texts(self.excess_rates))
@@ -234,16 +243,18 @@ class Schedule:
     @classmethod
     def from_json(cls, data: object) -> "Schedule":
         given = parse.mapping(data, "schedule")
-        newer = _FORMAT_2_KEYS if parse.version(given, "schedule", (1, 2)) == 2 else ()
-        scheme = parse.choice(given.get("scheme"), "scheme", SCHEMES)
+        newer = _KEYS_BY_FORMAT[parse.version(given, "schedule", tuple(_KEYS_BY_FORMAT))]
+        scheme = parse.choice(given.get("scheme"), "scheme", (*SCHEMES, COSTS_FIRST))
         answer = ("slope", "balance") if given.get("basis") == "revenue" else ()
         parse.fields(given, "schedule", (*_KEYS[scheme], *newer), ("anchor", *answer))
         basis = parse.choice(
             given.get("basis", "usage"), "basis", BASES if scheme == "steady" else ("usage",)
         )
-        report = None if basis == "revenue" and given["revenue"] is None else read_revenue(given["revenue"])
+        needs_none = basis == "revenue" or scheme == COSTS_FIRST
+        report = None if needs_none and given["revenue"] is None else read_revenue(given["revenue"])
         cap = None if given.get("cap") is None else Cap.from_json(given["cap"])
         more: dict[str, Any] = {"basis": basis, "cap": cap}
+        more["pay_ahead"] = parse.flag(given.get("pay_ahead", True), "pay_ahead")
         for name, power, signed in _OPTIONAL_NUMBERS:
             if given.get(name) is not None:
                 more[name] = parse.number(given[name], name, signed=signed, power=power)
@@ -257,6 +268,8 @@ class Schedule:
         limit = (
             None if given["limit"] is None else parse.number(given["limit"], "limit", power=parse.PARAMETER)
         )
+        if scheme == COSTS_FIRST:
+            return cls(scheme, revenue, resources, limit, **more)
         if scheme == "linear":
             fee = parse.number(given["daily_fee"], "daily_fee", power=parse.PARAMETER)
             return cls(

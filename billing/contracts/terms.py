@@ -178,6 +178,12 @@ def _leave_schedules(contract: Contract, now: datetime) -> None:
 def _check_terms(contract: Contract) -> None:
     with blaming():
         _ = contract.terms
+    if contract.scheme == Contract.Scheme.COSTS_FIRST and contract.invoice_period == Contract.Period.DAILY:
+        raise Refused(
+            "Costs first needs weekly or monthly invoices: one day's revenue says too little of what a"
+            " business can pay.",
+            field="invoice_period",
+        )
     listed, billed = contract.price_list.currency, contract.customer.currency
     if listed != billed:
         raise Refused(

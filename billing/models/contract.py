@@ -34,6 +34,7 @@ class Contract(models.Model):
         STEADY = "steady", "Steady profit"
         LINEAR = "linear"
         MONOTONE = "monotone"
+        COSTS_FIRST = "costs_first", "Costs first"
         LIST = "list", "Plain list price"
 
     class Basis(models.TextChoices):
@@ -58,7 +59,7 @@ class Contract(models.Model):
     )
     created_at = models.DateTimeField()
 
-    scheme = models.CharField(max_length=10, choices=Scheme.choices, default=Terms.scheme)
+    scheme = models.CharField(max_length=20, choices=Scheme.choices, default=Terms.scheme)
     window_days = models.PositiveSmallIntegerField(
         default=Terms.window_days, help_text="Days of usage that a schedule rests on."
     )
@@ -97,6 +98,20 @@ class Contract(models.Model):
         blank=True,
         default=Terms.dormant_days,
         help_text="After this many days with no usage or revenue, the balance is settled and list price applies.",
+    )
+    pay_ahead = models.BooleanField(
+        default=Terms.pay_ahead, help_text="When off, no charge takes the balance below zero."
+    )
+    monthly_costs = exact_field(
+        null=True, blank=True, help_text="Costs first: the customer's other costs for a calendar month."
+    )
+    costs_percent = percent_field(help_text="Costs first: further costs, as a share of revenue.")
+    revenue_wait_days = models.PositiveSmallIntegerField(
+        default=Terms.revenue_wait_days,
+        help_text="Costs first: how many days an invoice waits for its period's revenue.",
+    )
+    deferral_fee_percent = percent_field(
+        help_text="Costs first: a yearly rate on what stays deferred for a whole period."
     )
 
     review_threshold = models.DecimalField(

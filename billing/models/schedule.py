@@ -117,5 +117,9 @@ class Schedule(models.Model):
         return Terms.from_json({"day_cap": None, "dormant_days": None} | self.stored_terms)
 
     @property
+    def listed_terms(self) -> dict[str, object]:
+        return {name: value for name, value in self.stored_terms.items() if name != "format"}
+
+    @property
     def summary(self) -> Summary:
         return Summary.from_json(self.stored_summary)

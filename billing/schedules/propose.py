@@ -28,7 +28,7 @@ from pricing.history import History
 from pricing.list_price import ListPrice
 from pricing.policy import Plan, plan
 from pricing.revenue import RevenueFunction
-from pricing.terms import Terms
+from pricing.terms import COSTS_FIRST, FORMAT, Terms
 
 Status = Schedule.Status
 _PART = 64
@@ -109,7 +109,7 @@ def _put_off(work: Work, lists: PriceLists) -> bool:
     """Reschedule a recompute that cannot run, or should not yet."""
     contract, reported = work.contract, work.contract.customer.revenue_version
     lacks_report = not reported and contract.basis == Contract.Basis.USAGE
-    if lacks_report or contract.scheme == Contract.Scheme.LIST or contract.dormant_since:
+    if lacks_report or contract.scheme in (Contract.Scheme.LIST, COSTS_FIRST) or contract.dormant_since:
         contract.recompute_on, contract.recompute_requested, contract.revenue_version = None, False, reported
     elif work.behind and (work.agreed is None or work.agreed.terms != contract.terms):
         # A person will read this one, so it should rest on the latest days.
@@ -180,7 +180,7 @@ def _price_move(draft: _Draft, planned: Plan) -> float | None:
 
 def _propose(draft: _Draft, planned: Plan, move: float | None, lists: PriceLists, now: datetime) -> Schedule:
     work, terms, history = draft.work, draft.terms, draft.history
-    contract, agreed, stored_terms = work.contract, work.agreed, terms.to_json()
+    contract, agreed, stored_terms = work.contract, work.agreed, {"format": FORMAT, **terms.to_json()}
     if work.pending:
         work.pending.status = Status.SUPERSEDED
     schedule = Schedule(

@@ -57,6 +57,8 @@ DOCUMENTS = [
     (Schedule.from_json, {**COMMON, "scheme": "steady", "level": "-1", "anchor": "2"}),
     (Schedule.from_json, {**COMMON, "scheme": "linear", "daily_fee": "1", "rates": {"cpu": "2"}}),
     (Schedule.from_json, MONOTONE),
+    (Schedule.from_json, {**MONOTONE, "format": 3, "basis": "usage", "cap": None, "pay_ahead": False}),
+    (Schedule.from_json, Schedule("costs_first", None, (), Decimal(30)).to_json()),
     (Summary.from_json, {"target": 1.0, "list": FIGURES, "scheduled": {**FIGURES}, "risk_free": True}),
 ]
 NEVER_RIGHT = [
@@ -94,9 +96,11 @@ def test_any_part_can_be_wrong(read, document):
     assert read(document).to_json() == document
     with pytest.raises(PricingError, match="unknown key 'typo'"):
         read({**document, "typo": 1})
-    readable, later = (
-        ("formats 1 and 2", 3) if read in (ListPrice.from_json, Schedule.from_json) else ("format 1", 2)
-    )
+    readable, later = {
+        ListPrice.from_json: ("formats 1 and 2", 3),
+        Terms.from_json: ("formats 1 and 2", 3),
+        Schedule.from_json: ("formats 1 and 2 and 3", 4),
+    }.get(read, ("format 1", 2))
     with pytest.raises(PricingError, match=f"{readable}, not {later}"):
         read({**document, "format": later})
     usage = {"cpu": Decimal("1e15"), "gb": Decimal("0.5")}

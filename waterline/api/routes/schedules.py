@@ -32,7 +32,7 @@ class SummarySerializer(StrictSerializer):
 
 class ScheduleSerializer(StrictModelSerializer):
     parameters = Document(help_text="All that is needed to price any usage.")
-    terms = Document(source="stored_terms")
+    terms = Document(source="listed_terms")
     summary = SummarySerializer()
     review_reasons = texts()
     staff_only = _FOR_STAFF

@@ -23,6 +23,11 @@ _LABELS = {
     "basis": "Priced on",
     "day_cap": "Day cap (times list price)",
     "dormant_days": "Dormant after (days)",
+    "pay_ahead": "Rich days may pay ahead",
+    "monthly_costs": "Their own costs a month",
+    "costs_percent": "Further costs (% of revenue)",
+    "revenue_wait_days": "Wait for revenue (days)",
+    "deferral_fee_percent": "Fee on what is deferred (% a year)",
     "discount_percent": "Discount (%)",
     "payment_days": "Days to pay",
 }
