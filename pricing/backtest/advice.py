@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 
 from pricing.backtest.invoices import UNITS, PeriodMeasures
 from pricing.backtest.measures import Measures
-from pricing.terms import SCHEMES
+from pricing.terms import COSTS_FIRST, SCHEMES
 
 ON_REVENUE = "revenue"  # the steady scheme on the revenue basis
-OPTIONS = (*SCHEMES, ON_REVENUE)  # what a backtest compares with list price
-NAMES = {"steady": "steady-profit", "linear": "linear", "monotone": "monotone"}
+OPTIONS = (*SCHEMES, ON_REVENUE)  # what a backtest compares with list price, unless it is told
+ALL_OPTIONS = (COSTS_FIRST, *OPTIONS)
+NAMES = {"steady": "steady-profit", "linear": "linear", "monotone": "monotone", COSTS_FIRST: "costs-first"}
 
 LEAST_DAYS = 28
 LEAST_PERIODS = 6  # a variance of fewer weeks or months is mostly chance
@@ -27,6 +28,8 @@ class Recommendation:
     scheme: str | None  # None: stay on list price
     reason: str
     basis: str = "usage"
+    known: bool = True  # False where the history is too short to say
+    needs_more_cash: bool = False  # than list price; the reason then gives the figures
 
     @property
     def option(self) -> str | None:
@@ -36,7 +39,7 @@ class Recommendation:
     @property
     def headline(self) -> str:
         if self.scheme is None:
-            return "Stay on list price"
+            return "Stay on list price" if self.known else "It is too early to tell"
         return f"Use the {NAMES[self.scheme]} scheme" + " on the revenue basis" * (self.basis == "revenue")
 
     @property
@@ -48,6 +51,22 @@ class Recommendation:
 
     def to_json(self) -> dict[str, str | None]:
         return {"scheme": self.scheme, "basis": self.basis if self.scheme else None, "text": self.text}
+
+
+def for_option(option: str, reason: str) -> Recommendation:
+    if option == ON_REVENUE:
+        return Recommendation("steady", f"{reason} Each day's revenue must be sent in.", "revenue")
+    return Recommendation(option, reason)
+
+
+def too_short(period: str, count: int) -> str:
+    """A sentence that says so if `count` whole periods are too few for a verdict, and otherwise ""."""
+    if period == "daily":
+        short = f"It takes {LEAST_DAYS} measured days to judge a scheme, and this history has {count}."
+        return short if count < LEAST_DAYS else ""
+    unit, verb = UNITS[period], "is" if count == 1 else "are"
+    short = f"It takes {LEAST_PERIODS} whole {unit}s to judge by the {unit}, and there {verb} {count}."
+    return short if count < LEAST_PERIODS else ""
 
 
 def recommend(
@@ -63,19 +82,15 @@ def recommend(
 
     Profit is judged by the invoice `period` if there are enough whole ones, and otherwise by the day.
     """
-    if days < LEAST_DAYS:
-        return Recommendation(
-            None, f"It takes {LEAST_DAYS} measured days to judge a scheme, and this history has {days}."
-        )
+    if short := too_short("daily", days):
+        return Recommendation(None, short)
     daily = {name: each.variance_ratio for name, each in schemes.items()}
-    summed, unit, more = by_period or {}, UNITS[period], []
+    summed, more = by_period or {}, []
     count = min((each.periods for each in summed.values()), default=0)
     if period == "daily" or count < LEAST_PERIODS:
         advice = _choose(at_list, schemes, "daily", days, daily)
         if period != "daily":
-            more.append(
-                f"It takes {LEAST_PERIODS} whole {unit}s to judge by the {unit}, and there are {count}."
-            )
+            more.append(too_short(period, count))
     else:
         ratios = {name: each.variance_ratio for name, each in summed.items()}
         advice = _choose(at_list, schemes, period, count, ratios)
@@ -141,6 +156,4 @@ def _choose(
         reason += (
             f" Charges came to {abs(gap):.0%} {'more' if gap > 0 else 'less'} than list, before settlement."
         )
-    if name == ON_REVENUE:
-        return Recommendation("steady", f"{reason} Each day's revenue must be sent in.", "revenue")
-    return Recommendation(name, reason)
+    return for_option(name, reason)

@@ -55,6 +55,11 @@ class Extremes:
         return _json(self)
 
 
+def ends_period(day: date, period: str) -> bool:
+    after = day + _DAY
+    return _STARTS[period](after) == after
+
+
 def periods_of(days: Sequence[date], period: str) -> list[slice]:
     """The positions of each invoice period's days. The first and the last may be part periods."""
     groups = (list(group) for _, group in groupby(range(len(days)), lambda i: _STARTS[period](days[i])))
@@ -68,7 +73,7 @@ def measured_periods(days: Sequence[date], income: Floats, period: str) -> list[
         part
         for part in periods_of(days, period)
         if start(days[part.start]) == days[part.start]
-        and start(days[part.stop - 1] + _DAY) != days[part.start]
+        and ends_period(days[part.stop - 1], period)
         and not np.isnan(income[part]).any()
     ]
 

@@ -7,6 +7,7 @@ from decimal import Decimal
 import numpy as np
 
 from pricing.charge import Posting, charge
+from pricing.costs_first import Closing
 from pricing.errors import NotEnoughHistory
 from pricing.exact import ZERO, Usage
 from pricing.history import History
@@ -24,6 +25,7 @@ class Replay:
     plans: Mapping[int, Plan]  # by the position of the first day that each priced
     # The balances settled for dormancy, by the position of the day whose charge each followed.
     settlements: Mapping[int, Decimal] = field(default_factory=dict)
+    closings: Mapping[int, Closing] = field(default_factory=dict)  # under `costs_first`, by the closing day
 
 
 def replay(

@@ -7,13 +7,16 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-from pricing.backtest.advice import LEAST_PERIODS, ON_REVENUE, Recommendation, recommend
+from pricing.backtest.advice import LEAST_PERIODS, ON_REVENUE, Recommendation, recommend, too_short
+from pricing.backtest.cash import Cash, OwnCosts
+from pricing.backtest.cash_advice import least_cash, more_cash, with_its_cash
 from pricing.backtest.invoices import Extremes, PeriodMeasures
 from pricing.backtest.measures import Measures
 from pricing.charge import Posting
+from pricing.costs_first import Closing
 from pricing.exact import text
 from pricing.policy import Plan
-from pricing.terms import Terms
+from pricing.terms import COSTS_FIRST, Terms
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Outcome:
     by_period: PeriodMeasures
     extremes: Extremes
     settlements: Mapping[int, Decimal]  # for dormancy, by the position of the day
+    closings: Mapping[int, Closing]  # under `costs_first`, by the position of the closing day
+    cash: Cash
 
     @property
     def risky_schedules(self) -> int:
@@ -58,19 +63,52 @@ class Backtest:
     invoice_period: str
     periods: tuple[slice, ...]  # the positions of the days of each period behind `Outcome.by_period`
     bill_share: float | None  # list price ÷ revenue over the measured days; None unless revenue is above 0
+    costs: OwnCosts  # behind each `Outcome.cash`
+    unasked: Mapping[str, Outcome]  # `costs_first`, where it was run only for the answer on cash
     notes: tuple[str, ...] = ()  # what a reader should know about the history
+
+    @property
+    def options(self) -> Mapping[str, Outcome]:
+        """All that was run."""
+        return {**self.unasked, **self.compared}
+
+    @cached_property
+    def least_cash(self) -> Recommendation:
+        """The first answer: what would have needed least cash."""
+        return least_cash(self._cash, self.costs)
+
+    @property
+    def steadiest(self) -> Recommendation:
+        """The second answer. It is the recommendation, but only where that rests on enough invoice periods."""
+        short = too_short(self.invoice_period, len(self.periods)) or too_short("daily", self.measured_days)
+        return Recommendation(None, short, known=False) if short else self.recommendation
+
+    @property
+    def verdict(self) -> Recommendation:
+        """On the terms alone, by what their scheme is for: cash under `costs_first`, and otherwise steadiness."""
+        return self.alone().least_cash if self.option == COSTS_FIRST else self.alone().steadiest
+
+    def cash_warning(self, option: str) -> str:
+        """Says so if the option would have needed more cash than list price. Otherwise it is ""."""
+        return more_cash(self._cash[option], self.costs)
+
+    @property
+    def _cash(self) -> dict[str, Cash]:
+        return {name: each.cash for name, each in self.options.items()}
 
     @cached_property
     def recommendation(self) -> Recommendation:
-        """Among list price and all that was compared."""
-        return recommend(
+        """What would have steadied profit most. `costs_first` is not made for that, and counts only alone."""
+        among = {name: each for name, each in self.compared.items() if name != COSTS_FIRST} or self.compared
+        advice = recommend(
             self.at_list.measures,
-            {name: each.measures for name, each in self.compared.items()},
+            {name: each.measures for name, each in among.items()},
             self.measured_days,
             period=self.invoice_period,
-            by_period={name: each.by_period for name, each in self.compared.items()},
+            by_period={name: each.by_period for name, each in among.items()},
             bill_share=self.bill_share,
         )
+        return with_its_cash(advice, self._cash, self.costs)
 
     @property
     def judged_by(self) -> str:
@@ -79,12 +117,12 @@ class Backtest:
 
     def alone(self) -> "Backtest":
         """With only the scheme and basis of the terms, for a verdict on what is on offer."""
-        return replace(self, compared={self.option: self.compared[self.option]})
+        return replace(self, compared={self.option: self.compared[self.option]}, unasked={})
 
     @property
     def outcomes(self) -> Mapping[str, Outcome]:
         """By scheme, on the basis of the terms."""
-        if self.terms.basis == "revenue":
+        if self._on_revenue:
             return {"steady": self.compared[ON_REVENUE]}
         return {name: outcome for name, outcome in self.compared.items() if name != ON_REVENUE}
 
@@ -96,7 +134,11 @@ class Backtest:
     @property
     def option(self) -> str:
         """The key in `compared` of the outcome whose days are shown."""
-        return ON_REVENUE if self.terms.basis == "revenue" else self.scheme
+        return ON_REVENUE if self._on_revenue else self.scheme
+
+    @property
+    def _on_revenue(self) -> bool:
+        return self.terms.basis == "revenue" and self.terms.scheme != COSTS_FIRST
 
     def to_json(self) -> dict[str, Any]:
         summary = {
@@ -115,6 +157,10 @@ class Backtest:
             "schemes": _each(self.outcomes),
             "compared": _each(self.compared),
             "recommendation": self.recommendation.to_json(),
+            "judged_by": self.judged_by,
+            "own_costs": self.costs.to_json(),
+            "cash": {name: cash.to_json() for name, cash in self._cash.items()},
+            "cash_recommendation": {**self.least_cash.to_json(), "known": self.least_cash.known},
             "notes": list(self.notes),
         }
         shown = self.compared[self.option]
@@ -130,6 +176,9 @@ class Backtest:
         ]
         for position, settled in shown.settlements.items():
             days[position]["settlement"] = text(settled)
+        for position, closing in shown.closings.items():
+            if closing.fee:
+                days[position]["fee"] = text(closing.fee)
         return {"format": 1, "summary": summary, "days": days}
 
 

@@ -8,7 +8,9 @@ from decimal import Decimal
 import numpy as np
 
 from pricing import parse
-from pricing.backtest.advice import ON_REVENUE, OPTIONS
+from pricing.backtest.advice import ALL_OPTIONS, ON_REVENUE, OPTIONS
+from pricing.backtest.cash import left_at_list, measure_cash
+from pricing.backtest.closes import replay_closes
 from pricing.backtest.invoices import PERIODS, extremes, measure_periods, measured_periods, periods_of
 from pricing.backtest.measures import measure
 from pricing.backtest.replay import Replay, replay
@@ -20,7 +22,7 @@ from pricing.history import History
 from pricing.list_price import ListPrice
 from pricing.month import ListedDay, month_prices
 from pricing.revenue import RevenueFunction
-from pricing.terms import Terms
+from pricing.terms import COSTS_FIRST, Terms
 
 DEFAULT_TERMS = Terms()
 
@@ -39,7 +41,7 @@ def backtest(
     list_costs: Sequence[Mapping[str, Decimal] | None] | None = None,
     invoice_period: str = "daily",
 ) -> Backtest:
-    """What each scheme and the revenue basis would have charged, and done to profit, without looking ahead.
+    """What each scheme and the revenue basis would have charged, and done to cash and profit, without looking ahead.
 
     On the usage basis, schedules follow the report `revenue`, or a fit to each window's daily revenue if it is
     None. Profit is measured on the daily revenue; a day that has none takes the report's value, or is left out
@@ -48,6 +50,10 @@ def backtest(
 
     `schemes` names what to run: "steady", "linear", "monotone", and "revenue" for the revenue basis. Where that
     is the basis of `terms` it is always run, and a "steady" without "revenue" beside it means just that run.
+
+    "costs_first" is always run for the answer on cash. It is among `compared` only where `schemes` or `terms`
+    name it. The customer's own costs are `fixed_cost`, or else those of `terms`, or else assumed. The scheme
+    has no daily invoices, and takes monthly ones in their place.
 
     Profit is also measured by `invoice_period` ("daily", "weekly" or "monthly"), and the recommendation
     rests on that.
@@ -69,7 +75,10 @@ def backtest(
     parse.whole(seed, "seed", 0, 2**63)
     period = parse.choice(invoice_period, "invoice_period", PERIODS)
     options = _options(schemes, terms)
-    first = terms.min_history_days
+    closes_by = "monthly" if period == "daily" else period
+    first = first_day(terms)
+    if terms.scheme == COSTS_FIRST or list(options) == [COSTS_FIRST]:
+        period = closes_by
     if len(history) <= first:
         raise PricingError(
             "history",
@@ -95,7 +104,13 @@ def backtest(
     days = history.days
     invoiced, whole = periods_of(days[first:], period), measured_periods(days[first:], income, period)
 
-    def outcome(run: Replay) -> Outcome:
+    amounts = month_prices(
+        [ListedDay(day, list_price, usage[i], list_costs[i]) for i, day in enumerate(days)]
+    )
+    prices = np.array(amounts[first:], dtype=float)
+    own_costs, left = left_at_list(days[first:], income + float(cost), prices, terms, cost)
+
+    def outcome(run: Replay, cash_period: str = period, periods: int = len(whole)) -> Outcome:
         postings = tuple(_settled(each, run.settlements.get(i)) for i, each in enumerate(run.postings))
         profit = tuple(
             None if x is None else CONTEXT.subtract(CONTEXT.subtract(x, cost), posting.amount)
@@ -111,14 +126,36 @@ def backtest(
             by_period=measure_periods(later, income, whole),
             extremes=extremes(later, invoiced, settled),
             settlements=run.settlements,
+            closings=run.closings,
+            cash=measure_cash(
+                days=days[first:],
+                left=left,
+                postings=later,
+                fees={i - first: closing.fee for i, closing in run.closings.items()},
+                period=cash_period,
+                periods=periods,
+                list_day=float(prices.mean()),
+            ),
         )
 
-    amounts = month_prices(
-        [ListedDay(day, list_price, usage[i], list_costs[i]) for i, day in enumerate(days)]
-    )
     listed = tuple(post(list_amount=x, scheduled=x, balance=ZERO, limit=None) for x in amounts)
     at_list, compared = outcome(Replay(listed, (None,) * len(listed), {})), {}
+    stated = own_costs.monthly if terms.monthly_costs is None else terms.monthly_costs
+    closed = replay_closes(
+        history=history,
+        list_amounts=amounts,
+        list_price=list_price,
+        terms=replace(terms, scheme=COSTS_FIRST, monthly_costs=stated),
+        period=closes_by,
+        first=first,
+    )
+    # Only recorded revenue closes a period. A report's estimate does not.
+    recorded = measured_periods(days[first:], history.revenue[first:], closes_by)
+    costs_first = {COSTS_FIRST: outcome(closed, closes_by, len(recorded))}
     for name, its_terms in options.items():
+        if name == COSTS_FIRST:
+            compared |= costs_first
+            continue
         try:
             run = replay(
                 history=history,
@@ -130,12 +167,12 @@ def backtest(
                 list_amounts=amounts,
             )
         except PricingError:
-            if its_terms.basis == terms.basis:
+            if its_terms.basis == terms.basis and terms.scheme != COSTS_FIRST:
                 raise
             continue  # a revenue too absurd to fit must not stop the basis that needs no fit
         if run.plans or name != ON_REVENUE:
             compared[name] = outcome(run)
-        elif terms.basis == "revenue":
+        elif terms.basis == "revenue" and terms.scheme != COSTS_FIRST:
             raise NotEnoughHistory(
                 "revenue", "is recorded for too few days with usage to price any day on the revenue basis"
             )
@@ -155,19 +192,28 @@ def backtest(
         invoice_period=period,
         periods=tuple(slice(part.start + first, part.stop + first) for part in whole),
         bill_share=_bill_share(amounts[first:], earned[first:]),
+        costs=own_costs,
+        unasked={} if COSTS_FIRST in compared else costs_first,
     )
 
 
+def first_day(terms: Terms) -> int:
+    """How many days are charged at list first. With a fixed limit, `costs_first` needs no history."""
+    return 0 if terms.scheme == COSTS_FIRST and terms.limit_amount is not None else terms.min_history_days
+
+
 def _options(schemes: Sequence[str], terms: Terms) -> dict[str, Terms]:
-    names = [parse.choice(name, "schemes", OPTIONS) for name in schemes]
-    if not names or (terms.basis == "usage" and set(names) == {ON_REVENUE}):
+    names = [parse.choice(name, "schemes", ALL_OPTIONS) for name in schemes]
+    if terms.scheme == COSTS_FIRST:
+        names = [COSTS_FIRST, *names]
+    elif not names or (terms.basis == "usage" and set(names) == {ON_REVENUE}):
         raise PricingError("schemes", "must name at least one scheme on the basis of the terms")
-    if terms.basis == "revenue" and ON_REVENUE not in names:
+    elif terms.basis == "revenue" and ON_REVENUE not in names:
         names = [*(name for name in names if name != "steady"), ON_REVENUE]
     return {
         name: replace(terms, scheme="steady", basis="revenue")
         if name == ON_REVENUE
-        else replace(terms, scheme=name, basis="usage")
+        else replace(terms, scheme="steady" if name == COSTS_FIRST else name, basis="usage")
         for name in names
     }
 

@@ -7,19 +7,34 @@ import typer
 
 from pricing import parse
 from pricing.backtest import backtest as run_backtest
+from pricing.backtest.run import first_day
 from pricing.errors import PricingError
-from pricing.terms import MAX_DAYS, Terms
+from pricing.terms import COSTS_FIRST, MAX_DAYS, Terms
 from waterline.cli import file_pricing as shared
 from waterline.cli.quote import Basis
 from waterline.files import ReadOptions
 from waterline.files.command_options import with_read_options
-from waterline.presentation.backtests import backtest_assumptions, backtest_period, backtest_table
+from waterline.presentation.backtests import (
+    backtest_assumptions,
+    backtest_money,
+    backtest_period,
+    backtest_table,
+    shown_option,
+)
+from waterline.presentation.evidence import answers, cash_basis, cash_table
 from waterline.reports.backtest import backtest_report
 
 DEFAULTS = Terms()
 TERMS, CASH = "Contract terms", "The customer's cash"
 
 OFF = "none"
+
+
+class Scheme(StrEnum):
+    steady = "steady"
+    linear = "linear"
+    monotone = "monotone"
+    costs_first = COSTS_FIRST
 
 
 class Period(StrEnum):
@@ -40,6 +55,10 @@ def _amount(help: str, panel: str) -> Any:
     return typer.Option(metavar="AMOUNT", help=help, rich_help_panel=panel)
 
 
+def percent_option(help: str, panel: str) -> Any:
+    return typer.Option(metavar="PERCENT", help=help, rich_help_panel=panel)
+
+
 @with_read_options
 def backtest(
     file: shared.FileArgument,
@@ -49,7 +68,7 @@ def backtest(
     daily_fee: shared.DailyFeeOption = "0",
     price_list: shared.PriceListOption = None,
     scheme: Annotated[
-        shared.Scheme | None,
+        Scheme | None,
         typer.Option(
             help="Whose days to show: by default steady in JSON, and the recommended one in the report."
         ),
@@ -58,7 +77,8 @@ def backtest(
         Basis | None, typer.Option(help="Show the days priced on usage, or on each day's own revenue.")
     ] = None,
     invoice_period: Annotated[
-        Period, typer.Option(help="Also measure profit by this period, and recommend by it.")
+        Period,
+        typer.Option(help="Measure cash and profit by this period. For costs_first, daily means monthly."),
     ] = Period.daily,
     revenue_report: shared.ReportOption = None,
     min_history: Annotated[int, _days("Days charged at list first.")] = DEFAULTS.min_history_days,
@@ -84,6 +104,17 @@ def backtest(
     dormant_days: Annotated[str, _guard("DAYS", "Idle days before the balance is settled.")] = str(
         DEFAULTS.dormant_days
     ),
+    pay_ahead: Annotated[
+        bool, typer.Option(help="Let a charge take the balance below zero.", rich_help_panel=TERMS)
+    ] = DEFAULTS.pay_ahead,
+    deferral_fee_percent: Annotated[str, percent_option("For costs_first: a yearly fee.", TERMS)] = "0",
+    revenue_wait_days: Annotated[
+        int, _days("For costs_first: an invoice's wait for revenue. It changes no amount here.", least=0)
+    ] = DEFAULTS.revenue_wait_days,
+    monthly_costs: Annotated[
+        str | None, _amount("The customer's other costs, each month. By default they are assumed.", CASH)
+    ] = None,
+    costs_percent: Annotated[str, percent_option("Further costs, as a share of revenue.", CASH)] = "0",
     fixed_cost: Annotated[str, _amount("The customer's other costs, each day.", CASH)] = "0",
     starting_cash: Annotated[str | None, _amount("Estimate the chance of running out of this.", CASH)] = None,
     seed: Annotated[int, typer.Option(min=0, help="The seed of that estimate.", rich_help_panel=CASH)] = 0,
@@ -94,9 +125,14 @@ def backtest(
     read_options: ReadOptions,
     payments_options: ReadOptions,
 ) -> None:
-    """Replay a file day by day, as a contract would have billed it, and recommend a scheme or list price."""
+    """Replay a file day by day, as a contract would have billed it, and say what would have needed least cash."""
     if limit_amount is not None and not limit:
         raise PricingError("--limit-amount", "cannot be combined with --no-limit")
+    if scheme is Scheme.costs_first and monthly_costs is None:
+        raise PricingError(
+            "--monthly-costs",
+            "is needed for --scheme costs_first. Without --scheme, its cash is shown on assumed costs.",
+        )
     terms = Terms(
         scheme=scheme.value if scheme else DEFAULTS.scheme,
         window_days=window,
@@ -109,6 +145,11 @@ def backtest(
         basis=basis.value if basis else DEFAULTS.basis,
         day_cap=None if day_cap == OFF else parse.number(day_cap, "--day-cap"),
         dormant_days=None if dormant_days == OFF else _whole_days(dormant_days, "--dormant-days"),
+        pay_ahead=pay_ahead,
+        monthly_costs=None if monthly_costs is None else parse.number(monthly_costs, "--monthly-costs"),
+        costs_percent=parse.number(costs_percent, "--costs-percent"),
+        revenue_wait_days=revenue_wait_days,
+        deferral_fee_percent=parse.number(deferral_fee_percent, "--deferral-fee-percent"),
     )
     cost = parse.number(fixed_cost, "--fixed-cost")
     cash = None if starting_cash is None else parse.number(starting_cash, "--starting-cash")
@@ -123,7 +164,7 @@ def backtest(
         payments=payments,
         payments_options=payments_options,
     )
-    if len(days.history) <= min_history:
+    if len(days.history) <= first_day(terms):
         raise PricingError(
             str(file),
             f"is too short: the first {min_history} days are charged at list, and it has only "
@@ -141,20 +182,23 @@ def backtest(
         seed=seed,
         invoice_period=invoice_period.value,
     )
-    shown = result.option if scheme or basis else result.recommendation.option or result.option
+    chosen = result.option if scheme or basis else None
     if html:
         page = backtest_report(
-            result, name=name, currency=currency or days.currency, scheme=shown, notes=notes
+            result, name=name, currency=currency or days.currency, scheme=chosen, notes=notes
         )
         shared.write_page(html, page, file, payments, revenue_report, price_list)
     if as_json:
         shared.print_json(result.to_json(), notes)
         return
+    money = backtest_money(result)
     shared.print_blocks(
         backtest_period(result),
-        *backtest_assumptions(result, shown),
+        *backtest_assumptions(result, chosen or shown_option(result)),
         backtest_table(result),
-        result.recommendation.text,
+        cash_basis(result, money),
+        cash_table(result, money),
+        *map(str, answers(result)),
     )
 
 

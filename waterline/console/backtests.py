@@ -1,21 +1,20 @@
 """A backtest as the console shows it, for a schedule's review and for comparing schemes."""
 
-from functools import partial
 from typing import Any
 
 from billing.schedules.what_if import backtest_in_a_request
 from customers.common.errors import Refused
-from customers.common.money import format_money
 from customers.models import Customer
 from pricing.backtest import Backtest
 from waterline.presentation.backtests import (
     backtest_assumptions,
-    backtest_money,
     backtest_period,
     backtest_table,
+    shown_option,
     stakes,
 )
 from waterline.presentation.charts.standard import backtest_chart
+from waterline.presentation.evidence import evidence, money_format
 from waterline.presentation.formats import SCHEME_TITLES
 
 
@@ -33,16 +32,19 @@ def backtest_context(customer: Customer, *, on_offer: bool = False, **arguments:
 
 def shown_backtest(result: Backtest, currency: str, *, on_offer: bool = False) -> dict[str, Any]:
     """The same for a result at hand. `currency` is an ISO code, or "" where it is not known."""
-    money = partial(format_money, currency=currency) if currency else backtest_money(result)
-    best = result.recommendation
-    option = result.option if on_offer else best.option or result.option
+    money = money_format(result, currency)
+    option = result.option if on_offer else shown_option(result)
+    best = result.steadiest
     return {
-        "advice": result.alone().recommendation if on_offer else best,
-        "better": best if best.option not in (None, option) else None,
+        "evidence": evidence(result, currency, on_offer=on_offer),
+        # Cash comes first.
+        "advice": result.verdict if on_offer else result.least_cash if result.least_cash.scheme else best,
         "replayed": SCHEME_TITLES[option],
         "replay": backtest_table(result, money, brief=True),
         "replay_chart": backtest_chart(result, option, currency),
         "stakes": stakes(result, option, money),
         "replay_notes": result.notes,
         "assumptions": [backtest_period(result), *backtest_assumptions(result, option)],
+        # For templates that a host has overridden.
+        "better": best if on_offer and best.option not in (None, option) else None,
     }

@@ -9,6 +9,7 @@ from pricing.backtest import Backtest, Outcome
 from pricing.backtest.advice import ON_REVENUE
 from pricing.backtest.invoices import UNITS
 from pricing.exact import text
+from pricing.terms import COSTS_FIRST
 from waterline.presentation.formats import SCHEME_TITLES, MoneyFormat, PlainMoney, day_text
 from waterline.presentation.tables import Table
 
@@ -24,6 +25,11 @@ class Row(NamedTuple):
 def by_period(result: Backtest) -> bool:
     """Whether there are figures for an invoice period longer than a day."""
     return result.invoice_period != "daily" and result.at_list.by_period.profit_deviation is not None
+
+
+def shown_option(result: Backtest) -> str:
+    """The option whose days a page shows, where none was chosen."""
+    return result.option if result.option == COSTS_FIRST else result.steadiest.option or result.option
 
 
 def backtest_table(result: Backtest, money: MoneyFormat | None = None, *, brief: bool = False) -> Table:
@@ -55,7 +61,8 @@ def _rows(result: Backtest, amount: MoneyFormat) -> list[Row]:
         Row("Worst 5% of days, mean", lambda o: amount(o.measures.worst_days_mean)),
         Row("Days at a loss", lambda o: f"{o.measures.loss_days:,}", "Days with a loss"),
     ]
-    if result.judged_by != "daily":
+    daily = [row._replace(show=_by_the_day(row.show, result)) for row in daily]
+    if result.judged_by != "daily" or result.option == COSTS_FIRST:
         daily = [row._replace(brief="") for row in daily]
     summed = [
         Row(f"Mean {period} profit", lambda o: amount(o.by_period.profit_mean)),
@@ -71,8 +78,8 @@ def _rows(result: Backtest, amount: MoneyFormat) -> list[Row]:
     rows = [
         *(summed if by_period(result) else ()),
         *daily,
-        Row("Deepest drawdown", lambda o: amount(o.measures.deepest_drawdown)),
-        Row("Dearest day", lambda o: amount(o.extremes.dearest_day)),
+        Row("Deepest drawdown", _by_the_day(lambda o: amount(o.measures.deepest_drawdown), result)),
+        Row("Dearest day", _by_the_day(lambda o: amount(o.extremes.dearest_day), result)),
         Row(f"Dearest {period} invoice", lambda o: amount(o.extremes.dearest_invoice)),
         Row("Collected", lambda o: amount(o.measures.collected), "Charged"),
         Row("Collected ÷ list", lambda o: _ratio(o.measures.collected_ratio)),
@@ -91,10 +98,15 @@ def _rows(result: Backtest, amount: MoneyFormat) -> list[Row]:
     return rows
 
 
+def _by_the_day(show: Callable[[Outcome], str], result: Backtest) -> Callable[[Outcome], str]:
+    """Under `costs_first` a closing day carries its whole period's line, so a figure for one day means nothing."""
+    return lambda outcome: "—" if outcome is result.compared.get(COSTS_FIRST) else show(outcome)
+
+
 def stakes(result: Backtest, option: str, money: MoneyFormat) -> list[tuple[str, str, str]]:
     """What both sides should see before signing: a label, an amount, and a line to set it against."""
     most = result.compared[option].extremes
-    return [
+    day, invoice, ahead, deferred = [
         ("Dearest day", money(most.dearest_day), f"That day's list price was {money(most.dearest_day_list)}"),
         (
             f"Dearest {result.invoice_period} invoice",
@@ -104,6 +116,7 @@ def stakes(result: Backtest, option: str, money: MoneyFormat) -> list[tuple[str,
         ("Most paid ahead", money(most.most_prepaid), "Charged above list price, in all"),
         ("Most deferred", money(most.most_owed), "Below list price, and due if the contract had ended then"),
     ]
+    return [invoice, deferred] if option == COSTS_FIRST else [day, invoice, ahead, deferred]
 
 
 def backtest_money(result: Backtest) -> PlainMoney:
@@ -111,16 +124,17 @@ def backtest_money(result: Backtest) -> PlainMoney:
 
 
 def backtest_period(result: Backtest) -> str:
+    after = f", after {result.first_measured} days at list price" * bool(result.first_measured)
     return (
         f"Measured on {_measured(result)}, from {day_text(result.days[result.first_measured])} to "
-        f"{day_text(result.days[-1])}, after {result.first_measured} days at list price."
+        f"{day_text(result.days[-1])}{after}."
     )
 
 
 def backtest_assumptions(result: Backtest, scheme: str) -> list[str]:
     """`scheme` is the option whose days are shown."""
     money, outcome = backtest_money(result), result.compared[scheme]
-    notes = [_terms(result)]
+    notes = [_costs_first_terms(result) if scheme == COSTS_FIRST else _terms(result)]
     if by_period(result):
         unit = UNITS[result.invoice_period]
         notes.append(
@@ -156,23 +170,35 @@ def backtest_assumptions(result: Backtest, scheme: str) -> list[str]:
     return notes
 
 
+def _costs_first_terms(result: Backtest) -> str:
+    terms, unit = result.terms, UNITS[result.compared[COSTS_FIRST].cash.period]
+    return (
+        f"Each {unit}'s invoice takes only what was earned above own costs. {_limit(result, 'deferred')}. "
+        f"An unfinished last {unit} stays at list price, and every invoice counts as paid on time."
+    ) + f" The fee is {text(terms.deferral_fee_percent)}% a year." * bool(terms.deferral_fee_percent)
+
+
+def _limit(result: Backtest, what: str) -> str:
+    terms = result.terms
+    if terms.limit_amount is not None:
+        return f"The most that may be {what} is {backtest_money(result)(terms.limit_amount)}"
+    if terms.limit_days is not None:
+        return f"The most that may be {what} is {terms.limit_days} days of mean list price"
+    return f"Any sum may be {what}"
+
+
 def _terms(result: Backtest) -> str:
     terms = result.terms
     cap = (
         ""
-        if terms.day_cap is None
+        if terms.day_cap is None or (terms.limit_amount is None and terms.limit_days is None)
         else f" A day costs at most {text(terms.day_cap)} times its own or the mean list price."
     )
-    if terms.limit_amount is not None:
-        limit = f"The most that may be deferred or paid ahead is {backtest_money(result)(terms.limit_amount)}"
-    elif terms.limit_days is not None:
-        limit = f"The most that may be deferred or paid ahead is {terms.limit_days} days of mean list price"
-    else:
-        limit, cap = "Any sum may be deferred or paid ahead", ""
+    limit = _limit(result, "deferred or paid ahead" if terms.pay_ahead else "deferred")
     return (
         f"Prices are recomputed every {terms.recompute_days} days from the {terms.window_days} days before. "
         f"{limit}, and later prices {'work' if terms.carry else 'do not work'} it off.{cap}"
-    )
+    ) + " Nothing is ever paid ahead." * (not terms.pay_ahead)
 
 
 def _measured(result: Backtest) -> str:

@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any, SupportsFloat
 
 SCHEME_TITLES = {
+    "costs_first": "Costs first",
     "steady": "Steady profit",
     "linear": "Linear",
     "monotone": "Monotone",

@@ -7,15 +7,18 @@ from billing.words.balance import HEADING, MEANING
 from pricing.backtest import Backtest
 from pricing.backtest.invoices import UNITS
 from pricing.revenue.function import short
+from pricing.terms import COSTS_FIRST
 from waterline.presentation.backtests import (
     backtest_assumptions,
     backtest_money,
     backtest_period,
     backtest_table,
     by_period,
+    shown_option,
     stakes,
 )
-from waterline.presentation.charts.standard import backtest_chart, balance_chart, price_chart
+from waterline.presentation.charts.standard import backtest_chart, balance_chart, cash_chart, price_chart
+from waterline.presentation.evidence import answers, cash_basis, cash_table
 from waterline.presentation.formats import SCHEME_TITLES, day_text
 from waterline.presentation.rule import aim_sentence, guard_sentences, rule_sentence
 from waterline.reports.page import bullets, page, section, table, tiles, verdict
@@ -40,9 +43,9 @@ def backtest_report(
     scheme: str | None = None,
     notes: Sequence[str] = (),
 ) -> str:
-    """The charts show the option `scheme`, by default the recommended one. `currency` is only a label."""
-    advice = result.recommendation
-    scheme = scheme or advice.option or result.option
+    """The charts show the option `scheme`, by default the recommended ones. `currency` is only a label."""
+    for_cash = scheme or result.least_cash.option or shown_option(result)
+    scheme, money = scheme or shown_option(result), backtest_money(result)
     title = SCHEME_TITLES[scheme]
     amounts = f" Amounts are in {currency}." if currency else ""
     return page(
@@ -50,17 +53,28 @@ def backtest_report(
         name=name,
         subtitle=backtest_period(result) + amounts,
         body=[
-            verdict(advice.headline, advice.reason, good=advice.scheme is not None),
+            *(verdict(x.headline, x.reason, good=x.good, question=x.question) for x in answers(result)),
+            section(
+                "Cash over time, with and without Waterline",
+                result.cash_warning(for_cash),
+                cash_chart(result, for_cash, currency),
+            ),
+            section(
+                "The cash that it would have taken",
+                cash_basis(result, money),
+                table(cash_table(result, money), label="Cash needed"),
+            ),
             section(f"{title} at a glance, before settlement", "", _tiles(result, scheme)),
             section(
                 "Before signing: the most that was at stake",
                 "",
-                tiles(stakes(result, scheme, backtest_money(result))),
+                tiles(stakes(result, scheme, money)),
             ),
             *_last_schedule(result, scheme),
             *_charts(result, scheme, currency),
             section(
                 "The schemes side by side",
+                "Costs first takes only what an invoice period earned above own costs. "
                 "Steady profit charges what a day earns above a set level. Linear is a daily fee and a rate "
                 "per unit. Monotone is the steadiest that never charges more for less usage. "
                 "The revenue basis is steady profit on the revenue that the customer sends for each day.",
@@ -83,6 +97,8 @@ def _tiles(result: Backtest, scheme: str) -> str:
         ("Profit, worst 5% of days", ours.worst_days_mean, theirs.worst_days_mean),
         ("Mean daily profit", ours.profit_mean, theirs.profit_mean),
     ]
+    if scheme == COSTS_FIRST:
+        figures = []
     if by_period(result):
         summed, listed, period = (
             result.compared[scheme].by_period,
@@ -121,9 +137,13 @@ def _charts(result: Backtest, scheme: str, currency: str) -> list[str]:
         result.days[recent], [x.amount for x in postings], [x.list_amount for x in postings], currency
     )
     balances = [posting.balance_after for posting in outcome.postings[first:]]
-    balance = balance_chart(result.days[first:], balances, currency, limits=outcome.limits[first:])
-    unit = UNITS[result.judged_by]
-    return [
+    by_invoice = scheme == COSTS_FIRST
+    ahead = result.terms.pay_ahead and not by_invoice
+    balance = balance_chart(
+        result.days[first:], balances, currency, limits=outcome.limits[first:], pay_ahead=ahead
+    )
+    unit = UNITS[result.invoice_period if by_invoice else result.judged_by]
+    of_profit, of_days, of_balance = [
         section(
             f"Profit, {unit} by {unit}", "The flatter the line, the easier the business is to plan.", profit
         ),
@@ -138,6 +158,7 @@ def _charts(result: Backtest, scheme: str, currency: str) -> list[str]:
             balance,
         ),
     ]
+    return [of_profit, of_balance] if by_invoice else [of_profit, of_days, of_balance]
 
 
 def _ending(result: Backtest, scheme: str) -> str:

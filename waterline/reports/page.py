@@ -20,9 +20,10 @@ def page(*, kind: str, name: str, subtitle: str, body: Iterable[str]) -> str:
     )
 
 
-def verdict(headline: str, words: str, *, good: bool) -> str:
+def verdict(headline: str, words: str, *, good: bool, question: str = "") -> str:
     kind = "verdict good" if good else "verdict"
-    return f'<section class="{kind}"><h2>{escape(headline)}</h2><p>{escape(words)}</p></section>'
+    asked = f"<small>{escape(question)}</small>" if question else ""
+    return f'<section class="{kind}">{asked}<h2>{escape(headline)}</h2><p>{escape(words)}</p></section>'
 
 
 def tiles(figures: Iterable[tuple[str, str, str]]) -> str:

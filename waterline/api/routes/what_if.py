@@ -14,7 +14,7 @@ from billing.schedules.effort import IN_A_JOB, IN_A_REQUEST, TooMuchWork, check_
 from customers.common.errors import Refused, blaming
 from customers.models import Customer
 from customers.usage import resource_ids
-from pricing.backtest.advice import OPTIONS
+from pricing.backtest.advice import ALL_OPTIONS
 from pricing.backtest.invoices import PERIODS
 from pricing.list_price import ListPrice
 from pricing.terms import Terms
@@ -51,15 +51,16 @@ class NewQuote(Supposing):
 
 class NewBacktest(Supposing):
     schemes = serializers.ListField(
-        child=serializers.ChoiceField(OPTIONS),
-        max_length=len(OPTIONS),
+        child=serializers.ChoiceField(ALL_OPTIONS),
+        max_length=len(ALL_OPTIONS),
         required=False,
-        help_text="What to compare with list price. `revenue` is the revenue basis. By default all.",
+        help_text="What to compare with list price. `revenue` is the revenue basis. By default all but "
+        "`costs_first`, whose cash is always in `summary.cash`.",
     )
     invoice_period = serializers.ChoiceField(
         PERIODS,
         required=False,
-        help_text="The period to judge profit by. By default the contract's, or else daily.",
+        help_text="The period to judge cash and profit by. By default the contract's, or else daily.",
     )
     fixed_cost = Exact(required=False, help_text="The customer's other costs of a day.")
     starting_cash = Exact(required=False)
@@ -76,7 +77,8 @@ class BacktestSerializer(StrictSerializer):
     summary = Document()
     days = serializers.ListField(
         child=Document(),
-        help_text="date, list, charge, revenue and balance; on a dormant day that settles, also settlement.",
+        help_text="date, list, charge, revenue and balance; on a dormant day that settles, also settlement; and "
+        "where costs_first charges one, fee.",
     )
 
 

@@ -12,6 +12,7 @@ from pricing.backtest.invoices import UNITS
 from pricing.history import History
 from pricing.list_price import ListPrice
 from pricing.schedule import Schedule
+from pricing.terms import COSTS_FIRST
 from waterline.presentation.charts.days import day_chart
 from waterline.presentation.charts.frame import Chart, Series, draw
 from waterline.presentation.charts.water import water_chart
@@ -70,20 +71,44 @@ def profit_chart(
     )
 
 
+def cash_chart(result: Backtest, option: str, currency: str) -> Chart:
+    """The customer's cash after each invoice, under one of `Backtest.options` and at list price."""
+    cash, title = result.options[option].cash, "Cash over time, with and without Waterline"
+    days = [result.days[result.first_measured] - timedelta(1), *cash.closes] if cash.closes else []
+    start = [0.0] if days else []
+    series = [
+        Series("Without Waterline, at list price", [*start, *cash.at_list.held], color="orange"),
+        Series(f"With Waterline: {SCHEME_TITLES[option].lower()}", [*start, *cash.needed.held]),
+    ]
+    y_label = _axis("Cash, from a start of 0", currency)
+    if cash.period == "daily":
+        return day_chart(title=title, days=days, series=series, y_label=y_label)
+    return draw(
+        title=title,
+        names=[day_text(day) for day in days],
+        ticks=_some_days(days),
+        series=series,
+        rules=(),
+        x_label=f"After each {cash.period} invoice is paid",
+        y_label=y_label,
+        height=280,
+    )
+
+
 def backtest_chart(result: Backtest, scheme: str, currency: str) -> Chart:
     """Profit under one option of `Backtest.compared`, by the period that it was judged by."""
     ours, theirs, label = result.compared[scheme].profit, result.at_list.profit, SCHEME_TITLES[scheme]
-    if result.judged_by == "daily":
+    if result.judged_by == "daily" and scheme != COSTS_FIRST:
         first = result.first_measured
         return profit_chart(result.days[first:], ours[first:], theirs[first:], currency, label=label)
-    unit, starts = UNITS[result.judged_by], [result.days[part.start] for part in result.periods]
+    unit, starts = UNITS[result.invoice_period], [result.days[part.start] for part in result.periods]
     profit, at_list = (
         [sum(filter(None, daily[part])) for part in result.periods] for daily in (ours, theirs)
     )
     return draw(
         title=f"Profit by the {unit}: {label}, and at list price",
         names=[f"The {unit} from {day_text(start)}" for start in starts],
-        ticks=[(i, day_text(start)) for i, start in enumerate(starts)][:: math.ceil(len(starts) / 4)],
+        ticks=_some_days(starts),
         series=[Series("At list price", at_list, color="orange"), Series(label, profit)],
         rules=(),
         x_label=f"Whole {unit}s, by their first day",
@@ -93,12 +118,19 @@ def backtest_chart(result: Backtest, scheme: str, currency: str) -> Chart:
 
 
 def balance_chart(
-    days: Sequence[date], balances: Values, currency: str, *, limits: Sequence[Decimal | None] = ()
+    days: Sequence[date],
+    balances: Values,
+    currency: str,
+    *,
+    limits: Sequence[Decimal | None] = (),
+    pay_ahead: bool = True,
 ) -> Chart:
     series = [Series(HEADING, balances, "area")]
     if any(limit is not None for limit in limits):
         below = [None if limit is None else -limit for limit in limits]
-        series += [Series("Limit", limits, "dashed", "red"), Series("", below, "dashed", "red")]
+        series.append(Series("Limit", limits, "dashed", "red"))
+        if pay_ahead:
+            series.append(Series("", below, "dashed", "red"))
     return day_chart(
         title=HEADING,
         days=days,
@@ -128,6 +160,10 @@ def schedule_chart(schedule: Schedule, history: History, list_price: ListPrice, 
         level=schedule.level,
         y_label=_axis("A day's revenue", currency),
     )
+
+
+def _some_days(days: Sequence[date]) -> list[tuple[int, str]]:
+    return [(i, day_text(day)) for i, day in enumerate(days)][:: math.ceil(len(days) / 4) or 1]
 
 
 def _in_force(values: Values | None) -> list[Series]:
