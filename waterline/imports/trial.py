@@ -48,6 +48,9 @@ class TrialOptions:
     # For a file of usage alone: the price of one unit, by the file's name for it.
     prices: Mapping[str, str] = field(default_factory=dict)
     min_history_days: int = Terms().min_history_days
+    scheme: str = Terms().scheme  # whose days are shown
+    invoice_period: str = "daily"
+    monthly_costs: str | None = None  # the customer's own; by default they are assumed
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "TrialOptions":
@@ -72,7 +75,17 @@ class TrialOptions:
                     error.message, field=option if file == "bill" else payments_option(option)
                 ) from error
         days = data.get("min_history_days") or cls.min_history_days
-        return cls(**read, prices=_read_prices(data.get("prices") or ""), min_history_days=days)
+        costs = data.get("monthly_costs")
+        options = cls(
+            **read,
+            prices=_read_prices(data.get("prices") or ""),
+            min_history_days=days,
+            scheme=data.get("scheme") or cls.scheme,
+            invoice_period=data.get("invoice_period") or cls.invoice_period,
+            monthly_costs=None if costs is None else str(costs),
+        )
+        _ = options.terms  # refuse bad terms before any file is read
+        return options
 
     def to_fields(self) -> dict[str, Any]:
         return {
@@ -80,7 +93,16 @@ class TrialOptions:
             **{name: getattr(self.payments, option) for name, option in PAYMENTS_OPTIONS.items()},
             "prices": "\n".join(f"{name}={rate}" for name, rate in self.prices.items()),
             "min_history_days": self.min_history_days,
+            "invoice_period": self.invoice_period,
+            "monthly_costs": self.monthly_costs,
         }
+
+    @property
+    def terms(self) -> Terms:
+        with blaming():
+            return Terms.from_json(
+                {name: getattr(self, name) for name in ("scheme", "min_history_days", "monthly_costs")}
+            )
 
     @property
     def list_price(self) -> ListPrice:
@@ -147,9 +169,13 @@ def replay(days: Mapping[str, Any], options: TrialOptions) -> Backtest:
         else None,
     )
     with blaming():
-        terms = Terms(min_history_days=options.min_history_days)
         return backtest(
-            history=history, usage=usage, list_costs=costs, list_price=options.list_price, terms=terms
+            history=history,
+            usage=usage,
+            list_costs=costs,
+            list_price=options.list_price,
+            terms=options.terms,
+            invoice_period=options.invoice_period,
         )
 
 

@@ -223,7 +223,7 @@ def test_the_commands_need_no_django_and_no_environment(waterline, command):
     assert "Steady profit" in done.stdout
 
 
-@pytest.mark.parametrize(("command", "charts"), [("quote", 1), ("backtest", 3)])
+@pytest.mark.parametrize(("command", "charts"), [("quote", 1), ("backtest", 4)])
 def test_the_report_stands_alone_keeps_text_as_text_and_fits_a_phone(waterline, browser, command, charts):
     history = business(120)
     write("odd.csv", f"{MARKUP},revenue", zip(history.usage[:, 0], history.revenue, strict=True))

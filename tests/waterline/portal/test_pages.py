@@ -99,7 +99,7 @@ def test_a_proposal_is_read_and_accepted():
     schedule, client, at = proposal(min_history_days=14)
     approve_schedule(schedule=schedule, **by())
     page = text(client.get(at("schedule")))
-    assert "Yes, on your past days." in page
+    assert "Would it have steadied profit? Yes" in page
     assert "You keep the first $1.00" in page
     assert "limited to 30 days of list price, now $30.00" in page
     assert "In total you pay exactly list price" in page

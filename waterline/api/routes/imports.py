@@ -5,8 +5,9 @@ from dataclasses import fields, replace
 from rest_framework import serializers
 
 from customers.models import Customer
-from pricing.terms import MAX_DAYS
-from waterline.api.fields import Reference, Text
+from pricing.backtest.invoices import PERIODS
+from pricing.terms import COSTS_FIRST, MAX_DAYS, SCHEMES
+from waterline.api.fields import Exact, Reference, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.problems import Problem
 from waterline.api.routes.jobs import STARTS_JOB
@@ -64,6 +65,15 @@ class NewTrial(Upload):
     )
     min_history_days = serializers.IntegerField(
         min_value=1, max_value=MAX_DAYS, required=False, help_text="Days charged at list price first."
+    )
+    scheme = serializers.ChoiceField(
+        (*SCHEMES, COSTS_FIRST), required=False, help_text="Whose days to give. By default steady."
+    )
+    invoice_period = serializers.ChoiceField(
+        PERIODS, required=False, help_text="The period to judge cash and profit by. By default daily."
+    )
+    monthly_costs = Exact(
+        required=False, help_text="The customer's other costs. By default they are assumed."
     )
 
     def get_fields(self) -> dict[str, serializers.Field]:

@@ -1,7 +1,6 @@
 """Reading, accepting and declining a schedule, and trying a day against it."""
 
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 from django.http import HttpResponse
@@ -12,22 +11,18 @@ from billing.charges.preview import price_day
 from billing.models import Schedule
 from billing.prices.lookup import list_price_on
 from billing.schedules.decide import accept_schedule, reject_schedule
-from billing.schedules.what_if import backtest_in_a_request, basis_of
+from billing.schedules.what_if import basis_of
 from customers.common.errors import Refused, blaming
-from customers.common.money import format_money
 from customers.common.quantities import MOST_PLACES, rounded
 from customers.models import Resource
-from pricing.backtest import Backtest
-from pricing.backtest.advice import LEAST_DAYS
 from pricing.errors import PricingError
 from pricing.exact import text
-from waterline.access.shares import turn
 from waterline.access.visible import visible, waiting_proposal
 from waterline.portal import wording
+from waterline.portal.evidence import proposal_evidence
 from waterline.portal.forms import AcceptForm, CalculatorForm, DeclineForm
 from waterline.portal.pages import Visit, member_page
-from waterline.presentation.backtests import backtest_period, backtest_table, stakes
-from waterline.presentation.charts.standard import backtest_chart, schedule_chart, usage_chart
+from waterline.presentation.charts.standard import schedule_chart, usage_chart
 from waterline.presentation.pages import ACTION, refusal_on
 from waterline.presentation.stored import schedule_aim, schedule_rule, unit_rates
 
@@ -67,7 +62,7 @@ def schedule(visit: Visit, pk: int) -> HttpResponse:
         accept_form=AcceptForm(),
         decline_form=DeclineForm(),
         **_history(schedule),
-        **(_backtest(visit, schedule) if proposed else {}),
+        **(proposal_evidence(visit, schedule) if proposed else {}),
     )
 
 
@@ -89,40 +84,6 @@ def _history(schedule: Schedule) -> dict[str, Any]:
             "history": list(zip(*columns, strict=True)),
         }
     return {}
-
-
-def _backtest(visit: Visit, schedule: Schedule) -> dict[str, Any]:
-    """The verdict is on this scheme and basis alone: they are what is on offer."""
-    money = partial(format_money, currency=visit.customer.currency)
-    try:
-        with turn(visit.customer, now=visit.now):
-            compared = _replayed(visit, schedule)
-    except Refused as error:
-        return {"no_backtest": wording.why_not(error)}
-    backtest, option, best = compared.alone(), compared.option, compared.recommendation
-    return {
-        "backtest": backtest,
-        "backtest_table": backtest_table(backtest, money, brief=True),
-        "backtest_chart": backtest_chart(backtest, option, visit.customer.currency),
-        "backtest_period": backtest_period(backtest),
-        "stakes": stakes(backtest, option, money),
-        "compared_table": backtest_table(compared, money, brief=True),
-        "better": best if best.option not in (None, option) else None,
-        # For templates that a host has overridden.
-        "replayed": backtest.compared[option].measures,
-        "too_early": backtest.measured_days < LEAST_DAYS,
-    }
-
-
-def _replayed(visit: Visit, schedule: Schedule) -> Backtest:
-    report = schedule.revenue_report
-    return backtest_in_a_request(
-        customer=visit.customer,
-        price_list=schedule.contract.price_list,
-        terms=schedule.terms,
-        revenue=report.function if report else None,
-        now=visit.now,
-    )
 
 
 @member_page(ACTION)

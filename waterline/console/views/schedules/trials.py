@@ -13,6 +13,7 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 from django.utils.text import slugify
 
+from billing.models import Contract
 from customers.common.money import format_money
 from pricing.terms import MAX_DAYS
 from waterline.console.backtests import shown_backtest
@@ -202,7 +203,14 @@ def _options_form(posted: tuple[Any, Any], **files: forms.Field) -> Form:
         required=False,
         help_text="NAME=RATE, one on each line, for the columns of usage.",
     )
-    form = form_of(posted, **files, prices=prices, **folded)
+    costs = forms.DecimalField(
+        label="Their other costs, each month",
+        min_value=0,
+        required=False,
+        help_text="All that they spend besides this bill. If you leave it empty, it is assumed.",
+    )
+    period = forms.ChoiceField(label="Invoices", choices=Contract.Period.choices, required=False)
+    form = form_of(posted, **files, monthly_costs=costs, invoice_period=period, prices=prices, **folded)
     form.folded = list(folded)
     return form
 
