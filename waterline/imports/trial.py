@@ -94,7 +94,7 @@ class TrialOptions:
             "prices": "\n".join(f"{name}={rate}" for name, rate in self.prices.items()),
             "min_history_days": self.min_history_days,
             "invoice_period": self.invoice_period,
-            "monthly_costs": self.monthly_costs,
+            **({} if self.monthly_costs is None else {"monthly_costs": self.monthly_costs}),
         }
 
     @property
