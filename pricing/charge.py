@@ -1,12 +1,13 @@
 """The one function that turns a schedule, a day's usage and a balance into a charge."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
+from typing import NamedTuple
 
 from pricing import exact
 from pricing.errors import PricingError
-from pricing.exact import CONTEXT, Usage
+from pricing.exact import CONTEXT, ZERO, Usage
 from pricing.list_price import ListPrice
 from pricing.schedule import Schedule
 
@@ -29,6 +30,24 @@ class Posting:
         return CONTEXT.subtract(self.amount, self.scheduled)
 
 
+class Charged(NamedTuple):
+    """What some days have listed at and been charged, adjustments included."""
+
+    list_amount: Decimal = ZERO
+    amount: Decimal = ZERO
+
+    def plus(self, list_amount: Decimal, amount: Decimal) -> "Charged":
+        return Charged(CONTEXT.add(self.list_amount, list_amount), CONTEXT.add(self.amount, amount))
+
+    @classmethod
+    def sum(cls, days: Iterable["Charged | Posting"]) -> "Charged | None":
+        """None for no days."""
+        total = None
+        for day in days:
+            total = (total or cls()).plus(day.list_amount, day.amount)
+        return total
+
+
 def charge(
     *,
     schedule: Schedule | None,
@@ -38,13 +57,16 @@ def charge(
     list_costs: Mapping[str, Decimal] | None = None,
     revenue: Decimal | None = None,
     list_amount: Decimal | None = None,
+    month: Charged | None = None,
 ) -> Posting:
     """Charge one day: the schedule's price, then the day cap, then the limit on the balance.
+
+    A schedule that does not `pay_ahead` has a limit of 0 on that side.
 
     With no schedule, the day is charged at list. `balance` is the one that the day opened with; a schedule's
     level can depend on it, so pass the same one when a day is priced again. A resource in `list_costs` costs
     that at list. `list_amount` is the day's list price where the caller has worked it out, as for a monthly
-    list; it may be negative.
+    list; it may be negative. On such a list, `month` is the month's other days, and sets the `month_floor`.
 
     `revenue` is the day's own, and counts only on the revenue basis. There, a day without it is an estimate:
     priced by the schedule's revenue report, or at list if there is none.
@@ -62,18 +84,31 @@ def charge(
         list_amount = list_price.price(usage, list_costs)
     list_amount, balance = _checked(list_amount, "list_amount"), _checked(balance, "balance")
     if schedule is None:
-        return post(list_amount=list_amount, scheduled=list_amount, balance=balance, limit=None)
+        return Posting(*_floored(list_amount, list_amount, list_amount, balance, month))
     price = schedule.uncapped(
         usage, list_price, list_costs, revenue=revenue, balance=balance, list_amount=list_amount
     )
-    scheduled = min(price, schedule.cap.at(list_amount)) if schedule.cap else price
+    scheduled = _checked(min(price, schedule.cap.at(list_amount)) if schedule.cap else price, "scheduled")
+    amount = _limited(list_amount, scheduled, balance, schedule.limit)
+    if not schedule.pay_ahead:
+        amount = min(amount, most_without_paying_ahead(list_amount, balance))
     estimated = schedule.basis == "revenue" and revenue is None
     return Posting(
-        *_limited(list_amount, _checked(scheduled, "scheduled"), balance, schedule.limit),
+        *_floored(list_amount, scheduled, amount, balance, month),
         uncapped=price if scheduled < price else None,
         level=None if estimated and schedule.revenue is None else schedule.level_at(balance),
         estimated=estimated,
     )
+
+
+def most_without_paying_ahead(list_amount: Decimal, balance: Decimal) -> Decimal:
+    """List price, and all that is deferred."""
+    return CONTEXT.add(list_amount, max(balance, ZERO))
+
+
+def month_floor(month: Charged, list_amount: Decimal) -> Decimal:
+    """The least that a day may cost. It can give back what its month was charged, and no more."""
+    return CONTEXT.subtract(min(CONTEXT.add(month.list_amount, list_amount), ZERO), month.amount)
 
 
 def post(*, list_amount: Decimal, scheduled: Decimal, balance: Decimal, limit: Decimal | None) -> Posting:
@@ -83,23 +118,29 @@ def post(*, list_amount: Decimal, scheduled: Decimal, balance: Decimal, limit: D
     Amounts may be negative, as an adjustment's are.
     """
     list_amount, scheduled = _checked(list_amount, "list_amount"), _checked(scheduled, "scheduled")
-    return Posting(*_limited(list_amount, scheduled, _checked(balance, "balance"), limit))
+    balance = _checked(balance, "balance")
+    amount = _limited(list_amount, scheduled, balance, limit)
+    return Posting(*_floored(list_amount, scheduled, amount, balance, None))
 
 
-def _limited(
-    list_amount: Decimal, scheduled: Decimal, balance: Decimal, limit: Decimal | None
+def _limited(list_amount: Decimal, scheduled: Decimal, balance: Decimal, limit: Decimal | None) -> Decimal:
+    if limit is None:
+        return scheduled
+    limit, owed = _checked(limit, "limit"), CONTEXT.add(balance, list_amount)
+    if limit < 0:
+        raise PricingError("limit", "must not be negative")
+    if scheduled < list_amount:
+        return min(list_amount, max(scheduled, CONTEXT.subtract(owed, limit)))
+    return max(list_amount, min(scheduled, CONTEXT.add(owed, limit)))
+
+
+def _floored(
+    list_amount: Decimal, scheduled: Decimal, amount: Decimal, balance: Decimal, month: Charged | None
 ) -> tuple[Decimal, Decimal, Decimal, Decimal]:
     """The amounts of a `Posting`."""
-    owed, amount = CONTEXT.add(balance, list_amount), scheduled
-    if limit is not None:
-        limit = _checked(limit, "limit")
-        if limit < 0:
-            raise PricingError("limit", "must not be negative")
-        if scheduled < list_amount:
-            amount = min(list_amount, max(scheduled, CONTEXT.subtract(owed, limit)))
-        else:
-            amount = max(list_amount, min(scheduled, CONTEXT.add(owed, limit)))
-    return list_amount, scheduled, amount, CONTEXT.subtract(owed, amount)
+    if month:
+        amount = max(amount, month_floor(month, list_amount))
+    return list_amount, scheduled, amount, CONTEXT.subtract(CONTEXT.add(balance, list_amount), amount)
 
 
 def _checked(value: Decimal, name: str) -> Decimal:

@@ -107,7 +107,8 @@ def plan(
         cap = Cap(terms.day_cap, amount(from_float(window.mean_list)))
     if terms.basis == "revenue":
         schedule, summary = schedule_on_revenue(window, terms, owed, limit, cap, previous)
-        return Plan(replace(schedule, revenue=revenue and _current(revenue, window)), summary)
+        report = revenue and _current(revenue, window)
+        return Plan(replace(schedule, revenue=report, pay_ahead=terms.pay_ahead), summary)
 
     revenue = _current(revenue, window)
     weights = target = anchor = None
@@ -125,7 +126,7 @@ def plan(
         limit=limit,
         cap=cap,
     )
-    return Plan(replace(schedule, anchor=anchor), summary)
+    return Plan(replace(schedule, anchor=anchor, pay_ahead=terms.pay_ahead), summary)
 
 
 def balance_limit(window: History, terms: Terms) -> Decimal | None:

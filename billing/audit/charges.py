@@ -38,7 +38,7 @@ def check_charges(
         setattr(replayed, name, getattr(start, name))
     ledger = Ledger(replayed, lists=lists, earlier=earlier, now=contract.created_at)
     for stored in charges:
-        total_before = replayed.charged_total
+        total_before, ledger.rules = replayed.charged_total, stored.rules
         try:
             derived = _derive(ledger, stored, schedules)
         except ValueError as error:

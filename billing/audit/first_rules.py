@@ -26,10 +26,10 @@ def adjust_as_in_1_0(ledger: Ledger, day: date, inputs: DayInputs) -> Charge | N
         for given in (was.inputs, inputs)
     )
     low, high = sorted((new.scheduled, new.list_amount))
-    total = min(max(was.amount + new.scheduled - old.scheduled, low), high)
+    total = min(max(was.total.amount + new.scheduled - old.scheduled, low), high)
     posting = post(
         list_amount=new.list_amount - old.list_amount,
-        scheduled=total - was.amount,
+        scheduled=total - was.total.amount,
         balance=contract.balance,
         limit=contract.limit,
     )

@@ -13,7 +13,7 @@ from billing.words.balance import balance_text
 from customers.common.money import format_money, round_money
 from customers.days import DAY
 from customers.models import Resource
-from pricing.charge import Posting
+from pricing.charge import Posting, most_without_paying_ahead
 from pricing.charge import charge as price
 from pricing.exact import text
 
@@ -43,6 +43,10 @@ class Explanation:
     steps: list[str]
     # The same steps for the API, which says "balance" and gives every digit.
     exact_steps: list[str]
+
+    @property
+    def moved_by(self) -> str:
+        return "not paying ahead" if _kept_from_paying_ahead(self.charge) else "the limit"
 
 
 def explain(charge: Charge) -> Explanation:
@@ -108,14 +112,7 @@ def _steps(charge: Charge, earlier: list[Charge], revenue: Decimal | None) -> li
             *_pricing_steps(charge, revenue),
         ]
     if charge.limit_move:
-        moved = f"{'raised' if charge.limit_move > 0 else 'lowered'} by {money(abs(charge.limit_move))}"
-        if charge.limit is not None and abs(charge.balance_after + charge.limit_move) > charge.limit:
-            why = f"is limited to {money(charge.limit)} either way"
-            so = f"{why}, so the charge was {moved}, toward list price, to {money(charge.amount)}."
-            steps.append(Reworded(f"What is deferred or paid ahead {so}", f"The balance {so}"))
-        else:
-            why = "A month never gives back more than it was charged"
-            steps.append(f"{why}, so the charge was {moved}, to {money(charge.amount)}.")
+        steps.append(_move_step(charge))
     if charge.billed != round_money(charge.amount, charge.customer.currency):
         billed = f"With earlier rounding carried in, it is billed as {money(charge.billed)}."
         steps.append(
@@ -125,6 +122,27 @@ def _steps(charge: Charge, earlier: list[Charge], revenue: Decimal | None) -> li
             )
         )
     return [*steps, _balance_step(charge)]
+
+
+def _move_step(charge: Charge) -> Step:
+    """Why the charge is not the scheduled price."""
+    money = partial(format_money, currency=charge.customer.currency)
+    moved = f"{'raised' if charge.limit_move > 0 else 'lowered'} by {money(abs(charge.limit_move))}"
+    if _kept_from_paying_ahead(charge):
+        why = "Nothing is paid ahead under these terms: a charge is at most list price plus what is deferred."
+        return f"{why} So it was {moved}, to {money(charge.amount)}."
+    if charge.limit is not None and abs(charge.balance_after + charge.limit_move) > charge.limit:
+        why = f"is limited to {money(charge.limit)} either way"
+        so = f"{why}, so the charge was {moved}, toward list price, to {money(charge.amount)}."
+        return Reworded(f"What is deferred or paid ahead {so}", f"The balance {so}")
+    why = "A month never gives back more than it was charged"
+    return f"{why}, so the charge was {moved}, to {money(charge.amount)}."
+
+
+def _kept_from_paying_ahead(charge: Charge) -> bool:
+    if charge.schedule is None or charge.schedule.pricing.pay_ahead or charge.limit_move >= 0:
+        return False
+    return charge.amount == most_without_paying_ahead(charge.list_amount, charge.balance_before)
 
 
 def _about_balance(sentence: str) -> Reworded:

@@ -19,9 +19,10 @@ def month_steps(charge: Charge) -> list[Step]:
         return []
     currency = charge.customer.currency
     with localcontext(CONTEXT):
-        months = Months([charge])
-        added, so_far = months.added_by([charge]), months.so_far(charge.day.replace(day=1), charge.sequence)
-        total = sum((each.amount for each in so_far.values()), ZERO)
+        months, month = Months([charge]), charge.day.replace(day=1)
+        added, so_far = months.added_by([charge]), months.so_far(month, charge.sequence)
+        shared = months.shared(month, charge.sequence)
+        total = amount(sum((each.amount for each in so_far.values()), ZERO))
         steps: list[Step] = [
             "Prices are monthly, so a day's list price is what it adds to the month. With this,"
             f" {charge.day:%B} stands at {format_money(total, currency)}."
@@ -31,7 +32,7 @@ def month_steps(charge: Charge) -> list[Step]:
         for part, change in added.items():
             named, net = changes.get((part.kind, part.code), (part, Sum()))
             net = Sum(net.quantity + change.quantity, net.amount + change.amount)
-            changes[part.kind, part.code] = part if change.quantity > 0 else named, net
+            changes[part.kind, part.code] = part if amount(change.quantity) > 0 else named, net
         resources = Resource.objects.in_bulk({part.code for part in added}, field_name="code")
         for part, change in sorted(
             changes.values(), key=lambda each: (KINDS.index(each[0].kind), each[0].code)
@@ -42,7 +43,13 @@ def month_steps(charge: Charge) -> list[Step]:
                 )
             elif amount(change.amount) or part.code in charge.usage:
                 quantity = sum((each.quantity for key, each in so_far.items() if key.code == part.code), ZERO)
-                steps.append(_used(part, change.amount, quantity, resources[part.code], currency))
+                steps.append(_used(part, change.amount, amount(quantity), resources[part.code], currency))
+        for code in sorted(shared & resources.keys()):
+            by_days = any(key.code == code and key.rate and key.rate.measure == "peak" for key in so_far)
+            steps.append(
+                f"The price of {resources[code].name} changed within {month:%B}. Each price is worked out for the"
+                f" whole month so far, and counts for its share of the {'days' if by_days else 'usage'}."
+            )
     return steps
 
 

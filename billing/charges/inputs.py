@@ -14,6 +14,8 @@ from pricing.list_price import ListPrice
 from pricing.month import ListedDay
 
 CANCELLED = DayInputs(DayUsage())
+# The first rules by which a month's versions share its `volume` and `peak` resources.
+_SHARING_RULES = 3
 
 
 def inputs_now(
@@ -62,6 +64,11 @@ def list_price_of(inputs: DayInputs, lists: PriceLists) -> ListPrice:
 def listed_day(day: date, inputs: DayInputs, lists: PriceLists) -> ListedDay:
     usage = inputs.usage
     return ListedDay(day, list_price_of(inputs, lists), usage.quantities, usage.list_costs, inputs.closes)
+
+
+def is_sharing(rules: int) -> bool:
+    """Give it the rules of the month's first charge: a month keeps the rule that it began under."""
+    return rules >= _SHARING_RULES
 
 
 def rests_on_revenue(schedule: Schedule | None) -> bool:

@@ -6,19 +6,22 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
-from billing.charges.inputs import inputs_of, list_price_of, listed_day, rests_on_revenue
+from billing.charges.inputs import inputs_of, is_sharing, list_price_of, listed_day, rests_on_revenue
 from billing.models import Charge, Contract, Schedule
-from billing.models.charge import DayInputs
+from billing.models.charge import RULES, DayInputs
 from billing.prices.lookup import PriceLists
 from customers.common.errors import Refused
 from customers.common.money import round_money
 from customers.days import days_between, month_of
-from pricing.charge import Posting, charge, post
+from pricing.adjust import adjust, cancel
+from pricing.charge import Charged, Posting, charge
 from pricing.errors import PricingError
 from pricing.exact import ZERO, text
 from pricing.month import day_prices
 
 Kind = Charge.Kind
+# A day on a daily list has no month to reckon with.
+_ALONE = None, None
 
 
 def schedule_on(day: date, schedules: Sequence[Schedule]) -> Schedule | None:
@@ -31,8 +34,7 @@ class ChargedDay:
 
     first: Charge
     inputs: DayInputs
-    list_amount: Decimal = ZERO
-    amount: Decimal = ZERO
+    total: Charged
 
 
 class Ledger:
@@ -51,28 +53,27 @@ class Ledger:
         # The first days of the months in which a day was ever priced by a monthly list.
         self._monthly: set[date] = set()
         self.now = now
+        # The audit sets these to those of each posting that it replays.
+        self.rules = RULES
         for posted in earlier:
             self.note(posted, inputs_of(posted, lists))
 
     def note(self, posted: Charge, inputs: DayInputs) -> None:
         """Count a day's charge or adjustment into `days`."""
-        day = self.days.setdefault(posted.day, ChargedDay(posted, inputs))
-        day.inputs = inputs
-        day.list_amount += posted.list_amount
-        day.amount += posted.amount
+        day = self.days.setdefault(posted.day, ChargedDay(posted, inputs, Charged()))
+        day.inputs, day.total = inputs, day.total.plus(posted.list_amount, posted.amount)
         if self.lists.is_monthly(inputs.version_id):
             self._monthly.add(posted.day.replace(day=1))
 
     def charge_day(self, day: date, inputs: DayInputs, schedule: Schedule | None) -> Charge:
         try:
-            month = self._rest_of_month(day) if self.lists.is_monthly(inputs.version_id) else None
-            listed = None if month is None else self._adds_to(month, day, inputs)
-            posting = self._price(inputs, schedule, listed, self.contract.balance)
+            listed, month = (
+                self._in_month(day, inputs) if self.lists.is_monthly(inputs.version_id) else _ALONE
+            )
+            posting = self._price(inputs, schedule, listed, self.contract.balance, month)
         except PricingError as error:
             raise _unpriceable(day, error) from error
         self.contract.limit = schedule.pricing.limit if schedule else None
-        if month and (floor := _floor(month, posting.list_amount)) > posting.amount:
-            posting = self._posting(posting.list_amount, posting.scheduled, floor)
         return self.post_day(Kind.DAY, day, posting, inputs, schedule, self.contract.limit)
 
     def adjust_day(self, day: date, inputs: DayInputs) -> Charge | None:
@@ -85,55 +86,50 @@ class Ledger:
         if limit is None and schedule:
             limit = schedule.pricing.limit
         if inputs.version_id is None:
-            posting = self._posting(-was.list_amount, -was.amount, -was.amount)
+            posting = cancel(was=was.total, balance=balance)
             return self.post_day(Kind.ADJUSTMENT, day, posting, inputs, schedule, limit)
 
         monthly = self.lists.is_monthly(inputs.version_id) or day.replace(day=1) in self._monthly
-        month = self._rest_of_month(day) if monthly else None
         try:
-            listed = None if month is None else self._adds_to(month, day, inputs)
-            new = self._price(inputs, schedule, listed, was.first.balance_before)
-            old = self._price(was.inputs, schedule, was.list_amount, was.first.balance_before)
+            listed, month = self._in_month(day, inputs) if monthly else _ALONE
+            posting = adjust(
+                was=was.total,
+                new=self._price(inputs, schedule, listed, was.first.balance_before),
+                old=self._price(was.inputs, schedule, was.total.list_amount, was.first.balance_before),
+                only_revenue=inputs._replace(revenue=was.inputs.revenue) == was.inputs,
+                balance=balance,
+                limit=limit,
+                month=month,
+                pay_ahead=schedule.pricing.pay_ahead if schedule else True,
+            )
         except PricingError as error:
             raise _unpriceable(day, error) from error
-        # Where the limit had moved the charge, the bare difference could refund what was never charged.
-        # Like any day, this one must come to between its list price and its scheduled price.
-        wanted = _between(was.amount + new.scheduled - old.scheduled, new.scheduled, new.list_amount)
-
-        # A correction may always undo what its day did to the balance. A customer's own figure may not.
-        deferred_before, deferred_wanted = was.list_amount - was.amount, new.list_amount - wanted
-        only_revenue = inputs._replace(revenue=was.inputs.revenue) == was.inputs
-        unlimited = deferred_before if only_revenue else _between(deferred_wanted, ZERO, deferred_before)
-        # The day defers `unlimited` whatever the limit. The limit has its say on the step from there.
-        step = post(
-            list_amount=ZERO,
-            scheduled=unlimited - deferred_wanted,
-            balance=balance - deferred_before + unlimited,
-            limit=limit,
-        )
-        total = new.list_amount - unlimited + step.amount
-        if month:
-            total = max(total, _floor(month, new.list_amount))
-        posting = self._posting(new.list_amount - was.list_amount, wanted - was.amount, total - was.amount)
         return self.post_day(Kind.ADJUSTMENT, day, posting, inputs, schedule, limit)
 
     def post_sum(
         self, kind: str, day: date, *, list_amount: Decimal, amount: Decimal, **about: Any
     ) -> Charge:
         """A settlement, an extra or an offset: no schedule prices it, and no limit moves it."""
-        return self._post(kind, day, self._posting(list_amount, amount, amount), **about)
+        posting = Posting(list_amount, amount, amount, self.contract.balance + list_amount - amount)
+        return self._post(kind, day, posting, **about)
 
-    def _rest_of_month(self, day: date) -> dict[date, ChargedDay]:
-        return {d: self.days[d] for d in days_between(*month_of(day)) if d != day and d in self.days}
-
-    def _adds_to(self, month: dict[date, ChargedDay], day: date, inputs: DayInputs) -> Decimal:
-        """The month's list price with this day, less what its other days have been charged for."""
-        days = {other: charged.inputs for other, charged in month.items()} | {day: inputs}
-        listed = [listed_day(d, days[d], self.lists) for d in sorted(days) if days[d].version_id]
-        return sum(day_prices(listed), ZERO) - sum(charged.list_amount for charged in month.values())
+    def _in_month(self, day: date, inputs: DayInputs) -> tuple[Decimal, Charged | None]:
+        """The month's list price with this day less what its other days have listed at, and those days' sums."""
+        month = {each: self.days[each] for each in days_between(*month_of(day)) if each in self.days}
+        rules = month[min(month)].first.rules if month else self.rules
+        others = Charged.sum(charged.total for each, charged in month.items() if each != day)
+        days = {each: charged.inputs for each, charged in month.items()} | {day: inputs}
+        listed = [listed_day(each, days[each], self.lists) for each in sorted(days) if days[each].version_id]
+        price = sum(day_prices(listed, sharing=is_sharing(rules)), ZERO)
+        return price - (others.list_amount if others else ZERO), others
 
     def _price(
-        self, inputs: DayInputs, schedule: Schedule | None, listed: Decimal | None, balance: Decimal
+        self,
+        inputs: DayInputs,
+        schedule: Schedule | None,
+        listed: Decimal | None,
+        balance: Decimal,
+        month: Charged | None = None,
     ) -> Posting:
         if inputs.version_id is None:
             return Posting(ZERO, ZERO, ZERO, balance)
@@ -145,10 +141,8 @@ class Ledger:
             list_amount=listed,
             revenue=inputs.revenue,
             balance=balance,
+            month=month,
         )
-
-    def _posting(self, list_amount: Decimal, scheduled: Decimal, amount: Decimal) -> Posting:
-        return Posting(list_amount, scheduled, amount, self.contract.balance + list_amount - amount)
 
     def post_day(
         self,
@@ -191,6 +185,7 @@ class Ledger:
             kind=kind,
             day=day,
             created_at=self.now,
+            rules=self.rules,
             list_amount=posting.list_amount,
             scheduled=posting.scheduled,
             amount=posting.amount,
@@ -200,16 +195,6 @@ class Ledger:
         )
         self.charges.append(posted)
         return posted
-
-
-def _floor(month: dict[date, ChargedDay], list_amount: Decimal) -> Decimal:
-    """The least that a day may cost. It can give back what its month was charged, and no more."""
-    listed = list_amount + sum(day.list_amount for day in month.values())
-    return min(listed, ZERO) - sum(day.amount for day in month.values())
-
-
-def _between(value: Decimal, one: Decimal, other: Decimal) -> Decimal:
-    return min(max(value, min(one, other)), max(one, other))
 
 
 def _unpriceable(day: date, error: PricingError) -> Refused:

@@ -4,19 +4,18 @@ A posting stores only the sum. Its parts are the difference between its month as
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from billing.charges.inputs import inputs_of, listed_day
+from billing.charges.inputs import inputs_of, is_sharing, listed_day
 from billing.charges.records import postings_in_months
 from billing.models import Charge
-from billing.models.charge import DayInputs
 from billing.prices.lookup import PriceLists
 from pricing.exact import ZERO
-from pricing.month import MINIMUM, ListedDay, day_parts, day_prices, month_length
+from pricing.month import MINIMUM, ListedDay, Share, day_parts, day_shares, month_length, shared_resources
 from pricing.rate import Rate
 
 KINDS = ("fee", "resource", "minimum", "discount")
@@ -69,9 +68,45 @@ class Months:
 
     def so_far(self, month: date, sequence: int) -> Parts:
         """The month that begins on this day, as it stood after this posting."""
-        latest = {posted.day: posted for posted in self._postings[month] if posted.sequence <= sequence}
-        days = {day: inputs_of(latest[day], self.lists) for day in sorted(latest)}
-        return _parts({day: inputs for day, inputs in days.items() if inputs.version_id}, self.lists)
+        return _parts(self._priced(month, sequence))
+
+    def shared(self, month: date, sequence: int) -> set[str]:
+        """The resources whose price was by then shared between versions or discounts."""
+        return self._priced(month, sequence).shared
+
+    def _priced(self, month: date, sequence: int) -> "_Month":
+        postings = self._postings[month]
+        latest = {posted.day: posted for posted in postings if posted.sequence <= sequence}
+        given = {day: inputs_of(latest[day], self.lists) for day in sorted(latest)}
+        days = {day: inputs for day, inputs in given.items() if inputs.version_id}
+        net = gross = [listed_day(day, each, self.lists) for day, each in days.items()]
+        if any(discounts := [each.discount_percent for each in days.values()]):
+            gross = [
+                listed_day(d, each._replace(discount_percent=ZERO), self.lists) for d, each in days.items()
+            ]
+        sharing = bool(postings) and is_sharing(postings[0].rules)
+        shared = shared_resources(gross) | shared_resources(net) if sharing else set()
+        return _Month(gross, net, discounts, sharing, shared)
+
+
+class _Month(NamedTuple):
+    # Its days before and after their discounts.
+    gross: list[ListedDay]
+    net: list[ListedDay]
+    discounts: list[Decimal]
+    sharing: bool
+    shared: set[str]
+
+
+class _Day(NamedTuple):
+    listed: ListedDay
+    # What it added. For a shared resource, only what a cost export gave.
+    amounts: dict[str, Decimal]
+    shares: dict[str, Share]
+
+    @property
+    def total(self) -> Decimal:
+        return sum(self.amounts.values(), ZERO) + sum(share.amount for share in self.shares.values())
 
 
 def _postings_around(charges: Sequence[Charge]) -> list[Charge]:
@@ -93,25 +128,32 @@ def _runs(charges: Iterable[Charge]) -> list[list[Charge]]:
     return runs
 
 
-def _parts(days: Mapping[date, DayInputs], lists: PriceLists) -> Parts:
-    gross = [listed_day(day, each._replace(discount_percent=ZERO), lists) for day, each in days.items()]
+def _parts(month: _Month) -> Parts:
+    gross = list(_split(month.gross, month))
     parts: Parts = defaultdict(Sum)
     peaks: dict[str, Decimal] = {}
-    for listed, amounts in zip(gross, day_parts(gross), strict=True):
-        for part, quantity, amount in _of_day(listed, amounts, peaks):
+    for day in gross:
+        for part, quantity, amount in _of_day(day, peaks):
             parts[part].quantity += quantity
             parts[part].amount += amount
-    if any(inputs.discount_percent for inputs in days.values()):
-        net = day_prices([listed_day(day, inputs, lists) for day, inputs in days.items()])
-        for inputs, before, after in zip(days.values(), day_prices(gross), net, strict=True):
-            parts[Part("discount", figure=inputs.discount_percent)].amount += after - before
+    if any(month.discounts):
+        for percent, before, after in zip(month.discounts, gross, _split(month.net, month), strict=True):
+            parts[Part("discount", figure=percent)].amount += after.total - before.total
     return parts
 
 
-def _of_day(
-    listed: ListedDay, amounts: Mapping[str, Decimal], peaks: dict[str, Decimal]
-) -> Iterator[tuple[Part, Decimal, Decimal]]:
+def _split(days: Sequence[ListedDay], month: _Month) -> Iterator[_Day]:
+    added, shares = day_parts(days, sharing=month.sharing), day_shares(days, month.shared)
+    for listed, amounts, own in zip(days, added, shares, strict=True):
+        costs = listed.list_costs or {}
+        for code in month.shared if listed.list_price.period == "month" else ():
+            amounts[code] = listed.list_price.cost({}, {code: costs.get(code, ZERO)})
+        yield _Day(listed, amounts, own)
+
+
+def _of_day(day: _Day, peaks: dict[str, Decimal]) -> Iterator[tuple[Part, Decimal, Decimal]]:
     """Each part with its quantity and amount. `peaks` holds the month's so far, and is kept up."""
+    listed, amounts, shares = day
     prices, costs = listed.list_price, listed.list_costs or {}
     share = _ONE / month_length(listed.day) if prices.period == "month" else _ONE
     for period, fee, count in (("day", prices.daily_fee, _ONE), (prices.period, prices.fee, share)):
@@ -119,8 +161,10 @@ def _of_day(
             yield Part("fee", period, figure=fee), count, fee * count
     for code in costs:
         yield Part("resource", code=code), listed.usage.get(code, ZERO), amounts[code]
+    for code, own in shares.items():
+        yield Part("resource", prices.period, code, prices.rate(code)), own.quantity, own.amount
     for code, used in listed.usage.items():
-        if used and code not in costs:
+        if used and code not in costs and code not in shares:
             rate, peak = prices.rate(code), peaks.get(code, ZERO)
             if prices.period == "month":
                 peaks[code] = max(peak, used)

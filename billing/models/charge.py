@@ -16,7 +16,7 @@ from pricing.exact import CONTEXT
 
 # The rules by which a posting is made. The audit replays each by its own, so never compare stored rows with
 # RULES: name the first rules that have the behaviour that you mean.
-RULES = 2
+RULES = 3
 FIRST_RULES = 1  # release 1.0.0's
 _OUTSIDE_ITS_CONTRACT = """
     NEW.kind = 'day' AND NOT EXISTS (

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from pricing.charge import Posting, charge
+from pricing.charge import Charged, Posting, charge
 from pricing.costs_first import Closing
 from pricing.errors import NotEnoughHistory
 from pricing.exact import ZERO, Usage
@@ -41,6 +41,7 @@ def replay(
     """Each schedule sees only the days before its first, and goes live as if it had been approved."""
     earned = history.exact_revenue()
     postings, limits, plans, settlements = [], [], {}, {}
+    dates, month = history.days, None
     schedule: Schedule | None = None
     balance, idle, dormant, due = ZERO, 0, False, terms.min_history_days
     for day, (quantities, costs) in enumerate(zip(usage, list_costs, strict=True)):
@@ -56,7 +57,10 @@ def replay(
             list_costs=costs,
             revenue=earned[day],
             list_amount=None if list_amounts is None else list_amounts[day],
+            month=(month := None if dates[day].day == 1 else month),
         )
+        if list_price.period == "month":
+            month = (month or Charged()).plus(posting.list_amount, posting.amount)
         balance = posting.balance_after
         postings.append(posting)
         limits.append(schedule.limit if schedule else None)

@@ -9,7 +9,16 @@ import pytest
 from pricing import PricingError, list_price, month, revenue
 from pricing.history import History
 from pricing.list_price import ListPrice
-from pricing.month import FEE, MINIMUM, ListedDay, day_parts, day_prices, month_prices
+from pricing.month import (
+    FEE,
+    MINIMUM,
+    ListedDay,
+    day_parts,
+    day_prices,
+    day_shares,
+    month_prices,
+    shared_resources,
+)
 from pricing.policy import plan
 from pricing.terms import Terms
 from tests.pricing.price_lists import (
@@ -126,7 +135,34 @@ def test_at_a_volume_tier_a_day_adds_less_than_nothing():
     ],
 )
 def test_a_new_version_prices_only_what_its_days_add(old, new, added):
-    assert day_prices(days_of((monthly(gb=old), [10, 10]), (monthly(gb=new), [10, 10]))) == added
+    days = days_of((monthly(gb=old), [10, 10]), (monthly(gb=new), [10, 10]))
+    assert day_prices(days, sharing=False) == added
+    assert (day_prices(days) == added) == (new["model"] != "volume" and "measure" not in new)
+
+
+def test_versions_share_a_volume_or_peak_resource_by_a_second_formula():
+    rng, shared = random.Random(5), 0
+    for _ in range(300):
+        lists = [monthly(gb=random_list(rng)["rates"]["gb"]) for _ in range(rng.randint(2, 3))]
+        used = [[rng.choice([0, 3, 20, 90]) for _ in range(rng.randint(1, 10))] for _ in lists]
+        days = days_of(*zip(lists, used, strict=True))
+        rates = [prices["rates"]["gb"] for prices in lists]
+        by_days = any(rate["measure"] == "peak" for rate in rates)
+        weights = [len(own) if by_days else sum(own) for own in used]
+        volume = any(rate["model"] == "volume" and n for rate, n in zip(rates, weights, strict=True))
+        if not (by_days or volume):
+            assert day_prices(days) == day_prices(days, sharing=False)
+            continue
+        alone = [period_price(prices, [day.usage for day in days], 30) for prices in lists]
+        right = sum(price * n for price, n in zip(alone, weights, strict=True)) / sum(weights)
+        assert abs(sum(day_prices(days)) - right) < Decimal("2e-12")
+        assert day_prices(days[:5]) == day_prices(days)[:5]
+        if codes := shared_resources(days):
+            shared += 1
+            assert abs(sum(own["gb"].amount for own in day_shares(days, codes) if own) - right) < Decimal(
+                "2e-12"
+            )
+    assert shared > 100
 
 
 def test_fees_and_minimums_of_two_versions_count_by_the_day():

@@ -19,7 +19,7 @@ def resource_price(rate, quantity):
 
 def month_price(days, *, closed):
     """`days` are one month's (day, prices, percent off, quantity), in order. `closed` says that no more follow."""
-    total, so_far = 0, defaultdict(Fraction)
+    total, so_far, units = 0, defaultdict(Fraction), []
     for day, prices, percent, quantity in days:
         rate, paid = prices["rates"]["cpu"], Fraction(100 - percent, 100)
         if prices["period"] == "day":
@@ -29,7 +29,13 @@ def month_price(days, *, closed):
         else:
             share = paid * Fraction(1, monthrange(day.year, day.month)[1])
             added = resource_price(rate, so_far["used"] + quantity) - resource_price(rate, so_far["used"])
-            added = max(paid * added, -so_far["resource"])
+            added = paid * added
+            units.append((rate, paid, quantity))
+            if any(its["model"] == "volume" and used for its, _, used in units):
+                # Each version prices the whole month, and takes its share of the units.
+                whole = so_far["used"] + quantity
+                cost = sum(share * resource_price(its, whole) * used / whole for its, share, used in units)
+                added = cost - so_far["resource"]
             price = number(prices, "fee") * share + added
             so_far["used"] += quantity
             so_far["resource"] += added
