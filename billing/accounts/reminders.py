@@ -2,12 +2,13 @@
 
 With an invoice a day, counting days for each invoice would mean a mail a day. So a round of reminders counts from
 the oldest overdue invoice, and each mail lists them all. After the round's last, the next invoice to fall overdue
-begins another.
+begins another. Whatever is paid meanwhile, mails are a week apart, unless the seller's own days are closer.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date, datetime
+from itertools import pairwise
 
 from django.db.models import Exists, OuterRef
 
@@ -27,6 +28,7 @@ from customers.days import DAY
 from customers.models import Customer
 
 KIND, EVENT = "overdue", "invoice.overdue"
+QUIET_DAYS = 7
 
 
 def reminder_state(customer: Customer) -> ReminderState:
@@ -85,6 +87,7 @@ def _remind(overdue: dict[Customer, list[date]], days: Sequence[int], now: datet
     states = ReminderState.objects.in_bulk(ids)
     queued = Notice.objects.filter(customer__in=among(ids), kind=KIND, due_at__isnull=False)
     unsent, notices, changed = set(queued.values_list("customer", flat=True)), [], []
+    quiet = DAY * min([QUIET_DAYS, *(later - earlier for earlier, later in pairwise(days))])
     for customer, due_days in overdue.items():
         state, today = (
             states.get(customer.pk) or ReminderState(customer=customer),
@@ -92,6 +95,8 @@ def _remind(overdue: dict[Customer, list[date]], days: Sequence[int], now: datet
         )
         first = next((day for day in due_days if day >= (state.round_ended_on or date.min)), None)
         if first is None or state.paused or not wants_mail(customer):
+            continue
+        if state.reminded_on and today < state.reminded_on + quiet:
             continue
         # If several reminder days were missed, as in an outage, only the latest reminder is sent.
         reached = [count for count in days if first + DAY * count <= today]

@@ -74,7 +74,20 @@ def test_an_invoice_a_day_is_not_a_mail_a_day(mailoutbox):
     _, due = owing(14)
     choose()
     # The second round counts from the invoice that was due on the day of the first round's last mail.
-    assert days_with_mail(due, range(24), mailoutbox) == [3, 10, 13, 20]
+    # Its mails would go on days 13 and 20, and each waits until a week has passed.
+    assert days_with_mail(due, range(32), mailoutbox) == [3, 10, 17, 24]
+
+
+@pytest.mark.parametrize(("days", "right"), [("3, 10", [3, 10]), ("3", [3, 10]), ("3, 8", [3, 8, 13])])
+def test_invoices_that_are_each_paid_four_days_late_are_not_a_mail_a_day(mailoutbox, days, right):
+    customer, due = owing(12)
+    choose(days)
+    found = []
+    for count in range(3, 15):
+        if count >= 4:
+            receive_payment(customer=customer, amount=100, **by_staff(due + DAY * count))
+        found += days_with_mail(due, [count], mailoutbox)
+    assert found == right
 
 
 def test_an_outage_leaves_one_mail_and_the_round_goes_on(mailoutbox):
