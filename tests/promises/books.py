@@ -1,12 +1,12 @@
-"""The books that release 1.0.0 wrote, and the fixture `old_books`, which puts a test on a migrated copy.
+"""The books that each release wrote, and the fixture `old_books`, which puts a test on a migrated copy.
 
-They hold the demo, and a sample customer for each story in write_books.py, from FIRST_DAY to noon of LAST_DAY.
+They hold the demo, and a sample customer for each story in stories/, up to noon of LAST_DAY.
 """
 
-import lzma
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import date
-from pathlib import Path
+from functools import cache
+from types import SimpleNamespace
 from uuid import uuid4
 
 import pytest
@@ -17,11 +17,21 @@ from django.db import connection
 from customers.models import UsageDay
 from customers.usage import UsageRow, set_usage
 from tests.factories import DAY, noon
+from tests.promises.releases import V1_0, V1_1
 
-RELEASE = Path(__file__).parent / "release_1_0"
 FIRST_DAY, LAST_DAY = date(2026, 3, 9), date(2026, 3, 14)
 NEXT_DAYS = [LAST_DAY + DAY * offset for offset in range(3)]
 API_KEY = f"wl_{'0' * 12}_{'0' * 64}"
+# The resource whose property has a dot in its name. The demo of 1.1.0 has a "disk" of its own.
+DOTTED = {V1_0: "disk", V1_1: "drive"}
+# These are in the books of 1.1.0 and later.
+MONTH_END = date(2026, 3, 31)
+STAFF, SECOND_FACTOR = "sample-staff", "SAMPLE22" * 4
+WEBHOOK_URL = "https://hooks.example.com/invoices"
+BANK_FILE = b"""Date,Amount,Currency,Payer,Reference
+2026-03-10,70.00,USD,Sample paid-by-bank,paid-by-bank
+2026-03-10,12.50,USD,A Stranger,Thanks
+"""
 # The accounts that 1.0.0 billed wrongly: what it billed, and what is right.
 WRONG = {
     "wrong-voided-then-mended": (-990, 0),
@@ -37,23 +47,24 @@ def _cloud_event(id, type, data, **more):
     return {**names, "id": id, "type": type, "data": data, **more}
 
 
-# The bodies that were sent to /api/v1/events on FIRST_DAY.
-EVENTS = [
-    _cloud_event("sum", "units", {"value": "1.50"}, time="2026-03-09T10:00:00+01:00"),
-    _cloud_event("no time", "units", {"value": 2}),
-    _cloud_event("count", "calls", None, time="2026-03-09T10:00:00Z"),
-    _cloud_event("max", "threads", {"value": 8, "host": "a"}, time="2026-03-09T10:00:00Z"),
-    _cloud_event("dotted", "disk", {"disk.size": 40, "disk": {"size": 7}}, time="2026-03-09T10:00:00Z"),
-    {
-        "event": {
-            "transaction_id": "lago",
-            "external_subscription_id": "metered",
-            "code": "units",
-            "timestamp": 1773050400,
-            "properties": {"value": "3"},
-        }
-    },
-]
+def events(dotted):
+    """The bodies that were sent to /api/v1/events on FIRST_DAY."""
+    return [
+        _cloud_event("sum", "units", {"value": "1.50"}, time="2026-03-09T10:00:00+01:00"),
+        _cloud_event("no time", "units", {"value": 2}),
+        _cloud_event("count", "calls", None, time="2026-03-09T10:00:00Z"),
+        _cloud_event("max", "threads", {"value": 8, "host": "a"}, time="2026-03-09T10:00:00Z"),
+        _cloud_event("dotted", dotted, {"disk.size": 40, "disk": {"size": 7}}, time="2026-03-09T10:00:00Z"),
+        {
+            "event": {
+                "transaction_id": "lago",
+                "external_subscription_id": "metered",
+                "code": "units",
+                "timestamp": 1773050400,
+                "properties": {"value": "3"},
+            }
+        },
+    ]
 
 
 def use_as_before(day):
@@ -61,6 +72,18 @@ def use_as_before(day):
     earlier = UsageDay.objects.filter(day=day - DAY * 5)
     rows = [UsageRow(used.customer_id, day, used.resource_id, used.quantity) for used in earlier]
     set_usage(rows=rows, now=noon(day))
+
+
+def use_to_month_end():
+    """After NEXT_DAYS, the customers on monthly lists use 1 more of everything each day. Returns their ids."""
+    last = UsageDay.objects.filter(day=NEXT_DAYS[-1], customer__external_id__startswith="monthly-")
+    rows = [
+        UsageRow(used.customer_id, used.day + DAY * more, used.resource_id, used.quantity + more)
+        for used in last
+        for more in range(1, (MONTH_END - used.day).days + 1)
+    ]
+    set_usage(rows=rows, now=noon(MONTH_END))
+    return sorted({row.customer_id for row in rows})
 
 
 def read_tables():
@@ -105,24 +128,36 @@ def connected_to(name):
 
 @pytest.fixture(scope="session")
 def migrated_books(django_db_modify_db_settings, django_db_blocker):
-    """A database to copy, and its rows as they were before the migrations."""
-    django_db_blocker.unblock()
-    with new_database() as name:
+    """Gives, for a release, a database to copy and its rows as they were before the migrations."""
+    databases = ExitStack()
+
+    @cache
+    def migrated(release):
+        name = databases.enter_context(new_database())
         with connected_to(name):
             with connection.cursor() as cursor:
-                cursor.execute(lzma.decompress((RELEASE / "books.sql.xz").read_bytes()).decode())
+                cursor.execute(release.text("books.sql"))
             connection.close()  # the dump empties the search path
-            released = read_tables()
+            rows = read_tables()
             call_command("migrate", verbosity=0)
-        django_db_blocker.restore()
-        yield name, released
-        django_db_blocker.unblock()
-    django_db_blocker.restore()
+        return name, rows
+
+    yield migrated
+    with django_db_blocker.unblock():
+        databases.close()
+
+
+def books_of(*releases):
+    """Marks a test that uses `old_books` to run on the books of each of these. Without it, they are 1.0.0's."""
+    return pytest.mark.parametrize("old_books", releases, indirect=True, ids=lambda release: release.version)
 
 
 @pytest.fixture
-def old_books(migrated_books, django_db_blocker, time_machine):
+def old_books(request, migrated_books, django_db_blocker, time_machine):
     """The test runs on its own copy, with real commits, at noon of LAST_DAY. Do not ask for `db` as well."""
+    release = getattr(request, "param", V1_0)
     time_machine.move_to(noon(LAST_DAY), tick=False)
-    with django_db_blocker.unblock(), new_database(migrated_books[0]) as name, connected_to(name):
-        yield
+    with django_db_blocker.unblock():
+        template, rows = migrated_books(release)
+        with new_database(template) as name, connected_to(name):
+            yield SimpleNamespace(release=release, rows=rows)

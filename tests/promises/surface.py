@@ -7,6 +7,7 @@ import runpy
 from dataclasses import asdict
 from enum import EnumType
 from importlib.util import find_spec
+from pathlib import Path
 from unittest import mock
 
 import typer
@@ -17,8 +18,7 @@ from django.urls import URLResolver, get_resolver
 import waterline
 from waterline import cli
 
-# Every name that the docs of 1.0.0 mention.
-NAMES = """
+_FIRST_NAMES = """
     waterline:APPS waterline:BEAT_SCHEDULE waterline:Charge waterline:Refused waterline:balance waterline:charges
     waterline:record_usage waterline:set_usage waterline.urls:urlpatterns
     waterline.members:add_member waterline.members:sign_in_link
@@ -34,6 +34,12 @@ NAMES = """
     pricing.revenue:warnings pricing.charge:charge pricing.backtest:backtest pricing.quote:quote
     pricing.exact:CONTEXT
 """
+_SECOND_NAMES = """
+    billing.signals:invoice_overdue billing.signals:account_dormant
+    waterline.site.logs:log_requests waterline.site.logs:JsonFormatter
+"""
+# Every name that the docs of 1.0.0 mention, and what later releases added to the table "What is public".
+NAMES = {"1.0.0": _FIRST_NAMES, "1.1.0": _FIRST_NAMES + _SECOND_NAMES}
 ENVIRONMENT = {
     "SECRET_KEY": "sample",
     "DATABASE_URL": "postgres://user:word@db.example.com:5433/books",
@@ -60,8 +66,8 @@ def openapi():
     return Client().get("/api/v1/schema").json()
 
 
-def signatures():
-    return {name: _parameters(pkgutil.resolve_name(name)) for name in NAMES.split()}
+def signatures(names):
+    return {name: _parameters(pkgutil.resolve_name(name)) for name in names}
 
 
 def _parameters(thing):
@@ -144,6 +150,15 @@ def tasks():
         for name, task in app.tasks.items()
         if name.startswith("waterline.")
     }
+
+
+def templates():
+    """Those that the docs let a host override."""
+    files = [
+        *Path("templates").glob("waterline/portal/**/*.*"),
+        *Path("templates").glob("waterline/error.html"),
+    ]
+    return sorted(str(file.relative_to("templates")) for file in files)
 
 
 def urls(resolver=None, path="", namespace=""):

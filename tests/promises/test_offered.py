@@ -1,35 +1,27 @@
-"""A program that was written against 1.0.0 finds all that it used. More may be offered, but nothing less."""
+"""A program that was written against a release finds all that it used. More may be offered, but nothing less."""
 
 import json
-import lzma
 import re
 
 from django.contrib.staticfiles import finders
 from django.template.loader import get_template
 
 from tests.promises import surface
-from tests.promises.books import RELEASE
 from tests.promises.openapi import broken_promises
+from tests.promises.releases import V1_0, each_release
 
 # Only a schedule that prices each day on its own revenue has no report, and 1.0.0 could not ask for one.
 WIDENED = r"\w+ /schedules\S* reply 200(\.results\[\])?\.revenue_report may now be null"
 
 
-def released(part):
-    return json.loads((RELEASE / f"{part}.json").read_text())
-
-
-def released_schema():
-    return json.loads(lzma.decompress((RELEASE / "openapi.json.xz").read_bytes()))
-
-
-def test_the_api_takes_and_gives_all_that_it_did():
-    found = broken_promises(released_schema(), surface.openapi())
-    assert [fault for fault in found if not re.fullmatch(WIDENED, fault)] == []
+@each_release
+def test_the_api_takes_and_gives_all_that_it_did(release):
+    found = broken_promises(release.recorded("openapi"), surface.openapi())
+    assert [fault for fault in found if not (release == V1_0 and re.fullmatch(WIDENED, fault))] == []
 
 
 def test_a_break_of_the_api_is_noticed():
-    broken = released_schema()
+    broken = V1_0.recorded("openapi")
     paths, schemas = broken["paths"], broken["components"]["schemas"]
     del paths["/seller"]["patch"]
     paths["/resources"]["get"]["parameters"] = []
@@ -39,7 +31,7 @@ def test_a_break_of_the_api_is_noticed():
             schema["properties"]["name"]["type"] = "integer"
             schema["required"] = [*schema.get("required", ()), f"new in {name}"]
             del schema["properties"]["unit"]
-    found = "\n".join(broken_promises(released_schema(), broken))
+    found = "\n".join(broken_promises(V1_0.recorded("openapi"), broken))
     for fault in (
         "patch /seller is gone",
         "get /resources parameters.query cursor is gone",
@@ -63,9 +55,10 @@ def check_parameters(name, then, now):
     assert [new for new in now.keys() - then.keys() if now[new]["required"]] == [], name
 
 
-def test_every_documented_name_imports_and_takes_the_same_arguments():
-    now = surface.signatures()
-    for name, then in released("signatures").items():
+@each_release
+def test_every_documented_name_imports_and_takes_the_same_arguments(release):
+    now = surface.signatures(release.recorded("signatures"))
+    for name, then in release.recorded("signatures").items():
         check_parameters(name, then, now[name])
 
 
@@ -75,9 +68,10 @@ def test_a_released_connector_has_no_more_to_implement():
     assert Connector.__abstractmethods__ == {"send"}
 
 
-def test_every_command_takes_the_same_flags():
+@each_release
+def test_every_command_takes_the_same_flags(release):
     offered = surface.commands()
-    for command, flags in released("commands").items():
+    for command, flags in release.recorded("commands").items():
         now = offered[command]
         assert flags.keys() - now.keys() == set(), command
         assert [f for f in now if now[f]["required"] and not flags.get(f, {}).get("required")] == [], command
@@ -87,23 +81,27 @@ def test_every_command_takes_the_same_flags():
                 assert set() < set(was["choices"]) <= set(choices), (command, flag)
 
 
-def test_settings_and_options_mean_the_same():
-    then, now = released("settings"), json.loads(json.dumps(surface.settings()))
+@each_release
+def test_settings_and_options_mean_the_same(release):
+    then, now = release.recorded("settings"), json.loads(json.dumps(surface.settings()))
     assert {name: now.get(name) for name in then} == then
 
 
-def test_every_task_is_still_run():
+@each_release
+def test_every_task_is_still_run(release):
     now = surface.tasks()
-    for name, then in released("tasks").items():
+    for name, then in release.recorded("tasks").items():
         assert now[name]["scheduled"] == then["scheduled"], name
         check_parameters(name, then["parameters"], now[name]["parameters"])
 
 
-def test_every_url_keeps_its_name_and_path():
-    assert set(released("urls")) - set(surface.urls()) == set()
+@each_release
+def test_every_url_keeps_its_name_and_path(release):
+    assert set(release.recorded("urls")) - set(surface.urls()) == set()
 
 
-def test_what_a_host_may_override_in_the_portal_is_still_there():
+@each_release
+def test_what_a_host_may_override_in_the_portal_is_still_there(release):
     assert finders.find("waterline/portal/portal.css")
-    for name in released("templates"):
+    for name in release.recorded("templates"):
         assert get_template(name)

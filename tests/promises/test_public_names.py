@@ -9,7 +9,7 @@ import pytest
 
 import waterline
 import waterline.site.logs  # makes its logger
-from tests.promises.surface import NAMES
+from tests.promises.releases import each_release
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -57,9 +57,10 @@ def test_every_name_in_the_table_exists():
         pkgutil.resolve_name(name)
 
 
-def test_what_the_first_release_made_public_still_is():
-    # These two were only in its notes for people who work on Waterline itself.
-    released = set(NAMES.split()) - {"customers.locks:locked", "pricing.exact:CONTEXT"}
+@each_release
+def test_what_a_release_made_public_still_is(release):
+    # These two were only in the notes for people who work on Waterline itself.
+    released = set(release.recorded("signatures")) - {"customers.locks:locked", "pricing.exact:CONTEXT"}
     # A class stands for its methods, and a URLconf for its patterns.
     names = {re.sub(r":(\w+).*", r".\1", name).removesuffix(".urlpatterns") for name in released}
     assert names - table(only_public=True) == set()

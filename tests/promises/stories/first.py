@@ -1,4 +1,4 @@
-"""Writes the released books. It runs on the code of 1.0.0, so it imports what 1.0.0 had: see record.py."""
+"""The books of 1.0.0, and the way in which stories are played. 1.1.0 runs this too."""
 
 from datetime import timedelta
 from unittest import mock
@@ -6,34 +6,41 @@ from unittest import mock
 from django.test import Client
 from time_machine import travel
 
-from billing.accounts.pay import record_payment
 from billing.audit.run import audit
 from billing.contracts.end import end_contract
-from billing.contracts.recompute import recompute
-from billing.corrections.documents import credit_invoice, void_invoice
+from billing.invoices.correct import credit_invoice, void_invoice
+from billing.invoices.pay import record_payment
 from billing.models import Charge, Schedule
-from billing.outgoing.webhooks.endpoints import create_endpoint, update_endpoint
-from billing.prices.publish import publish_prices
+from billing.price_lists import publish_prices
 from billing.run import run_billing
+from billing.schedules.recompute import recompute
+from billing.webhooks.endpoints import create_endpoint, update_endpoint
 from customers.models import Customer
 from tests import factories
 from tests.factories import DAY, agree, by_staff, make_contract, make_customer, noon, per_unit, report
-from tests.promises.books import API_KEY, EVENTS, FIRST_DAY, LAST_DAY, NEXT_DAYS, use_as_before
-from waterline.keys import create_key
+from tests.promises.books import API_KEY, DOTTED, FIRST_DAY, LAST_DAY, NEXT_DAYS, events, use_as_before
+from tests.promises.releases import V1_0
 from waterline.members import add_member
 from waterline.sample.load import load_sample, pay_old_invoices
+
+try:
+    from waterline.access.keys import create_key
+except ImportError:
+    from waterline.keys import create_key  # 1.0.0
 
 CODE = "units"
 
 
-def write_books():
-    load_sample(now=noon(FIRST_DAY))
-    run_billing(now=noon(FIRST_DAY))
+def write_books(stories_by_first_day):
+    begin = min(stories_by_first_day)
+    load_sample(now=noon(begin))
+    run_billing(now=noon(begin))
     factories.make_resource(CODE, unit="unit")
-    stories = [story() for story in STORIES]
+    stories = []
     # Each story yields when it waits for the next day's billing run.
-    for offset in range((LAST_DAY - FIRST_DAY).days + 1):
-        now = noon(FIRST_DAY + DAY * offset)
+    for offset in range((LAST_DAY - begin).days + 1):
+        now = noon(begin + DAY * offset)
+        stories += [story() for story in stories_by_first_day.get(now.date(), ())]
         load_sample(now=now)
         run_billing(now=now)
         pay_old_invoices(now=now)
@@ -45,8 +52,8 @@ def write_books():
     assert audit().differences == []
 
 
-def bill_on():
-    """What 1.0.0 charges for the next days, as far as list prices and the stored schedules decide it."""
+def next_days():
+    """What the release charges for the next days, as far as list prices and the stored schedules decide it."""
     last_schedule = Schedule.objects.latest("id").pk
     for day in NEXT_DAYS:
         use_as_before(day)
@@ -202,18 +209,19 @@ def ended():
     end(contract, 1)
 
 
-def metered():
+def metered(dotted=DOTTED[V1_0]):
     contract = account("metered", 0)
     factories.make_resource("calls", aggregation="count")
     factories.make_resource("threads", aggregation="max")
-    factories.make_resource("disk", aggregation="latest", event_property="disk.size")
-    prices = per_unit(units="1", calls="1", threads="1", disk="1")
+    factories.make_resource(dotted, aggregation="latest", event_property="disk.size")
+    prices = per_unit(units="1", calls="1", threads="1", **{dotted: "1"})
     publish_prices(price_list=contract.price_list, prices=prices, **by_staff(FIRST_DAY))
     with mock.patch("secrets.token_hex", lambda size: "00" * size):
         assert create_key(name="Sample", scope="full", **by_staff(FIRST_DAY))[1] == API_KEY
     client = Client(headers={"Authorization": f"Bearer {API_KEY}"})
-    for body in EVENTS:
-        assert client.post("/api/v1/events", body, "application/json").status_code in (200, 204)
+    for body in events(dotted):
+        reply = client.post("/api/v1/events", body, "application/json")
+        assert reply.status_code in (200, 204), (body, reply.content)
     yield
 
 
@@ -226,19 +234,7 @@ def others():
     yield
 
 
-STORIES = [
-    voided_then_mended,
-    credited_then_mended,
-    refund_voided,
-    voided_above_list,
-    voided_below_list,
-    voided,
-    reissued,
-    credited,
-    part_paid,
-    corrected,
-    drafted,
-    ended,
-    metered,
-    others,
-]
+WRONG = [voided_then_mended, credited_then_mended, refund_voided, voided_above_list, voided_below_list]
+RIGHT = [voided, reissued, credited, part_paid, corrected, drafted, ended]
+STORIES = {FIRST_DAY: [*WRONG, *RIGHT, metered, others]}
+AFTERWARDS = [next_days]
