@@ -8,7 +8,6 @@ from typing import Any
 
 from django import forms
 from django.contrib import messages
-from django.contrib.auth.views import redirect_to_login
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.http.response import HttpResponseBase
 from django.utils import timezone
@@ -19,10 +18,9 @@ from customers.common.errors import Refused
 from waterline.console import roles, session
 from waterline.console.navigation import menu_for, url
 from waterline.log_context import note_customer
-from waterline.presentation.guards import View, guarded
+from waterline.presentation.guards import View, ask_to_sign_in, guarded
 from waterline.presentation.once import act_once
 from waterline.presentation.pages import READ, back_to_form, notify, posted, refusal_on, render_page
-from waterline.presentation.typed import keep_until_signed_in
 
 
 @dataclass(frozen=True)
@@ -95,12 +93,6 @@ def onward(request: HttpRequest) -> str:
     )
 
 
-def _way_back(request: HttpRequest) -> str:
-    return (
-        request.get_full_path() if request.method in READ or keep_until_signed_in(request) else url("index")
-    )
-
-
 def _dead_end(visit: Visit, title: str, lead: str, status: int = 200) -> HttpResponse:
     return visit.show("dead_end", title, lead=lead, status=status)
 
@@ -123,9 +115,9 @@ def staff_page(
         def checked(request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
             session.end_if_reset(request)
             if not roles.is_staff(request.user):
-                return redirect_to_login(_way_back(request), url("login"))
+                return ask_to_sign_in(request, url("login"))
             if not before_second_factor and session.owes_second_factor(request):
-                return redirect_to_login(_way_back(request), url("second_factor"))
+                return ask_to_sign_in(request, url("second_factor"))
             visit = Visit(request, roles.rights_of(request.user), timezone.now())
             if right not in visit.rights:
                 lead = f"This page needs {roles.NEEDS[right]}. A superuser gives roles, under Staff."

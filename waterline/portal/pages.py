@@ -23,10 +23,9 @@ from waterline.access import accounts
 from waterline.access.members import actor_of
 from waterline.log_context import note_customer
 from waterline.portal.session import Visitor, visitor_of
-from waterline.presentation.guards import View, guarded
+from waterline.presentation.guards import View, ask_to_sign_in, guarded
 from waterline.presentation.once import act_once
 from waterline.presentation.pages import PAGE_SIZE, READ, back_to_form, notify, render_page
-from waterline.presentation.typed import keep_until_signed_in
 
 
 def show(request: HttpRequest, template: str, *, status: int = 200, **context: Any) -> HttpResponse:
@@ -38,9 +37,7 @@ def redirect(name: str, *args: object) -> HttpResponse:
 
 
 def sign_in_url(request: HttpRequest) -> str:
-    returns = request.method in READ or keep_until_signed_in(request)
-    back = f"?{urlencode({'next': request.get_full_path()})}" if returns else ""
-    return reverse("waterline_portal:sign_in") + back
+    return f"{reverse('waterline_portal:sign_in')}?{urlencode({'next': request.get_full_path()})}"
 
 
 @dataclass
@@ -97,15 +94,18 @@ class Visit:
         return Paginator(rows, PAGE_SIZE).get_page(self.request.GET.get("page"))
 
 
-def open_page(methods: tuple[str, ...] = READ) -> Callable[[View], View]:
-    """Needs no sign-in, and none of the host's middleware for its safety."""
+def open_page(methods: tuple[str, ...] = READ, *, once: bool = True) -> Callable[[View], View]:
+    """Needs no sign-in, and none of the host's middleware for its safety.
+
+    Acting `once` stores a row, so a page that any stranger can make act must be throttled, or do without.
+    """
 
     def decorate(view: View) -> View:
         @wraps(view)
         def page(request: HttpRequest, **arguments: Any) -> HttpResponseBase:
             return act_once(request, lambda: view(request, **arguments), partial(_sent_already, request))
 
-        return guarded(page, methods)
+        return guarded(page if once else view, methods)
 
     return decorate
 
@@ -123,7 +123,7 @@ def member_page(methods: tuple[str, ...] = READ, *, owners_only: bool = False) -
             now = timezone.now()
             visitor = visitor_of(request, now)
             if visitor is None:
-                return HttpResponseRedirect(sign_in_url(request))
+                return ask_to_sign_in(request, reverse("waterline_portal:sign_in"))
             members = visitor.memberships()
             member = next((one for one in members if one.customer.external_id == external_id), None)
             if member is None:

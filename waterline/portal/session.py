@@ -41,8 +41,8 @@ def sign_in_by_link(request: HttpRequest, member: Member, now: datetime) -> None
 
 
 def sign_out(request: HttpRequest) -> None:
-    request.session.pop(KEY, None)
-    request.session.cycle_key()
+    if request.session.pop(KEY, None):  # a stranger must not get a stored session
+        request.session.cycle_key()
     # A member whom the host signed in would otherwise be let straight back in.
     if request.user.is_authenticated and Visitor(request.user).memberships():
         auth.logout(request)

@@ -1,5 +1,6 @@
 """Error pages. They read neither the session nor the user, and the one for a 500 needs no database."""
 
+from contextlib import suppress
 from typing import Any
 
 from django.http import HttpRequest, HttpResponse
@@ -33,21 +34,24 @@ def error_page(request: HttpRequest, status: int) -> HttpResponse:
     heading, lead = _PAGES[status]
     if status != 500:
         return _page(request, status, heading=heading, lead=lead)
-    # To copy from, with no button: the form may have taken effect. A body that is unread may be unreadable.
-    sent = Typed.of(request).shown() if hasattr(request, "_post") and is_from_this_site(request) else []
+    sent = []  # to copy from, with no button: the form may have taken effect
+    with suppress(Exception):  # the body may be unreadable, and this page must not fail
+        sent = Typed.of(request).shown() if is_from_this_site(request) else []
     request_id = log_context.current().get("request_id")
     return _page(request, status, heading=heading, lead=lead, request_id=request_id, facts=sent)
 
 
-def send_again_page(request: HttpRequest, typed: Typed, status: int) -> HttpResponse:
+def send_again_page(request: HttpRequest, typed: Typed, status: int, *, sign_in: str = "") -> HttpResponse:
     """For a form that its own page cannot take back: all of it, behind one button."""
     route = request.resolver_match.url_name if request.resolver_match else ""
+    advice = " Keep this page open while you sign in, and then send it again." if sign_in else ""
     return _page(
         request,
         status,
         heading="Send it again?",
         facts=[("Action", (route or "").replace("_", " ").capitalize()), *typed.shown()],
-        lead=f"{typed.cause}, so nothing was done.",
+        lead=f"{typed.cause}, so nothing was done.{advice}",
+        sign_in=sign_in,
         typed=typed,
         csrf_token=get_token(request),
     )

@@ -1,50 +1,40 @@
 """What stands before every page of the console and the portal: its methods, and the check of a form's token."""
 
 import copy
-import logging
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial, wraps
 from typing import Any
+from urllib.parse import urlencode
 
+from django.conf import global_settings, settings
 from django.contrib.auth.decorators import login_not_required
 from django.db import transaction
-from django.http import Http404, HttpRequest, HttpResponse, QueryDict
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect, QueryDict
 from django.http.response import HttpResponseBase
 from django.middleware.csrf import CsrfViewMiddleware
-from django.utils.log import log_response
 from django.views.decorators.cache import never_cache
 from django.views.decorators.csrf import csrf_exempt
 
 from waterline.presentation.errors import error_page, send_again_page
-from waterline.presentation.typed import Typed, is_from_this_site, keep, take
+from waterline.presentation.typed import Typed, is_our_form, take
 
 View = Callable[..., HttpResponseBase]
 # An attribute of a request whose page should be filled in with a `Typed`.
 TYPED = "waterline_typed"
-_csrf_log = logging.getLogger("django.security.csrf")
-
-
-class _TokenCheck(CsrfViewMiddleware):
-    """Django's check, without the site's failure page."""
-
-    def _reject(self, request: HttpRequest, reason: str) -> HttpResponse:
-        refusal = HttpResponse(status=403)
-        log_response(
-            "Forbidden (%s): %s", reason, request.path, response=refusal, request=request, logger=_csrf_log
-        )
-        return refusal
+_SIGNED_OUT = "You had been signed out"
 
 
 def guarded(view: View, methods: Sequence[str]) -> View:
     """Relies on none of the host's middleware. Actions own their transactions."""
-    check = _TokenCheck(view)
+    check = CsrfViewMiddleware(view)
 
     @wraps(view)
     def page(request: HttpRequest, **arguments: Any) -> HttpResponseBase:
         check.process_request(request)
-        rejected = check.process_view(request, view, (), arguments) is not None
+        refusal = check.process_view(request, view, (), arguments)
         try:
-            response = _answer(request, partial(view, **arguments), methods, rejected=rejected)
+            response = _answer(request, partial(view, **arguments), methods, refusal)
         except Http404:
             response = error_page(request, 404)
         return check.process_response(request, response)
@@ -53,16 +43,33 @@ def guarded(view: View, methods: Sequence[str]) -> View:
     return login_not_required(transaction.non_atomic_requests(csrf_exempt(never_cache(page))))
 
 
-def _answer(request: HttpRequest, view: View, methods: Sequence[str], *, rejected: bool) -> HttpResponseBase:
+def ask_to_sign_in(request: HttpRequest, sign_in: str) -> HttpResponse:
+    """For a visitor who is not let in. Anyone can be that, so what they typed is in the reply and not stored."""
+    typed = getattr(request, TYPED, None)
+    if request.method == "POST" and is_our_form(request):
+        typed = Typed.of(request, _SIGNED_OUT)
+    if typed and typed.cause and typed.shown():
+        return send_again_page(request, replace(typed, cause=_SIGNED_OUT), 403, sign_in=sign_in)
+    if request.method == "POST":  # its address may have no page to come back to
+        return HttpResponseRedirect(sign_in)
+    return HttpResponseRedirect(f"{sign_in}?{urlencode({'next': request.get_full_path()}, safe='/')}")
+
+
+def _answer(
+    request: HttpRequest, view: View, methods: Sequence[str], refusal: HttpResponseBase | None
+) -> HttpResponseBase:
+    """`refusal` is the answer of the site's `CSRF_FAILURE_VIEW`, if the token is bad."""
     if request.method == "GET" and (typed := take(request)):
         return _give_back(request, view, methods, typed, status=200)
     if request.method not in methods:
         response = error_page(request, 405)
         response["Allow"] = ", ".join(methods)
         return response
-    if not rejected:
+    if refusal is None:
         return view(request)
-    if not (request.POST.get("csrfmiddlewaretoken") and is_from_this_site(request)):
+    if settings.CSRF_FAILURE_VIEW != global_settings.CSRF_FAILURE_VIEW:  # the host has its own
+        return refusal
+    if not is_our_form(request):
         return error_page(request, 403)
     return _give_back(request, view, methods, Typed.of(request, "The form had expired"), status=403)
 
@@ -77,11 +84,10 @@ def _give_back(
     reading.method, reading.POST = "GET", QueryDict()
     setattr(reading, TYPED, typed)
     response = view(reading)
-    if response.status_code == 302 and request.method == "POST":  # to sign in
-        keep(request, typed, request.get_full_path())
-    if response.status_code != 200 or not isinstance(response, HttpResponse):
+    if response.status_code not in (200, 302):
         return response
-    if typed.cause and not typed.fits(response.text):
+    if typed.cause and not typed.was_refilled():
         return send_again_page(request, typed, status)
-    response.status_code = status
+    if response.status_code == 200:
+        response.status_code = status
     return response

@@ -15,6 +15,7 @@ from datetime import timedelta
 from time import monotonic, sleep
 
 from django.contrib import messages
+from django.contrib.messages.storage.base import BaseStorage
 from django.core.files.uploadedfile import UploadedFile
 from django.http import Http404, HttpRequest, HttpResponseRedirect
 from django.http.response import HttpResponseBase
@@ -67,6 +68,7 @@ def act_once(
 def _act(request: HttpRequest, view: Callable[[], HttpResponseBase], sent: SentForm) -> HttpResponseBase:
     request.session.keys()  # loads it, since that drops an expired key
     claim, session = SentForm.objects.filter(pk=sent.pk), request.session.session_key
+    waiting = len(_notices(request))
     try:
         response = view()
     except Http404:
@@ -80,11 +82,19 @@ def _act(request: HttpRequest, view: Callable[[], HttpResponseBase], sent: SentF
     if did_nothing or request.session.session_key != session:
         claim.delete()
     else:
-        # Django has no public way to read new messages without using them up.
-        queued = getattr(messages.get_messages(request), "_queued_messages", ())
-        notices = [[one.level, str(one)] for one in queued]
-        claim.update(state=SentForm.State.DONE, location=response.get("Location", ""), notices=notices)
+        location = response.get("Location", "")
+        notices = _notices(request)[waiting:] if location else []
+        claim.update(state=SentForm.State.DONE, location=location, notices=notices)
     return response
+
+
+def _notices(request: HttpRequest) -> list[tuple[int, str]]:
+    """Those that wait for the next page, and go on waiting."""
+    storage = messages.get_messages(request)
+    notices = [(one.level, str(one)) for one in storage]
+    if isinstance(storage, BaseStorage):
+        storage.used = False
+    return notices
 
 
 def _digest(request: HttpRequest) -> str:

@@ -1,6 +1,5 @@
-"""What a person typed into a form that could not be taken, kept so that they need not type it again."""
+"""What a person typed into a form that could not be taken, so that they need not type it again."""
 
-import html
 import json
 import re
 from dataclasses import dataclass, field
@@ -44,14 +43,13 @@ class Typed:
                 continue
             # A browser sends nothing for a box that is not ticked, and the widget knows that.
             if not widget.value_omitted_from_data(data, MultiValueDict(), one.html_name):
-                form.initial[one.name] = widget.value_from_datadict(data, MultiValueDict(), one.html_name)
-                one.__dict__.pop("initial", None)
+                value = widget.value_from_datadict(data, MultiValueDict(), one.html_name)
+                form.initial[one.name] = one.initial = value
                 self._refilled.add(one.html_name)
 
-    def fits(self, page: str) -> bool:
-        """Whether that page took it all back. It may lack a row that was added, or be a step before."""
-        buttons = {html.unescape(name) for name in re.findall(r'<button[^>]* name="([^"]*)"', page)}
-        return {name for name, values in self.fields.items() if any(values)} <= self._refilled | buttons
+    def was_refilled(self) -> bool:
+        """Whether a page took it all back. It may lack a row that was added, or be a step before."""
+        return {name for name, values in self.fields.items() if any(values)} <= self._refilled
 
     def pairs(self) -> list[tuple[str, str]]:
         return [(name, value) for name, values in self.fields.items() for value in values]
@@ -77,18 +75,16 @@ def is_from_this_site(request: HttpRequest) -> bool:
         return False
 
 
-def keep(request: HttpRequest, typed: Typed, address: str) -> bool:
-    """Hold it in the session, which signing in keeps, until the page at `address` is opened."""
+def is_our_form(request: HttpRequest) -> bool:
+    return bool(request.POST.get("csrfmiddlewaretoken")) and is_from_this_site(request)
+
+
+def keep(request: HttpRequest, typed: Typed, address: str) -> None:
+    """Hold it in the session until the page at `address` is opened. Only for someone who is signed in."""
     if not any(map(any, typed.fields.values())) or len(json.dumps(typed.fields)) > MOST_CHARACTERS:
-        return False
+        return
     until = timezone.now().timestamp() + KEPT_SECONDS
-    request.session[_KEY] = [unquote(urlsplit(address).path), until, typed.fields, typed.files, typed.cause]
-    return True
-
-
-def keep_until_signed_in(request: HttpRequest) -> bool:
-    """For a form that arrives after its session has ended."""
-    return keep(request, Typed.of(request, "You had been signed out"), request.get_full_path())
+    request.session[_KEY] = [unquote(urlsplit(address).path), until, typed.fields, typed.files]
 
 
 def take(request: HttpRequest) -> Typed | None:

@@ -1,19 +1,23 @@
 """Error pages lead somewhere, and keep what was typed."""
 
+import re
 from urllib.parse import urljoin
 
 import pytest
-import time_machine
+from django.contrib.sessions.models import Session
 from django.db import OperationalError, connection
+from django.http import HttpResponse
 from django.test import Client
-from django.utils import timezone
+from django.test.utils import CaptureQueriesContext
 
 from billing.schedules.decide import approve_schedule
-from tests.factories import DAY, proposed_coin
+from tests.factories import proposed_coin
 from tests.waterline.console.site import PASSWORD, billed, every_path, make_site, make_staff, url
 from tests.waterline.portal import accounts as portal
 from tests.waterline.portal.routes import arguments_of, routes
 from tests.waterline.presentation.test_sent_twice import Forms, form_at, send
+from waterline.models.forms import SentForm
+from waterline.models.keys import ApiKey
 
 pytestmark = pytest.mark.django_db
 STALE = {"csrfmiddlewaretoken": "a" * 64}
@@ -148,31 +152,54 @@ def test_another_sites_form_is_not_filled_in(boss, headers):
     assert "Typed" not in reply.text + boss.get(url("new_key")).text
 
 
-@pytest.mark.parametrize(("wait", "kept"), [(DAY * 0, True), (DAY, False)])
-def test_a_form_outlasts_the_end_of_its_session(boss, wait, kept):
+def test_a_form_outlasts_the_end_of_its_session(boss):
     path = url("new_key")
     typed = form_at(boss, path, name=TYPED)
     del boss.cookies["sessionid"]
-    login = boss.post(path, typed).url
-    with time_machine.travel(timezone.now() + wait):
-        reply = boss.post(login, form_at(boss, login, username="superuser"), follow=True)
-        assert (reply.request["PATH_INFO"], ESCAPED in reply.text) == (path, kept)
-        assert ESCAPED not in boss.get(path).text
+    reply = boss.post(path, typed)
+    assert (reply.status_code, f'href="{url("login")}" target="_blank"' in reply.text) == (403, True)
+    boss.post(url("login"), form_at(boss, url("login"), username="superuser"))
+    # Signing in has replaced the token, so the form comes back once more, to be checked.
+    boss.post(path, sent_back(boss.post(path, sent_back(reply))))
+    assert ApiKey.objects.get().name == TYPED
 
 
-def test_so_it_does_in_the_portal():
+@pytest.mark.parametrize("good_token", [False, True])
+def test_a_stranger_stores_nothing_and_sees_what_was_typed_but_no_password(good_token):
     account = portal.make_account()
-    client = Client()
-    login = client.post(account.url("details"), {"address": TYPED}).url
-    signed_in = {"username": account.owner.user.email, "password": portal.PASSWORD}
-    assert ESCAPED in client.post(login, signed_in, follow=True).text
+    pages = [url("new_staff"), url("new_key"), account.url("details"), account.url("team")]
+    others = [url("second_factor"), url("logout"), portal.url("sign_out"), portal.url("sign_in")]
+    sessions = Session.objects.count()
+    for path in (pages + others) * 5:
+        client = strict(Client())
+        token = form_at(client, url("login"))["csrfmiddlewaretoken"] if good_token else "a" * 64
+        fields = {"csrfmiddlewaretoken": token, "name": TYPED + "x " * 40_000, "password": PASSWORD}
+        with CaptureQueriesContext(connection) as queries:
+            reply = client.post(path, fields)
+        # A form with a good token that is shown again gives up its claim.
+        written = [one["sql"] for one in queries if re.match(r"\s*(INSERT|UPDATE)", one["sql"])]
+        assert [sql for sql in written if not (good_token and "waterline_sentform" in sql)] == [], path
+        assert set(reply.cookies) <= {"csrftoken"}, path
+        assert PASSWORD not in reply.text, path
+        if path in pages:
+            assert (reply.status_code, ESCAPED in reply.text, "signed out" in reply.text) == (403, True, True)
+    assert (Session.objects.count(), SentForm.objects.count()) == (sessions, 0)
 
 
-def test_no_password_or_code_is_kept(client):
-    client.post(url("new_staff"), {"username": "Sample", "password": PASSWORD})
-    client.post(url("second_factor"), {"code": "123456"})
-    kept = str(dict(client.session))
-    assert ("Sample" in kept, PASSWORD in kept, "123456" in kept) == (True, False, False)
+def test_a_second_factors_code_is_not_shown(client):
+    assert "123456" not in strict(client).post(url("second_factor"), {"code": "123456"} | STALE).text
+
+
+def hosts_failure_view(request, reason=""):
+    return HttpResponse(f"The host says: {reason}", status=403)
+
+
+@pytest.mark.parametrize("path", [url("new_key"), url("login"), portal.url("sign_in")])
+def test_a_hosts_own_failure_view_answers(boss, settings, path):
+    settings.CSRF_FAILURE_VIEW = f"{__name__}.hosts_failure_view"
+    reply = boss.post(path, {"name": "Sample"} | STALE)
+    assert (reply.status_code, reply.text) == (403, "The host says: CSRF cookie not set.")
+    assert not ApiKey.objects.exists()
 
 
 def test_a_refusal_that_redirects_keeps_what_was_typed():

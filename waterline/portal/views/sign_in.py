@@ -32,7 +32,7 @@ def sign_in(request: HttpRequest) -> HttpResponse:
     return redirect("home")
 
 
-@open_page(ACTION)
+@open_page(ACTION, once=False)
 def sign_out(request: HttpRequest) -> HttpResponse:
     session.sign_out(request)
     return redirect("sign_in")
