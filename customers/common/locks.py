@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from decimal import localcontext
 
 from django.db import connection, transaction
+from django.db.backends.base.base import BaseDatabaseWrapper
 
 from customers.common.bulk import array_literal
 from pricing.exact import CONTEXT
@@ -38,8 +39,16 @@ def lock_name(name: str) -> None:
         cursor.execute("SELECT pg_advisory_xact_lock(hashtextextended(%s, 0))", [f"waterline {name}"])
 
 
-def try_lock_name(name: str) -> bool:
-    """Like `lock_name`, but returns False at once if another transaction holds the lock."""
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_try_advisory_xact_lock(hashtextextended(%s, 0))", [f"waterline {name}"])
-        return bool(cursor.fetchone()[0])
+def try_lock_name(name: str, *, places: int = 1, on: BaseDatabaseWrapper | None = None) -> bool:
+    """Like `lock_name`, but so many transactions can hold it, and the next gets False at once.
+
+    This is how work that is running is limited. `on` is a connection other than the usual one.
+    """
+    with (on or connection).cursor() as cursor:
+        for place in range(places):
+            cursor.execute(
+                "SELECT pg_try_advisory_xact_lock(hashtextextended(%s, %s))", [f"waterline {name}", place]
+            )
+            if cursor.fetchone()[0]:
+                return True
+    return False

@@ -44,7 +44,7 @@ def turn(customer: Customer, *, now: datetime) -> Iterator[None]:
     started = None
     try:
         with transaction.atomic():
-            if not any(try_lock_name(f"turn {place} of {customer.pk}") for place in range(AT_ONCE)):
+            if not try_lock_name(f"turn of {customer.pk}", places=AT_ONCE):
                 raise throttle.Throttled(
                     timedelta(seconds=2), f"You can run {AT_ONCE} quotes, backtests or files at once."
                 )

@@ -1,11 +1,11 @@
-"""Filters, and paging by cursor: a page costs the same however deep it lies."""
+"""Filters, and paging by cursor."""
 
 from collections.abc import Sequence
 from operator import attrgetter
 from typing import Any
 
 from django.core import signing
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 from django.http import HttpRequest
 from rest_framework import serializers
 
@@ -13,6 +13,7 @@ from customers.models import Customer
 from waterline.api.fields import Day, Reference, Text
 from waterline.api.problems import Problem
 from waterline.api.serializers import StrictSerializer
+from waterline.presentation.keyset import page_after
 
 
 class Page(StrictSerializer):
@@ -42,24 +43,15 @@ def page_of(
     filters = dict(query)
     cursor, limit = filters.pop("cursor", None), filters.pop("limit")
     signer = signing.Signer(salt=f"waterline.api.cursor.{rows.model._meta.label}")
-    rows = rows.filter(**filters).order_by(*order)
-    if cursor:
-        try:
-            rows = rows.filter(_after(order, signer.unsign_object(cursor)))
-        except (signing.BadSignature, ValueError):
-            raise Problem(400, "This cursor is not one that this list gave.", field="cursor") from None
-    found = list(rows[: limit + 1])
-    if len(found) <= limit:
+    try:
+        last = signer.unsign_object(cursor) if cursor else None
+    except signing.BadSignature:
+        last = []
+    if last is not None and len(last) != len(order):
+        raise Problem(400, "This cursor is not one that this list gave.", field="cursor")
+    found, more = page_after(rows.filter(**filters), order, last, limit)
+    if not more:
         return found, None
     following = request.GET.copy()
-    following["cursor"] = signer.sign_object([str(attrgetter(name.lstrip("-"))(found[-2])) for name in order])
-    return found[:limit], request.build_absolute_uri(f"?{following.urlencode()}")
-
-
-def _after(order: Sequence[str], last: Sequence[str]) -> Q:
-    after, same = Q(), Q()
-    for term, value in zip(order, last, strict=True):
-        name = term.lstrip("-")
-        after |= same & Q(**{f"{name}__{'lt' if term.startswith('-') else 'gt'}": value})
-        same &= Q(**{name: value})
-    return after
+    following["cursor"] = signer.sign_object([str(attrgetter(name.lstrip("-"))(found[-1])) for name in order])
+    return found, request.build_absolute_uri(f"?{following.urlencode()}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from django.core import signing
-from django.db.models import Count, F, Q, QuerySet, Sum, Value
+from django.db.models import Count, F, QuerySet, Sum, Value
 from django.db.models.functions import Coalesce
 from django.http import HttpRequest
 from django.utils.html import format_html
@@ -16,6 +16,7 @@ from customers.models import Customer
 from pricing.exact import ZERO
 from waterline.console.filters import Filterable, Filters, searched, whole_number
 from waterline.console.navigation import url
+from waterline.presentation.keyset import after, page_after
 from waterline.presentation.pages import PAGE_SIZE
 from waterline.presentation.tables import Table
 
@@ -64,15 +65,9 @@ class Order(NamedTuple):
     key: str = "pk"
     down: bool = True
 
-    def of(self, found: QuerySet[Any]) -> QuerySet[Any]:
-        return found.order_by(*("-" * self.down + name for name in dict.fromkeys([self.key, "pk"])))
-
-    def after(self, value: object, pk: object) -> Q:
-        way = "lt" if self.down else "gt"
-        later = Q(**{f"pk__{way}": pk})
-        if self.key == "pk":
-            return later
-        return Q(**{f"{self.key}__{way}e": value}) & (Q(**{f"{self.key}__{way}": value}) | later)
+    @property
+    def terms(self) -> list[str]:
+        return ["-" * self.down + name for name in dict.fromkeys([self.key, "pk"])]
 
 
 def listed(
@@ -100,7 +95,7 @@ def listed(
 
     most = listing.most or MOST_COVERED
     edge = None if request.GET.get("whole") else _row_at(found, newest, most)
-    covered = found.filter(Order(newest.key, down=False).after(*edge)) if edge else found
+    covered = found.filter(after(Order(newest.key, down=False).terms, edge)) if edge else found
     # A row's date is its age, or close to it, so the oldest of the newest would be no answer.
     sorts_all = order.key in (newest.key, listing.by.date)
     if filters.is_set:
@@ -113,9 +108,11 @@ def listed(
     return {"table": table, "filters": filters, "totals": totals}
 
 
-def _row_at(found: QuerySet[Any], order: Order, place: int) -> tuple[Any, Any] | None:
-    rows = order.of(found.prefetch_related(None)).annotate(at_edge=F(order.key)).values_list("at_edge", "pk")
-    return next(iter(rows[place : place + 1]), None)
+def _row_at(found: QuerySet[Any], order: Order, place: int) -> tuple[Any, ...] | None:
+    """That row's value for each of the order's terms."""
+    rows = found.prefetch_related(None).order_by(*order.terms).annotate(at_edge=F(order.key))
+    values = rows.values_list(*("at_edge", "pk")[: len(order.terms)])
+    return next(iter(values[place : place + 1]), None)
 
 
 def _totals(listing: Listing, found: QuerySet[Any]) -> dict[str, Any]:
@@ -165,22 +162,22 @@ def paged(
         signing.Signer(salt=f"waterline.list:{request.path}:{order}"),
         request.GET.get("before", ""),
     )
-    start = None
+    start: Sequence[object] | None = None
+    pk = whole_number(given)
     if order.key == "pk":
-        start = order.after(None, pk) if (pk := whole_number(given)) else None
+        start = [pk] if pk else None
     else:
         found = found.annotate(sorted_by=F(order.key))
         with suppress(signing.BadSignature):
-            start = order.after(*signer.unsign_object(given))
-        # A bare id, as in links from before a list had this order.
-        if (pk := whole_number(given)) and (value := _row_at(found.filter(pk=pk), order, 0)):
-            start = order.after(*value)
-    rows = list(order.of(found.filter(start) if start else found)[: PAGE_SIZE + 1])
-    table = Table(header, [row(one) for one in rows[:PAGE_SIZE]], empty)
+            start = signer.unsign_object(given)
+        if pk:  # a bare id, as in links from before a list had this order
+            start = _row_at(found.filter(pk=pk), order, 0)
+    rows, more = page_after(found, order.terms, start, PAGE_SIZE)
+    table = Table(header, [row(one) for one in rows], empty)
     if start:
         table.newest = _changed(request)
-    if len(rows) > PAGE_SIZE:
-        last = rows[PAGE_SIZE - 1]
+    if more:
+        last = rows[-1]
         mark = str(last.pk) if order.key == "pk" else signer.sign_object([str(last.sorted_by), str(last.pk)])
         table.older = _changed(request, before=mark)
     return table

@@ -10,7 +10,8 @@ from uuid import UUID
 
 from django.db import DEFAULT_DB_ALIAS, Error, connections
 
-_FIRST_LANE = int.from_bytes(b"wl-lane\0")
+from customers.common.locks import try_lock_name
+
 # A server may be set to end long or idle transactions. Postgres 17 added the second setting.
 _NO_TIME_LIMIT = """
     SELECT set_config(name, '0', true)
@@ -25,17 +26,12 @@ def job_lock(job_id: UUID, *, lanes: int | None = None) -> Iterator[bool]:
 
     Postgres releases both however the process ends.
     """
-    key = int.from_bytes(job_id.bytes[:8], signed=True)
     with closing(connections.create_connection(DEFAULT_DB_ALIAS)) as holder, holder.cursor() as cursor:
-
-        def take(number: int) -> bool:
-            cursor.execute("SELECT pg_try_advisory_xact_lock(%s::bigint)", [number])
-            return bool(cursor.fetchone()[0])
-
         cursor.execute("BEGIN ISOLATION LEVEL READ COMMITTED")
         try:
             cursor.execute(_NO_TIME_LIMIT)
-            yield take(key) and (lanes is None or any(take(_FIRST_LANE + n) for n in range(lanes)))
+            free = try_lock_name(f"job {job_id}", on=holder)
+            yield free and (lanes is None or try_lock_name("jobs", places=lanes, on=holder))
         finally:
             with suppress(Error):  # a lost connection has released it
                 cursor.execute("ROLLBACK")
