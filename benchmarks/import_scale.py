@@ -75,12 +75,12 @@ def _write(path: Path, count: int, kind: str) -> None:
     if kind == "xlsx":
         import openpyxl
 
-        book = openpyxl.Workbook(write_only=True)
-        sheet = book.create_sheet()
+        workbook = openpyxl.Workbook(write_only=True)
+        sheet = workbook.create_sheet()
         sheet.append(HEADER)
         for row in _rows(count):
             sheet.append(row)
-        book.save(path)
+        workbook.save(path)
     elif kind == "parquet":
         import pyarrow as pa
         import pyarrow.parquet as pq

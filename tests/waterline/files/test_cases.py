@@ -33,10 +33,10 @@ def typed(cell):
 
 
 def as_workbook(text):
-    book, stream = openpyxl.Workbook(), io.BytesIO()
+    workbook, stream = openpyxl.Workbook(), io.BytesIO()
     for row in rows_of(text):
-        book.active.append(list(map(typed, row)))
-    book.save(stream)
+        workbook.active.append(list(map(typed, row)))
+    workbook.save(stream)
     return stream.getvalue()
 
 

@@ -47,9 +47,9 @@ def test_a_workbook_as_other_programs_write_it():
     kind = "application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"
     texts = f'<Override PartName="/xl/sharedStrings.xml" ContentType="{kind}"/></Types>'
     parts["[Content_Types].xml"] = parts["[Content_Types].xml"].replace("</Types>", texts)
-    with zipfile.ZipFile(stream := io.BytesIO(), "w") as book:
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as workbook:
         for name, part in parts.items():
-            book.writestr(name, part)
+            workbook.writestr(name, part)
     assert read_daily_revenue(stream.getvalue()).revenue == {date(2026, 3, 13): Decimal("0.3")}
 
 

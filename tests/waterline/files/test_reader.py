@@ -47,12 +47,12 @@ def figures(content, **options):
 
 
 def workbook(**sheets):
-    book, stream = openpyxl.Workbook(), io.BytesIO()
+    workbook, stream = openpyxl.Workbook(), io.BytesIO()
     for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
+        sheet = workbook.create_sheet(title)
         for row in rows:
             sheet.append(row)
-    book.save(stream)
+    workbook.save(stream)
     return stream.getvalue()
 
 
