@@ -15,7 +15,7 @@ from benchmarks.population import EARNINGS, RATES, make_monthly, yesterday
 from benchmarks.site import Site
 from billing.invoices.items import items_of
 from billing.models import Contract, Invoice, Schedule, Sweep
-from billing.models.mail import InvoiceMail
+from billing.models.notice import Notice
 from billing.tasks import bill, send_mail
 from customers.days import DAY
 from pricing import steady_profit
@@ -42,7 +42,9 @@ def bill_all(site: Site, *, processes: int) -> Run:
     before = Invoice.objects.order_by("id").values_list("id", flat=True).last() or 0
     customers, new = Contract.objects.count(), Invoice.objects.filter(id__gt=before)
     run = timed_sweep(site, bill, lambda: new.count() >= customers, processes=processes)
-    assert not InvoiceMail.objects.exclude(sent_at=None).exists(), "mail was sent during the run"
+    assert not Notice.objects.filter(kind=Notice.INVOICE).exclude(sent_at=None).exists(), (
+        "mail was sent during the run"
+    )
     assert new.exclude(number="").filter(tax__gt=0).count() == customers
     assert {item.resource for item in items_of(new.latest("id"))} >= set(RATES)
     return run

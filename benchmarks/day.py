@@ -65,9 +65,9 @@ def _steps(site: Site, customers: int) -> Iterator[tuple[str, float, float]]:
     midnight = datetime.combine(yesterday() + DAY, datetime.min.time(), UTC)
     Contract.objects.update(grace_hours=0, next_close_at=midnight)
     # A customer hears of routine schedules once a month, so a day has a thirtieth of these notices.
-    Notice.objects.alias(day=F("id") % 30).filter(day__gt=0).update(due_at=None)
+    notices = Notice.objects.exclude(kind=Notice.INVOICE).exclude(due_at=None)
+    notices.alias(day=F("id") % 30).filter(day__gt=0).update(due_at=None)
     # The rest wait for the mail, or the billing run's worker would begin on them.
-    notices = Notice.objects.exclude(due_at=None)
     notices.update(due_at=F("due_at") + DAY)
     for name, step in (("billing", bill_all), ("mail", mail_run), ("audit", audit_night)):
         tidy()

@@ -6,7 +6,6 @@ from threading import Lock, Thread
 
 from benchmarks.billing_run import Run, day_run, timed_sweep
 from benchmarks.site import Site
-from billing.models.mail import InvoiceMail
 from billing.models.notice import Notice
 from billing.tasks import send_mail
 
@@ -19,11 +18,11 @@ class MailRun(Run):
 
 def mail_run(site: Site, *, processes: int = 2) -> MailRun:
     """On the database in use: from the sweep's message until the last is marked as sent. Notices go too."""
-    queues = [queue.objects.exclude(due_at=None) for queue in (InvoiceMail, Notice)]
-    invoices = queues[0].count()
+    waiting = Notice.objects.exclude(due_at=None)
+    invoices = waiting.filter(kind=Notice.INVOICE).count()
 
     def done() -> bool:
-        return sink.messages >= invoices and not any(queue.exists() for queue in queues)
+        return sink.messages >= invoices and not waiting.exists()
 
     with _Sink() as sink:
         Thread(target=sink.serve_forever, daemon=True).start()

@@ -4,7 +4,7 @@ from billing.models.charge import Charge
 from billing.models.contract import Contract
 from billing.models.forgiveness import Forgiveness
 from billing.models.invoice import Invoice, InvoiceLine
-from billing.models.mail import InvoiceMail
+from billing.models.mail import MailLane
 from billing.models.month import Ageing, Month
 from billing.models.notice import Notice
 from billing.models.number_series import NumberJump, NumberSeries
@@ -26,7 +26,7 @@ __all__ = [
     "Forgiveness",
     "Invoice",
     "InvoiceLine",
-    "InvoiceMail",
+    "MailLane",
     "Month",
     "Notice",
     "NumberJump",

@@ -1,11 +1,16 @@
 from django.db import models
 from django.db.models import Q
 
+from billing.models.invoice import Invoice
 from customers.models import Customer
+
+_WAITING = Q(due_at__isnull=False)
 
 
 class Notice(models.Model):
-    """Something that a person is to be told by mail, or was. See `billing.notices`."""
+    """The queue of mail: an invoice or anything else, to be sent or sent. See `billing.outgoing.mail`."""
+
+    INVOICE = "invoice"
 
     kind = models.CharField(max_length=40)
     # Names the occasion within its kind. A second notice with the same key is not stored.
@@ -13,6 +18,8 @@ class Notice(models.Model):
     customer = models.ForeignKey(
         Customer, models.CASCADE, null=True, blank=True, related_name="notices", db_index=False
     )
+    # For the kind INVOICE, and no other.
+    invoice = models.ForeignKey(Invoice, models.PROTECT, null=True, blank=True, related_name="mails")
     # A member of staff's address. Empty for the customer's own, as it is when the mail goes.
     to = models.EmailField(blank=True)
     facts = models.JSONField(default=dict)
@@ -26,7 +33,11 @@ class Notice(models.Model):
     class Meta:
         constraints = [models.UniqueConstraint(fields=["kind", "key", "to"], name="waterline_one_notice")]
         indexes = [
-            models.Index(fields=["due_at"], condition=Q(due_at__isnull=False), name="waterline_notice_due"),
+            # Invoices and the rest are claimed by turns, and neither is read past to find the other.
+            models.Index(fields=["kind", "due_at"], condition=_WAITING, name="waterline_notice_waiting"),
+            models.Index(
+                fields=["due_at"], condition=_WAITING & ~Q(kind="invoice"), name="waterline_notice_due"
+            ),
             models.Index(fields=["customer", "kind", "created_at"], name="waterline_notice_by_kind"),
         ]
 

@@ -5,8 +5,8 @@ from datetime import datetime
 
 from billing.common.periods import end_of_period
 from billing.models import Invoice
-from billing.models.mail import InvoiceMail
-from customers.common.bulk import insert_all
+from billing.models.notice import Notice
+from billing.queues.notices import queue_notices
 from customers.days import DAY
 from customers.models import Customer
 
@@ -16,10 +16,18 @@ def wants_mail(customer: Customer) -> bool:
 
 
 def queue_mail(invoices: Sequence[Invoice], *, now: datetime) -> None:
-    wanted = [invoice for invoice in invoices if wants_mail(invoice.customer)]
-    insert_all(
-        [InvoiceMail(invoice_id=invoice.pk, due_at=_due_at(invoice.customer, now)) for invoice in wanted]
+    mails = (
+        Notice(
+            kind=Notice.INVOICE,
+            key=str(invoice.pk),
+            customer_id=invoice.customer_id,
+            invoice_id=invoice.pk,
+            due_at=_due_at(invoice.customer, now),
+        )
+        for invoice in invoices
+        if wants_mail(invoice.customer)
     )
+    queue_notices(mails, now=now)
 
 
 def _due_at(customer: Customer, now: datetime) -> datetime:

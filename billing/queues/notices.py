@@ -1,4 +1,4 @@
-"""Queueing notices: mail other than invoices."""
+"""Queueing mail, and the notices that billing causes."""
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
@@ -11,10 +11,11 @@ from billing.models.notice import Notice
 
 FORMAT = 1
 DORMANT, PROPOSED, STARTED = "dormant", "schedule_proposed", "schedule_started"
-# A recompute queues a notice for each customer, and `bulk_create` would slow it.
+# A run queues one for each customer, and `bulk_create` would slow it.
 _INSERT = """
-    INSERT INTO waterline_billing_notice (kind, key, customer_id, "to", facts, due_at, created_at, attempts, last_error)
-    SELECT kind, key, customer_id, "to", facts, due_at, %s, 0, ''
+    INSERT INTO waterline_billing_notice
+        (kind, key, customer_id, invoice_id, "to", facts, due_at, created_at, attempts, last_error)
+    SELECT kind, key, customer_id, invoice_id, "to", facts, due_at, %s, 0, ''
     FROM json_populate_recordset(NULL::waterline_billing_notice, %s::json) ON CONFLICT DO NOTHING
 """
 
@@ -30,6 +31,7 @@ def queue_notices(notices: Iterable[Notice], *, now: datetime) -> None:
             "kind": notice.kind,
             "key": notice.key,
             "customer_id": notice.customer_id,
+            "invoice_id": notice.invoice_id,
             "to": notice.to,
             "facts": {**notice.facts, "format": FORMAT},
             "due_at": notice.due_at or now,

@@ -96,6 +96,17 @@ def read_tables():
                     f'SELECT (SELECT json_object_agg(key, value) FROM json_each_text(to_json(t))) FROM "{table}" t'
                 )
                 tables[table] = [row for (row,) in cursor.fetchall()]
+    return _mail_as_released(tables)
+
+
+def _mail_as_released(tables):
+    """Invoices' mail under its old table, before or after it joined the notices. Only its ids are new."""
+    old, queue = "waterline_billing_invoicemail", "waterline_billing_notice"
+    columns = ("invoice_id", "due_at", "sent_at", "attempts", "last_error")
+    mail = tables.get(old, []) + [row for row in tables.get(queue, []) if row["kind"] == "invoice"]
+    tables[old] = [{column: row[column] for column in columns} for row in mail]
+    if queue in tables:
+        tables[queue] = [row for row in tables[queue] if row["kind"] != "invoice"]
     return tables
 
 

@@ -4,12 +4,12 @@ import hashlib
 import secrets
 from datetime import datetime, timedelta
 
-from django.core.mail import send_mail
 from django.db import transaction
 from django.template.loader import render_to_string
 from django.urls import reverse
 
 from billing.models import Seller
+from billing.outgoing.message import build_message
 from customers.audit_record import record
 from customers.common.errors import Conflict, Refused
 from customers.common.locks import locked
@@ -66,7 +66,7 @@ def mail_link(*, to: str, subject: str, template: str, path: str, base_url: str,
     body = render_to_string(
         f"waterline/{template}.txt", {"link": link, "seller": Seller.current(), **context}
     )
-    send_mail(" ".join(subject.split()), body, None, [to])
+    build_message(to=to, subject=subject, body=body).send()
 
 
 @transaction.atomic

@@ -11,7 +11,6 @@ from billing.contracts.unbilled import unbilled_usage
 from billing.models import Charge, Contract, Invoice, Sweep
 from billing.models.contract import NEAR_LIMIT
 from billing.models.invoice import AMOUNT_DUE
-from billing.models.mail import InvoiceMail
 from billing.models.notice import Notice
 from billing.revenue.watch import revenue_concerns
 from customers.days import DAY
@@ -41,11 +40,7 @@ def silent(now: datetime) -> QuerySet[Contract]:
     return running().filter(~Exists(recent), starts_on__lte=since, dormant_since=None)
 
 
-def failing_mail() -> QuerySet[InvoiceMail]:
-    return InvoiceMail.objects.filter(due_at__isnull=False).exclude(last_error="")
-
-
-def failing_notices() -> QuerySet[Notice]:
+def failing_mail() -> QuerySet[Notice]:
     return Notice.objects.filter(due_at__isnull=False).exclude(last_error="")
 
 
@@ -71,7 +66,7 @@ def _store(now: datetime) -> DashboardSummary:
         "days": _days(now),
         "silent": silent(now).count(),
         "uncovered": [found.customer.pk for found in unbilled_usage(now=now)],
-        "failing_mail": failing_mail().count() + failing_notices().count(),
+        "failing_mail": failing_mail().count(),
         "revenue_concerns": len(revenue_concerns(now=now)),
         "near_limit": nearest.count(),
         "nearest": list(nearest.values_list("pk", flat=True)[:SHOWN]),

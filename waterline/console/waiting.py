@@ -32,10 +32,8 @@ def waiting_for(visit: Visit, customer: Customer) -> list[Waiting]:
 
     failed = customer.deliveries.filter(status="failed")
     counted(failed.count(), "error", "{} deliver{ies} failed.", "deliveries", "")
-    mail = summary.failing_mail().filter(invoice__customer=customer)
-    counted(mail.count(), "error", "{} invoice{s} could not be mailed.", "deliveries", "mail")
-    notices = summary.failing_notices().filter(customer=customer)
-    counted(notices.count(), "error", "{} notice{s} could not be mailed.", "deliveries", "notices")
+    mail = summary.failing_mail().filter(customer=customer)
+    counted(mail.count(), "error", "{} mail{s} could not be sent.", "deliveries", "mail")
     for fault in to_mend.wrong_books(visit, customer) + to_mend.uncovered_usage(visit, [customer.pk]):
         found.append(Waiting("warning", fault.text, fault.button))
     for one in customer.schedules.filter(status="proposed").order_by("pk"):

@@ -1,4 +1,4 @@
-"""Taking due mail off its queues, a chunk at a time."""
+"""Taking due mail off the queue, a chunk at a time."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -6,16 +6,14 @@ from copy import copy
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
-from itertools import zip_longest
-from typing import Any
+from itertools import chain, zip_longest
 
 from django.core.mail import EmailMessage
 from django.db import transaction
-from django.db.models import F, QuerySet, prefetch_related_objects
+from django.db.models import QuerySet, prefetch_related_objects
 
 from billing.invoices.records import InvoiceRecords
 from billing.models import Invoice, Seller
-from billing.models.mail import InvoiceMail
 from billing.models.notice import Notice
 from billing.outgoing.mail.invoices import invoice_message
 from billing.outgoing.notices.kinds import message_of
@@ -24,32 +22,30 @@ from customers.common.locks import lock_name
 from customers.models import Customer
 
 FIRST_RETRY, LONGEST_RETRY = timedelta(minutes=10), timedelta(hours=12)
-# Rows of each queue in one claim.
+# So many invoices in one claim, and as many other notices.
 CHUNK = 50
 MAX_ATTACHMENTS = 40
 _RETRY = ("due_at", "attempts", "last_error")
-
-Rows = Sequence[InvoiceMail] | Sequence[Notice]
 
 
 @dataclass(frozen=True)
 class Letter:
     """The queued rows that make one message, as they were before the claim."""
 
-    rows: Rows
+    rows: Sequence[Notice]
     write: Callable[[], EmailMessage | None]  # None: it is no longer wanted
 
     def done(self, *, sent_at: datetime | None) -> None:
-        done = [type(row)(id=row.pk, sent_at=sent_at) for row in self.rows]
+        done = [Notice(id=row.pk, sent_at=sent_at) for row in self.rows]
         update_all(done, ("due_at", "sent_at"))
 
     def failed(self, error: Exception) -> None:
-        rows = type(self.rows[0]).objects.filter(pk__in=[row.pk for row in self.rows])
+        rows = Notice.objects.filter(pk__in=[row.pk for row in self.rows])
         rows.update(last_error=f"{type(error).__name__}: {error}"[:500])
 
 
 def more_due_than(count: int, *, now: datetime) -> bool:
-    return any(queue.objects.filter(due_at__lte=now)[count:].exists() for queue in (InvoiceMail, Notice))
+    return Notice.objects.filter(due_at__lte=now)[count:].exists()
 
 
 def claim(*, due_by: datetime, now: datetime) -> list[Letter]:
@@ -60,10 +56,9 @@ def claim(*, due_by: datetime, now: datetime) -> list[Letter]:
     with transaction.atomic():
         # Two claims at once could each take half of a customer's digest.
         lock_name("mail")
-        mails = _by_message(_first_due(InvoiceMail.objects.all(), due_by), due_by)
-        notices = [[notice] for notice in _first_due(Notice.objects.all(), due_by)]
-        _plan_retries(mails, now)
-        _plan_retries(notices, now)
+        mails = _by_message(_first_due(Notice.objects.filter(kind=Notice.INVOICE), due_by), due_by)
+        notices = [[notice] for notice in _first_due(Notice.objects.exclude(kind=Notice.INVOICE), due_by)]
+        _plan_retries(mails + notices, now)
     if not mails and not notices:
         return []
     seller = Seller.current()
@@ -73,15 +68,14 @@ def claim(*, due_by: datetime, now: datetime) -> list[Letter]:
 
 def put_back(letters: Sequence[Letter]) -> None:
     """Undo the claim of those that were not tried."""
-    for queue in (InvoiceMail, Notice):
-        update_all([row for letter in letters for row in letter.rows if isinstance(row, queue)], _RETRY)
+    update_all([row for letter in letters for row in letter.rows], _RETRY)
 
 
-def _due(queue: QuerySet[Any], due_by: datetime) -> QuerySet[Any]:
+def _due(queue: QuerySet[Notice], due_by: datetime) -> QuerySet[Notice]:
     return queue.filter(due_at__lte=due_by).select_for_update(skip_locked=True, of=["self"])
 
 
-def _first_due(queue: QuerySet[Any], due_by: datetime) -> list[Any]:
+def _first_due(queue: QuerySet[Notice], due_by: datetime) -> list[Notice]:
     # The index has no ids, and to order by them would sort all that fell due at one instant.
     rows = sorted(_due(queue, due_by).order_by("due_at")[:CHUNK], key=lambda row: (row.due_at, row.pk))
     # A row that was claimed but has no outcome lost its worker. Claim it alone, in case it caused the crash.
@@ -89,26 +83,26 @@ def _first_due(queue: QuerySet[Any], due_by: datetime) -> list[Any]:
     return abandoned[:1] or rows
 
 
-def _by_message(mails: list[InvoiceMail], due_by: datetime) -> list[list[InvoiceMail]]:
+def _by_message(mails: list[Notice], due_by: datetime) -> list[list[Notice]]:
     """A customer who wants a digest gets all of theirs that are due in one message."""
-    invoices = Invoice.objects.filter(pk__in=[mail.invoice_id for mail in mails])
-    digest_of = dict(invoices.exclude(customer__mail=Customer.Mail.EACH).values_list("pk", "customer"))
+    customers = Customer.objects.filter(pk__in=[mail.customer_id for mail in mails])
+    want_digest = set(customers.exclude(mail=Customer.Mail.EACH).values_list("pk", flat=True))
     digests = defaultdict(list)
-    theirs = InvoiceMail.objects.filter(invoice__customer__in=set(digest_of.values()))
-    for mail in _due(theirs, due_by).annotate(customer_id=F("invoice__customer")).order_by("due_at", "id"):
+    theirs = Notice.objects.filter(kind=Notice.INVOICE, customer__in=want_digest)
+    for mail in _due(theirs, due_by).order_by("due_at", "id"):
         digests[mail.customer_id].append(mail)
-    messages: list[list[InvoiceMail]] = []
+    messages: list[list[Notice]] = []
     for mail in mails:
         if sum(map(len, messages)) >= CHUNK:
             break
-        if mail.invoice_id not in digest_of:
+        if mail.customer_id not in want_digest:
             messages.append([mail])
-        elif digest := digests.pop(digest_of[mail.invoice_id], None):
+        elif digest := digests.pop(mail.customer_id, None):
             messages.append(digest[:MAX_ATTACHMENTS])
     return messages
 
 
-def _plan_retries(messages: Sequence[Rows], now: datetime) -> None:
+def _plan_retries(messages: Sequence[Sequence[Notice]], now: datetime) -> None:
     planned = []
     for rows in messages:
         retry_at = now + min(FIRST_RETRY * 2 ** min(rows[0].attempts, 10), LONGEST_RETRY)
@@ -119,18 +113,17 @@ def _plan_retries(messages: Sequence[Rows], now: datetime) -> None:
     update_all(planned, _RETRY)
 
 
-def _invoice_letters(messages: list[list[InvoiceMail]], seller: Seller) -> list[Letter]:
+def _invoice_letters(messages: list[list[Notice]], seller: Seller) -> list[Letter]:
     if not messages:
         return []
-    found = Invoice.objects.filter(pk__in=among(mail.invoice_id for mails in messages for mail in mails))
+    ids = [[mail.invoice_id for mail in mails if mail.invoice_id] for mails in messages]
+    found = Invoice.objects.filter(pk__in=among(chain(*ids)))
     related = found.select_related("customer", "delivery").prefetch_related("corrects", "replaces")
     invoices = {invoice.pk: invoice for invoice in related}
     records = InvoiceRecords(list(invoices.values()))
     return [
-        Letter(
-            mails, partial(invoice_message, [invoices[mail.invoice_id] for mail in mails], records, seller)
-        )
-        for mails in messages
+        Letter(mails, partial(invoice_message, [invoices[pk] for pk in pks], records, seller))
+        for mails, pks in zip(messages, ids, strict=True)
     ]
 
 

@@ -1,8 +1,6 @@
 """The message that carries an invoice, or a digest of several."""
 
 from collections.abc import Sequence
-from typing import Any
-from uuid import uuid4
 
 from django.core.mail import EmailMessage
 from django.template.loader import render_to_string
@@ -11,19 +9,12 @@ from django.urls import reverse
 from billing.documents.pdf import file_name, render_pdf
 from billing.invoices.records import InvoiceRecords
 from billing.models import Invoice, Seller
+from billing.outgoing.message import build_message
 from billing.outgoing.pay_link import pay_url
 from billing.queues.mail import wants_mail
 from billing.words.invoices import heading_of, long_date, period_of
 from customers.common.money import format_money
 from customers.common.options import options
-
-
-class _Multipart(EmailMessage):
-    def message(self, **options: Any) -> Any:
-        message = super().message(**options)
-        # If Python chooses the MIME boundary, it compiles a pattern for each message and searches the attachments.
-        message.set_boundary(f"=_{uuid4().hex}")
-        return message
 
 
 def invoice_message(
@@ -51,12 +42,11 @@ def invoice_message(
         ],
         "portal": site and site + reverse("waterline_portal:home"),
     }
-    return _Multipart(
-        # A name may hold a line break, which has no place in a header.
-        subject=" ".join(f"{subject} from {seller['name']}".split()) if seller["name"] else subject,
+    return build_message(
+        to=latest.customer.email,
+        subject=f"{subject} from {seller['name']}" if seller["name"] else subject,
         body=render_to_string("waterline/mail/invoices.txt", context),
-        to=[latest.customer.email],
-        reply_to=[seller["email"]] if seller["email"] else None,
+        reply_to=seller["email"],
         attachments=[
             (file_name(invoice), render_pdf(invoice, records), "application/pdf") for invoice in invoices
         ],

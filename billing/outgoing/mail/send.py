@@ -36,7 +36,7 @@ def send_for(seconds: float, *, now: datetime) -> Turn:
     with closing(MailServer()) as server:
         while not server.down:
             elapsed = time.monotonic() - start
-            # However slow the server, each queue gets one try.
+            # However slow the server, an invoice and a notice get one try each.
             if elapsed >= seconds and tried >= 2:
                 put_back(letters)
                 return Turn(sent, cut_short=True)
@@ -59,7 +59,7 @@ def _send_first(letters: deque[Letter], server: MailServer, now: datetime) -> bo
             server.send(message)
     except Exception as error:
         first = letter.rows[0]
-        logger.warning("%s %s was not sent: %s", type(first).__name__, first.pk, type(error).__name__)
+        logger.warning("Mail %s (%s) was not sent: %s", first.pk, first.kind, type(error).__name__)
         for each in (letter, *letters) if server.down else (letter,):
             each.failed(error)
         return False

@@ -1,4 +1,4 @@
-"""Every kind of notice, and the message that one becomes."""
+"""Every kind of notice but an invoice, and the message that one becomes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from django.urls import reverse
 from billing.accounts import reminders
 from billing.models import Seller, Sweep
 from billing.models.notice import Notice
+from billing.outgoing.message import build_message
 from billing.outgoing.notices import dormant, missing_revenue, overdue, schedules, spend_alert
 from billing.queues.mail import wants_mail
 from billing.queues.notices import DORMANT, PROPOSED, STARTED
@@ -68,9 +69,4 @@ def message_of(notice: Notice, seller: Seller, now: datetime) -> EmailMessage | 
         shared["portal"] = site + reverse(f"waterline_portal:{kind.page}", args=[customer.external_id])
     text = render_to_string(f"waterline/mail/notices/{notice.kind}.txt", shared | context)
     subject, _, body = text.strip().partition("\n")
-    return EmailMessage(
-        subject=" ".join(subject.split()),
-        body=body.strip() + "\n",
-        to=[to],
-        reply_to=[seller.email] if seller.email else None,
-    )
+    return build_message(to=to, subject=subject, body=body.strip() + "\n", reply_to=seller.email)

@@ -114,4 +114,4 @@ def test_one_file_imported_twice_counts_once(customer):
 def test_two_sweeps_queue_one_reminder(customer):
     update_seller(reminder_days="1", **by_staff())
     at_once(*[partial(queue_due_notices, now=NOW + DAY * 90)] * 2)
-    assert Notice.objects.count() == 1
+    assert Notice.objects.exclude(kind="invoice").count() == 1

@@ -10,7 +10,7 @@ from django.test.utils import CaptureQueriesContext
 from billing import signals
 from billing.accounts.receive import receive_payment
 from billing.accounts.reminders import pause_reminders, queue_reminders
-from billing.models import Delivery, InvoiceMail, Notice
+from billing.models import Delivery, Notice
 from billing.outgoing.mail.send import send_due_mail
 from billing.outgoing.pay_link import pay_url
 from billing.outgoing.webhooks.endpoints import create_endpoint
@@ -38,7 +38,7 @@ def owing(count=3, **details):
     for offset in range(count):
         use(customer, START + DAY * offset, 100)
         bill_through(START + DAY * offset)
-    InvoiceMail.objects.all().delete()
+    Notice.objects.filter(kind="invoice").delete()
     return customer, customer.invoices.earliest("pk").due_on
 
 

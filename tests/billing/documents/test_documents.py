@@ -111,7 +111,7 @@ def test_mail_is_retried_until_it_goes_and_then_goes_once(mailoutbox, monkeypatc
     with monkeypatch.context() as patch:
         patch.setattr(EmailMessage, "send", refuse)
         assert send_due_mail(now=now) == 0
-    assert invoice.mail.last_error == "ConnectionRefusedError: no mail server"
+    assert invoice.mails.get().last_error == "ConnectionRefusedError: no mail server"
     assert [send_due_mail(now=now + timedelta(minutes=later)) for later in (1, 10, 999)] == [0, 1, 0]
     ((name, content, _),) = mailoutbox[0].attachments
     assert (mailoutbox[0].to, name, content[:4]) == (["books@example.com"], "INV-000001.pdf", b"%PDF")

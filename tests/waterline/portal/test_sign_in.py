@@ -171,7 +171,7 @@ def test_an_invitation_that_cannot_be_mailed_is_not_kept(member, monkeypatch):
     def fail(*args):
         raise ConnectionRefusedError
 
-    monkeypatch.setattr(members, "send_mail", fail)
+    monkeypatch.setattr("django.core.mail.EmailMessage.send", fail)
     with pytest.raises(Conflict, match="could not be mailed"):
         members.invite(customer=member.customer, email="a@example.com", role="owner", **by())
     assert not Invitation.objects.exists()

@@ -10,7 +10,7 @@ from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 from pypdf import PdfReader
 
-from billing.models.mail import InvoiceMail
+from billing.models.notice import Notice
 from billing.parties.details import update_seller
 from tests.commands import Waterline, free_port
 from tests.factories import START, by_staff, make_customer, make_invoice, noon
@@ -54,7 +54,7 @@ def test_invoices_reach_a_mail_server_and_a_refused_one_is_sent_later(
 
     site.run("manage", "waterline_sweep", "--only", "send_mail")
     assert list(mailbox.messages) == ["books@xn--mller-kva.example"]
-    waiting = InvoiceMail.objects.filter(sent_at=None)
+    waiting = Notice.objects.filter(kind="invoice", sent_at=None)
     assert "Mailbox full" in waiting.get().last_error
 
     mailbox.full.clear()

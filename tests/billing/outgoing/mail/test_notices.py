@@ -10,7 +10,7 @@ from django.test.utils import CaptureQueriesContext
 from billing.models.notice import Notice
 from billing.outgoing.mail.send import send_due_mail
 from billing.outgoing.notices.missing_revenue import queue_reminders
-from billing.queues.notices import queue_notices, tell_dormant
+from billing.queues.notices import PROPOSED, STARTED, queue_notices, tell_dormant
 from customers.models import Customer
 from tests.factories import DAY, START, bill_through, coin, make_customer, noon, use
 from tests.on_revenue import earn, on_revenue
@@ -21,7 +21,11 @@ pytestmark = pytest.mark.django_db
 @pytest.fixture(autouse=True)
 def no_word_of_schedules(monkeypatch):
     """Every customer here has one, and its notices have tests of their own."""
-    monkeypatch.setattr("billing.outgoing.notices.schedules.queue_notices", lambda notices, now: None)
+
+    def queue_the_rest(notices, now):
+        queue_notices([one for one in notices if one.kind not in (PROPOSED, STARTED)], now=now)
+
+    monkeypatch.setattr("billing.queues.notices.queue_notices", queue_the_rest)
 
 
 def sweep(days, hours=0):
@@ -77,7 +81,7 @@ def test_a_failed_notice_is_retried_if_it_is_still_true_and_wanted(mailoutbox, m
         broken.setattr(EmailMessage, "send", refuse)
         sweep(3)
         sweep(4)
-    assert Notice.objects.values_list("attempts", "last_error").get() == (
+    assert Notice.objects.exclude(kind="invoice").values_list("attempts", "last_error").get() == (
         2,
         "ConnectionRefusedError: no server",
     )
@@ -86,7 +90,7 @@ def test_a_failed_notice_is_retried_if_it_is_still_true_and_wanted(mailoutbox, m
     elif meanwhile == "opts out":
         Customer.objects.update(mail="none")
     sweep(4, hours=1)
-    assert (len(mailoutbox), Notice.objects.get().due_at) == (mails, None)
+    assert (len(mailoutbox), Notice.objects.exclude(kind="invoice").get().due_at) == (mails, None)
 
 
 def test_reminders_are_a_fixed_number_of_queries():
@@ -132,7 +136,7 @@ def test_a_dormant_customer_is_told_once_what_was_settled(mailoutbox, revenue, w
 
 def test_a_choice_of_no_mail_does_not_stop_a_notice_to_staff(mailoutbox):
     fall_dormant(120, mail="none")
-    told, now = Notice.objects.get(), noon(START + DAY * 4)
+    told, now = Notice.objects.exclude(kind="invoice").get(), noon(START + DAY * 4)
     copy = Notice(
         kind=told.kind, key=told.key, customer=told.customer, facts=told.facts, to="staff@sample.example"
     )

@@ -2,7 +2,6 @@ import pytest
 
 from billing.contracts.recompute import recompute
 from billing.contracts.terms import change_terms
-from billing.models.mail import InvoiceMail
 from billing.models.notice import Notice
 from billing.outgoing.mail.send import send_due_mail
 from billing.schedules.decide import accept_schedule, approve_schedule, reject_schedule
@@ -33,7 +32,7 @@ def customer(db, settings):
 def sweep(mailoutbox):
     def subjects(day=START):
         mailoutbox.clear()
-        InvoiceMail.objects.update(due_at=None)
+        Notice.objects.filter(kind="invoice").update(due_at=None)
         send_due_mail(now=noon(day))
         return [message.subject for message in mailoutbox]
 

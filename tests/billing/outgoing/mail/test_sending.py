@@ -16,7 +16,7 @@ from billing.documents.typeset import compile_document
 from billing.invoices.items import items_of
 from billing.invoices.records import InvoiceRecords
 from billing.models import Invoice
-from billing.models.mail import InvoiceMail
+from billing.models.notice import Notice
 from billing.outgoing.mail import claims, send
 from billing.outgoing.mail.lanes import PATIENCE, close_lane, enter_lane, open_lanes
 from billing.outgoing.mail.send import send_due_mail, send_for
@@ -66,8 +66,8 @@ def test_a_chunk_is_read_in_a_fixed_number_of_queries(details, mailoutbox):
     queue_invoices(6, **details)
     reads = []
     for some in (["books-0@example.com"], [f"books-{n}@example.com" for n in range(1, 6)]):
-        InvoiceMail.objects.update(due_at=None)
-        InvoiceMail.objects.filter(invoice__customer__email__in=some).update(due_at=NOW)
+        Notice.objects.filter(kind="invoice").update(due_at=None)
+        Notice.objects.filter(kind="invoice", invoice__customer__email__in=some).update(due_at=NOW)
         with CaptureQueriesContext(connection) as queries:
             assert send_due_mail(now=NOW) == len(some)
         reads.append(sum(query["sql"].lstrip().startswith("SELECT") for query in queries))
@@ -93,7 +93,7 @@ def test_a_bad_address_holds_up_nobody(mailbox, reply):
     first, bad, last = queue_invoices(3)
     mailbox.refusals[bad] = reply
     assert (send_due_mail(now=NOW), mailbox.addresses) == (2, [first, last])
-    waiting = InvoiceMail.objects.get(sent_at=None)
+    waiting = Notice.objects.filter(kind="invoice").get(sent_at=None)
     assert (waiting.due_at, waiting.attempts) == (NOW + MINUTE * 10, 1)
     assert reply[4:] in waiting.last_error
 
@@ -104,10 +104,12 @@ def test_a_server_that_is_down_is_tried_once_a_sweep_and_the_wait_doubles(mailbo
 
     def waits(minutes):
         assert send_due_mail(now=NOW + MINUTE * minutes) == 0
-        return [(row.due_at - NOW) / MINUTE for row in InvoiceMail.objects.order_by("due_at")]
+        return [
+            (row.due_at - NOW) / MINUTE for row in Notice.objects.filter(kind="invoice").order_by("due_at")
+        ]
 
     assert [waits(0), waits(1), waits(10)] == [[0, 10, 10, 10], [10, 10, 10, 11], [11, 30, 30, 30]]
-    assert InvoiceMail.objects.filter(last_error__startswith="ConnectionRefusedError").count() == 4
+    assert Notice.objects.filter(kind="invoice", last_error__startswith="ConnectionRefusedError").count() == 4
     settings.EMAIL_PORT = mailbox.port
     assert (send_due_mail(now=NOW + MINUTE * 30), sorted(mailbox.addresses)) == (4, addresses)
 
@@ -115,7 +117,10 @@ def test_a_server_that_is_down_is_tried_once_a_sweep_and_the_wait_doubles(mailbo
 def test_what_a_turn_did_not_reach_stays_due(mailoutbox):
     queue_invoices(4)
     assert send_for(0, now=NOW) == (2, True)
-    assert list(InvoiceMail.objects.filter(sent_at=None).values_list("due_at", "attempts")) == [(NOW, 0)] * 2
+    assert (
+        list(Notice.objects.filter(kind="invoice", sent_at=None).values_list("due_at", "attempts"))
+        == [(NOW, 0)] * 2
+    )
     assert send_for(60, now=NOW) == (2, False)
 
 
@@ -125,7 +130,7 @@ def test_a_long_run_keeps_its_claims_ahead_of_the_clock(mailoutbox, monkeypatch)
     monkeypatch.setattr(send, "time", SimpleNamespace(monotonic=lambda: next(minutes) * 60))
 
     def watched(letters, server, now):
-        exposed.append(InvoiceMail.objects.filter(due_at__lte=now + MINUTE * 5).count())
+        exposed.append(Notice.objects.filter(kind="invoice", due_at__lte=now + MINUTE * 5).count())
         return send_first(letters, server, now)
 
     monkeypatch.setattr(send, "_send_first", watched)

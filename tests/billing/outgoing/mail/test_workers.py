@@ -10,7 +10,8 @@ from django.utils import timezone
 
 from billing import tasks
 from billing.models import Contract, Sweep
-from billing.models.mail import InvoiceMail, MailLane
+from billing.models.mail import MailLane
+from billing.models.notice import Notice
 from billing.outgoing.mail.claims import FIRST_RETRY
 from billing.outgoing.mail.send import send_due_mail
 from tests.billing.outgoing.mail.backlog import queue_invoices
@@ -40,7 +41,11 @@ def test_a_backlog_fans_out_goes_once_and_lets_billing_through(worker, mailbox):
     wait_for(Sweep.objects.filter(name="billing").exists)
     assert len(mailbox.messages) < 120
     mailbox.seconds = 0
-    wait_for(lambda: not MailLane.objects.exists() and not InvoiceMail.objects.filter(sent_at=None).exists())
+    wait_for(
+        lambda: (
+            not MailLane.objects.exists() and not Notice.objects.filter(kind="invoice", sent_at=None).exists()
+        )
+    )
     assert len(mailbox.messages) == len({message["Subject"] for message in mailbox.messages}) == 120
     assert 2 <= mailbox.connections <= 20
 

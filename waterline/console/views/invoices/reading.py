@@ -18,7 +18,6 @@ from billing.documents.spreadsheet import invoices_csv, lines_csv
 from billing.invoices.paying import paid_from_account
 from billing.models import Forgiveness, Invoice, Payment
 from billing.models.invoice import AMOUNT_DUE, INVOICE_DATE
-from billing.models.mail import InvoiceMail
 from billing.models.outbox import delivery_of
 from billing.words.invoices import heading_of, name_of, period_ends
 from billing.words.statuses import invoice_word, labels
@@ -205,7 +204,7 @@ def _facts(one: Invoice) -> list[tuple[str, str]]:
         *(("Credit note", other) for other in one.credit_notes.order_by("pk")),
         *(("Replaced by", other) for other in one.replacements.all()),
     ]
-    mail = InvoiceMail.objects.filter(invoice=one).first()
+    mail = one.mails.order_by("pk").last()
     facts = [
         ("Customer", customer_link(one.customer)),
         ("Account", link("Statement", "account", one.customer_id)),

@@ -9,13 +9,14 @@ from django.utils.html import format_html
 
 from billing.models.outbox import Delivery
 from billing.outgoing.outbox.retry import resolve_delivery, retry_delivery
+from billing.words.invoices import heading_of
 from billing.words.statuses import labels
 from customers.common.errors import Conflict
 from waterline.console.filters import Filterable
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
-from waterline.console.summary import failing_mail, failing_notices
-from waterline.console.tables import Listing, customer_link, link, listed
+from waterline.console.summary import failing_mail
+from waterline.console.tables import CUSTOMER_NAME, Listing, customer_link, link, listed
 from waterline.presentation.cells import moment, status_badge
 from waterline.presentation.forms.fields import form_of, reason_field
 from waterline.presentation.pages import FORM
@@ -26,7 +27,6 @@ TABS = {
     **{status: word for status, word in _WORDS.items() if status != "failed"},
     "all": "All",
     "mail": "Failing mail",
-    "notices": "Failing notices",
 }
 _TRIES = {"Tries": ("-tries", "attempts")}
 DELIVERIES = Listing(
@@ -42,13 +42,8 @@ DELIVERIES = Listing(
 )
 MAIL = Listing(
     ("mail", "mails"),
-    Filterable("invoice__issued_on", "Issued", customer="invoice__customer"),
-    sorts={"Customer": ("customer", "invoice__customer__name"), "Next try": ("next", "due_at"), **_TRIES},
-)
-NOTICES = Listing(
-    ("notice", "notices"),
     Filterable("created_at", "Queued"),
-    sorts={"Notice": ("notice", "kind"), "Next try": ("next", "due_at"), **_TRIES},
+    sorts={"Mail": ("what", "kind"), "To": ("customer", "name"), "Next try": ("next", "due_at"), **_TRIES},
 )
 MOST_RETRIED = 1000
 RETRIED = "Mail is tried again by itself. Check the customer's address and the site's mail server."
@@ -57,10 +52,8 @@ RETRIED = "Mail is tried again by itself. Check the customer's address and the s
 @staff_page()
 def deliveries(visit: Visit) -> HttpResponse:
     show = visit.request.GET.get("show")
-    if show == "mail":
+    if show in ("mail", "notices"):  # links from 1.1.0 have either
         return _mail(visit)
-    if show == "notices":
-        return _notices(visit)
     found = Delivery.objects.select_related("customer")
     if show != "all":
         found = found.filter(status=show if show in _WORDS else "failed")
@@ -94,35 +87,18 @@ def _mail(visit: Visit) -> HttpResponse:
     context = listed(
         visit.request,
         MAIL,
-        failing_mail().select_related("invoice__customer"),
-        ["Invoice", "Customer", "Last error", ">Tries", ">Next try"],
+        failing_mail().select_related("customer", "invoice").alias(name=CUSTOMER_NAME),
+        ["Mail", "To", "Last error", ">Tries", ">Next try"],
         lambda mail: [
-            link(mail.invoice, "invoice", mail.invoice_id),
-            customer_link(mail.invoice.customer),
+            link(heading_of(mail.invoice), "invoice", mail.invoice_id)
+            if mail.invoice
+            else mail.kind.replace("_", " ").capitalize(),
+            mail.to or customer_link(mail.customer),
             mail.last_error,
             mail.attempts,
             moment(mail.due_at),
         ],
-        "No invoice mail is failing.",
-    )
-    lead = RETRIED + " Some notices are failing too." * failing_notices().exists()
-    return visit.show("list", "Deliveries", **context, tabs=TABS, lead=lead)
-
-
-def _notices(visit: Visit) -> HttpResponse:
-    context = listed(
-        visit.request,
-        NOTICES,
-        failing_notices().select_related("customer"),
-        ["Notice", "To", "Last error", ">Tries", ">Next try"],
-        lambda notice: [
-            notice.kind.replace("_", " ").capitalize(),
-            notice.to or customer_link(notice.customer),
-            notice.last_error,
-            notice.attempts,
-            moment(notice.due_at),
-        ],
-        "No reminder or other notice is failing.",
+        "No mail is failing.",
     )
     return visit.show("list", "Deliveries", **context, tabs=TABS, lead=RETRIED)
 
