@@ -1,4 +1,4 @@
-"""Real servers for the tests. Postgres is embedded unless TEST_DATABASE_URL names another one."""
+"""The clock and real servers for the tests. Postgres is embedded unless TEST_DATABASE_URL names another one."""
 
 import os
 import shutil
@@ -10,6 +10,7 @@ import pytest
 import trustme
 from django.db import connection, connections
 
+from tests.clock import at_the_instant
 from waterline.site.environment import database_from_url
 from waterline.site.servers.application import Worker
 from waterline.site.servers.postgres import Postgres
@@ -17,6 +18,27 @@ from waterline.site.servers.redis import Redis
 
 ROOT = Path(__file__).resolve().parent.parent
 CHROMIUM_FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "real_clock(why): for a whole file, whose tests pass at any real time")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    """For the constants that a test file works out as it is imported."""
+    with at_the_instant():
+        return (yield)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def clock_of_the_file(request):
+    """See tests/clock/. A deployment keeps the real clock, since what it installs has no other."""
+    if request.node.get_closest_marker("real_clock") or request.path.parent.name == "deployment":
+        yield
+    else:
+        with at_the_instant():
+            yield
 
 
 @pytest.fixture(scope="session")

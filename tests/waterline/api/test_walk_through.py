@@ -3,6 +3,7 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -21,7 +22,8 @@ def test_the_walk_through_in_the_docs_ends_with_a_pdf(live_server, worker, site_
     section = DOCS.read_text().split("## From a new customer to a PDF")[1].split("\n## ")[0]
     script = "\n".join(re.findall(r"```sh\n(.*?)```", section, re.DOTALL))
     command = f'waterline() {{ "{sys.executable}" -m waterline "$@"; }}\n'
-    env = os.environ | site_env | {"SITE": live_server.url, "no_proxy": "*"}
+    (tmp_path / ".jq").write_text(f"def now: {time.time()};")  # puts jq on the test's clock
+    env = os.environ | site_env | {"HOME": str(tmp_path), "SITE": live_server.url, "no_proxy": "*"}
     run = subprocess.run(
         ["bash", "-euo", "pipefail", "-c", command + script],
         cwd=tmp_path,

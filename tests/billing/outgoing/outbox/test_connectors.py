@@ -5,7 +5,7 @@ from urllib.parse import urlencode
 
 import pytest
 from django.db import connection
-from django.utils import timezone
+from django.db.migrations.recorder import MigrationRecorder
 
 from billing.audit.run import audit
 from billing.connectors import NeedsStaff, TryLater
@@ -165,7 +165,8 @@ def test_a_lago_set_up_that_would_bill_wrongly_goes_to_staff(platforms, set_up, 
 
 
 def test_the_upgrade_notes_find_what_lago_overbilled(platforms):
-    for currency, now in [("HUF", NOW), ("MRO", NOW), ("USD", NOW), ("HUF", timezone.now())]:
+    MigrationRecorder.Migration.objects.update(applied=NOW + DAY)  # the day of the upgrade
+    for currency, now in [("HUF", NOW), ("MRO", NOW), ("USD", NOW), ("HUF", NOW + DAY * 2)]:
         platforms["lago"].currency = currency
         make_invoice("500", make_customer(currency=currency), **through("lago"))
         assert deliver_due(now=now) == 1
