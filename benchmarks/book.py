@@ -1,7 +1,14 @@
-"""`waterline book` on generated customers with a year each: python -m benchmarks.book [CUSTOMERS [OPTION...]]."""
+"""`waterline book` on generated customers with a year each.
 
+    python -m benchmarks.book [CUSTOMERS] [--against CHECKOUT] [OPTION...]
+
+Other options go to the command. With `--against`, the same file is also run by the code in that folder, such as a
+checkout of an earlier release. `peak_mib` is that of the largest process.
+"""
+
+import argparse
 import json
-import resource
+import os
 import subprocess
 import sys
 import time
@@ -30,24 +37,40 @@ def write_book(path: Path, customers: int) -> None:
                 print(day, f"sample-{customer}", *figures, sep=",", file=file)
 
 
-def main(customers: str = "1000", *options: str) -> None:
-    with TemporaryDirectory() as folder:
-        path = Path(folder, "book.csv")
-        write_book(path, int(customers))
-        prices = [f"--price={code}={rate}" for code, rate in PRICES.items()]
-        command = [sys.executable, "-m", "waterline", "book", str(path), "--json", *prices, *options]
-        started = time.monotonic()
-        book = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
-        seconds = time.monotonic() - started
-    used = resource.getrusage(resource.RUSAGE_CHILDREN)
-    figures = {
-        "tested": len(book["customers"]),
-        "seconds": round(seconds, 1),
+def timed(checkout: Path, arguments: list[str]) -> dict[str, float]:
+    command = [sys.executable, "-m", "waterline", "book", "--json", *arguments]
+    environment = {**os.environ, "PYTHONPATH": str(checkout)}
+    started = time.monotonic()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=checkout, env=environment) as process:
+        assert process.stdout is not None
+        printed = process.stdout.read()
+        _, status, used = os.wait4(process.pid, 0)  # which counts the command's own processes too
+    if status:
+        sys.exit(f"The command failed in {checkout}.")
+    return {
+        "tested": len(json.loads(printed)["customers"]),
+        "seconds": round(time.monotonic() - started, 1),
         "cpu_seconds": round(used.ru_utime + used.ru_stime, 1),
         "peak_mib": used.ru_maxrss // (2**20 if sys.platform == "darwin" else 2**10),
     }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(usage=__doc__, allow_abbrev=False)
+    parser.add_argument("--against", type=Path)
+    given, options = parser.parse_known_args()
+    customers = int(options.pop(0)) if options and options[0].isdigit() else 1000
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "book.csv")
+        write_book(path, customers)
+        arguments = [str(path), *(f"--price={code}={rate}" for code, rate in PRICES.items()), *options]
+        figures = timed(Path(__file__).resolve().parents[1], arguments)
+        if given.against:
+            theirs = timed(given.against.resolve(), arguments)
+            figures |= {f"against_{name}": value for name, value in theirs.items()}
+            figures["times_as_fast"] = round(theirs["seconds"] / figures["seconds"], 2)
     print(json.dumps(figures))
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -1,4 +1,4 @@
-"""The policy on each basis, beside the baseline and the hindsight bound.
+"""The cash that each scheme needs, and the policy's variance beside the baseline and the hindsight bound.
 
     python benchmarks/policy.py [FILE or FOLDER]...
 
@@ -7,12 +7,14 @@ docs/backtests.md, and is ../shared/data if nothing is given. Where snowflake_vm
 the file's revenue is also paired with that cloud demand.
 
 Each resource is an equal part of a list price that is 30% of revenue over the first 56 days. Figures are from
-day 57, on real revenue, before settlement. The last line is JSON.
+day 57, on real revenue, before settlement. For cash, the price list and the invoices are monthly, and own costs are
+simulated: the same each month, and leaving 5% of revenue. The last line is JSON.
 """
 
 import csv
 import json
 import sys
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -25,13 +27,26 @@ from scipy.optimize import nnls
 from pricing import steady_profit
 from pricing.arrays import Floats
 from pricing.backtest import backtest
+from pricing.backtest.cash import Cash, need
 from pricing.history import History
 from pricing.list_price import ListPrice
+from pricing.terms import COSTS_FIRST, Terms
 
 FIRST, WINDOW, RECOMPUTE, LIMIT_DAYS, LIST_SHARE = 56, 90, 7, 30, 0.3
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 BUSINESSES = ("cdnow.csv", "online_retail.csv", "nyc_yellow_taxi.csv")
 CLOUD, CLOUD_DAYS = "snowflake_vm_demand.csv", 1_000
+LONGER_DAYS = 30
+WAYS = {
+    "list": "List price",
+    COSTS_FIRST: "Costs first",
+    "thirty_days": "Thirty days longer to pay",
+    "default": "Default terms",
+    "no_pay_ahead": "Default, no pay ahead",
+    "revenue": "Revenue basis",
+    "revenue_no_pay_ahead": "Revenue, no pay ahead",
+}
+CASH_COLUMNS = ("reserve", "opening", "lent", "most lent", "var. day", "var. month")
 COLUMNS = ("baseline", "on usage", "on revenue", "hindsight", "by month", "collected")
 
 
@@ -149,19 +164,100 @@ def figures(history: History, list_price: ListPrice) -> dict[str, float]:
     return {name: np.nan if x is None else x for name, x in found.items()}
 
 
-def main(paths: list[Path]) -> None:
-    def line(name: str, days: object, row: dict[str, float]) -> None:
-        print(f"{name:26}{days:>6}" + "".join(f"{x:11.3f}" for x in row.values()))
+def longer_to_pay(at_list: Cash, history: History) -> Cash:
+    """The last thirty days' list price is always still to be paid."""
+    ends = [(day - history.start).days + 1 for day in at_list.closes]
+    owed = np.array([history.list_price[max(FIRST, end - LONGER_DAYS) : end].sum() for end in ends])
+    return replace(
+        at_list,
+        needed=need(np.array(at_list.at_list.held), owed),
+        lent_mean=Decimal(owed.mean() if ends else 0),
+        lent_peak=Decimal(owed.max(initial=0)),
+    )
 
+
+def cash_figures(history: History, list_price: ListPrice) -> dict[str, dict[str, float]]:
+    """For each of `WAYS`. Cash is in days of list price."""
+    monthly = replace(list_price, period="month")
+    ahead, never_ahead = (
+        backtest(
+            history=history,
+            list_price=monthly,
+            terms=Terms(pay_ahead=pay_ahead),
+            schemes=["steady", "revenue"],
+            invoice_period="monthly",
+        )
+        for pay_ahead in (True, False)
+    )
+    outcomes = {
+        "list": ahead.at_list,
+        COSTS_FIRST: ahead.options[COSTS_FIRST],
+        "thirty_days": ahead.at_list,
+        "default": ahead.compared["steady"],
+        "no_pay_ahead": never_ahead.compared["steady"],
+        "revenue": ahead.compared["revenue"],
+        "revenue_no_pay_ahead": never_ahead.compared["revenue"],
+    }
+    found = {}
+    for way, outcome in outcomes.items():
+        cash = longer_to_pay(outcome.cash, history) if way == "thirty_days" else outcome.cash
+        row = {
+            "reserve": cash.in_days(cash.needed.reserve),
+            "opening_cash": cash.in_days(cash.needed.opening_cash),
+            "lent_mean": cash.in_days(cash.lent_mean),
+            "lent_peak": cash.in_days(cash.lent_peak),
+            "daily_variance": None
+            if way in (COSTS_FIRST, "thirty_days")
+            else outcome.measures.variance_ratio,
+            "monthly_variance": None if way == "thirty_days" else outcome.by_period.variance_ratio,
+            "needs_more": cash.needs_more,
+        }
+        found[way] = {name: np.nan if x is None else x for name, x in row.items()}
+    return found
+
+
+def print_cash(every: dict[str, tuple[History, ListPrice]]) -> dict[str, float]:
+    """Returns the means, and how many series needed more cash than at list price."""
+    rows = {name: cash_figures(*each) for name, each in every.items()}
+    summary = {}
+    print("Cash in days of list price, and the variance of profit ÷ its variance at list.")
+    for way, title in WAYS.items():
+        print(f"\n{title:32}" + "".join(f"{column:>11}" for column in CASH_COLUMNS))
+        own = {name: row[way] for name, row in rows.items()}
+        more = [name for name, row in own.items() if row.pop("needs_more")]
+        for name, row in own.items():
+            line(name, "more" * (name in more), row)
+        means = mean_of(list(own.values()))
+        line("mean", "", means)
+        summary |= {f"{way}_{name}": x for name, x in means.items() if not np.isnan(x)}
+        summary[f"{way}_series_needing_more"] = len(more)
+    for way in (COSTS_FIRST, "thirty_days"):
+        saved = summary[f"{way}_saved"] = summary["list_reserve"] - summary[f"{way}_reserve"]
+        summary[f"{way}_lent_per_saved"] = summary[f"{way}_lent_mean"] / saved if saved else np.nan
+    print('\n"more" marks a series that needed more reserve or opening cash than at list price.\n')
+    return summary
+
+
+def line(name: str, note: object, row: dict[str, float]) -> None:
+    print(f"{name:26}{note:>6}" + "".join(" " * 11 if np.isnan(x) else f"{x:11.3f}" for x in row.values()))
+
+
+def mean_of(rows: list[dict[str, float]]) -> dict[str, float]:
+    return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}
+
+
+def main(paths: list[Path]) -> None:
+    every = series(paths)
+    cash = print_cash({name: each for name, each in every.items() if not name.endswith("+ cloud")})
     print("Variance of daily profit ÷ its variance at list. The last two columns are of the revenue basis.")
     print(f"{'':26}{'days':>6}" + "".join(f"{title:>11}" for title in COLUMNS))
     rows = []
-    for name, (history, list_price) in series(paths).items():
+    for name, (history, list_price) in every.items():
         rows.append(figures(history, list_price))
         line(name, len(history), rows[-1])
-    means = {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}
+    means = mean_of(rows)
     line("mean", "", means)
-    means["policy_vs_baseline"] = means["policy"] / means["baseline"]
+    means |= {"policy_vs_baseline": means["policy"] / means["baseline"], **cash}
     print(json.dumps({name: None if np.isnan(value) else round(value, 3) for name, value in means.items()}))
 
 

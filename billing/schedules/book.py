@@ -1,8 +1,7 @@
 """A backtest of every stored customer. Nothing is saved."""
 
 import logging
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -15,7 +14,7 @@ from customers.common.errors import Refused, blaming
 from customers.common.options import options
 from customers.models import Customer
 from pricing.backtest import Backtest
-from pricing.backtest.book import Book
+from pricing.backtest.book import Book, book_terms
 from pricing.terms import Terms
 
 logger = logging.getLogger("waterline.billing")
@@ -27,27 +26,31 @@ def backtest_book(
     basis: str,
     invoice_period: str = "",
     price_lists: Sequence[PriceList] = (),
+    terms: Mapping[str, Any] | None = None,
     progress: Callable[[float], None] = lambda fraction: None,
     now: datetime,
 ) -> Book:
     """Each customer's own backtest, on their contract's prices and terms, but with this scheme and basis.
 
+    `terms`, as JSON, replace those of every contract.
+
     A customer with no contract gets the default terms, and the one of `price_lists` in their currency.
     The invoice period is by default each contract's.
     """
     lists = {price_list.currency: price_list for price_list in price_lists}
-    extra: dict[str, Any] = {"invoice_period": invoice_period} if invoice_period else {}
+    extra: dict[str, Any] = {"schemes": [scheme], "with_costs_first": False}
+    if invoice_period:
+        extra["invoice_period"] = invoice_period
 
     def run(customer: Customer) -> Backtest:
         contract = current_contract(customer)
         price_list = contract.price_list if contract else lists.get(customer.currency)
         if price_list is None or price_list.currency != customer.currency:
             raise Refused(f"There is no contract or chosen price list in {customer.currency}.")
+        own = contract.terms if contract else Terms()
         with blaming():
-            terms = replace(contract.terms if contract else Terms(), scheme=scheme, basis=basis)
-        return backtest_customer(
-            customer=customer, price_list=price_list, terms=terms, schemes=[scheme], now=now, **extra
-        )
+            tried = book_terms({**own.to_json(), **(terms or {})}, scheme=scheme, basis=basis)
+        return backtest_customer(customer=customer, price_list=price_list, terms=tried, now=now, **extra)
 
     book, count, done, after = Book(), Customer.objects.count(), 0, 0
     while chunk := list(Customer.objects.filter(pk__gt=after).order_by("pk")[: options().CHUNK_SIZE]):

@@ -53,6 +53,10 @@ class Recommendation:
         return {"scheme": self.scheme, "basis": self.basis if self.scheme else None, "text": self.text}
 
 
+def scheme_and_basis(option: str) -> tuple[str, str]:
+    return ("steady", "revenue") if option == ON_REVENUE else (option, "usage")
+
+
 def for_option(option: str, reason: str) -> Recommendation:
     if option == ON_REVENUE:
         return Recommendation("steady", f"{reason} Each day's revenue must be sent in.", "revenue")

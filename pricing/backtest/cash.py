@@ -22,10 +22,10 @@ from pricing.backtest.invoices import ends_period
 from pricing.backtest.measures import money
 from pricing.charge import Posting
 from pricing.exact import CONTEXT, ZERO, amount, from_float, text
+from pricing.list_price import MEAN_MONTH
 from pricing.terms import Terms
 
 ASSUMED_MARGIN = 0.05  # of revenue, after own costs and list price
-MEAN_MONTH = Decimal("30.4375")
 NOISE = 1e-9  # of the sums involved: a float's error is no need for cash
 
 

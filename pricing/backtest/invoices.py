@@ -68,13 +68,13 @@ def periods_of(days: Sequence[date], period: str) -> list[slice]:
 
 def measured_periods(days: Sequence[date], income: Floats, period: str) -> list[slice]:
     """The whole periods in which no day's income is NaN."""
-    start = _STARTS[period]
+    start, unknown = _STARTS[period], np.isnan(income).tolist()
     return [
         part
         for part in periods_of(days, period)
         if start(days[part.start]) == days[part.start]
         and ends_period(days[part.stop - 1], period)
-        and not np.isnan(income[part]).any()
+        and not any(unknown[part])
     ]
 
 
@@ -82,9 +82,10 @@ def measure_periods(postings: Sequence[Posting], income: Floats, periods: Sequen
     if len(periods) < 2:
         return PeriodMeasures(len(periods))
     charged, listed = np.array([(float(each.amount), float(each.list_amount)) for each in postings]).T
+    days = np.array([day for part in periods for day in range(part.start, part.stop)])
+    which = np.repeat(np.arange(len(periods)), [part.stop - part.start for part in periods])
     earned, profit, at_list = (
-        np.array([daily[part].sum() for part in periods])
-        for daily in (income, income - charged, income - listed)
+        np.bincount(which, daily[days]) for daily in (income, income - charged, income - listed)
     )
     return PeriodMeasures(
         periods=len(periods),

@@ -8,14 +8,14 @@ from decimal import Decimal
 import numpy as np
 
 from pricing import parse
-from pricing.backtest.advice import ALL_OPTIONS, ON_REVENUE, OPTIONS
+from pricing.backtest.advice import ALL_OPTIONS, ON_REVENUE, OPTIONS, scheme_and_basis
 from pricing.backtest.cash import left_at_list, measure_cash
 from pricing.backtest.closes import replay_closes
 from pricing.backtest.invoices import PERIODS, extremes, measure_periods, measured_periods, periods_of
 from pricing.backtest.measures import measure
 from pricing.backtest.replay import Replay, replay
 from pricing.backtest.result import Backtest, Outcome
-from pricing.charge import Posting, post
+from pricing.charge import Posting
 from pricing.errors import NotEnoughHistory, PricingError
 from pricing.exact import CONTEXT, ZERO, Usage
 from pricing.history import History
@@ -40,6 +40,8 @@ def backtest(
     usage: Sequence[Usage] | None = None,
     list_costs: Sequence[Mapping[str, Decimal] | None] | None = None,
     invoice_period: str = "daily",
+    list_amounts: Sequence[Decimal] | None = None,
+    with_costs_first: bool = True,
 ) -> Backtest:
     """What each scheme and the revenue basis would have charged, and done to cash and profit, without looking ahead.
 
@@ -51,15 +53,16 @@ def backtest(
     `schemes` names what to run: "steady", "linear", "monotone", and "revenue" for the revenue basis. Where that
     is the basis of `terms` it is always run, and a "steady" without "revenue" beside it means just that run.
 
-    "costs_first" is always run for the answer on cash. It is among `compared` only where `schemes` or `terms`
-    name it. The customer's own costs are `fixed_cost`, or else those of `terms`, or else assumed. The scheme
-    has no daily invoices, and takes monthly ones in their place.
+    "costs_first" is among `compared` only where `schemes` or `terms` name it. Otherwise it is run just for the
+    answer on cash, unless `with_costs_first` is off. It takes monthly invoices in place of daily ones. The
+    customer's own costs are `fixed_cost`, or else those of `terms`, or else assumed.
 
     Profit is also measured by `invoice_period` ("daily", "weekly" or "monthly"), and the recommendation
     rests on that.
 
     `usage` and `list_costs` have an entry for each day, as `charge` takes them, and stand in for the history's
-    own. Give them where figures have more digits than floats hold.
+    own. Give them where figures have more digits than floats hold. `list_amounts` are the days' list prices,
+    where the caller has worked them out.
 
     Raises `PricingError` for a history that is too short or has no revenue to measure.
 
@@ -77,7 +80,7 @@ def backtest(
     options = _options(schemes, terms)
     closes_by = "monthly" if period == "daily" else period
     first = first_day(terms)
-    if terms.scheme == COSTS_FIRST or list(options) == [COSTS_FIRST]:
+    if terms.scheme == COSTS_FIRST or options == [COSTS_FIRST]:
         period = closes_by
     if len(history) <= first:
         raise PricingError(
@@ -87,8 +90,8 @@ def backtest(
         )
     usage = history.exact_usage() if usage is None else usage
     list_costs = history.exact_list_costs() if list_costs is None else list_costs
-    for name, given in (("usage", usage), ("list_costs", list_costs)):
-        if len(given) != len(history):
+    for name, given in (("usage", usage), ("list_costs", list_costs), ("list_amounts", list_amounts)):
+        if given is not None and len(given) != len(history):
             raise PricingError(name, f"must have one entry for each of {len(history)} days, not {len(given)}")
 
     earned = tuple(
@@ -104,7 +107,7 @@ def backtest(
     days = history.days
     invoiced, whole = periods_of(days[first:], period), measured_periods(days[first:], income, period)
 
-    amounts = month_prices(
+    amounts = list_amounts or month_prices(
         [ListedDay(day, list_price, usage[i], list_costs[i]) for i, day in enumerate(days)]
     )
     prices = np.array(amounts[first:], dtype=float)
@@ -138,24 +141,30 @@ def backtest(
             ),
         )
 
-    listed = tuple(post(list_amount=x, scheduled=x, balance=ZERO, limit=None) for x in amounts)
+    listed = tuple(Posting(x, x, x, ZERO) for x in amounts)
     at_list, compared = outcome(Replay(listed, (None,) * len(listed), {})), {}
-    stated = own_costs.monthly if terms.monthly_costs is None else terms.monthly_costs
-    closed = replay_closes(
-        history=history,
-        list_amounts=amounts,
-        list_price=list_price,
-        terms=replace(terms, scheme=COSTS_FIRST, monthly_costs=stated),
-        period=closes_by,
-        first=first,
-    )
-    # Only recorded revenue closes a period. A report's estimate does not.
-    recorded = measured_periods(days[first:], history.revenue[first:], closes_by)
-    costs_first = {COSTS_FIRST: outcome(closed, closes_by, len(recorded))}
-    for name, its_terms in options.items():
+
+    def costs_first() -> Outcome:
+        stated = own_costs.monthly if terms.monthly_costs is None else terms.monthly_costs
+        run = replay_closes(
+            history=history,
+            list_amounts=amounts,
+            list_price=list_price,
+            terms=replace(terms, scheme=COSTS_FIRST, monthly_costs=stated),
+            period=closes_by,
+            first=first,
+        )
+        # Only recorded revenue closes a period. A report's estimate does not.
+        return outcome(
+            run, closes_by, len(measured_periods(days[first:], history.revenue[first:], closes_by))
+        )
+
+    for name in options:
         if name == COSTS_FIRST:
-            compared |= costs_first
+            compared[name] = costs_first()
             continue
+        scheme, basis = scheme_and_basis(name)
+        needed = terms.scheme != COSTS_FIRST and basis == terms.basis
         try:
             run = replay(
                 history=history,
@@ -163,16 +172,16 @@ def backtest(
                 list_costs=list_costs,
                 list_price=list_price,
                 revenue=revenue,
-                terms=its_terms,
+                terms=replace(terms, scheme=scheme, basis=basis),
                 list_amounts=amounts,
             )
         except PricingError:
-            if its_terms.basis == terms.basis and terms.scheme != COSTS_FIRST:
+            if needed:
                 raise
             continue  # a revenue too absurd to fit must not stop the basis that needs no fit
         if run.plans or name != ON_REVENUE:
             compared[name] = outcome(run)
-        elif terms.basis == "revenue" and terms.scheme != COSTS_FIRST:
+        elif needed:
             raise NotEnoughHistory(
                 "revenue", "is recorded for too few days with usage to price any day on the revenue basis"
             )
@@ -193,7 +202,7 @@ def backtest(
         periods=tuple(slice(part.start + first, part.stop + first) for part in whole),
         bill_share=_bill_share(amounts[first:], earned[first:]),
         costs=own_costs,
-        unasked={} if COSTS_FIRST in compared else costs_first,
+        unasked={COSTS_FIRST: costs_first()} if with_costs_first and COSTS_FIRST not in compared else {},
     )
 
 
@@ -202,7 +211,7 @@ def first_day(terms: Terms) -> int:
     return 0 if terms.scheme == COSTS_FIRST and terms.limit_amount is not None else terms.min_history_days
 
 
-def _options(schemes: Sequence[str], terms: Terms) -> dict[str, Terms]:
+def _options(schemes: Sequence[str], terms: Terms) -> list[str]:
     names = [parse.choice(name, "schemes", ALL_OPTIONS) for name in schemes]
     if terms.scheme == COSTS_FIRST:
         names = [COSTS_FIRST, *names]
@@ -210,12 +219,7 @@ def _options(schemes: Sequence[str], terms: Terms) -> dict[str, Terms]:
         raise PricingError("schemes", "must name at least one scheme on the basis of the terms")
     elif terms.basis == "revenue" and ON_REVENUE not in names:
         names = [*(name for name in names if name != "steady"), ON_REVENUE]
-    return {
-        name: replace(terms, scheme="steady", basis="revenue")
-        if name == ON_REVENUE
-        else replace(terms, scheme="steady" if name == COSTS_FIRST else name, basis="usage")
-        for name in names
-    }
+    return list(dict.fromkeys(names))
 
 
 def _settled(posting: Posting, settlement: Decimal | None) -> Posting:

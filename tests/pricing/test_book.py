@@ -8,20 +8,24 @@ import pytest
 
 from pricing.backtest import backtest
 from pricing.backtest.book import Book
+from pricing.backtest.rollout import Assumptions
+from pricing.errors import PricingError
 from pricing.history import History
 from pricing.list_price import ListPrice
 from pricing.terms import Terms
+from tests.pricing.test_cash import months
+from tests.pricing.test_cash import run as run_costs_first
 
 TERMS = Terms(basis="revenue", carry=False, window_days=2, min_history_days=2, recompute_days=365)
 LIST = ListPrice.per_unit({"cpu": Decimal(1)})
 
 
-def run(*turn, days=90):
+def run(*turn, days=90, period="daily"):
     """From 1 January, a day with a revenue of 300 is free, one of 400 costs 100, and one of 500 costs 200."""
     revenue = np.array([300, 500, *np.resize(turn, days)], dtype=float)
     cpu = np.full((len(revenue), 1), 100.0)
     history = History(date(2024, 12, 30), ("cpu",), cpu, cpu[:, 0], revenue)
-    return backtest(history=history, list_price=LIST, terms=TERMS, schemes=["steady"])
+    return backtest(history=history, list_price=LIST, terms=TERMS, schemes=["steady"], invoice_period=period)
 
 
 def book(**customers):
@@ -81,3 +85,54 @@ def test_too_few_days_are_no_evidence():
     found = book(new=run(300, 500, days=10))
     assert (found["customers"], found["currencies"]) == ([], [])
     assert "this history has 10" in found["untested"][0]["reason"]
+
+
+def test_a_verdict_by_the_month_rests_on_months():
+    found = book(
+        short=run(300, 500, days=150, period="monthly"), long=run(300, 500, days=190, period="monthly")
+    )
+    assert [(row["customer"], row["judged_by"]) for row in found["customers"]] == [("long", "monthly")]
+    assert "It takes 6 whole months to judge by the month, and there are 4." in found["untested"][0]["reason"]
+
+
+def costs_first_book(assumed, *parts):
+    """Each customer has six months of 2026, and a day lists at 18,000 / 181."""
+    whole = Book()
+    for customers in parts:
+        part = Book()
+        for name, revenues in customers.items():
+            part.add(name, run_costs_first(months(*revenues), deferral_fee_percent=12), currency="USD")
+        whole.merge(part)
+    return whole.to_json(assumed)
+
+
+LEAN = {"lean": (9_500, 9_500, 7_500, 14_000, 9_500, 9_500)}  # owes 2,000 for the 30 days from 31 March
+OTHERS = {"sound": [10_000] * 6, "sinking": (9_500, 9_500, 9_500, 9_500, 9_500, 1_500)}  # 3,000 for a day
+
+
+def test_the_providers_question_by_hand():
+    found = costs_first_book(
+        Assumptions(reserve_days=10, interest_percent=10, fail_percent=20), LEAN | OTHERS
+    )
+    assert [(row["customer"], row["helped"]) for row in found["customers"]] == [
+        ("sinking", True),
+        ("lean", True),
+        ("sound", False),
+    ]
+    sums = found["currencies"][0]["everyone"]
+    assert (sums["within_reserve"], sums["within_reserve_at_list"], sums["days"]) == (2, 1, 181)
+    figures = [
+        float(sums[name]) for name in ("mean_lent", "most_lent", "interest", "fees", "lost_to_failures")
+    ]
+    assert figures == pytest.approx([63_000 / 181, 3_000, 6_300 / 365, 2_000 * 0.12 * 30 / 365, 1_000])
+    assert float(sums["net"]) == pytest.approx(900 / 365 - 1_000)
+
+
+def test_a_book_is_the_same_in_parts():
+    assert costs_first_book(Assumptions(), LEAN, OTHERS) == costs_first_book(Assumptions(), LEAN | OTHERS)
+
+
+@pytest.mark.parametrize("given", [{"reserve_days": -1}, {"interest_percent": "x"}, {"fail_percent": 101}])
+def test_a_bad_assumption_is_named(given):
+    with pytest.raises(PricingError, match=next(iter(given))):
+        Assumptions(**given)

@@ -6,6 +6,7 @@ Rows may come in any order, so they are sorted by customer in a temporary databa
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from itertools import repeat
@@ -28,6 +29,45 @@ from waterline.files.options import ReadOptions
 from waterline.files.source import File
 
 
+@dataclass(frozen=True)
+class CustomerRows:
+    """All that one customer's history is made from. It holds no open file, so another process can take it."""
+
+    customer: str
+    rows: list[tuple[int, str | None, str, str | None]]  # day, resource, amount and cost
+    list_price: ListPrice
+    resources: tuple[str, ...] | None  # None: those that were used
+    currency: str
+    earned_in: str | None  # the currency of the payments file, if there is one
+    quiet_days: set[date]  # of that file
+
+    def history(self) -> HistoryFile:
+        """Raises FileError where these rows make no history. Other customers' may still do."""
+        figures = Figures()
+        for ordinal, resource, amount, cost in self.rows:
+            day = date.fromordinal(ordinal)
+            figures.add(day, resource, Decimal(amount), None if cost is None else Decimal(cost))
+            if resource is None and self.earned_in is None:
+                figures.usage.setdefault(day, {})
+        used = {code for quantities in figures.usage.values() for code in quantities}
+        if not used:
+            raise FileError("There is revenue, but no usage.")
+        if not figures.revenue:
+            raise FileError("There is usage, but no revenue.")
+        resources = tuple(sorted(used)) if self.resources is None else self.resources
+        days = every_day(sorted(figures.usage), len(resources))
+        currency, earned_in = self.currency, self.earned_in
+        if earned_in is not None:
+            if not currencies.agree(currency, earned_in):
+                raise FileError(f"The bill is in {quoted(currency)}, but the revenue in {quoted(earned_in)}.")
+            currency = currencies.surest(currency, earned_in)
+            first, last = min(figures.revenue), max(figures.revenue)
+            for day in days:
+                if first < day < last and day not in self.quiet_days:
+                    figures.revenue.setdefault(day, Decimal(0))  # a day with no sale
+        return history_of(figures, days, resources, self.list_price, currency)
+
+
 class BookFile:
     """`customers` are as the file names them. Show `notes` to the user."""
 
@@ -43,42 +83,22 @@ class BookFile:
             *(f"Payments: {note}" for note in (paid.report.notes if paid else ())),
         ]
 
-    def history(self, customer: str) -> HistoryFile:
-        """Raises FileError where this customer's rows make no history. The others' may still do."""
-        figures = Figures()
-        rows = self._store.execute(
+    def rows(self, customer: str) -> CustomerRows:
+        found = self._store.execute(
             "SELECT day, resource, amount, cost FROM figure WHERE customer = ?", [customer]
         )
-        for day, resource, amount, cost in rows:
-            figures.add(
-                date.fromordinal(day), resource, Decimal(amount), None if cost is None else Decimal(cost)
-            )
-            if resource is not None or self._paid is None:
-                figures.usage.setdefault(date.fromordinal(day), {})
-        used = {code for quantities in figures.usage.values() for code in quantities}
-        if not used:
-            raise FileError("There is revenue, but no usage.")
-        if not figures.revenue:
-            raise FileError("There is usage, but no revenue.")
+        resources = None
         if isinstance(self._bill, UsageRecords):
             resources = tuple(code for code in self._list_price.resources if code in self._bill.resources)
-        else:
-            resources = tuple(sorted(used))
-        days = every_day(sorted(figures.usage), len(resources))
-        currency = self._bill.currency_of(customer)
-        if self._paid:
-            earned_in = self._paid.currency_of(customer)
-            if not currencies.agree(currency, earned_in):
-                raise FileError(f"The bill is in {quoted(currency)}, but the revenue in {quoted(earned_in)}.")
-            currency, first, last = (
-                currencies.surest(currency, earned_in),
-                min(figures.revenue),
-                max(figures.revenue),
-            )
-            for day in days:
-                if first < day < last and day not in self._paid.quiet_days:
-                    figures.revenue.setdefault(day, Decimal(0))  # a day with no sale
-        return history_of(figures, days, resources, self._list_price, currency)
+        return CustomerRows(
+            customer=customer,
+            rows=found.fetchall(),
+            list_price=self._list_price,
+            resources=resources,
+            currency=self._bill.currency_of(customer),
+            earned_in=self._paid.currency_of(customer) if self._paid else None,
+            quiet_days=self._paid.quiet_days if self._paid else set(),
+        )
 
 
 @contextmanager

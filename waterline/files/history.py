@@ -44,6 +44,7 @@ class HistoryFile:
     unpriced: list[str]  # the columns of numbers, or resources, left out for having no list price
     layout: str = ""
     payments_layout: str = ""
+    list_amounts: list[Decimal] | None = None  # each day's list price
 
     @property
     def is_export(self) -> bool:
@@ -144,7 +145,7 @@ def history_of(
         revenue=np.array([float(figures.revenue.get(day, "nan")) for day in days]),
     )
     revenue = [figures.revenue.get(day) for day in days]
-    return HistoryFile(history, usage, costs, revenue, currency, [], [])
+    return HistoryFile(history, usage, costs, revenue, currency, [], [], list_amounts=prices)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from billing.contracts.recompute import recompute
 from billing.models import Contract, PriceList
 from billing.run import run_billing
 from billing.schedules.book import backtest_book
+from pricing.backtest.rollout import Assumptions
 from waterline.jobs import files, prices, what_if
 from waterline.jobs.files import Progress
 from waterline.models.jobs import Job
@@ -35,7 +36,11 @@ def _recompute(job: Job, progress: Progress, now: datetime) -> dict[str, Any]:
 def _book(job: Job, progress: Progress, now: datetime) -> dict[str, Any]:
     chosen = {name: job.params[name] for name in ("scheme", "basis", "invoice_period")}
     lists = list(PriceList.objects.filter(pk__in=job.params["price_lists"]))
-    return backtest_book(**chosen, price_lists=lists, progress=progress, now=now).to_json()
+    # A job that 1.1.0 queued has neither terms nor assumptions.
+    book = backtest_book(
+        **chosen, terms=job.params.get("terms"), price_lists=lists, progress=progress, now=now
+    )
+    return book.to_json(Assumptions(**job.params.get("assumptions", {})))
 
 
 HANDLERS: dict[str, Handler] = {

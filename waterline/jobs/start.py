@@ -1,6 +1,6 @@
 """Starting jobs. Each function returns at once, with a job to poll."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date, datetime
 from functools import partial
@@ -9,9 +9,11 @@ from typing import Any
 from django.db import transaction
 
 from billing.models import Contract, PriceList
-from customers.common.errors import Conflict, Refused
+from customers.common.errors import Conflict, Refused, blaming
 from customers.models import Customer
 from customers.register import create_customer
+from pricing.backtest.book import book_terms
+from pricing.backtest.rollout import USUAL, Assumptions
 from waterline.files.errors import FileError
 from waterline.files.exports import currencies
 from waterline.files.source import Readable
@@ -201,6 +203,8 @@ def start_book_backtest(
     basis: str,
     invoice_period: str = "",
     price_lists: Iterable[PriceList] = (),
+    terms: Mapping[str, Any] | None = None,
+    assumptions: Assumptions = USUAL,
     actor: str,
     now: datetime,
 ) -> Job:
@@ -209,7 +213,10 @@ def start_book_backtest(
     for one in price_lists:
         if lists.setdefault(one.currency, one.pk) != one.pk:
             raise Refused(f"Choose only one list in {one.currency}.", field="price_lists")
+    with blaming("terms"):
+        book_terms(terms or {}, scheme=scheme, basis=basis)
     params = {"scheme": scheme, "basis": basis, "invoice_period": invoice_period}
+    params |= what_if.stored({"terms": what_if.stored(dict(terms or {})), "assumptions": assumptions})
     return _create(Job.Kind.BOOK, {**params, "price_lists": list(lists.values())}, actor, now)
 
 

@@ -71,3 +71,25 @@ def test_a_bill_is_joined_to_payments_by_customer(run):
 def test_a_file_with_no_column_of_customers_is_refused(run):
     Path("one.csv").write_text("date,cpu,revenue\n2025-01-01,1,3\n")
     assert "column of customers" in run("book", "one.csv", "--price=cpu=1")
+
+
+def test_costs_first_assumes_each_customers_costs_and_labels_every_assumption(run):
+    given = ["book", "book.csv", "--price=cpu=1", "--scheme=costs_first", "--invoice-period=weekly"]
+    Path("terms.json").write_text('{"min_history_days": 14}')
+    out = run(*given, "--terms=terms.json", "--reserve-days=2", "--interest-percent=7", "--fail-percent=3")
+    for words in ("a reserve of 2 days", "costs you 7% a year", "Lost if 3% fail", "Assumed for 2 of 2"):
+        assert words in out
+    assert "fail_percent: must be from 0 to 100" in run(*given, "--fail-percent=300")
+
+
+def test_too_few_months_are_unknown(run):
+    out = run("book", "book.csv", "--price=cpu=1", "--invoice-period=monthly")
+    assert "For all 4, it is unknown." in out
+    assert "Not tested: euro: The history is too short. It takes 6 whole months" in out
+
+
+def test_several_processes_find_the_same(run, monkeypatch):
+    given = ["book", "book.csv", "--price=cpu=1", "--json"]
+    alone = run(*given)
+    monkeypatch.setattr("waterline.cli.book_parts.PART", 1)
+    assert run(*given, "--processes=2") == alone

@@ -16,16 +16,17 @@ from customers.models import Customer
 from customers.usage import resource_ids
 from pricing.backtest.advice import ALL_OPTIONS
 from pricing.backtest.invoices import PERIODS
+from pricing.backtest.rollout import USUAL, Assumptions
 from pricing.list_price import ListPrice
-from pricing.terms import Terms
+from pricing.terms import BASES, COSTS_FIRST, SCHEMES, Terms
 from waterline.api.fields import Document, Exact, Reference
 from waterline.api.operation import Call, Routes
 from waterline.api.routes.catalogue import PRICES
-from waterline.api.routes.jobs import accepted
+from waterline.api.routes.jobs import STARTS_JOB, accepted
 from waterline.api.routes.revenue import FUNCTION
 from waterline.api.routes.schedules import SummarySerializer
 from waterline.api.serializers import StrictModelSerializer, StrictSerializer
-from waterline.jobs.start import start_what_if
+from waterline.jobs.start import start_book_backtest, start_what_if
 from waterline.jobs.what_if import answer
 from waterline.models.jobs import Job
 
@@ -65,6 +66,29 @@ class NewBacktest(Supposing):
     fixed_cost = Exact(required=False, help_text="The customer's other costs of a day.")
     starting_cash = Exact(required=False)
     seed = serializers.IntegerField(min_value=0, max_value=2**31 - 1, required=False)
+
+
+class NewBookBacktest(StrictSerializer):
+    scheme = serializers.ChoiceField((*SCHEMES, COSTS_FIRST), default=Terms.scheme)
+    basis = serializers.ChoiceField(BASES, default=Terms.basis)
+    terms = PricingTerms(required=False, help_text="Other terms, which replace those of every contract.")
+    invoice_period = serializers.ChoiceField(PERIODS, required=False, help_text="By default each contract's.")
+    price_lists = serializers.ListField(
+        child=Reference(PriceList),
+        max_length=200,
+        required=False,
+        help_text="For customers with no contract: one list for each currency.",
+    )
+    reserve_days = Exact(
+        required=False,
+        help_text=f"The cash that each customer keeps, in days of list price. By default {USUAL.reserve_days}.",
+    )
+    interest_percent = Exact(
+        required=False, help_text=f"What money costs you, a year. By default {USUAL.interest_percent}."
+    )
+    fail_percent = Exact(
+        required=False, help_text=f"The customers who fail while they owe. By default {USUAL.fail_percent}."
+    )
 
 
 class QuoteSerializer(StrictSerializer):
@@ -116,6 +140,19 @@ def backtest(call: Call, customer: Customer) -> object:
     request, the reply is 202 with a job, whose result is this reply.
     """
     return _answer(Job.Kind.BACKTEST, call, customer)
+
+
+@routes.add("POST", "book-backtests", body=NewBookBacktest, **STARTS_JOB)
+def backtest_book(call: Call) -> Job:
+    """Backtest every customer on one scheme: whom it would help, and what it would cost you.
+
+    The job's result has `assumptions`, `currencies`, `customers` and `untested`.
+    """
+    given = dict(call.data)
+    with blaming():
+        assumed = Assumptions(**{name: given.pop(name) for name in vars(USUAL) if name in given})
+    given |= {name: x for name, x in given.get("terms", {}).items() if name in ("scheme", "basis")}
+    return start_book_backtest(**given, assumptions=assumed, **call.by)
 
 
 def _answer(kind: str, call: Call, customer: Customer) -> object:

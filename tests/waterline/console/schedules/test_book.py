@@ -48,3 +48,37 @@ def test_two_lists_in_one_currency_are_refused(boss):
         boss.post(url("new_book"), {"option": "steady", "price_lists": lists})
     )
     assert not Job.objects.exists()
+
+
+def test_costs_first_answers_the_providers_question_on_the_assumptions_given(boss):
+    make_contract(with_history("signed"), starts_on=days_ago(0), min_history_days=14)
+    given = {
+        "option": "costs_first",
+        "invoice_period": "weekly",
+        "deferral_fee_percent": 12,
+        "fail_percent": 9,
+    }
+    page = boss.post(url("new_book"), given).url
+    run_jobs(now=timezone.now())
+    for words in ("with a fee of 12% a year", "Lost if 9% fail", "Interest at 8%", "Assumed for 1 of 1"):
+        assert words in text(boss.get(page))
+
+
+def test_a_result_of_1_1_opens_and_says_that_it_knows_nothing_of_cash(boss):
+    sums = dict.fromkeys(["most_lent", "most_lent_net", "most_prepaid", "final_balance"], "5")
+    sums |= dict.fromkeys(["most_lent_on", "largest_shortfall", "mean_at_list", "swing_at_list", "swing"])
+    sums |= {"customers": 1, "months": [], "swing_change": None}
+    row = {"customer": "a", "name": "Sample a", "currency": "USD", "gain": 0.5, "variance_ratio": 0.25}
+    row |= {"judged_by": "daily", "helped": True, "advice": "", "measured_days": 44, "estimated_days": 0}
+    row |= {"bill_share": 0.25, "most_owed": "5", "most_prepaid": "5"}
+    currencies = [{"currency": "USD", "everyone": sums, "helped": sums}]
+    job = Job.objects.create(
+        kind=Job.Kind.BOOK,
+        params={"scheme": "steady", "basis": "usage", "invoice_period": "", "price_lists": [], "format": 1},
+        result={"format": 1, "currencies": currencies, "customers": [row], "untested": []},
+        status=Job.Status.SUCCEEDED,
+        created_at=timezone.now(),
+    )
+    page = text(boss.get(url("book", job.pk)))
+    for words in ("helped 1 of 1", "before cash was measured", "Most lent at one time $5.00", "50% smaller"):
+        assert words in page

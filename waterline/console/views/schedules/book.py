@@ -1,5 +1,6 @@
 """The backtest of the whole book: starting one, and what it found."""
 
+from decimal import Decimal
 from typing import Any
 from uuid import UUID
 
@@ -9,15 +10,25 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
 from billing.models import Contract, PriceList
+from customers.common.errors import blaming
 from customers.common.money import format_money
 from customers.models import Customer
-from pricing.backtest.advice import ON_REVENUE
+from pricing.backtest.advice import ON_REVENUE, scheme_and_basis
+from pricing.backtest.rollout import USUAL, Assumptions
+from pricing.terms import COSTS_FIRST, MAX_DAYS
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import link
 from waterline.jobs.start import start_book_backtest
 from waterline.models.jobs import Job
-from waterline.presentation.book import METHOD, book_headline, cost_table, ranking_table
+from waterline.presentation.book import (
+    METHOD,
+    assumption_sentences,
+    book_headline,
+    cost_table,
+    income_table,
+    ranking_table,
+)
 from waterline.presentation.cells import moment, status_badge
 from waterline.presentation.forms.fields import form_of
 from waterline.presentation.pages import FORM, PAGE_SIZE
@@ -25,6 +36,7 @@ from waterline.presentation.tables import Table
 
 TITLE = "Whom would it help?"
 OPTIONS = {
+    COSTS_FIRST: "Costs first",
     ON_REVENUE: "Steady profit, on each day's own revenue",
     "steady": "Steady profit, on usage",
     "linear": "Linear, on usage",
@@ -54,7 +66,7 @@ def new_book(visit: Visit) -> HttpResponse:
         visit.posted,
         option=forms.ChoiceField(label="Scheme", choices=OPTIONS),
         invoice_period=forms.ChoiceField(
-            label="Judge profit by",
+            label="Judge by",
             choices=[("", "Each contract's invoice period"), *Contract.Period.choices],
             required=False,
         ),
@@ -64,12 +76,39 @@ def new_book(visit: Visit) -> HttpResponse:
             help_text="One list for each currency. The others keep their contract's prices and terms.",
             required=False,
         ),
+        deferral_fee_percent=_number("Fee, % a year", "For costs first. Leave it empty for each contract's."),
+        no_pay_ahead=forms.BooleanField(
+            label="Nobody pays ahead", help_text="For the other schemes.", required=False
+        ),
+        reserve_days=_number(
+            "Assume a reserve of",
+            "Days of list price that each customer keeps by.",
+            USUAL.reserve_days,
+            MAX_DAYS,
+        ),
+        interest_percent=_number(
+            "Assume interest of", "% a year that money costs you.", USUAL.interest_percent
+        ),
+        fail_percent=_number(
+            "Assume failures of", "% of customers, who fail while they owe.", USUAL.fail_percent
+        ),
     )
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        option = data.pop("option")
-        scheme, basis = ("steady", "revenue") if option == ON_REVENUE else (option, "usage")
-        return visit.redirect("book", start_book_backtest(scheme=scheme, basis=basis, **data, **visit.by).pk)
+        scheme, basis = scheme_and_basis(data["option"])
+        terms = _given(data, "deferral_fee_percent") | ({"pay_ahead": False} if data["no_pay_ahead"] else {})
+        with blaming():
+            assumed = Assumptions(**_given(data, *vars(USUAL)))
+        job = start_book_backtest(
+            scheme=scheme,
+            basis=basis,
+            invoice_period=data["invoice_period"],
+            price_lists=data["price_lists"],
+            terms=terms,
+            assumptions=assumed,
+            **visit.by,
+        )
+        return visit.redirect("book", job.pk)
 
     lead = "Each customer's last two years are replayed at today's list prices. Nothing is changed or sent."
     return visit.ask(form, act, "Backtest the book", button="Start", lead=lead, back=(TITLE, url("books")))
@@ -99,12 +138,16 @@ def book(visit: Visit, pk: UUID) -> HttpResponse:
         table = Table(["Customer", "Why not"], [[name(x), x["reason"]] for x in page], "Everyone was tested.")
     else:
         table = ranking_table(list(page), format_money, name, page.start_index())
+    headline, _, caveats = book_headline(found).partition(". ")
     return visit.show(
         "book",
-        book_headline(found).partition(". ")[0].rstrip("."),
+        headline.rstrip("."),
         lead=f"{_option(job)}. Run on {moment(job.created_at)}.",
         back=back,
-        costs=[cost_table(sums, format_money) for sums in found["currencies"]],
+        caveats=caveats,
+        costs=[cost_table(found, sums, format_money) for sums in found["currencies"]],
+        incomes=[income_table(sums, format_money) for sums in found["currencies"]],
+        assumptions=assumption_sentences(found),
         method=METHOD,
         found=found,
         untested=untested,
@@ -113,5 +156,22 @@ def book(visit: Visit, pk: UUID) -> HttpResponse:
     )
 
 
+def _number(label: str, help_text: str, initial: Decimal | None = None, most: int = 100) -> forms.Field:
+    return forms.DecimalField(
+        label=label, help_text=help_text, initial=initial, min_value=0, max_value=most, required=False
+    )
+
+
+def _given(data: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: data[name] for name in names if data[name] is not None}
+
+
 def _option(job: Job) -> str:
-    return OPTIONS[ON_REVENUE if job.params["basis"] == "revenue" else job.params["scheme"]]
+    scheme, terms = job.params["scheme"], job.params.get("terms", {})
+    title = OPTIONS[ON_REVENUE if (scheme, job.params["basis"]) == ("steady", "revenue") else scheme]
+    if scheme != COSTS_FIRST:
+        return title + ", with nothing paid ahead" * (terms.get("pay_ahead") is False)
+    fee = terms.get("deferral_fee_percent")
+    return (
+        f"{title}, with each contract's own fee" if fee is None else f"{title}, with a fee of {fee}% a year"
+    )
