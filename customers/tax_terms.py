@@ -43,6 +43,10 @@ class TaxTerms(NamedTuple):
         taxes = (NamedTax(self.tax_name, self.tax_rate), *self.other_taxes)
         return " and ".join(f"{name} {text(rate)}%".strip() for name, rate in taxes)
 
+    @property
+    def bears_tax(self) -> bool:
+        return bool(self.tax_rate or self.other_taxes)
+
     def applied(self) -> "TaxTerms":
         """What an invoice's line keeps: no rate that is not charged, and a note only as the ground for no tax."""
         if self.tax_treatment == Treatment.REVERSE_CHARGE:

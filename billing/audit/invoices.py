@@ -36,7 +36,10 @@ def check_invoices(
         yield from _check_credits(invoice, notes[invoice.pk])
         if invoice.corrects_id:
             continue
-        if not lines[invoice.pk] or not by_id.keys() >= set(lines[invoice.pk]):
+        if invoice.only_moves_tax and not lines[invoice.pk]:
+            yield from differences(invoice, subtotal=ZERO)
+            yield from check_tax(invoice, [], {})
+        elif not lines[invoice.pk] or not by_id.keys() >= set(lines[invoice.pk]):
             yield f"{invoice}: it has no lines, or a line of another contract."
         else:
             own = [by_id[key] for key in lines[invoice.pk]]
@@ -54,8 +57,11 @@ def check_invoices(
 
 
 def _check_heading(invoice: Invoice, contract: Contract) -> Iterator[str]:
-    if invoice.stage == Stage.DRAFT or not invoice.total:
-        stage = Stage.DRAFT if invoice.total else Stage.NOTHING_DUE
+    # Tax with no number is for `check_tax_refunds` to report.
+    if invoice.books_nothing or (not invoice.total and invoice.stage == Stage.NOTHING_DUE):
+        stage = Stage.NOTHING_DUE
+    elif invoice.stage == Stage.DRAFT:
+        stage = Stage.DRAFT
     elif invoice.issuer != WATERLINE:
         stage = Stage.FORWARDED
     else:
@@ -89,9 +95,6 @@ def _check_credits(invoice: Invoice, notes: Sequence[Invoice]) -> Iterator[str]:
     if notes and not 0 < credited <= invoice.total:
         yield f"{invoice}: it is credited for more than was invoiced."
     elif notes:
-        share = round_money(invoice.tax * credited / invoice.total, invoice.currency)
-        if sum(note.tax for note in notes) != -share:
-            yield f"{invoice}: its credit notes do not give back their share of its tax."
         yield from check_credited_taxes(invoice, notes)
 
 

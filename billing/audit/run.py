@@ -116,13 +116,14 @@ def _check_contract(contract: Contract, records: Records, found: Audit, *, whole
         differences += check_given(invoices, records.given)
         if whole:
             forgiven, monthly = records.forgiven[key], cache(partial(lists.by_the_month, contract))
-            for message, inherited in check_sums(contract, charges, invoices, forgiven, monthly):
+            findings = [*check_sums(contract, charges, invoices, forgiven, monthly)]
+            findings += check_tax_refunds(charges, invoices, lines)
+            for message, inherited in findings:
                 if inherited:
                     found.warnings.append((key, f"{name}: {message}"))
                 else:
                     differences.append(message)
             differences += check_promotions(contract, charges, forgiven, monthly)
-            differences += check_tax_refunds(charges, invoices, lines)
     except _UNREADABLE as error:
         differences.append(f"{contract}: its records cannot be read ({error!r}).")
     found.differences += [f"{name}: {difference}" for difference in differences]

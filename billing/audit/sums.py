@@ -111,7 +111,8 @@ def _check_documents(
     reissued = {invoice.replaces_id for invoice in invoices}
     for invoice in invoices:
         void = invoice.stage == "void" and invoice.pk not in reissued
-        expected = invoice.subtotal if void else -invoice.subtotal if invoice.corrects_id else ZERO
+        first_note = invoice.corrects_id and not invoice.replaces_id
+        expected = invoice.subtotal if void else -invoice.subtotal if first_note else ZERO
         if (found := removed[invoice.pk, "document"]) != expected:
             yield Finding(f"{invoice}: {found} of it counts as forgiven, but should be {expected}.")
         if removed[invoice.pk, "platform"] not in (ZERO, invoice.subtotal):

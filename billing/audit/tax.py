@@ -7,6 +7,7 @@ from typing import Any
 
 from billing.audit.compare import differences
 from billing.models import Charge, Invoice
+from billing.models.invoice import BOUNDED_TAX
 from customers.common.money import round_money
 from pricing.exact import ZERO
 
@@ -31,16 +32,29 @@ def check_tax(invoice: Invoice, charges: Sequence[Charge], lines: Mapping[int, L
         bases[rate, rest["name"], rest["treatment"], rest["note"], False] += base
         for name, other in rest["others"]:
             bases[Decimal(other), name, "taxed", "", True] += base
+    printed = {tax.key: tax for tax in invoice.taxes if tax.base or tax.amount}
     right = {
         key: (base, round_money(base * key[0] / 100, invoice.currency)) for key, base in bases.items() if base
     }
+    for key, (base, amount) in right.items():
+        # A refund may even out what earlier documents rounded. The check of the whole contract sees to that.
+        if base < 0 and key in printed and invoice.tax_rules >= BOUNDED_TAX:
+            right[key] = base, printed[key].amount if key[0] else amount
     yield from differences(invoice, tax=sum((amount for _, amount in right.values()), ZERO))
-    if {tax.key: (tax.base, tax.amount) for tax in invoice.taxes if tax.base or tax.amount} != right:
+    if {key: (tax.base, tax.amount) for key, tax in printed.items()} != right:
         yield f"{invoice}: the tax rates that it prints are not those of its lines."
 
 
 def check_credited_taxes(invoice: Invoice, notes: Sequence[Invoice]) -> Iterator[str]:
-    left = {tax.key: tax.amount for tax in invoice.taxes}
+    # Of an invoice that asks for nothing but tax, only what it sells is credited.
+    whole = [tax for tax in invoice.taxes if invoice.subtotal > 0 or tax.base > 0]
+    left = {tax.key: tax.amount for tax in whole}
+    charged, credited = sum(left.values(), ZERO), -sum((note.total for note in notes), ZERO)
+    gross = charged + sum(tax.base for tax in whole if not tax.additional)
+    if sum(note.tax for note in notes) != -round_money(charged * credited / gross, invoice.currency):
+        yield f"{invoice}: its credit notes do not give back their share of its tax."
+    if any((note.stage == "void") != (invoice.stage == "void") for note in notes):
+        yield f"{invoice}: it and its credit notes are not void together."
     for note in notes:
         taxes = note.taxes
         sums = sum(tax.base for tax in taxes if not tax.additional), sum(tax.amount for tax in taxes)
@@ -49,5 +63,5 @@ def check_credited_taxes(invoice: Invoice, notes: Sequence[Invoice]) -> Iterator
             return
         for tax in taxes:
             left[tax.key] += tax.amount
-    if invoice.credited == invoice.total and any(left.values()):
+    if credited == gross and any(left.values()):
         yield f"{invoice}: it is credited in full, but not each of its taxes is."

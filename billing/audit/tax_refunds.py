@@ -1,34 +1,57 @@
 """Tax is given back only at the rates at which it was charged. Nothing here uses the code that bills."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
 from decimal import Decimal
 
+from billing.audit.sums import Finding
 from billing.audit.tax import LineTax
 from billing.models import Charge, Invoice
 from billing.models.contract import WATERLINE
-from pricing.exact import ZERO, text
+from billing.models.invoice import BOUNDED_TAX, TaxLine
+from customers.common.money import decimals, format_money, round_money
+from pricing.exact import ZERO
 
 _Lines = Mapping[int, Mapping[int, LineTax]]
+_Own = Mapping[int, list[tuple[Charge, LineTax]]]
+# A tax's rate, its name, and whether it is additional.
+_Tax = tuple[Decimal, str, bool]
 
 
-def check_tax_refunds(charges: Sequence[Charge], invoices: Sequence[Invoice], lines: _Lines) -> Iterator[str]:
-    """For all of one contract. Lines of release 1.0.0 have no rate of their own, and are left alone."""
-    by_id = {charge.pk: charge for charge in charges if charge.kind != "extra"}
-    ours = [invoice for invoice in invoices if invoice.issuer == WATERLINE]
-    if all(charge.kind == "day" for charge in by_id.values()) or any(invoice.tax_engine for invoice in ours):
+def check_tax_refunds(
+    charges: Sequence[Charge], invoices: Sequence[Invoice], lines: _Lines
+) -> Iterator[Finding]:
+    """For all of one contract. What an earlier release left is `inherited`."""
+    by_id = {charge.pk: charge for charge in charges}
+    ours = [invoice for invoice in invoices if invoice.issuer == WATERLINE and invoice.issued_at]
+    issued = sorted(ours, key=lambda one: (one.issued_at, one.pk))
+    for one in issued:
+        if not one.number and any(tax.amount for tax in one.taxes):
+            message = f"{one}: it books tax, but has no number. Tell whoever makes your tax return."
+            yield Finding(message, inherited=one.tax_rules < BOUNDED_TAX)
+    if any(invoice.tax_engine for invoice in ours):
         return
-    issued = sorted((one for one in ours if one.issued_at), key=lambda one: (one.issued_at, one.pk))
     own = {one.pk: [(by_id[key], tax) for key, tax in lines[one.pk].items() if key in by_id] for one in ours}
-    yield from _check_corrections(issued, own)
-    if not any(tax.additional for invoice in ours for tax in invoice.taxes):
-        yield from _check_netting(issued, ours, own)
+    yield from map(Finding, _check_corrections(issued, own))
+    yield from map(Finding, _check_rounding(issued))
+    invoiced = {key for one in invoices if one.issued_at for key in lines[one.pk]}
+    # The document that a correction waits for will put the rates right.
+    if not any(_corrects(charge) and charge.pk not in invoiced for charge in charges):
+        bounded = any(
+            one.voided_at or not own[one.pk] or any(_corrects(charge) for charge, _ in own[one.pk])
+            for one in issued
+            if one.tax_rules >= BOUNDED_TAX
+        )
+        yield from (Finding(message, inherited=not bounded) for message in _check_bounds(issued, own))
 
 
-def _check_corrections(
-    issued: Sequence[Invoice], own: Mapping[int, list[tuple[Charge, LineTax]]]
-) -> Iterator[str]:
-    """A correction has the taxes with which its day was invoiced, or reissued."""
+def _corrects(charge: Charge) -> bool:
+    return charge.kind not in ("day", "extra") or charge.billed < 0
+
+
+def _check_corrections(issued: Sequence[Invoice], own: _Own) -> Iterator[str]:
+    """A correction has the taxes with which its day was invoiced, or reissued. Release 1.0.0's lines have none."""
     taxed = defaultdict(list)
     for invoice in issued:
         for charge, tax in own[invoice.pk]:
@@ -40,54 +63,76 @@ def _check_corrections(
                 yield f"{invoice}: it corrects {charge.day} with other taxes than that day was invoiced with."
 
 
-def _check_netting(
-    issued: Sequence[Invoice], ours: Sequence[Invoice], own: Mapping[int, list[tuple[Charge, LineTax]]]
-) -> Iterator[str]:
-    """No refund took a rate below nothing while another had some left, and left the books so."""
-    standing = _bases(invoice for invoice in issued if invoice.stage != "void")
-    if not min(standing.values(), default=ZERO) < 0 < max(standing.values(), default=ZERO):
+def _check_rounding(issued: Sequence[Invoice]) -> Iterator[str]:
+    """A refund's tax follows from its rate, but for what other documents' rounding can explain."""
+    for one in issued:
+        slack = Decimal(len(issued) - 1).scaleb(-decimals(one.currency))
+        for tax in one.taxes if one.tax_rules >= BOUNDED_TAX and not one.corrects_id else ():
+            if (
+                tax.base < 0
+                and abs(tax.amount - round_money(tax.base * tax.rate / 100, one.currency)) > slack
+            ):
+                yield f"{one}: what it gives back of {tax.label} does not follow from the rate."
+
+
+def _check_bounds(issued: Sequence[Invoice], own: _Own) -> Iterator[str]:
+    """No tax stands below nothing, and none stands where all its days cost nothing."""
+    standing = [one for one in issued if one.stage != "void"]
+    # A contract that is below nothing as a whole has to be so at some rate.
+    if not standing or sum(one.subtotal for one in standing) < 0:
         return
-    for place, invoice in enumerate(issued, 1):
-        refunds: defaultdict[Decimal, Decimal] = defaultdict(Decimal)
-        for charge, (rate, _) in own[invoice.pk]:
-            if charge.billed < 0 and charge.kind != "day" and charge.subject != "extras" and rate is not None:
-                refunds[rate] += charge.billed
-        for moved_rate, _, base in invoice.stored_taxes.get("moved", ()):
-            refunds[Decimal(moved_rate)] += max(Decimal(base), ZERO)
-        short = [rate for rate, refund in refunds.items() if refund < 0 and standing[rate] < 0]
-        if not short or invoice.stage == "void" or _beside_a_draft(invoice, ours, own):
-            continue
-        # A void may have come before it or after, so it counts in whichever way excuses the refund.
-        so_far = issued[:place]
-        most = _bases(one for one in so_far if one.stage != "void" or one.subtotal > 0)
-        least = _bases(one for one in so_far if one.stage != "void")
-        left = [rate for rate, base in least.items() if base > 0 and standing[rate] > 0]
-        for rate in short:
-            if left and max(most[rate], least[rate]) < 0:
-                yield (
-                    f"{invoice}: it gives back tax at {text(rate)}% on more than was billed at that rate,"
-                    f" while some is left at {text(left[0])}%."
-                )
-
-
-def _bases(invoices: Iterable[Invoice]) -> defaultdict[Decimal, Decimal]:
-    bases: defaultdict[Decimal, Decimal] = defaultdict(Decimal)
-    for invoice in invoices:
-        for tax in invoice.taxes:
-            bases[tax.rate] += tax.base
-    return bases
-
-
-def _beside_a_draft(
-    invoice: Invoice, ours: Sequence[Invoice], own: Mapping[int, list[tuple[Charge, LineTax]]]
-) -> bool:
-    """Whether earlier charges were still to be issued. The rates that their draft had then are not kept."""
-    assert invoice.issued_at
-    last = max(charge.sequence for charge, _ in own[invoice.pk])
-    return any(
-        charge.sequence < last
-        for other in ours
-        if not other.replaces_id
-        and (other.issued_at is None or (other.issued_at, other.pk) > (invoice.issued_at, invoice.pk))
-        for charge, _ in own[other.pk]
+    bases, contract, currency = (
+        defaultdict[_Tax, Decimal](Decimal),
+        standing[0].contract,
+        standing[0].currency,
     )
+    for one in standing:
+        for tax in one.taxes:
+            bases[tax.rate, tax.name, tax.additional] += tax.base
+    # A credit note rounds its share of each rate, and a line carries what the one before it rounded off.
+    slack, sold = Decimal(len(standing)).scaleb(-decimals(currency)), _taxes_with_sales(issued, own)
+    # A write-off that an earlier release counted as forgiven stays on its invoice, whatever its days cost now.
+    cost = {c.pk: c.billed for one in issued for c, _ in own[one.pk] if c.kind != "offset"}
+    has_room = sum(one.subtotal for one in standing) <= sum(cost.values()) + slack
+    for (rate, name, additional), base in bases.items():
+        words = (
+            f"{contract}: {format_money(base, currency)} is billed at {TaxLine(rate, base, ZERO, name).label}"
+        )
+        if base < -slack:
+            yield f"{words}, which gives back more than was charged."
+        elif base > slack and rate and has_room and (rate, name, additional) not in sold:
+            yield f"{words}, though the days at that rate now cost nothing."
+
+
+def _taxes_with_sales(issued: Sequence[Invoice], own: _Own) -> set[_Tax]:
+    reissued = {one.replaces_id for one in issued}
+    priced = defaultdict[date, list[Charge]](list)
+    costs, taxes = defaultdict[object, Decimal](Decimal), defaultdict[object, set[_Tax]](set)
+    for one in issued:
+        for charge, (rate, rest) in own[one.pk] if one.pk not in reissued else ():
+            key = charge.day if charge.subject == "days" and rate is not None else charge.pk
+            key = charge.day if charge.kind == "day" else key
+            costs[key] += ZERO if charge.kind == "offset" else charge.billed
+            if charge.kind == "day" or not taxes[key]:
+                taxes[key] = {(one.tax_rate if rate is None else rate, rest["name"] if rest else "", False)}
+                taxes[key] |= {
+                    (Decimal(other), name, True) for name, other in (rest["others"] if rest else ())
+                }
+            if charge.kind in Charge.PRICED:
+                priced[charge.day].append(charge)
+    # On a monthly list, what stays on a day with no usage and no fee is really its month's other days'.
+    idle = {day for day, own in priced.items() if _is_idle(own)}
+    in_use = {day: day.replace(day=1) for day in priced.keys() - idle if taxes[day]}
+    months = {day.replace(day=1) for day in idle} & set(in_use.values())
+    for day in idle:
+        costs[day] -= sum(charge.list_amount for charge in priced[day]) * (day.replace(day=1) in months)
+    sold = {key for key, cost in costs.items() if cost > 0} | {day for day in in_use if in_use[day] in months}
+    return {tax for key in sold for tax in taxes[key]}
+
+
+def _is_idle(postings: Sequence[Charge]) -> bool:
+    last = max(postings, key=lambda charge: charge.sequence)
+    if last.usage or last.list_costs or not sum(charge.list_amount for charge in postings):
+        return False
+    prices = last.price_list_version.prices if last.price_list_version else {}
+    return not any(Decimal(prices.get(name, 0)) for name in ("daily_fee", "fee", "minimum"))

@@ -19,6 +19,7 @@ from billing.forgiveness.void import (
 )
 from billing.invoices.handling import handling
 from billing.invoices.paying import apply_credit
+from billing.invoices.restate import restate_tax
 from billing.invoices.stamp import publish
 from billing.models import Forgiveness, Invoice
 from customers.audit_record import record
@@ -41,6 +42,7 @@ def void_invoice(
         else:
             with forgiving(invoice, now=now) as forgivable:
                 void(invoice, forgivable, reason=reason, actor=actor, now=now)
+        restate_tax(invoice.contract, now=now)
         record("invoice.voided", invoice, actor=actor, now=now, reason=reason, reissue=reissue)
         apply_credit([invoice.customer_id], now=now)
     return invoice
@@ -57,6 +59,7 @@ def credit_invoice(
         credited = money_text(-note.total, invoice.currency)
         record("invoice.credited", invoice, actor=actor, now=now, amount=credited, reason=reason, note=note)
         publish([note], now=now)
+        restate_tax(invoice.contract, now=now)
         apply_credit([invoice.customer_id], now=now)
     return note
 
@@ -76,7 +79,7 @@ def reinstate(*, invoice: Invoice, reason: str, actor: str, now: datetime) -> In
     """
     reason = reason_given(reason)
     with handling(invoice) as invoice:
-        rows = list(invoice.forgiveness.filter(cause=Forgiveness.Cause.DOCUMENT))
+        rows = list(invoice.forgiver.forgiveness.filter(cause=Forgiveness.Cause.DOCUMENT))
         if not rows:
             raise Conflict(
                 f"{invoice} forgave nothing. Only a void, or a credit against an invoice, can be taken back."

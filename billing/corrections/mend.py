@@ -4,6 +4,7 @@ from datetime import datetime
 
 from billing.closing.days import correct_customers
 from billing.common.contracts import editing
+from billing.invoices.restate import restate_tax
 from billing.models import Contract
 from customers.audit_record import record
 from customers.common.errors import Conflict
@@ -15,7 +16,7 @@ def mend_contract(*, contract: Contract, actor: str, now: datetime) -> Contract:
         before = contract.last_sequence
         correct_customers([contract.customer_id], now, review=[contract.pk], mend=True)
         contract.refresh_from_db()
-        if contract.last_sequence == before:
+        if not restate_tax(contract, now=now) and contract.last_sequence == before:
             raise Conflict("There is nothing to mend: the contract's books follow the rules.")
         record("contract.mended", contract, actor=actor, now=now)
     return contract

@@ -94,7 +94,7 @@ def _notice(invoice: Invoice) -> str:
 
 
 def _paid(invoice: Invoice, payments: list[Payment]) -> str:
-    if invoice.status_on(date.max) != Invoice.Status.PAID:
+    if invoice.status_on(date.max) != Invoice.Status.PAID or not invoice.total:
         return ""
     received = [payment for payment in payments if payment.amount > 0]
     last = max(payment.paid_on for payment in received)

@@ -84,11 +84,8 @@ class Forgivable:
     def _taken_off(self, like: Forgiveness) -> Decimal:
         """By this invoice's earlier credits and write-offs."""
         same = (row for row in self._rows if (row.subject, row.days) == (like.subject, like.days))
-        own = (
-            row
-            for row in same
-            if row.document and self._invoice.pk in (row.document_id, row.document.corrects_id)
-        )
+        ids = {each.pk for each in self._invoice.lineage}
+        own = (row for row in same if row.document and ids & {row.document_id, row.document.corrects_id})
         return sum((row.removed for row in own), ZERO)
 
     @property

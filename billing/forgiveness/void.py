@@ -4,7 +4,7 @@ from datetime import datetime
 
 from django.db.models import QuerySet
 
-from billing.forgiveness.credit import left_to_credit
+from billing.forgiveness.credit import credit_again, left_to_credit
 from billing.forgiveness.left import Forgivable
 from billing.invoices.copy import like
 from billing.invoices.lines import Draft, read_lines, write_lines
@@ -23,12 +23,18 @@ Cause = Forgiveness.Cause
 def check_voidable(invoice: Invoice) -> None:
     if invoice.stage != Invoice.Stage.ISSUED or invoice.kind != Invoice.Kind.INVOICE:
         raise Conflict("Only an issued invoice can be voided.")
+    if invoice.only_moves_tax:
+        raise Conflict(
+            f"{invoice} only moves tax between rates. If a rate is wrong, reissue that day's invoice."
+        )
     if invoice.written_off:
         raise Conflict(f"{invoice} is written off. Take the write-off back first.")
 
 
 def void(invoice: Invoice, forgivable: Forgivable, *, reason: str, actor: str, now: datetime) -> None:
     """Forgive all that the invoice bills."""
+    if invoice.credited:
+        raise Conflict(f"{invoice} has payments or credits. Credit the rest of it instead, or reissue it.")
     _cancel(invoice, reason, actor, now)
     if not forgivable.whole:
         left = format_money(left_to_credit(invoice, forgivable), invoice.currency)
@@ -42,6 +48,9 @@ def void(invoice: Invoice, forgivable: Forgivable, *, reason: str, actor: str, n
 def void_and_reissue(invoice: Invoice, *, reason: str, actor: str, now: datetime) -> Invoice:
     """Forgive nothing. The same lines go on a new invoice, with today's details and taxed anew."""
     _cancel(invoice, reason, actor, now)
+    notes = list(invoice.credit_notes.order_by("id"))
+    for note in notes:
+        _cancel(note, reason, actor, now)
     new = like(invoice, now, replaces=invoice, subtotal=invoice.subtotal, list_total=invoice.list_total)
     reserve_ids([new])
     ((_, lines),) = read_lines([invoice])
@@ -51,13 +60,13 @@ def void_and_reissue(invoice: Invoice, *, reason: str, actor: str, now: datetime
     write_lines([Draft(new, lines)])
     stamp([new], now=now)
     new.save(force_insert=True)
-    publish([new], now=now)
+    publish([new, *(credit_again(note, new, now=now) for note in notes)], now=now)
     return new
 
 
 def _cancel(invoice: Invoice, reason: str, actor: str, now: datetime) -> None:
     return_to_account([invoice], actor=actor, now=now)
-    if invoice.paid or invoice.credited:
+    if invoice.paid:
         raise Conflict(f"{invoice} has payments or credits. Credit the rest of it instead.")
     invoice.stage, invoice.voided_at, invoice.void_reason = Invoice.Stage.VOID, now, reason
     invoice.save(update_fields=["stage", "voided_at", "void_reason"])

@@ -32,7 +32,7 @@ def amend_drafts(charges: Sequence[Charge], *, now: datetime) -> None:
     add_tax(list(amended.values()), now=now)
     write_lines(list(amended.values()), replace=True)
     invoices = [invoice for invoice, _ in amended.values()]
-    stamp([invoice for invoice in invoices if not invoice.total], now=now)
+    stamp([invoice for invoice in invoices if invoice.books_nothing], now=now)
     Invoice.objects.bulk_update(
         invoices, [field.name for field in Invoice._meta.fields if not field.primary_key]
     )

@@ -68,7 +68,7 @@ def items_by_tax(invoice: Invoice, records: InvoiceRecords) -> dict[TaxLine, lis
     """For each tax that is not additional, items that sum to exactly its base."""
     taxes = {tax.key: tax for tax in invoice.taxes if not tax.additional}
     charges: list[Any] = records.charges(invoice)
-    if not charges:
+    if not charges and not invoice.only_moves_tax:
         credited = f"Credit against {invoice.corrects.number}" if invoice.corrects else "Credit"
         return {tax: [_lump("credit", credited, tax.base, invoice.reason)] for tax in taxes.values()}
     # A rate whose base comes to nothing is not printed, so they join the first.

@@ -47,9 +47,10 @@ class Draft(NamedTuple):
 def read_lines(invoices: Sequence[Invoice]) -> list[Draft]:
     lines = defaultdict(list)
     stored = InvoiceLine.objects.filter(invoice__in=among(invoice.pk for invoice in invoices))
-    columns = ("invoice_id", *(f"charge__{name}" for name in _COLUMNS), "revision")
-    for invoice_id, *line in stored.order_by("charge__sequence").values_list(*columns):
-        lines[invoice_id].append(Line(*line))
+    columns = ("invoice_id", "tax_rate", "tax_terms", *(f"charge__{name}" for name in _COLUMNS), "revision")
+    for invoice_id, rate, rest, *cells in stored.order_by("charge__sequence").values_list(*columns):
+        lines[invoice_id].append(line := Line(*cells))
+        line.tax = None if rate is None else TaxTerms.read(rate, rest)
     return [Draft(invoice, lines[invoice.pk]) for invoice in invoices]
 
 

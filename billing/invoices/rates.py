@@ -11,12 +11,12 @@ from django.db.models import Q
 from django.utils.module_loading import import_string
 
 from billing.invoices.lines import Draft, Line
-from billing.invoices.moved_tax import Bases, Billed, follow_reissue
+from billing.invoices.moved_tax import Bases, Billed
 from billing.invoices.tax import TaxEngine
 from billing.models import Charge, Invoice, InvoiceLine
 from billing.models.charge import FIRST_RULES, Subject
 from billing.models.contract import WATERLINE
-from billing.models.invoice import TaxLine, stored_form
+from billing.models.invoice import BOUNDED_TAX, TaxLine
 from customers.common.money import round_money
 from customers.common.options import options
 from customers.models import AuditEntry
@@ -34,14 +34,20 @@ def add_tax(drafts: Sequence[Draft], *, now: datetime) -> None:
     A host's engine is asked about the whole subtotal, since its tax need not follow from a rate.
     """
     path = options().TAX_ENGINE
-    invoiced_at = {} if path else _terms_of_corrected_days(drafts)
-    billed = Billed([] if path else drafts)
-    for invoice, lines in drafts:
-        # Another platform works out its own tax.
-        if invoice.issuer == WATERLINE and path:
+    # Another platform works out its own tax.
+    ours = [draft for draft in drafts if draft.invoice.issuer == WATERLINE]
+    if path:
+        for invoice, lines in ours:
             _ask_engine(invoice, lines, path, now)
-        elif invoice.issuer == WATERLINE:
-            _tax(invoice, lines, invoiced_at, billed)
+    else:
+        invoiced_at = _terms_of_corrected_days(ours)
+        for draft in ours:
+            _tax_each_line(draft, invoiced_at)
+        billed = Billed(ours)
+        for draft in ours:
+            _add_up_taxes(draft, billed)
+    for invoice, _ in drafts:
+        invoice.tax_rules = BOUNDED_TAX
         invoice.total = invoice.subtotal + invoice.tax
         invoice.kind = Invoice.Kind.CREDIT_NOTE if invoice.total < 0 else Invoice.Kind.INVOICE
 
@@ -63,34 +69,33 @@ def _ask_engine(invoice: Invoice, lines: Sequence[Line], path: str, now: datetim
         line.tax = terms
 
 
-def _tax(invoice: Invoice, lines: list[Line], invoiced_at: _TermsByDay, billed: Billed) -> None:
+def _tax_each_line(draft: Draft, invoiced_at: _TermsByDay) -> None:
+    invoice, lines = draft
     periods = invoice.customer.tax_periods
     own_days = {line.day for line in lines if line.kind == Charge.Kind.DAY} if invoiced_at else ()
-    bases: Bases = defaultdict(Decimal)
     for line in lines:
         earlier = invoiced_at and _corrects_a_day(line) and line.day not in own_days
         carried = invoiced_at.get((invoice.contract_id, line.day)) if earlier else None
         line.tax = carried or terms_on(periods, line.day).applied()
-        bases[line.tax] += line.billed
-    moved: Bases = follow_reissue(invoice, lines) if invoice.replaces_id else defaultdict(Decimal)
-    billed.move_refunds(Draft(invoice, lines), bases, moved)
-    for terms, base in moved.items():
+
+
+def _add_up_taxes(draft: Draft, billed: Billed) -> None:
+    (invoice, lines), moved = draft, billed.moves_for(draft)
+    bases: Bases = defaultdict(Decimal)
+    for terms, base in (*((line.tax, line.billed) for line in lines), *moved.items()):
+        assert terms
         bases[terms] += base
-    invoice.taxes = taxes = _tax_lines(bases, invoice.currency)
-    if rows := [
-        [str(terms.tax_rate), terms.beyond_the_rate(), str(base)] for terms, base in moved.items() if base
-    ]:
-        invoice.stored_taxes = stored_form(taxes) | {"moved": rows}
-    billed.add(invoice.contract_id, taxes)
-    invoice.tax_note, invoice.tax_engine = _notes(lines, bases, periods), ""
+    invoice.taxes = list(billed.evened_out(invoice, _tax_lines(bases, invoice.currency)))
+    invoice.moved = list(moved.items())
+    invoice.tax_note, invoice.tax_engine = _notes(lines, bases, invoice.customer.tax_periods), ""
+    billed.add(draft)
 
 
 def _tax_lines(bases: Mapping[TaxTerms, Decimal], currency: str) -> list[TaxLine]:
     by_tax: defaultdict[TaxLine, Decimal] = defaultdict(Decimal)
     for terms, base in bases.items():
-        by_tax[TaxLine.under(terms)] += base
-        for name, rate in terms.other_taxes:
-            by_tax[TaxLine(rate, ZERO, ZERO, name, additional=True)] += base
+        for tax in TaxLine.all_under(terms):
+            by_tax[tax] += base
     taxes = [
         TaxLine(tax.rate, base, round_money(base * tax.rate / 100, currency), *tax[3:])
         for tax, base in by_tax.items()
@@ -152,33 +157,3 @@ def _rate_before_the_next_change(customer_id: int, moment: datetime) -> Decimal 
     changes = AuditEntry.objects.filter(customer=customer_id, action="customer.changed", at__gte=moment)
     change = changes.filter(details__changes__has_key="tax_rate").order_by("id").first()
     return Decimal(change.details["changes"]["tax_rate"][0]) if change else None
-
-
-def credit_taxes(invoice: Invoice, *, subtotal: Decimal, tax: Decimal) -> list[TaxLine]:
-    """A new credit note's sums, shared among its invoice's taxes. The largest base and amount take the rounding.
-
-    The share is taken of all credits so far, so that together they give back exactly each tax.
-    """
-    whole = invoice.taxes
-    if len(whole) == 1:
-        return [whole[0]._replace(base=subtotal, amount=tax)]
-    share = (subtotal + tax - invoice.credited) / invoice.total
-    earlier = [line for note in invoice.credit_notes.all() for line in note.taxes]
-
-    def shared(part: str) -> list[Decimal]:
-        return [
-            round_money(getattr(line, part) * share, invoice.currency)
-            - sum(getattr(given, part) for given in earlier if given.key == line.key)
-            for line in whole
-        ]
-
-    bases, amounts = shared("base"), shared("amount")
-    first = [index for index, line in enumerate(whole) if not line.additional]
-    bases[max(first, key=lambda index: abs(whole[index].base))] += subtotal - sum(bases[i] for i in first)
-    amounts[max(range(len(whole)), key=lambda index: abs(whole[index].amount))] += tax - sum(amounts)
-    return [
-        line._replace(
-            base=subtotal if line.additional and line.base == invoice.subtotal else base, amount=amount
-        )
-        for line, base, amount in zip(whole, bases, amounts, strict=True)
-    ]

@@ -35,7 +35,7 @@ def stamp(invoices: Sequence[Invoice], *, now: datetime) -> None:
         customer = invoice.customer
         invoice.seller, invoice.buyer = printed_details(seller, customer)
         invoice.issued_at, invoice.issued_on = now, customer.calendar.day_of(now)
-        if not invoice.total:
+        if invoice.books_nothing:
             invoice.stage = Stage.NOTHING_DUE
         elif invoice.issuer != WATERLINE:
             invoice.stage = Stage.FORWARDED

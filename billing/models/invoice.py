@@ -40,12 +40,16 @@ _OF_AN_ISSUED_INVOICE = """
     )
 """
 _COVERED = F("paid") + F("credited") + F("written_off")
+_CREDITED = Q(credited__gt=0, credited=F("total"))
 _UNPAID = Q(kind="invoice", stage="issued", total__gt=_COVERED)
 _REFUNDABLE = Q(stage="issued", corrects=None, total__lt=_COVERED)
 # `amount_due` in SQL, for the rows that `unpaid` and `refundable` give.
 AMOUNT_DUE = F("total") - _COVERED
 # The day that a list files it under. A draft or a statement has no day of issue.
 INVOICE_DATE = Coalesce("issued_on", "period_end")
+# From these rules on, a document keeps its contract's tax within bounds: see billing/invoices/moved_tax.py.
+BOUNDED_TAX = 2
+TaxKey = tuple[Decimal, str, str, str, bool]
 
 
 class TaxLine(NamedTuple):
@@ -62,7 +66,7 @@ class TaxLine(NamedTuple):
     additional: bool = False
 
     @property
-    def key(self) -> tuple[Decimal, str, str, str, bool]:
+    def key(self) -> TaxKey:
         return self.rate, self.name, self.treatment, self.note, self.additional
 
     @property
@@ -74,6 +78,11 @@ class TaxLine(NamedTuple):
     def under(cls, terms: TaxTerms, base: Decimal = ZERO, amount: Decimal = ZERO) -> "TaxLine":
         """The line for the first tax of those terms."""
         return cls(terms.tax_rate, base, amount, terms.tax_name, terms.tax_treatment, terms.tax_note)
+
+    @classmethod
+    def all_under(cls, terms: TaxTerms) -> list["TaxLine"]:
+        others = (cls(rate, ZERO, ZERO, name, additional=True) for name, rate in terms.other_taxes)
+        return [cls.under(terms), *others]
 
 
 def stored_form(taxes: list[TaxLine]) -> dict[str, Any]:
@@ -96,9 +105,9 @@ class InvoiceQuerySet(models.QuerySet["Invoice"]):
         if status == "issued":
             return issued.filter(Q(kind="credit_note") | (_UNPAID & Q(due_on__gte=today)))
         if status == "credited":
-            return issued.filter(kind="invoice", credited=F("total"))
+            return issued.filter(_CREDITED, kind="invoice")
         if status in ("paid", "written_off"):
-            closed = issued.filter(kind="invoice", credited__lt=F("total")).exclude(_UNPAID)
+            closed = issued.filter(kind="invoice").exclude(_CREDITED).exclude(_UNPAID)
             return closed.filter(written_off=0) if status == "paid" else closed.exclude(written_off=0)
         return self.filter(stage=status)
 
@@ -152,11 +161,11 @@ class Invoice(models.Model):
     tax_rate = models.DecimalField(max_digits=7, decimal_places=4, default=Decimal(0))
     tax = money_field()
     # Only where one rate does not say it all. Read and write it through `taxes`.
-    # Its `moved` has the sums that went from one rate to another: see billing/invoices/moved_tax.py.
     stored_taxes = models.JSONField(default=dict, blank=True)
     tax_note = models.TextField(blank=True)
     # Set where a host's engine gave the tax, which then need not follow from the rate.
     tax_engine = models.CharField(max_length=200, blank=True)
+    tax_rules = models.PositiveSmallIntegerField(default=BOUNDED_TAX, db_default=1)
     total = money_field()
     paid = money_field()
     credited = money_field()
@@ -176,8 +185,9 @@ class Invoice(models.Model):
     corrects = models.ForeignKey(
         "self", models.PROTECT, null=True, blank=True, related_name="credit_notes", db_index=False
     )
+    # A document that only moves tax has a reason too.
     reason = models.TextField(blank=True)
-    # The void invoice whose lines this one bills again.
+    # The void invoice whose lines this one bills again, or the void credit note that this one repeats.
     replaces = models.ForeignKey(
         "self", models.PROTECT, null=True, blank=True, related_name="replacements", db_index=False
     )
@@ -245,6 +255,37 @@ class Invoice(models.Model):
         self.stored_taxes = {} if plain else stored_form(taxes)
 
     @property
+    def moved(self) -> list[tuple[TaxTerms, Decimal]]:
+        """What it adds at each rate beside its lines. Set it after `taxes`."""
+        rows = self.stored_taxes.get("moved", ())
+        return [(TaxTerms.read(rate, rest), Decimal(base)) for rate, rest, base in rows]
+
+    @moved.setter
+    def moved(self, moved: list[tuple[TaxTerms, Decimal]]) -> None:
+        if rows := [[str(terms.tax_rate), terms.beyond_the_rate(), str(base)] for terms, base in moved]:
+            self.stored_taxes = stored_form(self.taxes) | {"moved": rows}
+
+    @property
+    def only_moves_tax(self) -> bool:
+        """It has no lines: see billing/invoices/restate.py."""
+        return bool(self.reason) and not self.corrects_id
+
+    @property
+    def books_nothing(self) -> bool:
+        """So it needs no number. A total of 0 is not enough, since tax may make up for a refund."""
+        return not self.total and not any(tax.amount for tax in self.taxes)
+
+    @property
+    def lineage(self) -> list["Invoice"]:
+        """This document, and each that it replaces, back to the first."""
+        return [self, *self.replaces.lineage] if self.replaces else [self]
+
+    @property
+    def forgiver(self) -> "Invoice":
+        """The document that holds what this one forgave. A reissued credit note only repeats the first."""
+        return self.lineage[-1] if self.corrects_id else self
+
+    @property
     def amount_due(self) -> Decimal:
         """Negative where the provider owes the customer. A credit against an invoice counts on that invoice."""
         if self.stage != self.Stage.ISSUED or self.corrects_id:
@@ -255,7 +296,7 @@ class Invoice(models.Model):
         if self.stage != self.Stage.ISSUED or self.kind == self.Kind.CREDIT_NOTE:
             return self.Status(self.stage)
         if self.amount_due <= 0:
-            if self.credited == self.total:
+            if self.credited and self.credited == self.total:
                 return self.Status.CREDITED
             return self.Status.WRITTEN_OFF if self.written_off else self.Status.PAID
         return self.Status.OVERDUE if self.due_on and self.due_on < today else self.Status.ISSUED

@@ -34,8 +34,8 @@ def test_a_settlement_that_refunds_tax_at_a_rate_that_was_never_charged(monkeypa
         end_contract(contract=contract, ends_on=START + DAY * 3, **by_staff(START + DAY * 2))
         bill_through(START + DAY * 2)
 
-    found = found_only_with((Billed, "move_refunds", lambda *_: None), story, monkeypatch)
-    assert "gives back tax at 20% on more than was billed at that rate, while some is left at 10%" in found
+    found = found_only_with((Billed, "moves_for", lambda *_: {}), story, monkeypatch)
+    assert "1.00 is billed at Tax (20%), which gives back more than was charged" in found
 
 
 def test_a_correction_that_is_taxed_at_the_new_rate(monkeypatch):

@@ -159,7 +159,7 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
             actions += [("Void", "void")] if _can_be_voided(one) else []
     elif one.stage == "forwarded" and one.kind == "invoice" and one.credited < one.total:
         actions = [("Credit", "credit")]
-    forgiven = one.forgiveness.filter(cause=Forgiveness.Cause.DOCUMENT)
+    forgiven = one.forgiver.forgiveness.filter(cause=Forgiveness.Cause.DOCUMENT)
     if forgiven.exists() and not forgiven.exclude(reinstates=None).exists():
         actions.append(("Take back the credit" if one.corrects_id else "Take back the void", "reinstate"))
     buttons = [button for label, name in actions for button in visit.button("billing", label, name, pk)]
@@ -189,7 +189,7 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
 def _can_be_voided(one: Invoice) -> bool:
     """A void gives back what the account has paid."""
     from_account = paid_from_account(one.payments.all()).get(one.pk, 0)
-    return one.paid <= from_account and not one.credited and not one.written_off
+    return one.paid <= from_account and not one.written_off and not one.only_moves_tax
 
 
 def _source(paid: Payment) -> str:
