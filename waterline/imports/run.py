@@ -8,6 +8,7 @@ from typing import Any
 
 from django.db import connection, transaction
 
+from billing.models import PriceListVersion
 from customers.audit_record import entry
 from customers.common.bulk import insert_all
 from customers.models import Customer
@@ -46,7 +47,8 @@ def import_file(
     `opened` is the file as a backtest of that one customer reads it, in place of `options.read`. Raises FileError.
     """
     options, file = options or ImportOptions(), rereadable(file)
-    matcher = Matcher(options, _whose(customer, options), any_name=opened is not None, actor=actor, now=now)
+    whose = _whose(customer, options)
+    matcher = Matcher(options, whose, any_name=opened is not None, actor=actor, now=now)
     records = matcher.records = opened or open_records(
         file,
         options.read,
@@ -54,6 +56,8 @@ def import_file(
         others=True,
         revenue_only=options.revenue_only,
         calendar_of=matcher.calendar_of,
+        currency=whose.currency if isinstance(whose, Customer) else "",
+        is_priced=lambda code: PriceListVersion.objects.filter(prices__rates__has_key=code).exists(),
     )
     if options.append and (options.revenue_only or not records.carries_cost):
         raise FileError("Only a bill's list costs can be appended. Other files replace.", option="append")

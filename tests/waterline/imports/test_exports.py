@@ -7,16 +7,18 @@ import pytest
 from django.db.models import Sum
 
 from billing.models import Charge
+from billing.prices.publish import create_price_list
 from customers.models import Customer, DailyRevenue, UsageDay
 from tests.factories import DAY, START, bill_through, by_staff, coin, make_customer, use
-from tests.waterline.files.test_cases import CASES, FOLDER
+from tests.waterline.files.test_cases import FOLDER
+from tests.waterline.files.test_more_cases import EVERY_CASE as CASES
 from waterline.files import FileError
 from waterline.imports.options import ImportOptions
 from waterline.imports.run import import_file
 
 pytestmark = pytest.mark.django_db
 BILLS = [name for name, case in CASES.items() if "list" in case and "--price" not in case["args"]]
-PAYMENTS = [name for name, case in CASES.items() if "--revenue" in case["args"]]
+PAYMENTS = [name for name, case in CASES.items() if "--revenue" in case["args"] and "revenue" in case]
 
 
 def bring(file, customer="new", on=date(2026, 6, 1), **options):
@@ -104,3 +106,32 @@ def test_changed_revenue_adjusts_a_day_on_the_revenue_basis():
     bill_through(START)
     assert dict(Charge.objects.values_list("kind", "amount")) == {"day": 2, "adjustment": Decimal("-0.5")}
     assert bring(b"date,revenue\n2025-03-01,9\n", contract.customer, START + DAY * 36).adjusted_days == 0
+
+
+def test_a_bill_in_rupees_opens_no_dollar_account_and_is_refused_for_one():
+    with pytest.raises(FileError, match='in "INR"'):
+        bring("more/azure-cost-analysis.csv", make_customer("dollars"))
+    bring("more/azure-cost-analysis.csv")
+    assert Customer.objects.get(external_id="new").currency == "INR"
+
+
+@pytest.mark.parametrize(("mode", "live", "test"), [("Mode", "Live", "Test"), ("livemode", "true", "false")])
+def test_a_stripe_row_in_test_mode_is_no_revenue(mode, live, test):
+    rows = [f"2026-03-16,{amount},0,usd,Paid,{value}" for amount, value in [(30, live), (500, test)]]
+    bring("\n".join([f"Created date (UTC),Amount,Amount Refunded,Currency,Status,{mode}", *rows]).encode())
+    assert DailyRevenue.objects.get().amount == 30
+
+
+def test_a_failed_payment_in_a_plain_file_is_no_revenue():
+    bring(b"date,revenue,status\n2026-03-16,30,paid\n2026-03-17,500,failed\n")
+    assert nonzero(DailyRevenue.objects.values_list("day", "amount")) == {"2026-03-16": 30}
+
+
+def test_a_column_of_costs_stays_a_quantity_beside_a_resource_or_where_it_has_a_rate():
+    bring(b"date,cpu\n2026-03-15,1\n")
+    bring(b"date,cpu,cost\n2026-03-16,2,30\n")
+    prices = {"rates": {"cost": {"model": "per_unit", "rate": "1.2"}}}
+    create_price_list(code="resold", name="Resold", currency="USD", prices=prices, **by_staff(START))
+    bring(b"date,cost\n2026-03-17,40\n")
+    stored = UsageDay.objects.filter(resource__code="cost").order_by("day")
+    assert list(stored.values_list("quantity", "list_cost")) == [(30, None), (40, None)]

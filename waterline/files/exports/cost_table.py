@@ -36,20 +36,34 @@ def _is(pattern: str, label: str) -> bool:
 
 def _dates_across(header: list[str]) -> bool:
     dated = [is_date(cell.rstrip("*")) for cell in header]
-    return not dated[0] and sum(dated) >= max(len(header) - 3, 2)
+    return not dated[_corner(header)] and sum(dated) >= max(len(header) - 3, 2)
+
+
+def _corner(header: list[str]) -> int:
+    """The column that names the rows: the first, unless someone has moved it."""
+    moved = names.find(header, _GROUPS)
+    return 0 if moved is None or names.find(header[:1], _GROUPS) is not None else moved
+
+
+def _others(cells: list[str], corner: int) -> list[str]:
+    return cells[:corner] + cells[corner + 1 :]
 
 
 def looks_like_one(head: Head) -> bool:
-    corner, *labels = head.header
+    return any(_fits(head, corner) for corner in {0, _corner(head.header)})
+
+
+def _fits(head: Head, at: int) -> bool:
+    corner, labels = head.header[at], _others(head.header, at)
     grouped = names.find([corner], _GROUPS) is not None and names.key(corner) != "account"
     if _dates_across(head.header):
-        totalled = any(_is(TOTAL, cells[0]) for cells in head.below) or is_total(labels)
+        totalled = any(_is(TOTAL, cell) for cell in head.cells(at)) or is_total(labels)
         return grouped or (totalled and not any(map(looks_like_number, labels)))
     total = next((label for label in labels if _is(TOTAL, label)), "")
-    if not (grouped or total) or sum(map(is_date, head.cells(0))) < max(len(head.below) - 3, 1):
+    if not (grouped or total) or sum(map(is_date, head.cells(at))) < max(len(head.below) - 3, 1):
         return False
     # Grouped by a tag, the corner has the tag's name. A plain file's total has other things beside it.
-    below = [names.key(cell) for cell in head.cells(0)[:2]]
+    below = [names.key(cell) for cell in head.cells(at)[:2]]
     return grouped or f"{names.key(corner)}total" in below or all(map(currencies.in_header, labels))
 
 
@@ -68,6 +82,7 @@ class CostTableRecords(CostRecords):
         super().__init__(table, layout, wanted)
         self._find_customers([], accounts=False)
         self._across = _dates_across(table.header)
+        self._corner = 0 if _fits(table.head, 0) and not self._across else _corner(table.header)
         self._revenue = table.column("revenue") if wanted.revenue and not self._across else None
         self.has_revenue = self._revenue is not None
 
@@ -80,7 +95,7 @@ class CostTableRecords(CostRecords):
                     f"The table has more than {limits.COST_TABLE_CELLS:,} cells. Split it by date."
                 )
         days, every = self._read_across(rows) if self._across else self._read_down(rows)
-        self._refuse_months(set(days), self.table.label(0))
+        self._refuse_months(set(days), self.table.label(self._corner))
         self.quiet_days.update(days)
         # With usage beside the costs, "Total usage (Hrs)" shows which columns are not money.
         measures = {names.split_unit(s.labels[0])[1] for s in every if _is("total usage", s.labels[0])} - {""}
@@ -97,26 +112,28 @@ class CostTableRecords(CostRecords):
 
     def _read_down(self, rows: list[Row]) -> tuple[list[date], list[_Series]]:
         table, headers, dated = self.table, [self.table.header], list[Row]()
+        at = self._corner
         for row, cells in rows:
-            if is_date(cells[0].rstrip("*")):
+            label = "".join(cells[at : at + 1])
+            if is_date(label.rstrip("*")):
                 dated.append((row, cells))
-            elif is_total(cells[:1]) or cells == table.header:
+            elif is_total([label]) or cells == table.header:
                 self.report.leave_out(row, "totals" if cells != table.header else "the header again")
             elif not dated:  # accounts have a row of ids and a row of names
                 headers.append(cells)
                 self.report.leave_out(row, "more of the header")
-            elif any(map(looks_like_number, cells[1:])):
-                raise FileError(f"{quoted(cells[0])} is not a date.", row=row, column=table.label(0))
+            elif any(map(looks_like_number, _others(cells, at))):
+                raise FileError(f"{quoted(label)} is not a date.", row=row, column=table.label(at))
             else:
                 self.report.leave_out(row, "a note below the data")
         width = max(index + 1 for cells in headers for index, cell in enumerate(cells) if cell)
         for row, cells in dated:
             table.check_width(row, cells, width)
-        days = self._days([(row, table.label(0), cells[0]) for row, cells in dated])
+        days = self._days([(row, table.label(at), cells[at]) for row, cells in dated])
         self.report.rows += len(dated)
-        table.use(0, "date")
+        table.use(at, "date")
         every = []
-        for index in range(1, width):
+        for index in (index for index in range(width) if index != at):
             labels = [cells[index] for cells in headers if index < len(cells) and cells[index]] or [
                 str(index + 1)
             ]
@@ -141,7 +158,9 @@ class CostTableRecords(CostRecords):
                 self.report.leave_out(row, "a note, or a row with no costs")
                 continue
             table.check_width(row, cells)
-            every.append(_Series([cells[0]], [(row, table.label(i), cells[i]) for i in dated], numbers))
+            every.append(
+                _Series([cells[self._corner]], [(row, table.label(i), cells[i]) for i in dated], numbers)
+            )
         return days, every
 
     def _days(self, cells: list[tuple[int, str, str]]) -> list[date]:

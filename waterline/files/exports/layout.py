@@ -1,4 +1,4 @@
-"""The terms in which an exporter's layout is declared. The declarations are in `layouts`.
+"""The terms in which an exporter's layout is declared. The declarations are in `known`.
 
 A column is given by its names, best first, as in "Created date|Created". They match as every name does,
 regardless of case, spaces, punctuation and a unit in brackets.
@@ -57,6 +57,7 @@ class Layout:
     currency: str = ""
     rules: tuple[Rule, ...] = ()
     footers: bool = False  # rows with no date and a label such as Subtotal or Tax are passed over unchecked
+    refusal: str = ""  # why it cannot be read as days
 
     def recognises(self, head: Head) -> bool:
         return all(names.find(head.header, column) is not None for column in self.needs) and self.looks(head)
