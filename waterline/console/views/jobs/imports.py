@@ -14,6 +14,7 @@ from customers.models import Customer
 from waterline.console.filters import Filterable
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
+from waterline.console.roles import NEEDS
 from waterline.console.tables import CUSTOMER_NAME, Listing, customer_link, link, listed
 from waterline.files import FileError
 from waterline.imports.options import SWITCHES, ImportOptions
@@ -28,6 +29,10 @@ from waterline.presentation.pages import ACTION, FORM
 from waterline.presentation.tables import Table
 
 TABS = {"": "All", **labels("job")}
+_NOT_THEIRS_TO_ADD = (
+    f"Adding resources takes {NEEDS['pricing']}. Ask someone who has it to add them or to import this file,"
+    " or leave them out."
+)
 LISTING = Listing(
     ("job", "jobs"),
     Filterable("created_at", "Started"),
@@ -53,11 +58,22 @@ def _form(visit: Visit, *, one_customer: bool, **first: forms.Field) -> Form:
     return form
 
 
-def _options(data: dict[str, Any]) -> ImportOptions:
+def _options(visit: Visit, data: dict[str, Any]) -> ImportOptions:
+    if data.get("create_resources") and "pricing" not in visit.rights:
+        raise Refused(_NOT_THEIRS_TO_ADD, field="create_resources")
     try:
         return ImportOptions.from_json(data)
     except FileError as error:
         raise Refused(without_option_hint(str(error)), field=error.option) from error
+
+
+def _error(visit: Visit, job: Job) -> str:
+    if not job.error:
+        return ""
+    message = without_option_hint(job.error["message"])
+    if job.error.get("field") == "create_resources" and "pricing" not in visit.rights:
+        return f"{message.partition(' Have it added')[0]} {_NOT_THEIRS_TO_ADD}"
+    return message
 
 
 def _run(visit: Visit, job: Job) -> HttpResponse:
@@ -110,7 +126,7 @@ def new_import(visit: Visit, pk: int | None = None) -> HttpResponse:
         started = start_import(
             file=upload,
             file_name=upload.name,
-            options=_options(data),
+            options=_options(visit, data),
             customer=customer,
             preview=True,
             page="console",
@@ -165,7 +181,7 @@ def job(visit: Visit, pk: UUID) -> HttpResponse:
         if one.customer
         else ("Imports", url("imports")),
         job=one,
-        error=without_option_hint(one.error["message"]) if one.error else "",
+        error=_error(visit, one),
         successor=Job.objects.filter(follows=one).first(),
         columns_form=_columns_form((None, None), one)
         if one.first_rows and "accounts" in visit.rights
@@ -180,8 +196,12 @@ def job(visit: Visit, pk: UUID) -> HttpResponse:
 
 @staff_page("accounts", ACTION)
 def confirm(visit: Visit, pk: UUID) -> HttpResponse:
+    preview = get_object_or_404(Job, pk=pk)
     try:
-        return _run(visit, confirm_import(preview=get_object_or_404(Job, pk=pk), **visit.by))
+        # Someone else may have made the preview.
+        if (preview.result or {}).get("new_resources") and "pricing" not in visit.rights:
+            raise Refused(_NOT_THEIRS_TO_ADD)
+        return _run(visit, confirm_import(preview=preview, **visit.by))
     except Refused as error:
         return visit.refused(error, "job", pk)
 
@@ -195,10 +215,10 @@ def again(visit: Visit, pk: UUID) -> HttpResponse:
     form.folded = [name for name in form.folded if name != (preview.error or {}).get("field")]
     return visit.ask(
         form,
-        lambda data: _run(visit, preview_again(preview=preview, options=_options(data), **visit.by)),
+        lambda data: _run(visit, preview_again(preview=preview, options=_options(visit, data), **visit.by)),
         "Read the file another way",
         button="Preview again",
-        lead=without_option_hint(preview.error["message"]) if preview.error else "",
+        lead=_error(visit, preview),
         back=(preview, url("job", pk)),
     )
 
