@@ -5,8 +5,9 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 
-from billing.models import Invoice, NumberSeries
+from billing.models import Invoice, NumberSeries, Seller
 from customers.models import Customer
 
 _WORD = re.compile(r"\w+(?:[-.@]\w+)*")
@@ -26,6 +27,11 @@ def plain(text: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
+def payable(invoice: Invoice) -> Decimal:
+    """What a transfer that names the invoice can pay of it: a write-off only gave up asking."""
+    return max(invoice.amount_due + invoice.written_off, Decimal(0))
+
+
 class Matcher:
     """Reads the customers, and the invoices that `references` name, in a fixed number of queries."""
 
@@ -37,6 +43,7 @@ class Matcher:
         named = Invoice.objects.exclude(number="").filter(number__in=numbers)
         self._invoices = {invoice.number: invoice for invoice in named}
         self.customers = Customer.objects.only("external_id", "name", "currency").in_bulk()
+        self._own_name = plain(Seller.current().name)
         self._by_id: defaultdict[str, set[int]] = defaultdict(set)
         self._by_name: defaultdict[str, set[int]] = defaultdict(set)
         for pk, customer in self.customers.items():
@@ -45,15 +52,20 @@ class Matcher:
                 self._by_name[name].add(pk)
 
     def invoices(self, reference: str) -> list[Invoice]:
-        return [self._invoices[number] for number in self._numbers(reference) if number in self._invoices]
+        numbers = dict.fromkeys(self._numbers(reference))
+        return [self._invoices[number] for number in numbers if number in self._invoices]
 
-    def match(self, *, reference: str, payer: str, customer_id: str, currency: str) -> Match:
+    def match(
+        self, *, reference: str, payer: str, customer_id: str, currency: str, other_names: Sequence[str] = ()
+    ) -> Match:
         invoices, ids = self.invoices(reference), self._ids(reference)
         if customer_id:
             if customer_id.casefold() not in self._by_id:
                 return Match(f"No customer has the id {customer_id}.")
             ids.append(self._by_id[customer_id.casefold()])
-        names = [self._by_name[plain(payer)]] if plain(payer) in self._by_name else []
+        # A column of the account's holder names the seller, who may be a customer too.
+        written = {plain(payer)} | (set(map(plain, other_names)) - {self._own_name})
+        names = [self._by_name[name] for name in written if name in self._by_name]
         signs = [*({invoice.customer_id} for invoice in invoices), *ids, *names]
         if not signs:
             return Match("It names no invoice and no customer.")
@@ -65,10 +77,11 @@ class Matcher:
         if customer.currency != currency:
             return Match(f"It points to {customer.external_id}, who is billed in {customer.currency}.")
         # One mistyped digit gives another customer's invoice, so a number alone must have something due.
-        if not ids and not names and all(invoice.amount_due <= 0 for invoice in invoices):
+        if not ids and not names and not any(map(payable, invoices)):
             return Match(f"It names {invoices[0]} of {customer.external_id}, on which nothing is due.")
         how = "the invoice number" if invoices else "the customer's id" if ids else "the payer's name"
-        return Match(f"By {how}.", customer, invoices)
+        given_up = "".join(f" {invoice} was written off." for invoice in invoices if invoice.written_off)
+        return Match(f"By {how}.{given_up}", customer, invoices)
 
     def _numbers(self, reference: str) -> list[str]:
         return [

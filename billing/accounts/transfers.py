@@ -1,9 +1,7 @@
 """Turning a bank's rows into payments, once each, and what staff do with those that match nobody."""
 
-import hashlib
-import json
-from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -11,31 +9,17 @@ from decimal import Decimal
 
 from django.db import connection, transaction
 
-from billing.accounts.match import Match, Matcher, plain
+from billing.accounts.match import Match, Matcher
 from billing.accounts.receive import receive_payment
-from billing.models import Invoice, Payment, Receipt
+from billing.accounts.recognise import MORE, Incoming, purpose_of, recognise
+from billing.accounts.recover import recovering
+from billing.accounts.repeats import Recorded
+from billing.models import Invoice
 from billing.models.account import Transfer
 from customers.audit_record import record
 from customers.common.errors import Conflict, reason_given
 from customers.common.locks import locked
-from customers.common.money import money_text
 from customers.models import Customer
-
-_PAID_ALREADY = "has a payment of this amount on this day already"
-
-
-@dataclass(frozen=True)
-class Incoming:
-    """A row of money that came in. Its day and amount have been checked."""
-
-    row: int
-    paid_on: date
-    amount: Decimal
-    currency: str
-    payer: str = ""
-    reference: str = ""
-    customer_id: str = ""
-    bank_id: str = ""
 
 
 @dataclass
@@ -63,14 +47,25 @@ def import_transfers(*, rows: Sequence[Incoming], preview: bool, actor: str, now
 
     Each row is a transaction of its own, so an import that was cut short is finished by importing the file again.
     """
-    outcomes = _recognise(rows, now)
-    matcher = Matcher([row.reference for row in rows])
-    for row, outcome in zip(rows, outcomes, strict=True):
-        if outcome.transfer.pk is None:
-            outcome.match = matcher.match(
-                reference=row.reference, payer=row.payer, customer_id=row.customer_id, currency=row.currency
-            )
-    _doubt_repeats(outcomes)
+    if not rows:
+        return []
+    matcher = Matcher([_text(row) for row in rows])
+    matches = [
+        matcher.match(
+            reference=_text(row),
+            payer=row.payer,
+            customer_id=row.customer_id,
+            currency=row.currency,
+            other_names=row.names,
+        )
+        for row in rows
+    ]
+    transfers = recognise(rows, [match.customer.pk if match.customer else None for match in matches], now)
+    outcomes = [
+        Outcome(row.row, transfer, None if transfer.pk else Match(row.doubt) if row.doubt else match)
+        for row, transfer, match in zip(rows, transfers, matches, strict=True)
+    ]
+    _doubt_repeats(rows, outcomes)
     if preview:
         return outcomes
     # Inside a caller's transaction every lock is held to its end, so all are taken at once, in the one order.
@@ -81,68 +76,32 @@ def import_transfers(*, rows: Sequence[Incoming], preview: bool, actor: str, now
     return outcomes
 
 
+def _text(row: Incoming | Transfer) -> str:
+    """Some banks put an invoice's number where the payer's name belongs."""
+    return f"{row.payer}{MORE}{row.reference}"
+
+
 def _customer_ids(outcomes: Sequence[Outcome]) -> list[int]:
     return [outcome.customer.pk for outcome in outcomes if outcome.customer]
 
 
-def _digest(row: Incoming) -> str:
-    facts = [str(row.paid_on), money_text(row.amount, row.currency), row.currency]
-    texts = [plain(row.payer), plain(row.reference), row.customer_id]
-    return hashlib.sha256(json.dumps(facts + texts).encode()).hexdigest()
-
-
-def _recognise(rows: Sequence[Incoming], now: datetime) -> list[Outcome]:
-    """A stored transfer stands for one row of a file, so a second equal row is a second transfer."""
-    digests = [_digest(row) for row in rows]
-    unclaimed = defaultdict(list)
-    for transfer in Transfer.objects.filter(digest__in=set(digests)).order_by("occurrence"):
-        unclaimed[transfer.digest].append(transfer)
-    counts = Counter({digest: len(stored) for digest, stored in unclaimed.items()})
-    outcomes = []
-    for row, digest in zip(rows, digests, strict=True):
-        same = [one for one in unclaimed[digest] if one.bank_id == row.bank_id]
-        same += [one for one in unclaimed[digest] if not (one.bank_id and row.bank_id)]
-        if same:
-            unclaimed[digest].remove(transfer := same[0])
-        else:
-            counts[digest] += 1
-            transfer = Transfer(
-                digest=digest,
-                occurrence=counts[digest],
-                bank_id=row.bank_id,
-                paid_on=row.paid_on,
-                amount=row.amount,
-                currency=row.currency,
-                payer=row.payer,
-                reference=row.reference,
-                created_at=now,
+def _doubt_repeats(rows: Sequence[Incoming], outcomes: Sequence[Outcome]) -> None:
+    recorded = Recorded(set(_customer_ids(outcomes)), [outcome.transfer for outcome in outcomes])
+    totals: defaultdict[tuple[Customer | None, date], Decimal] = defaultdict(Decimal)
+    for row, outcome in zip(rows, outcomes, strict=True):
+        totals[outcome.customer, row.paid_on] += row.amount
+    for row, outcome in zip(rows, outcomes, strict=True):
+        if not (match := outcome.match):
+            continue
+        if (customer := match.customer) and (
+            has := recorded.payment_like(row, customer.pk, match.invoices, totals[customer, row.paid_on])
+        ):
+            outcome.match = Match(f"It points to {customer.external_id}, who {has}.")
+        elif like := recorded.transfer_like(row):
+            outcome.match = Match(
+                f"It may be the transfer of {like.paid_on} that an earlier file words otherwise, which is"
+                f" {like.status}. {'' if customer else match.finding}".strip()
             )
-        outcomes.append(Outcome(row.row, transfer))
-    return outcomes
-
-
-def _paid_already(
-    customers: Collection[Customer], transfers: Sequence[Transfer]
-) -> set[tuple[int, date, Decimal]]:
-    """Other payments on these transfers' days: typed in, or from a file that worded them otherwise."""
-    days = {transfer.paid_on for transfer in transfers}
-    receipts = Receipt.objects.filter(customer__in=customers, paid_on__in=days, reverses=None, reversal=None)
-    others = receipts.exclude(key__in=[transfer.key for transfer in transfers])
-    direct = Payment.objects.filter(invoice__customer__in=customers, paid_on__in=days, from_account=False)
-    return {
-        *others.values_list("customer", "paid_on", "amount"),
-        *direct.values_list("invoice__customer", "paid_on", "amount"),
-    }
-
-
-def _doubt_repeats(outcomes: Sequence[Outcome]) -> None:
-    matched = [(outcome, outcome.customer) for outcome in outcomes if outcome.customer]
-    recorded = _paid_already(
-        {customer for _, customer in matched}, [outcome.transfer for outcome in outcomes]
-    )
-    for outcome, customer in matched:
-        if (customer.pk, outcome.transfer.paid_on, outcome.transfer.amount) in recorded:
-            outcome.match = Match(f"It points to {customer.external_id}, who {_PAID_ALREADY}.")
 
 
 def _store(outcome: Outcome, actor: str, now: datetime) -> None:
@@ -165,16 +124,17 @@ def _store(outcome: Outcome, actor: str, now: datetime) -> None:
 def _receive(
     transfer: Transfer, customer: Customer, invoices: Sequence[Invoice], actor: str, now: datetime
 ) -> None:
-    transfer.receipt = receive_payment(
-        customer=customer,
-        amount=transfer.amount,
-        paid_on=transfer.paid_on,
-        reference=transfer.reference[:200],
-        invoices=invoices,
-        key=transfer.key,
-        actor=actor,
-        now=now,
-    )
+    with recovering(customer=customer, invoices=invoices, amount=transfer.amount, actor=actor, now=now):
+        transfer.receipt = receive_payment(
+            customer=customer,
+            amount=transfer.amount,
+            paid_on=transfer.paid_on,
+            reference=purpose_of(transfer.reference)[:200],
+            invoices=invoices,
+            key=transfer.key,
+            actor=actor,
+            now=now,
+        )
     # Checked last, since only now is the customer locked.
     if transfer.receipt.currency != transfer.currency:
         raise Conflict(
@@ -200,17 +160,20 @@ def assign_transfer(
 ) -> Transfer:
     """Record a waiting transfer as this customer's payment. One that was dismissed by mistake can be assigned too.
 
-    If they have a payment of that amount on that day, it may be this one, so it takes `paid_twice`.
+    If they have a payment that may be this one, it takes `paid_twice`.
     """
     transfer = _unrecorded(transfer)
-    if not paid_twice and (customer.pk, transfer.paid_on, transfer.amount) in _paid_already(
-        [customer], [transfer]
-    ):
-        raise Conflict(
-            f"{customer} {_PAID_ALREADY}. If that is this transfer, dismiss it. If not, say that they paid twice.",
-            field="paid_twice",
-        )
-    _receive(transfer, customer, Matcher([transfer.reference]).invoices(transfer.reference), actor, now)
+    with locked([customer.pk]):
+        invoices = Matcher([_text(transfer)]).invoices(_text(transfer))
+        row = Incoming(0, transfer.paid_on, transfer.amount, transfer.currency)
+        if not paid_twice and (
+            has := Recorded([customer.pk], [transfer]).payment_like(row, customer.pk, invoices)
+        ):
+            raise Conflict(
+                f"{customer} {has}. If that is this transfer, dismiss it. If not, say that they paid twice.",
+                field="paid_twice",
+            )
+        _receive(transfer, customer, invoices, actor, now)
     record("transfer.assigned", transfer, actor=actor, now=now, to=customer.external_id)
     return transfer
 

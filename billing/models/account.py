@@ -137,6 +137,8 @@ class Transfer(models.Model):
     currency = models.CharField(max_length=3)
     payer = models.TextField(blank=True)
     reference = models.TextField(blank=True)
+    # False for those of 1.1.0, which read only some of a row's columns.
+    read_whole = models.BooleanField(default=False, db_default=False)
     # How the import matched it, or why it did not.
     finding = models.TextField()
     receipt = models.OneToOneField(Receipt, models.PROTECT, null=True, blank=True, related_name="transfer")

@@ -18,6 +18,7 @@ from tests.fuzz.parsers import PARSERS, feed  # noqa: E402
 def fuzz(name, seconds, first_seed):
     """Prints each place that fails, once, and returns how many there are."""
     end, read, places = time.monotonic() + seconds, 0, set()
+    used = time.process_time()
     for tried in count():
         if time.monotonic() > end:
             break
@@ -28,7 +29,8 @@ def fuzz(name, seconds, first_seed):
             if (place := (type(error), last.filename, last.lineno)) not in places:
                 places.add(place)
                 traceback.print_exception(error)
-    print(f"{name}: {tried:,} inputs, {read:,} read, {len(places)} faults", flush=True)
+    used = time.process_time() - used
+    print(f"{name}: {tried:,} inputs in {used:.0f} s of CPU, {read:,} read, {len(places)} faults", flush=True)
     return len(places)
 
 

@@ -18,6 +18,9 @@ from pricing.errors import PricingError
 from pricing.list_price import ListPrice
 from tests.fuzz import mutate
 from tests.pricing.price_lists import random_list
+from tests.waterline.files.bank import test_statements as statements
+from tests.waterline.files.bank.test_cases import CASES as BANK_CASES
+from tests.waterline.files.bank.test_cases import text_of
 from tests.waterline.files.test_cases import FOLDER, SAVED
 from waterline.api.events.formats import read_events
 from waterline.api.problems import Problem
@@ -26,6 +29,7 @@ from waterline.files import FileError, ReadOptions, read_daily_revenue, read_his
 from waterline.files.cells.dates import Dates
 from waterline.files.cells.numbers import Numbers
 from waterline.files.report import Report
+from waterline.imports.bank import open_bank_file
 
 CPU_SECONDS, MIB = 10, 256
 NUMBERS = ["12", "-1,234.50", "1.234,5 €", "$ (3.20)", "1'000", "1.5E+3", "USD 4", "1 234,5", "12,34,567.8"]
@@ -112,7 +116,39 @@ def exports(random):
     read_history(content, prices, ReadOptions(duplicates="sum"))
 
 
-PARSERS = {one.__name__: one for one in (numbers, dates, price_lists, revenue_reports, events, exports)}
+def _bank_file(random, samples):
+    content = mutate.text(random, random.choice(samples)).encode(random.choice(("utf-8", "utf-8", "utf-16")))
+    for credit in open_bank_file(
+        mutate.data(random, content) if random.random() < 0.1 else content, {}
+    ).credits():
+        assert credit.amount > 0
+        assert 1970 <= credit.day.year <= 2099
+
+
+def bank_tables(random):
+    samples = [text_of(case) for case in BANK_CASES.values() if case["file"].endswith(".csv")]
+    _bank_file(random, [*samples, *(sample.partition("\n")[2] for sample in samples)])
+
+
+def camt(random):
+    batch = statements.entry(150, (100, "Birch"), (50, "Cedar"))
+    _bank_file(random, [statements.CAMT, statements.camt(batch, statements.entry(5, status="PDNG"))])
+
+
+def mt940(random):
+    forms = ["166?00GUTSCHRIFT?20EREF+E1?21SVWZ+INV-1?32Birch", "/CNTP/NL00/B/Birch///REMI/USTD//INV-1/"]
+    made = [statements.mt940(":61:2512310102CR100,NTRFNONREF//B1", f":86:{form}") for form in forms]
+    _bank_file(random, [statements.MT940, *made])
+
+
+def ofx(random):
+    _bank_file(random, [statements.OFX])
+
+
+PARSERS = {
+    one.__name__: one
+    for one in (numbers, dates, price_lists, revenue_reports, events, exports, bank_tables, camt, mt940, ofx)
+}
 
 
 def feed(name, seed):

@@ -8,10 +8,12 @@ from tests.fuzz.parsers import PARSERS, feed
 from waterline.files.errors import FileError
 from waterline.files.history import read_history
 
+FILES = ("exports", "bank_tables", "camt", "mt940", "ofx")
+
 
 @pytest.mark.parametrize("name", PARSERS)
 def test_broken_input_gives_a_result_or_a_refusal(name):
-    read = {feed(name, seed) for seed in range(100 if name == "exports" else 2000)}
+    read = {feed(name, seed) for seed in range(100 if name in FILES else 2000)}
     assert read == {True, False}
 
 

@@ -7,6 +7,8 @@ UNPACKED_BYTES = 1024 * MIB
 # A workbook's texts and styles are held in memory, unlike its rows.
 WORKBOOK_PART_BYTES = 48 * MIB
 WORKBOOK_CELLS = 50_000_000
+# A bank's file is read within its request, and held in memory. This holds for it gzipped too.
+BANK_BYTES = 5 * MIB
 ROW_BYTES = MIB
 ROWS = 3_000_000
 COLUMNS = 1_000

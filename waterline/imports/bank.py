@@ -7,24 +7,27 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from billing.accounts.transfers import Incoming, Outcome, import_transfers
+from billing.accounts.recognise import LONGEST_TEXT, MORE, Incoming
+from billing.accounts.transfers import Outcome, import_transfers
 from billing.common.amounts import whole_amount
 from billing.models.account import BankFile
 from customers.common.errors import Conflict, Refused, storable
 from customers.days import DAY
 from customers.models import Customer
 from customers.usage import check_day
-from waterline.files import FileError, ReadOptions
-from waterline.files.bank.rows import ROLES, BankTable, Credit
+from waterline.files import FileError, ReadOptions, limits
+from waterline.files.bank.credit import Credit
+from waterline.files.bank.read import Statements, open_bank
+from waterline.files.bank.rows import ROLES, BankTable
 from waterline.files.cells import names
 from waterline.files.errors import listed, quoted
 from waterline.files.exports import currencies
 from waterline.files.exports.bills import digest
 
 # A file is imported within its request.
-MOST_BYTES, MOST_ROWS = 5 * 2**20, 1000
+MOST_BYTES, MOST_ROWS = limits.BANK_BYTES, 1000
 READ_OPTIONS = ("date_order", "decimal_mark", "encoding", "delimiter", "sheet")
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True)
@@ -44,9 +47,7 @@ def _refusing() -> Iterator[None]:
         yield
     except FileError as error:
         option, error.option = error.option, None
-        raise Refused(
-            str(error), field="status_column" if option == "ignore" else option or "file"
-        ) from error
+        raise Refused(str(error), field=option or "file") from error
 
 
 def content_of(upload: Any) -> bytes:
@@ -55,8 +56,8 @@ def content_of(upload: Any) -> bytes:
     return upload.read()
 
 
-def open_bank_file(content: bytes, options: Mapping[str, Any]) -> BankTable:
-    """`options` are READ_OPTIONS and each ROLE_column: names with commas between, or "" for no such column."""
+def open_bank_file(content: bytes, options: Mapping[str, Any]) -> BankTable | Statements:
+    """`options` are READ_OPTIONS and each ROLE_column: names or numbers with commas between, or "" for none."""
     chosen = {
         role: [name.strip() for name in options[f"{role}_column"].split(",") if name.strip()]
         for role in ROLES
@@ -66,7 +67,7 @@ def open_bank_file(content: bytes, options: Mapping[str, Any]) -> BankTable:
         if len(columns) > 1 and role != "reference":
             raise Refused(f"Only one column can be “{ROLES[role]}”.", field=f"{role}_column")
     with _refusing():
-        return BankTable(content, ReadOptions.from_json({n: options.get(n) for n in READ_OPTIONS}), chosen)
+        return open_bank(content, ReadOptions.from_json({n: options.get(n) for n in READ_OPTIONS}), chosen)
 
 
 def import_bank_file(
@@ -105,7 +106,8 @@ def import_bank_file(
 
 
 def _checked(credit: Credit, currency: str, now: datetime) -> Incoming:
-    texts = credit.payer, credit.reference, credit.customer, credit.id
+    reference = MORE.join(filter(None, [credit.reference, *credit.more]))
+    texts = credit.payer, reference, credit.customer, credit.id
     try:
         check_day(credit.day, now=now)
         if not all(map(storable, texts)):
@@ -113,7 +115,14 @@ def _checked(credit: Credit, currency: str, now: datetime) -> Incoming:
         amount = whole_amount(credit.amount, currency)
     except Refused as error:
         raise FileError(str(error), row=credit.row) from error
-    return Incoming(credit.row, credit.day, amount, currency, *(text[:1000] for text in texts))
+    payer, reference, customer_id, bank_id = (text[:LONGEST_TEXT] for text in texts)
+    return Incoming(
+        *(credit.row, credit.day, amount, currency, payer, reference, customer_id, bank_id),
+        cells=credit.cells,
+        names=credit.names,
+        other_days=credit.other_days,
+        doubt=credit.doubt,
+    )
 
 
 def keep_bank_file(*, name: str, content: bytes, options: Mapping[str, Any], now: datetime) -> BankFile:
@@ -125,8 +134,11 @@ def keep_bank_file(*, name: str, content: bytes, options: Mapping[str, Any], now
     kept = BankFile(name=name[:200], content=content, options={"format": FORMAT}, created_at=now)
     kept.save()
     change_reading(kept, {option: value for option, value in options.items() if value})
-    if earlier := BankFile.objects.filter(fingerprint=kept.fingerprint).exclude(imported_at=None).last():
+    imported = BankFile.objects.exclude(imported_at=None).exclude(fingerprint="")
+    if earlier := imported.filter(fingerprint=kept.fingerprint).last():
         columns = {option: value for option, value in earlier.options.items() if option.endswith("_column")}
+        if earlier.options["format"] == 1:  # it has "none" for each column that 1.1.0 could not find
+            columns = {option: value for option, value in columns.items() if value}
         change_reading(kept, columns)
     return kept
 
@@ -134,8 +146,9 @@ def keep_bank_file(*, name: str, content: bytes, options: Mapping[str, Any], now
 def change_reading(kept: BankFile, options: Mapping[str, Any]) -> None:
     kept.options |= options
     with suppress(Refused):  # the preview says what is wrong
-        header = open_bank_file(bytes(kept.content or b""), kept.options).table.header
-        kept.fingerprint = digest(*map(names.key, header))
+        bank = open_bank_file(bytes(kept.content or b""), kept.options)
+        if isinstance(bank, BankTable):
+            kept.fingerprint = digest(*map(names.key, bank.table.header))
     kept.save(update_fields=["options", "fingerprint"])
 
 

@@ -27,7 +27,10 @@ class BankUpload(Upload):
         kept = ("file", "preview", "currency", *bank.READ_OPTIONS)
         return {name: field for name, field in super().get_fields().items() if name in kept} | {
             f"{role}_column": Text(
-                max_length=2000, required=False, allow_blank=True, help_text=f"{label}: its column."
+                max_length=2000,
+                required=False,
+                allow_blank=True,
+                help_text=f"{label}: its column, by name or number.",
             )
             for role, label in ROLES.items()
         }
@@ -81,13 +84,13 @@ class TransferFilters(Page):
 class Assignment(StrictSerializer):
     customer = Reference(Customer)
     paid_twice = serializers.BooleanField(
-        required=False, help_text="Record it though they have a payment of this amount on this day."
+        required=False, help_text="Record it though they have a payment that may be this one."
     )
 
 
 @routes.add("POST", "transfers/import", body=BankUpload, upload=True, reply=BankImportSerializer)
 def import_bank_file(call: Call) -> bank.BankImport:
-    """Preview or import a bank's file of transactions.
+    """Preview or import a bank's file: CAMT.053, MT940, OFX, or a table of transactions.
 
     Rows that match one customer become payments, and the rest wait for staff. Rows of an earlier file change nothing.
     """

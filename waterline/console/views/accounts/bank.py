@@ -9,17 +9,19 @@ from django.db.models import Q, Sum
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
+from billing.accounts.suggest import candidates, suggestions
 from billing.accounts.transfers import Outcome, assign_transfer, dismiss_transfer
 from billing.models.account import TRANSFER_STATUSES, WAITING, BankFile, Transfer
 from billing.words.statuses import labels
 from customers.common.errors import Refused
 from customers.common.money import format_money
 from waterline.console.filters import Filterable
-from waterline.console.forms.bank import BankColumnsForm
+from waterline.console.forms.bank import BankColumnsForm, account_currency_field
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
-from waterline.console.search import referenced_or_from
+from waterline.console.search import find_customers, referenced_or_from
 from waterline.console.tables import Listing, link, listed
+from waterline.files.bank.rows import BankTable
 from waterline.imports import bank
 from waterline.presentation.cells import day, status_badge
 from waterline.presentation.forms.fields import customer_field, form_of, reason_field
@@ -109,12 +111,15 @@ def assign(visit: Visit, pk: int) -> HttpResponse:
         return visit.redirect("transfers", notice=f"Recorded on the account of {data['customer'].name}.")
 
     twice = forms.BooleanField(
-        label="They paid this amount twice on this day",
+        label="They paid twice",
         required=False,
         help_text="Tick it only if a like payment is recorded already, and this is a second one.",
     )
     form, title = form_of(visit.posted, customer=customer, paid_twice=twice), "Assign the transfer"
-    return visit.ask(form, act, title, button=title, lead=_about(one), back=_back())
+    typed = "".join(filter(str.isprintable, visit.request.GET.get("q", ""))).strip()[:200]
+    found = candidates(one, find_customers(typed)) if typed else suggestions(one)
+    context = {"lead": _about(one), "back": _back(), "typed": typed, "found": found, "transfer": one}
+    return visit.ask(form, act, title, button=title, template="assign_transfer", **context)
 
 
 @staff_page("billing", FORM)
@@ -136,9 +141,7 @@ def new_file(visit: Visit) -> HttpResponse:
         kept = bank.keep_bank_file(name=file.name, content=bank.content_of(file), options=data, now=visit.now)
         return visit.redirect("bank_file", kept.pk)
 
-    file = forms.FileField(
-        help_text="The account's transactions, as CSV or xlsx. It may overlap an earlier file."
-    )
+    file = forms.FileField(help_text="CAMT.053, MT940, OFX, CSV or xlsx. It may overlap an earlier file.")
     form = form_of(visit.posted, file=file, **option_fields(bank.READ_OPTIONS))
     form.folded = bank.READ_OPTIONS
     lead = "You see what each row would do before anything is recorded."
@@ -164,10 +167,12 @@ def preview(visit: Visit, pk: int) -> HttpResponse:
     context: dict[str, Any] = {}
     with suppress(Refused):  # it is no table, as the preview will say
         table = bank.open_bank_file(bytes(kept.content), kept.options)
-        context["columns_form"] = columns = BankColumnsForm(visit.posted[0], bank=table, options=kept.options)
-        if columns.is_valid():
-            bank.change_reading(kept, columns.chosen())
-            return visit.redirect("bank_file", pk)
+        if isinstance(table, BankTable):
+            columns = BankColumnsForm(visit.posted[0], bank=table, options=kept.options)
+            if columns.is_valid():
+                bank.change_reading(kept, columns.chosen())
+                return visit.redirect("bank_file", pk)
+            context["columns_form"] = columns
     try:
         found = bank.import_kept_file(kept=kept, preview=True, **visit.by)
         rows = Table(
@@ -180,6 +185,8 @@ def preview(visit: Visit, pk: int) -> HttpResponse:
         context["job"] = {"error": str(error)}
         if error.field in bank.READ_OPTIONS:
             context["form"] = form_of((None, None), **option_fields([error.field]))
+        elif error.field == "currency" and "columns_form" not in context:
+            context["form"] = form_of((None, None), currency=account_currency_field())
     return visit.show("bank_file", f"Preview of {kept.name}", back=_back(), kept=kept, **context)
 
 
@@ -187,7 +194,7 @@ def preview(visit: Visit, pk: int) -> HttpResponse:
 def read_again(visit: Visit, pk: int) -> HttpResponse:
     """With the one option that the reader asked for."""
     kept = get_object_or_404(BankFile, pk=pk)
-    form = form_of(visit.posted, **option_fields(bank.READ_OPTIONS))
+    form = form_of(visit.posted, currency=account_currency_field(), **option_fields(bank.READ_OPTIONS))
     if form.is_valid():
         bank.change_reading(kept, {name: value for name, value in form.cleaned_data.items() if value})
     return visit.redirect("bank_file", pk)
