@@ -66,12 +66,11 @@ def money_format(result: Backtest, currency: str) -> MoneyFormat:
 
 
 def answers(result: Backtest) -> list[Answer]:
+    cash, profit = result.least_cash, result.steadiest
+    free = " It would have needed no more cash than list price." * _good(profit)
     return [
-        Answer(question, advice.headline, advice.reason, _good(advice))
-        for question, advice in (
-            ("What would have needed least cash?", result.least_cash),
-            ("What would have steadied profit most?", result.steadiest),
-        )
+        Answer("What would have needed least cash?", cash.headline, cash.reason, _good(cash)),
+        Answer("What would have steadied profit most?", profit.headline, profit.reason + free, _good(profit)),
     ]
 
 
