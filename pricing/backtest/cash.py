@@ -78,8 +78,9 @@ def need(at_list: Floats, relief: Floats) -> Need:
     held = at_list + relief
     highest = np.maximum.accumulate(at_list.clip(min=0.0))
     noise = NOISE * max(np.abs(at_list).max(initial=0.0), np.abs(relief).max(initial=0.0))
-    reserve, opening = (float(short.max(initial=0.0)) for short in (highest - held, -held))
-    return Need(*(money(x) if x > noise else ZERO for x in (reserve, opening)), held=tuple(held.tolist()))
+    worst = (float(short.max(initial=0.0)) for short in (highest - held, -held))
+    reserve, opening = (money(x) if x > noise else ZERO for x in worst)
+    return Need(reserve, opening, tuple(held.tolist()))
 
 
 @dataclass(frozen=True)

@@ -85,7 +85,7 @@ def measure_periods(postings: Sequence[Posting], income: Floats, periods: Sequen
     days = np.array([day for part in periods for day in range(part.start, part.stop)])
     which = np.repeat(np.arange(len(periods)), [part.stop - part.start for part in periods])
     earned, profit, at_list = (
-        np.bincount(which, daily[days]) for daily in (income, income - charged, income - listed)
+        np.bincount(which, daily[days]).astype(float) for daily in (income, income - charged, income - listed)
     )
     return PeriodMeasures(
         periods=len(periods),

@@ -78,6 +78,20 @@ def test_a_proposal_leads_with_the_backtest_by_the_month_and_says_what_is_at_sta
         assert "List price Steady profit Linear Monotone Revenue basis" in page
 
 
+def test_a_proposal_that_would_have_cost_cash_says_so_first():
+    for page in both_pages(proposal(basis="revenue", invoice_period="monthly")):
+        order = ["needed less cash? No.", "Yes, but at a price in cash", "With Waterline", "Profit a month"]
+        assert sorted(order, key=page.index) == order
+        assert "These figures assume" in page
+        assert "Other terms would have needed less cash. Use the costs-first scheme" in page
+
+
+def test_a_monthly_proposal_with_too_few_months_gives_no_verdict():
+    for page in both_pages(proposal(basis="revenue", invoice_period="monthly", min_history_days=150)):
+        assert "steadied profit? It is too early to tell. It takes 6 whole months" in page
+        assert "Other terms" not in page
+
+
 def test_a_proposal_on_usage_is_judged_alone_and_shows_its_rates_and_what_would_do_better():
     for page in both_pages(proposal(rate="3.5")):
         assert "stay on list price" in page.lower()
