@@ -3,13 +3,15 @@
 Rows may come in any order, so they are sorted by customer in a temporary database on disk.
 """
 
+import pickle
 import sqlite3
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from itertools import repeat
+from itertools import chain, repeat
 
 from pricing.list_price import ListPrice
 from waterline.files.errors import FileError, quoted
@@ -28,13 +30,16 @@ from waterline.files.history import (
 from waterline.files.options import ReadOptions
 from waterline.files.source import File
 
+MOST_ROWS_HELD = 250_000  # about 50 MiB
+
 
 @dataclass(frozen=True)
 class CustomerRows:
     """All that one customer's history is made from. It holds no open file, so another process can take it."""
 
     customer: str
-    rows: list[tuple[int, str | None, str, str | None]]  # day, resource, amount and cost
+    # Lists of rows: day, resource, amount and cost. These pickles are only ever our own, from a private store.
+    packs: list[bytes]
     list_price: ListPrice
     resources: tuple[str, ...] | None  # None: those that were used
     currency: str
@@ -44,8 +49,7 @@ class CustomerRows:
     def history(self) -> HistoryFile:
         """Raises FileError where these rows make no history. Other customers' may still do."""
         figures = Figures()
-        for ordinal, resource, amount, cost in self.rows:
-            day = date.fromordinal(ordinal)
+        for day, resource, amount, cost in chain.from_iterable(map(pickle.loads, self.packs)):
             figures.add(day, resource, Decimal(amount), None if cost is None else Decimal(cost))
             if resource is None and self.earned_in is None:
                 figures.usage.setdefault(day, {})
@@ -84,15 +88,13 @@ class BookFile:
         ]
 
     def rows(self, customer: str) -> CustomerRows:
-        found = self._store.execute(
-            "SELECT day, resource, amount, cost FROM figure WHERE customer = ?", [customer]
-        )
+        found = self._store.execute("SELECT pack FROM figure WHERE customer = ? ORDER BY rowid", [customer])
         resources = None
         if isinstance(self._bill, UsageRecords):
             resources = tuple(code for code in self._list_price.resources if code in self._bill.resources)
         return CustomerRows(
             customer=customer,
-            rows=found.fetchall(),
+            packs=[pack for (pack,) in found],
             list_price=self._list_price,
             resources=resources,
             currency=self._bill.currency_of(customer),
@@ -114,9 +116,7 @@ def open_book(
 ) -> Iterator[BookFile]:
     """As `read_history`, but each file has a column of customers. Raises FileError."""
     with closing(sqlite3.connect("")) as store:  # no name: on disk, and deleted when it is closed
-        store.execute(
-            "CREATE TABLE figure (customer TEXT, day INTEGER, resource TEXT, amount TEXT, cost TEXT)"
-        )
+        store.execute("CREATE TABLE figure (customer TEXT, pack BLOB)")
         paid = None
         with reading("" if payments is None else "bill"):
             bill = open_bill(
@@ -135,9 +135,21 @@ def open_book(
 def _keep(records: Records, store: sqlite3.Connection, progress: Callable[[float], None]) -> None:
     if records.customer_column is None:
         raise records.table.missing("column of customers", "customer_column")
+    # Storing each row alone takes longer than reading it, so a customer's rows are gathered and stored together.
+    held, count = defaultdict[object, list[object]](list), 0
+
+    def store_held() -> None:
+        packs = ((customer, pickle.dumps(rows)) for customer, rows in held.items())
+        store.executemany("INSERT INTO figure VALUES (?, ?)", packs)
+        held.clear()
+
     for batch in records.batches():
-        days = map(date.toordinal, batch.days)
         resources, costs = batch.resources or repeat(None), batch.list_costs or repeat(None)
-        rows = zip(batch.customers, days, resources, batch.amounts, costs, strict=False)
-        store.executemany("INSERT INTO figure VALUES (?, ?, ?, ?, ?)", rows)
+        rows = zip(batch.days, resources, batch.amounts, costs, strict=False)
+        for customer, row in zip(batch.customers, rows, strict=False):
+            held[customer].append(row)
+        if (count := count + len(batch.amounts)) >= MOST_ROWS_HELD:
+            store_held()
+            count = 0
         progress(min(batch.rows[-1] / (records.table.row_count or batch.rows[-1] + 100_000), 1))
+    store_held()

@@ -93,3 +93,10 @@ def test_several_processes_find_the_same(run, monkeypatch):
     alone = run(*given)
     monkeypatch.setattr("waterline.cli.book_parts.PART", 1)
     assert run(*given, "--processes=2") == alone
+
+
+def test_a_file_too_large_to_hold_finds_the_same(run, monkeypatch):
+    given = ["book", "book.csv", "--price=cpu=1", "--json"]
+    held = run(*given)
+    monkeypatch.setattr("waterline.files.book.MOST_ROWS_HELD", 1)
+    assert run(*given) == held
