@@ -10,6 +10,7 @@ from django.db.models import Model, UniqueConstraint
 from django.utils import timezone
 
 from billing.models import Charge, Contract, Invoice, InvoiceLine, Notice, Payment, PriceListVersion, Schedule
+from billing.models.mail import InvoiceMail
 from billing.prices.publish import create_price_list
 from billing.run import bill_customers, due_chunks
 from customers.common.bulk import insert_all, reserve_ids
@@ -27,12 +28,12 @@ def yesterday() -> date:
     return timezone.now().date() - DAY
 
 
-def populate(count: int, *, days: int = HISTORY_DAYS, hurry: bool = False) -> None:
-    """Each has earlier `days` of three resources and an active schedule, and yesterday waits to be charged.
+def populate(count: int, *, days: int = HISTORY_DAYS, hurry: bool = False, start: date | None = None) -> None:
+    """Each has earlier `days` of three resources and an active schedule. `start`, or yesterday, waits to be charged.
 
     In a `hurry`, the index of usage is built after its rows, and all get copies of the first customer's schedule.
     """
-    start = yesterday()
+    start = start or yesterday()
     then = datetime.combine(start, time.min, UTC)
     for code in RATES:
         create_resource(code=code, unit="unit", actor="benchmark", now=then)
@@ -77,13 +78,29 @@ def populate(count: int, *, days: int = HISTORY_DAYS, hurry: bool = False) -> No
     tidy()
 
 
-def add_history(days: int = HISTORY_DAYS) -> None:
+def add_history(days: int = HISTORY_DAYS, start: date | None = None) -> None:
     """Move each contract's start back over `days` of its usage, with charges, paid invoices and old schedules."""
     _default_columns(Charge, Invoice, InvoiceLine, Payment)
-    _load(_HISTORY, yesterday(), days)
+    _load(_HISTORY, start or yesterday(), days)
     tidy()
     with connection.cursor() as cursor:
         cursor.execute(_COUNTERS)
+
+
+def last_28th() -> date:
+    day = yesterday()
+    return (day if day.day >= 28 else day.replace(day=1) - DAY).replace(day=28)
+
+
+def bill_up_to(day: date) -> None:
+    """Charge the day before. A long grace period then leaves only `day` for a worker to charge."""
+    then = datetime.combine(day, time.min, UTC)
+    _load(_USAGE, day, 0)
+    _side_by_side(lambda chunk: bill_customers(customer_ids=chunk, now=then), due_chunks(then))
+    Contract.objects.update(grace_hours=24 * (yesterday() - day).days)
+    for queued in (InvoiceMail, Notice):
+        queued.objects.all().delete()
+    tidy()
 
 
 def make_monthly() -> None:

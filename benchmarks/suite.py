@@ -66,7 +66,7 @@ def billing(site: Site) -> Figures:
         "run_time_at_ten_times_the_customers": one / small,
         "run_time_with_history": old / one,
         "worker_peak_mib": max(run.worker_mib for runs in rounds for run in runs),
-        **monthly_figures(site, "small_old"),
+        **monthly_figures(site, CUSTOMERS // 10),
     }
 
 

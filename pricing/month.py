@@ -28,6 +28,9 @@ class ListedDay(NamedTuple):
     usage: Usage
     list_costs: Mapping[str, Decimal] | None = None
     closes: bool = False  # the contract's last day; the month's last day closes it anyway
+    # On a monthly list it can stand for several days that end with `day`. Usage and list costs are then their sums.
+    days: int = 1
+    peaks: Usage | None = None
 
 
 class Share(NamedTuple):
@@ -136,9 +139,10 @@ def _priced(days: Sequence[ListedDay], sharing: bool) -> Iterator[tuple[Decimal,
         return
     first = days[0].day
     month = _Month(month_length(first), sharing)
-    rounded = ZERO
-    for i, listed in enumerate(days):
-        if listed.day.toordinal() != first.toordinal() + i or listed.day.month != first.month:
+    rounded, reached = ZERO, first.toordinal() - days[0].days
+    for listed in days:
+        reached += listed.days
+        if listed.day.toordinal() != reached or listed.day.month != first.month:
             raise PricingError("days", f"must be consecutive days of one month, but include {listed.day}")
         if listed.list_price.period == "day":
             yield listed.list_price.price(listed.usage, listed.list_costs), _daily_parts(listed)
@@ -192,13 +196,13 @@ class _Tally:
     # Each rate that it was used at before `rate`, with the units.
     before: list[tuple[Rate, Decimal]] = field(default_factory=list)
 
-    def add(self, rate: Rate, quantity: Decimal, length: int) -> None:
+    def add(self, rate: Rate, quantity: Decimal, peak: Decimal, length: int) -> None:
         if rate is not self.rate and rate != self.rate:
             self.before = self.units()
             self.rate, self.earlier = rate, self.running
             self.offset = self.running - rate.uncapped(self.measured(rate, length))
         self.total += quantity
-        self.peak = max(self.peak, quantity)
+        self.peak = max(self.peak, peak)
         cost = rate.uncapped(self.measured(rate, length))
         if self.offset:
             cost = max(ZERO, cost + self.offset)
@@ -229,12 +233,12 @@ class _Month:
         check_usage(listed.usage)
         prices, added = listed.list_price, _list_costs(listed)
         days = self.lists.pop()[1] if self.lists and self.lists[-1][0] is prices else 0
-        self.lists.append((prices, days + 1))
+        self.lists.append((prices, days + listed.days))
         used = [code for code, quantity in listed.usage.items() if quantity and code not in added]
         for code in used:
             rate = prices.rate(code)
             tally = self.tallies.get(code) or self.tallies.setdefault(code, _Tally(rate))
-            tally.add(rate, listed.usage[code], self.length)
+            tally.add(rate, listed.usage[code], (listed.peaks or listed.usage)[code], self.length)
             added[code] = ZERO
         # A share of the days moves on a day with no usage too.
         shared = self.sharing and len(self.lists) > 1
@@ -243,8 +247,8 @@ class _Month:
             if change := cost - self.costs[code]:
                 added[code], self.costs[code] = added.get(code, ZERO) + change, cost
         if prices.fee or prices.daily_fee:
-            added[FEE] = prices.fee / self.length + prices.daily_fee
-        self.minimums += prices.minimum
+            added[FEE] = (prices.fee / self.length + prices.daily_fee) * listed.days
+        self.minimums += prices.minimum * listed.days
         if self.minimums and (listed.closes or listed.day.day == self.length):
             short = self.minimums / self.length - self.total - sum(added.values())
             if amount(short) > 0:

@@ -9,6 +9,7 @@ from billing.audit.compare import differences
 from billing.audit.first_rules import adjust_as_in_1_0
 from billing.charges.inputs import inputs_now, inputs_of
 from billing.charges.ledger import Ledger, schedule_on
+from billing.charges.month_so_far import MonthSoFar
 from billing.models import Charge, Contract, Schedule
 from billing.models.audit_run import ContractCheckpoint
 from billing.models.charge import FIRST_RULES
@@ -36,6 +37,7 @@ def check_charges(
     replayed = copy(contract)
     for name in start.COPIED:
         setattr(replayed, name, getattr(start, name))
+    replayed.month_so_far = None
     ledger = Ledger(replayed, lists=lists, earlier=earlier, now=contract.created_at)
     for stored in charges:
         total_before, ledger.rules = replayed.charged_total, stored.rules
@@ -59,6 +61,9 @@ def check_charges(
         last_sequence=replayed.last_sequence,
         limit=replayed.limit,
     )
+    totals = [MonthSoFar.from_json(one.month_so_far) for one in (contract, replayed) if one.month_so_far]
+    if totals[1:] and totals[0] != totals[1]:
+        yield f"{contract}: its running total for the month is not what its charges add up to."
     yield from _check_days(contract, charges, start.next_day)
     if (
         contract.ended

@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from billing.charges.inputs import inputs_of, is_sharing, list_price_of, listed_day, rests_on_revenue
+from billing.charges.month_so_far import MonthSoFar, Stretch, has_total_before
 from billing.models import Charge, Contract, Schedule
 from billing.models.charge import RULES, DayInputs
 from billing.prices.lookup import PriceLists
@@ -17,7 +18,7 @@ from pricing.adjust import adjust, cancel
 from pricing.charge import Charged, Posting, charge
 from pricing.errors import PricingError
 from pricing.exact import ZERO, text
-from pricing.month import day_prices
+from pricing.month import ListedDay, day_prices
 
 Kind = Charge.Kind
 # A day on a daily list has no month to reckon with.
@@ -41,6 +42,7 @@ class Ledger:
     """Use it under `customers.common.locks.locked`, or another exact decimal context.
 
     `earlier` holds, in order, the postings of each month in which a day is adjusted or charged by the month.
+    For charging alone, the contract's running total will do in their place.
     """
 
     def __init__(
@@ -66,21 +68,28 @@ class Ledger:
             self._monthly.add(posted.day.replace(day=1))
 
     def charge_day(self, day: date, inputs: DayInputs, schedule: Schedule | None) -> Charge:
+        contract, monthly = self.contract, self.lists.is_monthly(inputs.version_id)
+        so_far = self._before(day) if monthly or has_total_before(day, contract) else None
+        listed, month = _ALONE
         try:
-            listed, month = (
-                self._in_month(day, inputs) if self.lists.is_monthly(inputs.version_id) else _ALONE
-            )
-            posting = self._price(inputs, schedule, listed, self.contract.balance, month)
+            if so_far and monthly:
+                days = [each.listed(self.lists) for each in (*so_far.stretches, Stretch.of(day, inputs))]
+                listed, month = _adds_to(days, so_far.charged, so_far.rules), so_far.charged
+            posting = self._price(inputs, schedule, listed, contract.balance, month)
         except PricingError as error:
             raise _unpriceable(day, error) from error
-        self.contract.limit = schedule.pricing.limit if schedule else None
-        return self.post_day(Kind.DAY, day, posting, inputs, schedule, self.contract.limit)
+        if so_far:
+            so_far.add(day, inputs, Charged(posting.list_amount, posting.amount), self.lists)
+        contract.month_so_far = so_far.to_json() if so_far else None
+        contract.limit = schedule.pricing.limit if schedule else None
+        return self.post_day(Kind.DAY, day, posting, inputs, schedule, contract.limit)
 
     def adjust_day(self, day: date, inputs: DayInputs) -> Charge | None:
         """Post the difference, where a charged day now costs something else. The day keeps its schedule."""
         was = self.days[day]
         if inputs == was.inputs:
             return None
+        self.contract.month_so_far = None
         schedule, balance = was.first.schedule, self.contract.balance
         limit = self.contract.limit
         if limit is None and schedule:
@@ -113,15 +122,27 @@ class Ledger:
         posting = Posting(list_amount, amount, amount, self.contract.balance + list_amount - amount)
         return self._post(kind, day, posting, **about)
 
-    def _in_month(self, day: date, inputs: DayInputs) -> tuple[Decimal, Charged | None]:
-        """The month's list price with this day less what its other days have listed at, and those days' sums."""
+    def _month_of(self, day: date) -> tuple[dict[date, ChargedDay], int]:
+        """Its charged days in order, and the rules that it began under."""
         month = {each: self.days[each] for each in days_between(*month_of(day)) if each in self.days}
-        rules = month[min(month)].first.rules if month else self.rules
+        return month, month[min(month)].first.rules if month else self.rules
+
+    def _before(self, day: date) -> MonthSoFar:
+        if has_total_before(day, self.contract):
+            return MonthSoFar.from_json(self.contract.month_so_far)
+        month, rules = self._month_of(day)
+        so_far = MonthSoFar(rules)
+        for each, charged in month.items():
+            so_far.add(each, charged.inputs, charged.total, self.lists)
+        return so_far
+
+    def _in_month(self, day: date, inputs: DayInputs) -> tuple[Decimal, Charged | None]:
+        """A charged day's list price with these inputs, and the sums of its month's other days."""
+        month, rules = self._month_of(day)
         others = Charged.sum(charged.total for each, charged in month.items() if each != day)
         days = {each: charged.inputs for each, charged in month.items()} | {day: inputs}
-        listed = [listed_day(each, days[each], self.lists) for each in sorted(days) if days[each].version_id]
-        price = sum(day_prices(listed, sharing=is_sharing(rules)), ZERO)
-        return price - (others.list_amount if others else ZERO), others
+        listed = [listed_day(each, given, self.lists) for each, given in days.items() if given.version_id]
+        return _adds_to(listed, others, rules), others
 
     def _price(
         self,
@@ -195,6 +216,11 @@ class Ledger:
         )
         self.charges.append(posted)
         return posted
+
+
+def _adds_to(month: Sequence[ListedDay], others: Charged | None, rules: int) -> Decimal:
+    """The month's list price, less what its other days have listed at."""
+    return sum(day_prices(month, sharing=is_sharing(rules)), ZERO) - (others.list_amount if others else ZERO)
 
 
 def _unpriceable(day: date, error: PricingError) -> Refused:

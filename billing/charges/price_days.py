@@ -11,6 +11,7 @@ from billing.charges.dormancy import is_unused, note_day
 from billing.charges.inputs import inputs_now, rests_on_revenue
 from billing.charges.late_reports import late_reports
 from billing.charges.ledger import Ledger, schedule_on
+from billing.charges.month_so_far import has_total_before
 from billing.charges.records import attach_schedules, postings_in_months, schedules_from_next_day
 from billing.models import Contract, Schedule
 from billing.prices.lookup import PriceLists
@@ -41,10 +42,7 @@ def price_days(
         old = take_days_to_adjust(contract, own)
         new = _closed_days(contract, reports.get(contract.pk), now) if new_days else []
         works.append(_Work(contract, own, old, new))
-    # Of the new days, only the first can have earlier ones in its month that this pass does not charge.
-    earlier = postings_in_months(
-        (c, old + new[:1] if new and lists.by_the_month(c, new[0]) else old) for c, _, old, new in works
-    )
+    earlier = postings_in_months((work.contract, _needing_their_months(work, lists)) for work in works)
     attach_schedules(posted for work in works if work.old for posted in earlier[work.contract.pk])
     schedules = schedules_from_next_day(contracts)
 
@@ -65,6 +63,15 @@ def price_days(
         adjust_days(ledger, old, own, usage, revenue)
         _charge_days(ledger, new, schedules[contract.pk], usage, revenue)
     return ledgers
+
+
+def _needing_their_months(work: _Work, lists: PriceLists) -> list[date]:
+    contract, _, old, new = work
+    # An adjustment drops the running total.
+    if not new or (not old and has_total_before(new[0], contract)):
+        return old
+    # Of the new days, only the first can have earlier ones in its month that this pass does not charge.
+    return old + new[:1] if lists.by_the_month(contract, new[0]) else old
 
 
 def _closed_days(contract: Contract, late_report: RevenueReport | None, now: datetime) -> list[date]:

@@ -23,6 +23,7 @@ from customers.models import UsageChange
 _PROGRESS = (
     *("next_day", "next_close_at", "last_sequence", "charged_total", "balance", "limit", "next_invoice_on"),
     *("reprice_from", "settled_until", "idle_days", "dormant_since", "resuming", "recompute_on"),
+    "month_so_far",
 )
 _CORRECTING = Q(reprice_from__isnull=False)
 

@@ -43,6 +43,7 @@ class BillChange:
 @dataclass
 class Preview:
     changes: list[BillChange] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def preview(

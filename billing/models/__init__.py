@@ -2,6 +2,7 @@ from billing.models.account import Account, Promotion, Receipt, WriteOff
 from billing.models.audit_run import AuditRun
 from billing.models.charge import Charge
 from billing.models.contract import Contract
+from billing.models.dismissed_usage import DismissedUsage
 from billing.models.forgiveness import Forgiveness
 from billing.models.invoice import Invoice, InvoiceLine
 from billing.models.mail import MailLane
@@ -23,6 +24,7 @@ __all__ = [
     "Charge",
     "Contract",
     "Delivery",
+    "DismissedUsage",
     "Forgiveness",
     "Invoice",
     "InvoiceLine",

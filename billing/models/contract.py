@@ -151,6 +151,8 @@ class Contract(models.Model):
     charged_total = exact_field(default=Decimal(0), editable=False)
     balance = exact_field(default=Decimal(0), editable=False)
     limit = exact_field(null=True, blank=True, editable=False)
+    # On a monthly list: see `billing.charges.month_so_far`.
+    month_so_far = models.JSONField(null=True, blank=True, editable=False)
     # Charged days from this one on may now cost something else, and have yet to be priced again.
     reprice_from = models.DateField(null=True, blank=True, editable=False)
     # What the days before this one did to the balance is settled, though the contract goes on.

@@ -7,7 +7,7 @@ from typing import Any
 from django.db.models import Q
 
 from customers.common.errors import Conflict, Refused, storable
-from customers.events.meters import as_text
+from customers.events.meters import NOT, as_text
 from customers.models import Resource
 
 MAX_RESOURCES_A_TYPE = 100
@@ -41,14 +41,17 @@ def clean_filters(filters: object) -> dict[str, Any]:
     cleaned = {}
     for path, given in filters.items():
         _check_path(path, field="filters")
-        if isinstance(given, list) and not 0 < len(given) <= MAX_FILTER_VALUES:
-            raise Refused(
-                f"The filter on {path!r} must list 1 to {MAX_FILTER_VALUES} values.", field="filters"
-            )
-        cleaned[path] = (
-            [_value(path, one) for one in given] if isinstance(given, list) else _value(path, given)
-        )
+        excluding = isinstance(given, dict) and given.keys() == {NOT}
+        cleaned[path] = {NOT: _values(path, given[NOT])} if excluding else _values(path, given)
     return cleaned
+
+
+def _values(path: str, given: Any) -> Any:
+    if not isinstance(given, list):
+        return _value(path, given)
+    if not 0 < len(given) <= MAX_FILTER_VALUES:
+        raise Refused(f"The filter on {path!r} must list 1 to {MAX_FILTER_VALUES} values.", field="filters")
+    return [_value(path, one) for one in given]
 
 
 def _value(path: str, value: Any) -> Any:
@@ -56,7 +59,8 @@ def _value(path: str, value: Any) -> Any:
     if written is None or len(written) > MAX_FILTER_VALUE_LENGTH or not storable(written):
         raise Refused(
             f"The filter on {path!r} takes a number, true, false or plain text of at most"
-            f" {MAX_FILTER_VALUE_LENGTH} characters, or a list of those.",
+            f" {MAX_FILTER_VALUE_LENGTH} characters, or a list of those."
+            ' For any value but some, give {"not": [...]}.',
             field="filters",
         )
     # JSON would bring a fraction back as a float.

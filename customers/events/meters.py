@@ -17,6 +17,8 @@ from customers.usage import exact_number
 from pricing.exact import text
 
 MAX_VALUE_LENGTH = 500
+# A filter of {"not": values} passes any value but these.
+NOT = "not"
 _ONE = Decimal(1)
 
 
@@ -29,6 +31,11 @@ class Meter(Struct, gc=False):
     event_property: str
     # By path, the values that pass, as `as_text` writes them.
     filters: dict[str, frozenset[str]]
+    # The paths at which, instead, anything but those values passes.
+    excluding: frozenset[str] = frozenset()
+
+    def takes(self, path: str, value: str | None) -> bool:
+        return (value in self.filters[path]) != (path in self.excluding)
 
 
 class Reading(Struct, gc=False):
@@ -59,17 +66,19 @@ def find_meters(names: Iterable[str]) -> tuple[dict[str, list[Meter]], dict[str,
         " FROM waterline_customers_resource WHERE code = {names} OR event_type = {names} ORDER BY id",
         wanted,
     ):
-        passing = {path: frozenset(filter_values(values)) for path, values in json.loads(filters).items()}
+        stored = json.loads(filters).items()
+        listed = {path: frozenset(filter_values(values)) for path, values in stored}
+        excluding = frozenset(path for path, values in stored if excludes(values))
         by_code[row[1]] = [Meter(*row, {})]  # type: ignore[call-arg]
         if event_type in wanted:
-            by_type.setdefault(event_type, []).append(Meter(*row, passing))  # type: ignore[call-arg]
+            by_type.setdefault(event_type, []).append(Meter(*row, listed, excluding))  # type: ignore[call-arg]
     return by_type, by_code
 
 
 def remember_meters(event_types: Iterable[str]) -> None:
     """Call before the meters of these types change: see EarlierMeters."""
     for event_type, meters in find_meters(event_types)[0].items():
-        stored = {"format": 1, "meters": json.loads(msgspec.json.encode(meters))}
+        stored = {"format": 2, "meters": json.loads(msgspec.json.encode(meters))}
         EarlierMeters.objects.create(event_type=event_type, meters=stored)
 
 
@@ -91,8 +100,8 @@ def read(meters: Sequence[Meter], properties: Mapping[str, Any]) -> tuple[Readin
 
 
 def _passes(meter: Meter, properties: Mapping[str, Any]) -> bool:
-    for path, passing in meter.filters.items():  # noqa: SIM110
-        if as_text(find(properties, path)) not in passing:
+    for path in meter.filters:  # noqa: SIM110
+        if not meter.takes(path, as_text(find(properties, path))):
             return False
     return True
 
@@ -135,6 +144,12 @@ def as_text(value: object) -> str | None:
     return None
 
 
-def filter_values(values: object) -> list[str]:
+def excludes(values: object) -> bool:
+    """Whether a stored filter passes anything but its values."""
+    return isinstance(values, dict)
+
+
+def filter_values(values: Any) -> list[str]:
     """A stored filter's one value, or its list of them, as text."""
+    values = values[NOT] if excludes(values) else values
     return [as_text(value) or "" for value in (values if isinstance(values, list) else [values])]

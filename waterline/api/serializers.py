@@ -1,6 +1,6 @@
 """The serializers that bodies and replies are built on. None of them saves: routes call actions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -11,7 +11,7 @@ from customers.common.errors import Refused
 from customers.models import Customer
 from customers.models.rules import money_field
 from customers.usage import check_day
-from waterline.api.fields import Day, Exact, Moment, Money, Reference, Text
+from waterline.api.fields import Day, Exact, Moment, Money, Reference, Text, texts
 from waterline.api.lookup import NAMED_BY
 from waterline.api.problems import MAX_ERRORS
 
@@ -79,6 +79,19 @@ class StrictModelSerializer(StrictSerializer, serializers.ModelSerializer):
         return extra_kwargs, {}
 
 
+class Warnings(serializers.ListField):
+    """What the caller should know of something that was done all the same. `find` is given it, and the time."""
+
+    child = Text()
+
+    def __init__(self, find: Callable[[Any, datetime], list[str]]) -> None:
+        super().__init__(help_text="What may not be meant. None of it stops the action.")
+        self._find = find
+
+    def get_attribute(self, instance: Any) -> list[str]:
+        return self._find(instance, self.context["now"])
+
+
 class Reason(StrictSerializer):
     reason = Text(max_length=2000)
 
@@ -115,6 +128,7 @@ class BillChangeSerializer(StrictSerializer):
 
 class PreviewSerializer(StrictSerializer):
     changes = BillChangeSerializer(many=True)
+    warnings = texts(help_text="What may not be meant.")
 
 
 def check_days(days: Sequence[Mapping[str, Any]], *, now: datetime) -> None:

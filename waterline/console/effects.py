@@ -34,6 +34,7 @@ def ask_with_effect(
     bill: bool = False,
     correction: bool = False,
     when: Callable[[Data], bool] = lambda data: True,
+    warn: Callable[[Data], list[str]] = lambda data: [],
     template: str = "effect",
     **context: Any,
 ) -> HttpResponse:
@@ -43,12 +44,15 @@ def ask_with_effect(
     saw, they are shown the new effect. A form with no fields shows it at once. Data for which `when` is false
     cannot move money, and is acted on directly. `bill` is as for `preview`. `then` names the customer's page
     that follows. A `correction` prices charged days again, and says what becomes of a sum that is not billed.
+    Data of which `warn` has something to say always needs confirming.
     """
     if form.is_valid():
         data = form.cleaned_data
         with refusal_on(form):
             run = partial(action, **data, **visit.by)
-            effect = effect_of(run, customer, data, bill, visit, correction) if when(data) else None
+            context["warnings"] = warn(data)
+            ask = when(data) or context["warnings"]
+            effect = effect_of(run, customer, data, bill, visit, correction) if ask else None
             if effect is None or visit.request.POST.get("seen") == effect["seen"]:
                 run()
                 told = f"{notice} {effect['deferred']}" if effect and effect["deferred"] else notice

@@ -38,10 +38,14 @@ def uncovered_usage(visit: Visit, customer_ids: Sequence[int]) -> list[Fault]:
     return [_uncovered(visit, usage, latest.get(usage.customer.pk)) for usage in found]
 
 
+def days_of(usage: UnbilledUsage) -> str:
+    first, last = day(usage.first_day), day(usage.last_day)
+    return f"{usage.days} days from {first} to {last}" if usage.days > 1 else first
+
+
 def _uncovered(visit: Visit, usage: UnbilledUsage, later: Contract | None) -> Fault:
     customer, first = usage.customer, usage.first_day
-    days = f"{usage.days} days from {day(first)} to {day(usage.last_day)}" if usage.days > 1 else day(first)
-    text = f"No contract covers the usage of {days}, so it is not billed."
+    text = f"No contract covers the usage of {days_of(usage)}, so it is not billed."
     if later is None or later.starts_on <= first:
         button, query = visit.button("pricing", "Bill it", "new_contract", customer.pk), f"?starts_on={first}"
     else:
@@ -53,7 +57,8 @@ def _uncovered(visit: Visit, usage: UnbilledUsage, later: Contract | None) -> Fa
             )
         else:
             button, query = visit.button("pricing", "Delete that contract", "delete_contract", later.pk), ""
-    return Fault(customer, text, [(label, href + query) for label, href in button])
+    dismiss = visit.button("billing", "Dismiss", "dismiss_usage", customer.pk)
+    return Fault(customer, text, [*((label, href + query) for label, href in button), *dismiss])
 
 
 def wrong_books(visit: Visit, customer: Customer | None = None) -> list[Fault]:

@@ -118,6 +118,26 @@ def test_why_this_price_and_the_forecast_know_of_the_shares(office):
     assert forecast(month_bills([customer], now=now)[customer.pk], now=now).total == 40
 
 
+@pytest.mark.parametrize(
+    ("prices", "starts_on", "twice"),
+    [
+        (seats("10"), "2025-11-20", "the peak of cpu"),
+        (monthly(cpu=per_unit("1", cap="6")), "2025-11-06", "the cap of cpu"),
+        (seats("10"), "2025-12-01", None),
+        (monthly(cpu=per_unit("1")), "2025-11-20", None),
+        ({"rates": {"cpu": per_unit("1", cap="6")}}, "2025-11-20", None),
+    ],
+)
+def test_renewing_within_a_month_warns_of_a_peak_or_cap_paid_twice(office, prices, starts_on, twice):
+    open_in_november(office, prices)
+    use(office, *[2] * 5)
+    office.end()
+    body = {"customer": "sample", "price_list": "list-0", "starts_on": starts_on}
+    for preview in (True, False):
+        warnings = office.do("contracts", **body, preview=preview)["warnings"]
+        assert [f"twice for {twice}." in warning for warning in warnings] == [True] * bool(twice)
+
+
 def test_a_month_that_began_under_the_released_rules_keeps_them(office, monkeypatch):
     with monkeypatch.context() as released:
         released.setattr(ledger, "RULES", 2)

@@ -245,3 +245,45 @@ def test_a_released_property_with_many_dots_does_not_block_other_changes(provide
         provider.api.ok("PATCH", "resources/old", {"name": "Old", "event_property": "a." * 20})["name"]
         == "Old"
     )
+
+
+def test_a_filter_can_take_any_value_but_some(provider):
+    provider.customer()
+    tokens(provider, "big_in", ["big", "huge"], "input")
+    tokens(provider, "other_in", {"not": ["big", "huge"]}, "input")
+    calls = [call("big", 1, 0), call("huge", 10, 0), call("new", 100, 0), {"usage": {"input": 1000}}]
+    provider.post(*(provider.event("llm", data) for data in calls))
+    assert [sum(provider.usage(code).values()) for code in ("big_in", "other_in")] == [11, 1100]
+
+
+@pytest.mark.parametrize(
+    "bad", [{"not": []}, {"not": None}, {"not": {"not": "a"}}, {"not": "a", "or": "b"}, {}]
+)
+def test_a_bad_exclusion_is_refused(db, bad):
+    assert problem(Api()("POST", "resources", {"code": "new", "filters": {"model": bad}})) == (400, "filters")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "warned"),
+    [
+        ({"model": "big"}, {}, True),
+        ({"model": "big"}, {"filters": {"region": "eu"}}, True),
+        ({"code": 200}, {"filters": {"code": ["200", "201"]}}, True),
+        ({"model": "big"}, {"filters": {"model": "small"}}, False),
+        ({"model": "big"}, {"filters": {"model": {"not": "big"}}}, False),
+        ({"model": {"not": "big"}}, {"filters": {"model": ["big", "small"]}}, True),
+        ({"model": {"not": "big"}}, {"filters": {"model": {"not": "small"}}}, True),
+        ({"model": "big", "region": "eu"}, {"filters": {"model": "big", "region": "us"}}, False),
+        ({}, {"event_property": "output"}, False),
+        ({}, {"aggregation": "count"}, False),
+        ({}, {"event_type": "other"}, False),
+    ],
+)
+def test_a_resource_that_would_bill_an_event_twice_is_warned_of(db, first, second, warned):
+    api = Api()
+    assert (
+        api.ok("POST", "resources", {"code": "one", "event_type": "llm", "filters": first})["warnings"] == []
+    )
+    made = api.ok("POST", "resources", {"code": "two", "event_type": "llm"} | second)
+    assert ["both two and one" in warning for warning in made["warnings"]] == [True] * warned
+    assert len(api.ok("PATCH", "resources/one", {"name": "One"})["warnings"]) == warned

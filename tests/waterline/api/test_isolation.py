@@ -70,6 +70,10 @@ def _special_objects(name, api, mine):
         trial = api.ok("POST", "trials", {"file": days, "min_history_days": 1})
         run_jobs(now=NOW)
         return {"job": trial["id"]}
+    if name in ("dismiss_usage", "undo_dismissals"):
+        api.ok("POST", f"contracts/{mine.contract.pk}/end", {"ends_on": str(START + DAY * 4)})
+    if name == "undo_dismissals":
+        api.ok("POST", f"customers/{mine.ids['customer']}/unbilled-usage/dismiss", {"reason": "A sample."})
     if name == "delete_contract":
         return {"contract": make_contract(starts_on=START + DAY * 100).pk}
     if name == "mend_contract":

@@ -203,6 +203,7 @@ def sound_call(path, operation, ids):
         "import_bank_file": {"file": BANK_FILE},
         "assign_transfer": {"customer": ids["customer"]},
         "dismiss_transfer": reason,
+        "dismiss_usage": reason,
         "pause_reminders": {"paused": True},
         "receive_payment": {"amount": "1"},
         "grant_promotion": {"amount": "1", **reason},

@@ -31,6 +31,8 @@ ROUTES = {
     "new_contract": "pricing",
     "charges": "view",
     "correct_usage": "accounts",
+    "dismiss_usage": "billing",
+    "undo_dismissals": "billing post",
     "account": "view",
     "statement_pdf": "view",
     "receive_payment": "billing",

@@ -4,13 +4,15 @@ from rest_framework import serializers
 
 from billing.charges import holds
 from billing.contracts import end, extras, terms
+from billing.contracts.renewal import renewal_warnings
 from billing.corrections import mend
+from billing.corrections.previews import Preview
 from billing.models import Charge, Contract, PriceList
 from waterline.api.fields import Day, Exact, Reference, Text
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import CustomerPage
 from waterline.api.routes.charges import ChargeSerializer
-from waterline.api.serializers import Backdated, Previewed, StrictModelSerializer, StrictSerializer
+from waterline.api.serializers import Backdated, Previewed, StrictModelSerializer, StrictSerializer, Warnings
 
 routes = Routes("Contracts")
 
@@ -33,6 +35,16 @@ class ContractSerializer(StrictModelSerializer):
             *terms.TERMS,
             *("balance", "dormant_since", "held_at", "held_reason", "created_at"),
         )
+
+
+class OpenedContract(ContractSerializer):
+    warnings = Warnings(
+        lambda one, now: renewal_warnings(one.customer, one.price_list, one.starts_on, now=now)
+    )
+
+    class Meta:
+        model = Contract
+        fields = (*ContractSerializer.Meta.fields, "warnings")
 
 
 class NewContract(Previewed, StrictModelSerializer):
@@ -87,13 +99,17 @@ def list_contracts(call: Call) -> object:
     return contracts.filter(held_at__isnull=not call.query.pop("held")) if "held" in call.query else contracts
 
 
-@routes.add("POST", "contracts", body=NewContract, reply=ContractSerializer, status=201)
+@routes.add("POST", "contracts", body=NewContract, reply=OpenedContract, status=201)
 def open_contract(call: Call) -> object:
     """Open a contract.
 
     For a start in the past, a preview gives the number of invoices and their total.
     """
-    return call.do(terms.open_contract, call.data["customer"], bill=True)
+    customer, price_list = call.data["customer"], call.data["price_list"]
+    done = call.do(terms.open_contract, customer, bill=True)
+    if isinstance(done, Preview):
+        done.warnings = renewal_warnings(customer, price_list, call.data.get("starts_on"), now=call.now)
+    return done
 
 
 @routes.add("GET", "contracts/{contract}", reply=ContractSerializer, customer=True)

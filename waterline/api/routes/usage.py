@@ -4,12 +4,12 @@ from functools import partial
 
 from rest_framework import serializers
 
-from billing.contracts.unbilled import unbilled_usage
+from billing.contracts import unbilled
 from billing.corrections.previews import preview
 from customers import usage
 from customers.common.errors import Refused
 from customers.models import Customer, Resource, UsageDay
-from waterline.api.fields import Day, Reference, quantities
+from waterline.api.fields import Day, Reference, Text, quantities
 from waterline.api.operation import Call, Routes, Scope
 from waterline.api.paging import DayPage
 from waterline.api.problems import Problem
@@ -17,6 +17,7 @@ from waterline.api.serializers import (
     MAX_DAYS,
     Changed,
     Previewed,
+    Reason,
     StrictModelSerializer,
     StrictSerializer,
     check_days,
@@ -45,6 +46,11 @@ class UnbilledUsageSerializer(StrictSerializer):
     first_day = Day()
     last_day = Day()
     days = serializers.IntegerField()
+    reason = Text(allow_null=True, help_text="Why it was dismissed, if it was.")
+
+
+class UnbilledFilters(StrictSerializer):
+    dismissed = serializers.BooleanField(required=False, help_text="List what staff have dismissed instead.")
 
 
 class UnbilledList(StrictSerializer):
@@ -92,7 +98,22 @@ def set_usage(call: Call, customer: Customer) -> object:
     return preview(run, [customer.pk], now=call.now)
 
 
-@routes.add("GET", "unbilled-usage", reply=UnbilledList)
+@routes.add("GET", "unbilled-usage", query=UnbilledFilters, reply=UnbilledList)
 def list_unbilled_usage(call: Call) -> object:
     """List customers with usage in the last 90 days that no contract covers."""
-    return {"results": unbilled_usage(now=call.now)}
+    return {"results": unbilled.unbilled_usage(**call.query, now=call.now)}
+
+
+@routes.add("POST", "customers/{customer}/unbilled-usage/dismiss", body=Reason, reply=UnbilledUsageSerializer)
+def dismiss_usage(call: Call, customer: Customer) -> object:
+    """Dismiss the usage that no contract covers.
+
+    It stays stored and unbilled, and leaves the list. New usage is listed again.
+    """
+    return unbilled.dismiss_usage(customer=customer, **call.data, **call.by)
+
+
+@routes.add("DELETE", "customers/{customer}/unbilled-usage/dismiss", status=204)
+def undo_dismissals(call: Call, customer: Customer) -> None:
+    """List the customer's dismissed usage again."""
+    unbilled.undo_dismissals(customer=customer, **call.by)

@@ -5,7 +5,7 @@ from typing import Any
 from django import forms
 
 from customers.events.limits import MAX_FILTERS, MAX_PATH_LENGTH
-from customers.events.meters import filter_values
+from customers.events.meters import NOT, excludes, filter_values
 from customers.models import Resource
 from customers.register import RESOURCE_DETAILS
 from waterline.presentation.forms.fields import Form
@@ -18,6 +18,7 @@ AGGREGATIONS = {
     "gauge": "Gauge: the mean of a level that holds until the next event",
     "unique": "Unique: the values that are new this month",
 }
+_TESTS = {"": "One of these", NOT: "Any value but these"}
 _LABELS = {"aggregation": "A day's usage", "event_property": "Property"}
 _HELP = {
     "code": "Price lists, files and the API call it by this. It cannot be changed.",
@@ -41,16 +42,22 @@ class ResourceForm(Form):
             self.fields[f"filter_{row}"] = forms.CharField(
                 label=f"Filter {row + 1}: property", max_length=MAX_PATH_LENGTH, required=False
             )
+            self.fields[f"test_{row}"] = forms.ChoiceField(
+                label=f"Filter {row + 1}: takes", choices=_TESTS.items(), required=False
+            )
             self.fields[f"values_{row}"] = forms.CharField(
                 label=f"Filter {row + 1}: values", widget=forms.Textarea({"rows": 2}), required=False
             )
         for row, (path, values) in enumerate(self._stored):
             self.initial.update({f"filter_{row}": path, f"values_{row}": "\n".join(filter_values(values))})
+            self.initial[f"test_{row}"] = NOT if excludes(values) else ""
 
     @property
     def filter_rows(self) -> tuple[list[Any], list[Any]]:
         """Those in use and a spare one; and the rest."""
-        rows = [(self[f"filter_{row}"], self[f"values_{row}"]) for row in range(MAX_FILTERS)]
+        rows = [
+            [self[f"{name}_{row}"] for name in ("filter", "test", "values")] for row in range(MAX_FILTERS)
+        ]
         used = [row for row, fields in enumerate(rows) if any(field.value() for field in fields)]
         shown = max(used, default=-1) + 2
         return rows[:shown], rows[shown:]
@@ -59,22 +66,23 @@ class ResourceForm(Form):
         given, filters = self.cleaned_data, {}
         for row in range(MAX_FILTERS):
             path = given.get(f"filter_{row}")
-            values = _lines(given.get(f"values_{row}", ""))
+            values: Any = _lines(given.get(f"values_{row}", ""))
             if row < len(self._stored) and self._is_untouched(row, path, values):
                 # The API can store what these fields cannot hold, such as a value that ends in a space.
                 path, values = self._stored[row]
+                values = values[NOT] if excludes(values) else values
             elif bool(path) != bool(values):
                 self.add_error(
                     f"values_{row}" if path else f"filter_{row}", "A filter needs a property and a value."
                 )
             elif len(values) == 1:
-                values = values[0]  # type: ignore[assignment]
+                values = values[0]
             if path in filters:
                 self.add_error(
                     f"filter_{row}", "This property has a filter already. List all its values there."
                 )
             elif path:
-                filters[path] = values
+                filters[path] = {NOT: values} if given.get(f"test_{row}") else values
         return {name: given[name] for name in self._names if name in given} | {"filters": filters}
 
     def _is_untouched(self, row: int, path: str | None, values: list[str]) -> bool:

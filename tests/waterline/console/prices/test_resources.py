@@ -64,3 +64,16 @@ def test_staff_see_the_events_that_fed_nothing(boss, time_machine):
     assert all(text in page for text in ("model is “&lt;b&gt;tiny”, no region", "1,200", "call-1199"))
     tiles = boss.get(url("index")).context["tiles"]
     assert ("Unmatched events in 7 days", "1,200", unmatched) in tiles
+
+
+def test_an_overlap_is_warned_of_and_mended_by_any_value_but_these(boss):
+    model = {"filter_0": "model", "values_0": "big"}
+    boss.post(url("new_resource"), NEW | model)
+    assert "both rest and big_in" in boss.post(url("new_resource"), NEW | {"code": "rest"}, follow=True).text
+    page = url("edit_resource", Resource.objects.get(code="rest").pk)
+    listed = boss.post(page, NEW | model | {"test_0": "not"}, follow=True).text
+    assert ("model is anything but big" in listed, "billed twice" in listed) == (True, False)
+    assert Resource.objects.get(code="rest").filters == {"model": {"not": "big"}}
+    assert boss.get(page).context["form"]["test_0"].value() == "not"
+    boss.post(page, NEW | model)
+    assert Resource.objects.get(code="rest").filters == {"model": "big"}

@@ -9,6 +9,7 @@ from django.http import HttpResponse, HttpResponseRedirect
 from django.shortcuts import get_object_or_404
 
 from billing.charges.holds import release_hold
+from billing.contracts.renewal import renewal_warnings
 from billing.contracts.terms import change_terms, open_contract
 from billing.models import Contract, Seller
 from billing.words.balance import HEADING
@@ -87,6 +88,7 @@ def new_contract(visit: Visit, pk: int) -> HttpResponse:
         then="onboarding",
         bill=True,
         when=lambda data: data["starts_on"] < today,
+        warn=lambda data: renewal_warnings(customer, data["price_list"], data["starts_on"], now=visit.now),
         template="new_contract",
         no_seller=no_seller,
         lead="List price is charged until you have approved a schedule and the customer has accepted it.",

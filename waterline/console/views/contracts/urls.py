@@ -1,11 +1,13 @@
 from django.urls import path
 
-from waterline.console.views.contracts import changes, charges, corrections, terms
+from waterline.console.views.contracts import changes, charges, corrections, terms, unbilled
 
 urlpatterns = [
     path("customers/<int:pk>/contract/", terms.new_contract, name="new_contract"),
     path("customers/<int:pk>/charges/", charges.charges, name="charges"),
     path("customers/<int:pk>/usage/", corrections.usage, name="correct_usage"),
+    path("customers/<int:pk>/unbilled-usage/dismiss/", unbilled.dismiss, name="dismiss_usage"),
+    path("customers/<int:pk>/unbilled-usage/undo/", unbilled.undo, name="undo_dismissals"),
     path("contracts/<int:pk>/terms/", terms.terms, name="terms"),
     path("contracts/<int:pk>/prices/", changes.prices, name="contract_prices"),
     path("contracts/<int:pk>/end/", changes.end, name="end"),

@@ -12,6 +12,7 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 from django.utils.html import format_html
 
+from billing.contracts.unbilled import unbilled_usage
 from billing.models import Charge
 from customers.common.money import format_money, format_quantity
 from customers.common.options import options
@@ -22,6 +23,7 @@ from customers.models import Customer, Resource
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import link
+from waterline.console.to_mend import days_of
 from waterline.presentation.cells import day
 from waterline.presentation.charges import by_day
 from waterline.presentation.tables import Table
@@ -53,6 +55,9 @@ def usage(visit: Visit, pk: int) -> HttpResponse:
             *visit.button("accounts", "Import a file", "customer_import", pk),
         ],
         customer=customer,
+        dismissed=[
+            (days_of(one), one.reason) for one in unbilled_usage(only=[pk], dismissed=True, now=visit.now)
+        ],
         kept=[(name, query[name]) for name in ("first", "last", "resource") if name in query],
         **usage_context(customer, query, today=today, more_columns=columns),
         **_events(customer, EventsForm(query)),

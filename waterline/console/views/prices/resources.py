@@ -1,12 +1,15 @@
 """What is metered, and the events that fed nothing."""
 
+from functools import partial
 from typing import Any
 
+from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
 from customers.common.options import options
-from customers.events.meters import filter_values
+from customers.events.meters import excludes, filter_values
+from customers.events.overlap import overlap_warnings
 from customers.models import Resource
 from customers.models.events import UnmatchedEvents
 from customers.register import create_resource, update_resource
@@ -30,7 +33,10 @@ def resources(visit: Visit) -> HttpResponse:
         usage = one.get_aggregation_display() + (
             "" if one.aggregation == "count" else f" of {one.event_property}"
         )
-        filters = [f"{path} is {' or '.join(filter_values(values))}" for path, values in one.filters.items()]
+        filters = [
+            f"{path} is {'anything but ' if excludes(values) else ''}{' or '.join(filter_values(values))}"
+            for path, values in one.filters.items()
+        ]
         events = f"{one.fed_by}, where {', and '.join(filters)}" if filters else one.fed_by
         return [name, one.code, one.unit or "—", events, usage]
 
@@ -46,11 +52,12 @@ def resource(visit: Visit, pk: int | None = None) -> HttpResponse:
     one = None if pk is None else get_object_or_404(Resource, pk=pk)
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        if one:
-            update_resource(resource=one, **data, **visit.by)
-        else:
-            create_resource(**data, **visit.by)
-        return visit.redirect("resources", notice="The resource is saved.")
+        save = partial(update_resource, resource=one) if one else create_resource
+        warnings = overlap_warnings(save(**data, **visit.by))
+        level = messages.WARNING if warnings else messages.SUCCESS
+        return visit.redirect(
+            "resources", notice=" ".join(["The resource is saved.", *warnings]), level=level
+        )
 
     form = ResourceForm(visit.posted, one or Resource())
     title = f"Edit {one}" if one else "Add a resource"
