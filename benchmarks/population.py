@@ -10,7 +10,6 @@ from django.db.models import Model, UniqueConstraint
 from django.utils import timezone
 
 from billing.models import Charge, Contract, Invoice, InvoiceLine, Notice, Payment, PriceListVersion, Schedule
-from billing.models.mail import InvoiceMail
 from billing.prices.publish import create_price_list
 from billing.run import bill_customers, due_chunks
 from customers.common.bulk import insert_all, reserve_ids
@@ -98,8 +97,7 @@ def bill_up_to(day: date) -> None:
     _load(_USAGE, day, 0)
     _side_by_side(lambda chunk: bill_customers(customer_ids=chunk, now=then), due_chunks(then))
     Contract.objects.update(grace_hours=24 * (yesterday() - day).days)
-    for queued in (InvoiceMail, Notice):
-        queued.objects.all().delete()
+    Notice.objects.all().delete()
     tidy()
 
 
