@@ -64,6 +64,7 @@ EVENTS = [
     {"event": LAGO | {"properties": {"value": "2"}}},
     {"events": [LAGO]},
 ]
+BANK_TABLES = [text_of(case) for case in BANK_CASES.values() if case["file"].endswith(".csv")]
 USAGE = {"cpu": Decimal(7), "gb": Decimal("0.5")}
 
 
@@ -126,8 +127,7 @@ def _bank_file(random, samples):
 
 
 def bank_tables(random):
-    samples = [text_of(case) for case in BANK_CASES.values() if case["file"].endswith(".csv")]
-    _bank_file(random, [*samples, *(sample.partition("\n")[2] for sample in samples)])
+    _bank_file(random, [*BANK_TABLES, *(sample.partition("\n")[2] for sample in BANK_TABLES)])
 
 
 def camt(random):

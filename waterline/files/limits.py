@@ -9,6 +9,7 @@ WORKBOOK_PART_BYTES = 48 * MIB
 WORKBOOK_CELLS = 50_000_000
 # A bank's file is read within its request, and held in memory. This holds for it gzipped too.
 BANK_BYTES = 5 * MIB
+BANK_CELLS = 1_000_000
 ROW_BYTES = MIB
 ROWS = 3_000_000
 COLUMNS = 1_000

@@ -1,17 +1,21 @@
 """Money that is in the books already, by hand or from another file, is never paid again."""
 
 import json
+from contextlib import suppress
 from datetime import UTC, datetime
+from decimal import Decimal
 from pathlib import Path
+from random import Random
 
 import pytest
 
 from billing.accounts.pay import record_payment
-from billing.accounts.receive import receive_payment
+from billing.accounts.receive import receive_payment, reverse_payment
 from billing.accounts.suggest import suggestions
 from billing.accounts.write_off import write_off
 from billing.models import Invoice, Receipt
 from billing.models.account import Transfer
+from customers.common.errors import Refused
 from tests.billing.accounts.test_bank import api, due, results, take  # noqa: F401
 from tests.factories import DAY, START, by_staff, make_customer
 from tests.waterline.api.world import problem
@@ -94,6 +98,25 @@ def test_a_row_takes_back_as_much_of_a_write_off_as_it_pays(
     assert invoice(2).written_off == given_up
     assert (results(take(api, row)), results(take(api, row))) == (["acme-01"], ["known"])
     assert (invoice(2).paid, invoice(2).written_off, due()[:2]) == (paid, still_given_up, [others, 0])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rows_among_write_offs_and_reversals_count_once(api, seed):
+    """The fixture audits the books at the end."""
+    random, by, rows, cash = Random(seed), by_staff(START + DAY * 30), [], 0
+    for day in range(3, 15):
+        number, amount = random.choice([1, 2]), random.choice([10, 40, 100])
+        with suppress(Refused):
+            write_off(invoice=invoice(number), amount=random.choice([None, 30]), reason="Gone.", **by)
+        rows.append(f"2025-03-{day:02},{amount},USD,{ACME},INV-{number:06} no. {day}")
+        *earlier, new = results(take(api, *rows))
+        assert set(earlier) <= {"known"}
+        cash += amount * (new == "acme-01")
+        if random.random() < 0.6 and (receipt := Receipt.objects.filter(reverses=None, reversal=None).last()):
+            reverse_payment(receipt=receipt, reason="Bounced.", **by)
+            cash -= receipt.amount
+        credit = api.ok("GET", "customers/acme-01/account")["credit"]
+        assert invoice(1).paid + invoice(2).paid + Decimal(credit) == cash
 
 
 def test_an_invoice_or_a_payer_counts_in_any_column_and_notes_stay_with_staff(api):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
-from waterline.files.bank import words
+from waterline.files.bank import signs, words
 from waterline.files.bank.sheet import Sheet, is_day
 from waterline.files.bank.words import NAMES, bare
 from waterline.files.cells import names
@@ -44,13 +44,14 @@ class Finder:
             "date": self._date,
             "amount": self._amount,
             "paid_out": self._paid_out,
-            "direction": self._direction,
             "currency": self._currency,
             "status": lambda: self._free(lambda i: self._share(i, is_status) > 0.5),
         }
         for role in NAMES:
             if role not in chosen:
                 self.places[role] = self._usual(role)
+            if role == "direction" and role not in chosen:  # before "Details" is taken for the reference
+                self.places[role] = self.places[role] or self._direction()[:1]
         for role, find in otherwise.items():
             if role not in chosen and not self.places[role]:
                 self.places[role] = find()[:1]
@@ -114,17 +115,23 @@ class Finder:
             found = [i for i in found if any(self._cells(i))] or found
             if found:
                 return found if len(found) == 1 else []
+        return self._amount_by_values()
+
+    def _amount_by_values(self) -> list[int]:
+        """With no name to go by, it takes signs, marks or a balance to show that a column is not the money out."""
         with_cents = re.compile(r"\d[.,]\d\d?(?!\d)").search
         found = self._free(lambda i: self._is_money(i) and self._share(i, with_cents) > 0.5)
-        found = [
-            i for i in found if not self._says(i, words.BALANCE) and not self._says(i, words.ANOTHER_SUM)
-        ]
-        # With no name to go by, only signs or marks show that the column is not the money out.
-        if len(found) == 1 and all(cells := self._cells(found[0])):
-            signs = {"-" in cell or "(" in cell for cell in cells}
-            if len(signs) == 2 or self.places["direction"] or self._direction():
-                return found
-        return []
+        found = [i for i in found if not (self._says(i, words.BALANCE) or self._says(i, words.ANOTHER_SUM))]
+        if len(found) > 3:
+            return []
+        sums = {i: list(map(self._table.numbers(i).read_if_any, self._cells(i))) for i in found}
+        sure = [i for i in found if any(signs.raises(sums[i], sums[other]) for other in found if other != i)]
+        if len(found) == 1 and None not in sums[found[0]]:
+            both_signs = len({bool(amount and amount < 0) for amount in sums[found[0]]}) == 2
+            sure = found if both_signs or self.places["direction"] else []
+        elif len(found) == 2 and all((a is None) != (b is None) for a, b in zip(*sums.values(), strict=True)):
+            sure = [i for i in found if any(amount and amount > 0 for amount in sums[i])]
+        return sure if len(sure) == 1 else []
 
     def _paid_out(self) -> list[int]:
         if found := [i for i in self._own_money(words.MONEY_OUT) if not self._says(i, words.MONEY_IN)]:

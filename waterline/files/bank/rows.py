@@ -98,7 +98,7 @@ class BankTable:
         if not (places["reference"] or places["payer"] or places["customer"] or self._others):
             raise table.missing("column of references, payers or customers", "reference_column")
         at = places["date"][0]
-        table.expect(at, places["amount"] + places["paid_out"])
+        table.prepare(at, places["amount"] + places["paid_out"])
         self._amounts = table.numbers(places["amount"][0])
         self._paid_out = table.numbers(places["paid_out"][0]) if places["paid_out"] else None
         above = list(chain.from_iterable(table.head.above))
@@ -208,7 +208,7 @@ class BankTable:
 
     def _reason_to_leave(self, cells: list[str], mark: str) -> str:
         status, day = self._cell("status", cells), self._cell("date", cells)
-        if words.NOT_BOOKED.fullmatch(bare(status)):
+        if words.NOT_BOOKED.match(bare(status)):
             return f"the status is {quoted(status)}"
         if day and self._has_no_day_yet(cells):
             return f"the date is {quoted(day)}"
@@ -220,16 +220,17 @@ class BankTable:
         if words.OWN_MONEY.fullmatch(bare(mark)):
             return "money moved between your own balances"
         # With no signs, a kind of transaction such as "Debit" is all that tells.
-        kinds = [cells[index] for index in self._others if len(cells[index]) > 2] if self._unsigned else []
+        texts = (cells[index] for index in self.places["reference"] + self._others)
+        kinds = [text for text in texts if len(text) > 2] if self._unsigned else []
         return GOING_OUT if "out" in map(direction_of, [mark, *kinds]) else ""
 
     def _doubt(self, row: int, cells: list[str], mark: str, paid_out: Decimal | None) -> str:
         status, direction = self._cell("status", cells), mark or self._cell("direction", cells)
         texts = [cells[index] for index in self.places["reference"] + self._others]
-        texts += [*self.table.second_lines.get(row, []), self.table.headings.get(row, "")]
+        texts += self.table.second_lines.get(row, [])
         if status and not words.BOOKED.fullmatch(bare(status)):
             return f"Its status is {quoted(status)}, so it may be pending or have failed."
-        if unbooked := next((text for text in texts if words.NOT_BOOKED.match(bare(text))), ""):
+        if unbooked := self.table.headings.get(row) or next(filter(_says_unbooked, texts), ""):
             return f"The file says {quoted(unbooked)}, so it may be pending or have failed."
         if any(words.RETURN.match(bare(text)) for text in texts):
             return COMING_BACK
@@ -258,8 +259,16 @@ class BankTable:
         ]
         texts = [text for text in [*(cells[index] for index in columns), *second_line] if _is_text(text)]
         parts = [part.strip() for text in texts for part in [text, *re.split(r"[:;/|]|\s\s", text[:1000])]]
-        alone = [] if self._cell("payer", cells) else texts
+        alone = [] if _is_text(self._cell("payer", cells)) else texts
         return tuple(dict.fromkeys([*alone, *(part for part in parts if " " in part)]))
+
+
+def _says_unbooked(text: str) -> bool:
+    """As its whole text, at its start, or in brackets."""
+    wholes = [text, *re.findall(r"[(\[]([^()\[\]]{1,30})[)\]]", text)]
+    return bool(words.PENDING_TEXT.match(bare(text))) or any(
+        words.NOT_BOOKED.fullmatch(bare(t)) for t in wholes
+    )
 
 
 def _currency_in(name: str) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 
+from waterline.files import limits
 from waterline.files.bank import words
 from waterline.files.bank.words import bare
 from waterline.files.cells.dates import is_date, looks_like_date
@@ -33,14 +34,14 @@ def _only_marks(cells: list[str]) -> bool:
 
 
 class Sheet(Table):
-    """Call `expect` before reading the rows."""
+    """Call `prepare` before reading the rows."""
 
     def __init__(self, file: File, options: ReadOptions, expected: Collection[str]) -> None:
         self.has_header = True
         super().__init__(file, options, expected)
         self.second_lines: dict[int, list[str]] = {}  # by the row that they belong to
         self.headings: dict[int, str] = {}  # of rows below a line such as "Pending transactions"
-        self._reported: set[int] = set()
+        self._rows: list[Row] = []
         if not self.has_header:
             self.ragged_is_wrong = False
             self.report.note("The file has no header, so its columns are numbered from 1.")
@@ -66,47 +67,69 @@ class Sheet(Table):
         else:
             super()._leave_out_title(row, cells)
 
-    def expect(self, date: int, money: list[int]) -> None:
-        self._date, self._money = date, money
-        # Some banks write no separators for a row's last empty cells. One short row is a file cut short.
-        lengths = [len(c) for _, c in super().rows() if len(c) > max(date, *money) and is_date(c[date])]
-        self._pads = sum(length < len(self.header) for length in lengths) > 1
-
     def rows(self) -> Iterator[Row]:
         """Without second lines, headings and balances."""
-        width, last, next_line = len(self.header), 0, 0
-        above = [cell for cells in self.head.above[-1:] for cell in cells if cell]
-        heading = above[0] if len(above) == 1 and words.NOT_BOOKED.match(bare(above[0])) else ""
-        lines: dict[int, list[str]] = {}
-        for row, cells in super().rows():
-            full = [*cells, *[""] * (width - len(cells))]
-            for index in self._money:
-                full[index] = "" if full[index] in _NOTHING else full[index]
-            texts, reason = [cell for cell in full if cell], ""
-            dated, has_money = is_date(full[self._date]), any(full[index] for index in self._money)
-            title = bare(texts[0]) if len(texts) == 1 else ""
-            if any(words.BALANCE_ROW.fullmatch(bare(cell)) for cell in texts) and self._states_balance(texts):
-                reason = "a balance"
-            elif dated or has_money:
-                last, next_line = row, row + 1
-                if heading:
-                    self.headings[row] = heading
-                yield row, full if self._pads and dated else full[: len(cells)]
-            elif title and (words.NOT_BOOKED.match(title) or words.BOOKED.match(title)) and cells[0]:
-                heading, reason = texts[0] if words.NOT_BOOKED.match(title) else "", "a heading"
-            elif row == next_line and texts and not full[self._date][:1].isdecimal():
-                lines.setdefault(last, []).extend(texts)
-                self.second_lines[last], next_line = lines[last], row + 1
-            else:
-                yield row, cells
-            if reason and row not in self._reported:  # the rows are gone through more than once
-                self._reported.add(row)
-                self.report.leave_out(row, reason)
+        return iter(self._rows)
 
-    @staticmethod
-    def _states_balance(texts: list[str]) -> bool:
-        """A payer may write "Closing balance" too, but then the row has other words."""
-        return (
-            sum(len(bare(cell)) > 3 and not looks_like_number(cell) and not is_day(cell) for cell in texts)
-            < 2
+    def prepare(self, date: int, money: list[int]) -> None:
+        """Given the columns that make a row a transaction."""
+        lines, width = self._lines(), len(self.header)
+        dated = [row for row, cells in lines if date < len(cells) and is_date(cells[date])]
+        is_dated = set(dated).__contains__
+        # Some banks write no separators for a row's last empty cells. One short row is a file cut short.
+        short = {row for row, cells in lines if is_dated(row) and max(date, *money) < len(cells) < width}
+        # Text at the start of a line is a footnote, unless such lines also stand between transactions.
+        between = (
+            any(dated[0] < row < dated[-1] and not is_dated(row) for row, _ in lines) if dated else False
         )
+        heading, last, next_line = "", 0, 0
+        for cells in self.head.above[-1:]:
+            heading = _heading(cells) or ""
+        self._rows, self.second_lines = [], {}
+        for row, cells in lines:
+            full = [*cells, *[""] * (width - len(cells))]
+            for index in money:
+                full[index] = "" if full[index] in _NOTHING else full[index]
+            if _states_balance(cells):
+                self.report.leave_out(row, "a balance")
+            elif is_dated(row) or any(full[index] for index in money):
+                last, next_line, self.headings[row] = row, row + 1, heading
+                self._rows.append((row, full if len(short) > 1 and row in short else full[: len(cells)]))
+            elif (found := _heading(cells)) is not None and (
+                row != next_line or _names_transactions(cells[0])
+            ):
+                heading = found
+                self.report.leave_out(row, "a heading")
+            elif row == next_line and not full[date][:1].isdecimal() and (between or not cells[0]):
+                self.second_lines.setdefault(last, []).extend(filter(None, full))
+                heading, next_line = found or heading, row + 1  # a lone "Pending" may be either
+            else:
+                self._rows.append((row, cells))
+
+    def _lines(self) -> list[Row]:
+        lines, count = [], 0
+        for row, cells in super().rows():
+            lines.append((row, cells))
+            if (count := count + max(len(cells), len(self.header))) > limits.BANK_CELLS:
+                raise FileError(f"The file has more than {limits.BANK_CELLS:,} cells. Split it by date.")
+        return lines
+
+
+def _heading(cells: list[str]) -> str | None:
+    """The text of a line such as "Pending transactions", "" for one of booked rows, and None for any other."""
+    if any(cells[1:]):
+        return None
+    if words.NOT_BOOKED.match(bare(cells[0])):
+        return cells[0]
+    return "" if words.BOOKED.match(bare(cells[0])) else None
+
+
+def _names_transactions(text: str) -> bool:
+    return bool(words.TRANSACTIONS.search(bare(text)))
+
+
+def _states_balance(cells: list[str]) -> bool:
+    """A payer may write "Closing balance" too, but then the row has other words."""
+    if not any(words.BALANCE_ROW.fullmatch(bare(cell)) for cell in cells if cell[:1].isalpha()):
+        return False
+    return sum(len(bare(cell)) > 3 and not looks_like_number(cell) and not is_day(cell) for cell in cells) < 2

@@ -18,6 +18,22 @@ def lowering(rows: Sequence[Figures], ends: Sequence[date]) -> set[int]:
     return {row for row, _, _ in rows} - raised if lowered else set()
 
 
+def raises(amounts: Sequence[Decimal | None], balances: Sequence[Decimal | None]) -> bool:
+    """Whether one column is added to the other, in either order of rows, and never taken from it."""
+    rows = list(zip(amounts, balances, strict=True))
+
+    def fits(order: Sequence[tuple[Decimal | None, Decimal | None]]) -> bool:
+        steps = [
+            amount == after - before
+            for (_, before), (amount, after) in pairwise(order)
+            if amount and before is not None and after is not None
+        ]
+        # Read backwards, equal sums that went out would fit too.
+        return len({amount for amount, _ in order[1:] if amount}) > 1 and len(steps) > 1 and all(steps)
+
+    return fits(rows) or fits(rows[::-1])
+
+
 def _moves(rows: Sequence[Figures]) -> tuple[int, set[int], set[int]]:
     raised, lowered = set[int](), set[int]()
     for (_, _, before), (row, amount, after) in pairwise(rows):

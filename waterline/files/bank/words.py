@@ -78,11 +78,11 @@ OUT = _any(
     r"|cargo|salida|dare|addebito|uscita"
 )
 OWN_MONEY = _any("neutral|internal")
-_OF = r"(?:(?:umsatz|transaction|payment|transfer|operation|virement|operacion|operazione|movimi?ento) )?"
+_OF = r"(?:(?:umsatz|transaction|payment|transfer|operations?|virement|operacion|operazione|movimi?ent[oi]s?) )?"
 BOOKED = _any(
     _OF
     + r"(?:booked|book|posted|completed?|cleared|settled|paid|received|succeeded|success(?:ful)?|sent|executed"
-    r"|processed|done|(?:un)?reconciled|gebucht|ausgefuhrt|abgeschlossen|comptabilisee?|executee?|effectuee?"
+    r"|processed|done|(?:un)?reconciled|gebuchte?|ausgefuhrt|abgeschlossen|comptabilisee?|executee?|effectuee?"
     r"|terminee?|validee?|geboekt|verwerkt|voltooid|uitgevoerd|contabilizad[oa]|completad[oa]|realizad[oa]"
     r"|ejecutad[oa]|liquidad[oa]|contabilizzat[oa]|eseguit[oa]|completat[oa])"
 )
@@ -95,6 +95,11 @@ NOT_BOOKED = _any(
     r"|in afwachting|gereserveerd|geweigerd|mislukt|geannuleerd|afgewezen|pendiente|en proceso|retenid[oa]"
     r"|rechazad[oa]|cancelad[oa]|anulad[oa]|fallid[oa]|devuelt[oa]|in attesa|in sospeso|in corso|prenotat[oa]"
     r"|non contabilizzat[oa]|da contabilizzare|rifiutat[oa]|annullat[oa]|stornat[oa]|fallit[oa]|respint[oa])"
+)
+# Before other text. A payer may well write "Reserved instances", so these are few.
+PENDING_TEXT = _any("pending|vorgemerkt|failed|declined|en attente|in behandeling|pendiente|in attesa")
+TRANSACTIONS = _any(
+    "transactions|payments|items|umsatze|buchungen|operations|transacties|movimientos|movimenti"
 )
 NO_DAY_YET = _any("offen|open")
 BALANCE_ROW = _any(

@@ -62,6 +62,8 @@ def _counted(text: str) -> Spelled | None:
     if re.fullmatch(r"\d{9,10}(\.\d+)?|\d{10}000|1\d{12}", text):
         moment = datetime.fromtimestamp(int(text[:10].partition(".")[0]), UTC)
         return Spelled({"": moment.date()}, moment.time(), UTC, "Dates are read as Unix times.")
+    if re.fullmatch(r"20\d{12}(\.\d{3})?\[[^\]]+\]", text):  # as OFX writes it, also in a bank's table
+        text = f"{text[:8]}t{text[8:14]}"
     if re.fullmatch(r"20\d{10}", text):
         text = f"{text[:8]}t{text[8:]}00"
     if re.fullmatch(r"\d{8}(t\d{6}z?)?", text):

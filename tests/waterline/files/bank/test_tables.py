@@ -60,6 +60,14 @@ def amounts(credits):
             "14.03.2026;x;5,00 S",
         ],
         ["Zaúčtováno;Zpráva;Částka;Měna", "13.03.2026;INV-1;100,00;EUR", "14.03.2026;x;-5,00;EUR"],
+        ["Details,Date,Memo,Amount (EUR)", "CR,2026-03-13,INV-1,100", "DR,2026-03-14,x,5"],
+        ["CREDIT,20260313120000[0:GMT],INV-1,100.00,EUR", "CHECK,20260314120000[0:GMT],x,-5.00,EUR"],
+        ["13.03.2026;INV-1;;100,00;EUR", "14.03.2026;x;-5,00;;EUR"],
+        [
+            "12/03/2026,x,-7.00,900.00,EUR",
+            "13/03/2026,INV-1,100.00,1000.00,EUR",
+            "14/03/2026,x,-5.00,995.00,EUR",
+        ],
         ["13/03/2026,100.00,EUR,INV-1", "14/03/2026,-5.00,EUR,x"],
         ["Account,Main", "20260313,Credit,100.00,EUR,Deposit,INV-1", "20260314,Debit,5.00,EUR,Withdrawal,x"],
         ["Date,Text,Amount (EUR)", "2026-03-13,Transfer,100", "Sample Birch", "INV-1", "2026-03-14,x,-5"],
@@ -132,6 +140,11 @@ def test_the_order_of_day_and_month_is_settled_above_the_header_or_asked_for():
     assert read("Until 30/04/2026", *lines)[0].day == date(2026, 4, 3)
     with pytest.raises(FileError, match="date_order"):
         read(*lines)
+
+
+def test_a_footnote_is_no_second_line_and_a_payers_words_are_no_status():
+    (credit,) = read("Date,Amount,Text", "2026-03-13,100,Reserved instances", "Thank you for banking with us")
+    assert (credit.reference, credit.doubt) == ("Reserved instances", "")
 
 
 def test_a_row_that_is_cut_short_is_refused():
