@@ -94,6 +94,7 @@ class BankTable:
             for index in indexes:
                 table.use(index, ROLES[role].lower())
         taken = {index for indexes in places.values() for index in indexes}
+        taken |= {index for index, name in enumerate(table.header) if words.BANK_CODE.search(bare(name))}
         self._others = [index for index in range(len(table.header)) if index not in taken]
         if not (places["reference"] or places["payer"] or places["customer"] or self._others):
             raise table.missing("column of references, payers or customers", "reference_column")

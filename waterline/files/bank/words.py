@@ -65,6 +65,7 @@ ANOTHER_SUM = _any(
     r"|foreign|fremd\w*|local|instructed|rate|limit"
 )
 BALANCE = _any(r"\w*balance|bal|\w*saldo|solde|kontostand")
+BANK_CODE = _any("bic|swift")
 KIND = _any(r"\w*type|typ|tipo|\w*art|\w*categor\w*|kategorie|class|code|buchungstext|mutatiesoort")
 
 # Whole cells

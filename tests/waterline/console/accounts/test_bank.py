@@ -26,7 +26,10 @@ def test_a_transfer_is_assigned_from_a_suggestion_or_a_search(boss):
     make_customer("two", name="Sample Birch")
     page = url("assign_transfer", waiting_transfer("Thanks", NOW).pk)
     suggested, found = boss.get(page).text, boss.get(page, {"q": "bir\0"}).text
-    assert ("Choose Stranger &amp; &lt;Sons&gt;" in suggested, "Sample Birch" in suggested) == (True, False)
+    assert ("Assign to Stranger &amp; &lt;Sons&gt;" in suggested, "Sample Birch" in suggested) == (
+        True,
+        False,
+    )
     assert 'name="customer" value="two"' in " ".join(found.split())
     boss.post(f"{page}?q=bir", {"customer": "two"})
     assert Receipt.objects.get().customer.external_id == "two"
