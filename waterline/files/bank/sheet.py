@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from itertools import pairwise
 
 from waterline.files import limits
 from waterline.files.bank import words
@@ -86,7 +87,9 @@ class Sheet(Table):
         for cells in self.head.above[-1:]:
             heading = _heading(cells) or ""
         self._rows, self.second_lines = [], {}
-        for row, cells in lines:
+        for (previous, _), (row, cells) in pairwise([(-1, []), *lines]):
+            # A line that is indented to its column may follow an empty one.
+            follows = (row == next_line and between) if cells[0] else (last and previous + 1 == next_line)
             full = [*cells, *[""] * (width - len(cells))]
             for index in money:
                 full[index] = "" if full[index] in _NOTHING else full[index]
@@ -100,8 +103,8 @@ class Sheet(Table):
             ):
                 heading = found
                 self.report.leave_out(row, "a heading")
-            elif row == next_line and not full[date][:1].isdecimal() and (between or not cells[0]):
-                self.second_lines.setdefault(last, []).extend(filter(None, full))
+            elif follows and not full[date][:1].isdecimal():
+                self.second_lines.setdefault(last, []).extend(filter(bare, full))
                 heading, next_line = found or heading, row + 1  # a lone "Pending" may be either
             else:
                 self._rows.append((row, cells))

@@ -62,6 +62,7 @@ def amounts(credits):
         ["Zaúčtováno;Zpráva;Částka;Měna", "13.03.2026;INV-1;100,00;EUR", "14.03.2026;x;-5,00;EUR"],
         ["Details,Date,Memo,Amount (EUR)", "CR,2026-03-13,INV-1,100", "DR,2026-03-14,x,5"],
         ["CREDIT,20260313120000[0:GMT],INV-1,100.00,EUR", "CHECK,20260314120000[0:GMT],x,-5.00,EUR"],
+        ["Date,Text,Amount (EUR)", "2026-03-13,Transfer,100", "", ",INV-1,", "2026-03-14,x,-5"],
         ["13.03.2026;INV-1;;100,00;EUR", "14.03.2026;x;-5,00;;EUR"],
         [
             "12/03/2026,x,-7.00,900.00,EUR",
