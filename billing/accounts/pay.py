@@ -3,12 +3,14 @@
 from datetime import date, datetime
 from decimal import Decimal
 
-from django.db.models import QuerySet
+from django.db.models import Q
 
+from billing.accounts.checks import check_refund, check_replay, refuse_if_among
+from billing.accounts.receive import receive_payment
 from billing.common.amounts import whole_amount
 from billing.invoices.handling import handling
 from billing.invoices.paying import apply_credit
-from billing.models import Invoice, Payment, Receipt
+from billing.models import Invoice, Payment
 from billing.queues.announce import announce
 from customers.audit_record import record
 from customers.common.errors import Conflict, Refused, check
@@ -22,11 +24,13 @@ def record_payment(
     amount: Number | None = None,
     paid_on: date | None = None,
     reference: str = "",
+    keep_excess: bool = False,
     actor: str,
     now: datetime,
 ) -> Payment:
     """By default, all that is due. A negative amount is a refund, or takes back a mistaken payment.
 
+    With `keep_excess`, more than is due is recorded as one payment on the account, which pays this invoice first.
     A `reference` is a key: the same payment again is a replay, and another amount or day under it is refused.
     """
     with handling(invoice) as invoice:
@@ -42,15 +46,21 @@ def record_payment(
         )
         check(payment)
         check_day(payment.paid_on, now=now, field="paid_on")
-        if reference and (
-            earlier := invoice.payments.filter(reference=reference, from_account=False).first()
-        ):
-            check_replay(earlier, amount=None if amount is None else payment.amount, paid_on=paid_on)
+        if reference and (earlier := _under(reference, invoice, keep_excess)):
+            check_replay(
+                earlier.receipt or earlier, amount=None if amount is None else payment.amount, paid_on=paid_on
+            )
             return earlier
         refuse_if_among(
             invoice.customer.receipts.filter(reverses=None, reversal=None), payment, "on the account"
         )
+        if keep_excess and payment.amount > max(invoice.amount_due, 0):
+            return _through_the_account(payment)
         _check_amount(invoice, payment.amount)
+        if payment.amount < 0:
+            payment.reverses = _mistake(payment)
+            if not payment.reverses:
+                check_refund(invoice.customer, -payment.amount)
         payment.save()
         invoice.paid += payment.amount
         invoice.save(update_fields=["paid"])
@@ -62,33 +72,45 @@ def record_payment(
     return payment
 
 
-def check_replay(earlier: Payment | Receipt, *, amount: Decimal | None, paid_on: date | None) -> None:
-    """A payment under a reference that is taken must be that payment again."""
-    if amount is not None and earlier.amount != amount:
-        raise Conflict(
-            f"The payment {earlier.reference!r} was recorded with another amount.", field="reference"
-        )
-    if paid_on and earlier.paid_on != paid_on:
-        raise Conflict(
-            f"The payment {earlier.reference!r} was recorded as paid on {earlier.paid_on}."
-            " If this is another payment, give it a reference of its own.",
-            field="reference",
-        )
+def _under(reference: str, invoice: Invoice, keep_excess: bool) -> Payment | None:
+    ways = Q(from_account=False)
+    if keep_excess:
+        ways |= Q(receipt__isnull=False, receipt__reversal=None)
+    return invoice.payments.filter(ways, reference=reference).first()
 
 
-def refuse_if_among(
-    recorded: QuerySet[Payment] | QuerySet[Receipt], new: Payment | Receipt, where: str
-) -> None:
-    """One transfer must not count both on an invoice and on the account."""
-    if (
-        new.reference
-        and recorded.filter(reference=new.reference, amount=new.amount, paid_on=new.paid_on).exists()
-    ):
+def _through_the_account(payment: Payment) -> Payment:
+    """Returns the invoice's share, which is 0 where nothing was due."""
+    invoice = payment.invoice
+    standing = invoice.customer.receipts.filter(reverses=None, reversal=None)
+    if payment.reference and standing.filter(reference=payment.reference).exists():
         raise Conflict(
-            f"The payment {new.reference!r} is recorded {where} already."
-            " If this is another payment, give it a reference of its own.",
+            f"The account has a payment {payment.reference!r} already. Give this one a reference of its own.",
             field="reference",
         )
+    receipt = receive_payment(
+        customer=invoice.customer,
+        amount=payment.amount,
+        paid_on=payment.paid_on,
+        reference=payment.reference,
+        invoices=[invoice],
+        actor=payment.created_by,
+        now=payment.created_at,
+    )
+    if share := receipt.payments.filter(invoice=invoice).first():
+        return share
+    payment.amount, payment.from_account, payment.receipt = Decimal(0), True, receipt
+    payment.save()
+    return payment
+
+
+def _mistake(negative: Payment) -> Payment | None:
+    """The payment that it takes back: one of the same amount on its invoice, which is then due again."""
+    invoice = negative.invoice
+    direct = invoice.payments.filter(from_account=False)
+    if invoice.amount_due <= negative.amount or sum(one.amount for one in direct) < -negative.amount:
+        return None
+    return direct.filter(amount=-negative.amount, reversal=None).order_by("id").last()
 
 
 def _check_amount(invoice: Invoice, amount: Decimal) -> None:
@@ -97,7 +119,11 @@ def _check_amount(invoice: Invoice, amount: Decimal) -> None:
     # A payment goes at most as far as what is due, or back as far as nothing paid.
     bounds = (Decimal(0), invoice.amount_due, -invoice.paid)
     if amount > max(bounds):
-        raise Conflict(f"At most {format_money(max(bounds), invoice.currency)} can be paid.", field="amount")
+        raise Conflict(
+            f"At most {format_money(max(bounds), invoice.currency)} can be paid."
+            " To take more, keep the excess as prepaid.",
+            field="amount",
+        )
     if amount < min(bounds):
         raise Conflict(
             f"At most {format_money(-min(bounds), invoice.currency)} can be paid back.", field="amount"

@@ -1,4 +1,4 @@
-"""Granting and reversing promotions. `billing.closing.promotions` uses them up."""
+"""Granting and reversing promotions. `billing.closing.cover` uses them up."""
 
 from datetime import date, datetime
 
@@ -22,7 +22,7 @@ def grant_promotion(
     actor: str,
     now: datetime,
 ) -> Promotion:
-    """It covers days before `expires_on`, and settlements, as they are invoiced. It does not cover extras."""
+    """It pays the list price of days before `expires_on` that are not invoiced yet. It does not cover extras."""
     with locked([customer.pk]):
         promotion = Promotion(
             customer=customer,
@@ -68,6 +68,7 @@ def reverse_promotion(*, promotion: Promotion, reason: str, actor: str, now: dat
         reversal.save()
         rows = list(promotion.forgiveness.all())
         undo(rows, now=now)
-        correct_customers([promotion.customer_id], now, review=[row.contract_id for row in rows])
+        covered = {*promotion.charges.values_list("contract", flat=True), *(row.contract_id for row in rows)}
+        correct_customers([promotion.customer_id], now, review=list(covered))
         record("promotion.reversed", promotion, actor=actor, now=now, reason=reason)
     return reversal

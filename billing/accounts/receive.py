@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from decimal import Decimal
 
-from billing.accounts.pay import check_replay, refuse_if_among
+from billing.accounts.checks import check_refund, check_replay, refuse_if_among
 from billing.common.amounts import whole_amount
 from billing.invoices.paying import Moves, apply_credit, oldest_first, paid_from_account
 from billing.models import Account, Invoice, Payment, Receipt
@@ -82,6 +82,7 @@ def _make_room_for_refund(refund: Receipt, now: datetime) -> None:
     taken = moves.take_refundable(oldest_first(refund.customer.invoices.refundable()), -refund.amount)
     if -refund.amount > (most := taken + _credit_of(refund.customer_id)):
         raise Conflict(f"At most {format_money(most, refund.currency)} can be paid back.", field="amount")
+    check_refund(refund.customer, -refund.amount)
     moves.save()
 
 

@@ -1,17 +1,15 @@
-"""Giving up on what is due. The sum counts as forgiven, so no later correction refunds it."""
+"""Giving up on collecting what is due. Price, revenue and tax stay: see `billing.invoices.bad_debt`."""
 
-from collections.abc import Iterator
 from datetime import datetime
-from decimal import Decimal
 
-from billing.closing.days import correct_customers
 from billing.closing.forgiving import post_offsets_of
 from billing.common.amounts import whole_amount
-from billing.forgiveness.left import Forgivable
 from billing.forgiveness.undo import undo
+from billing.invoices.bad_debt import add_write_off, bears_on
 from billing.invoices.handling import handling
-from billing.invoices.paying import apply_credit
-from billing.models import Forgiveness, Invoice, WriteOff
+from billing.invoices.lines import read_lines
+from billing.invoices.paying import apply_credit, oldest_first
+from billing.models import Invoice, WriteOff
 from customers.audit_record import record
 from customers.common.errors import Conflict, Refused, reason_given
 from customers.common.money import format_money, round_money
@@ -33,6 +31,7 @@ def write_off(
             raise Conflict(
                 f"At most {format_money(invoice.amount_due, invoice.currency)} is due.", field="amount"
             )
+        _check_no_open_credit(invoice)
         # The share is taken of all that is given up so far, so that the parts add up to the invoice's tax.
         before = invoice.credited + invoice.written_off
         tax_before, tax_after = (
@@ -40,58 +39,38 @@ def write_off(
             for given_up in (before, before + gross)
         )
         tax = tax_after - tax_before if invoice.subtotal > 0 else gross
-        written = _add(invoice, amount=gross, tax=tax, reason=reason, created_by=actor, created_at=now)
-        rest = gross - tax
-        correct_customers([invoice.customer_id], now)
-        for document, forgivable, most in _still_billed(invoice, now):
-            forgivable.forgive(
-                part := min(rest, most), document, cause=Forgiveness.Cause.WRITE_OFF, write_off=written
-            )
-            post_offsets_of(invoice, now=now)
-            if not (rest := rest - part):
-                break
-        if rest:
-            left = round_money(gross * (gross - tax - rest) / (gross - tax), invoice.currency)
-            raise Conflict(
-                f"At most {format_money(left, invoice.currency)} of {invoice} is still billed, since a correction has"
-                " lowered it. Set that correction's credit note off first, once it is issued.",
-                field="amount",
-            )
+        written = add_write_off(
+            invoice, amount=gross, tax=tax, reason=reason, created_by=actor, created_at=now
+        )
         record("invoice.written_off", invoice, actor=actor, now=now, amount=gross, reason=reason)
     return written
 
 
-def _still_billed(invoice: Invoice, now: datetime) -> Iterator[tuple[Invoice, Forgivable, Decimal]]:
-    """Its own lines. Then, where a refund for them has paid for a later invoice's, those."""
-    own = Forgivable(invoice, now=now)
-    yield invoice, own, own.left
-    later = invoice.contract.invoices.filter(
-        pk__gt=invoice.pk, stage__in=["issued", "nothing_due"], corrects=None
-    )
-    for other in (
-        later.filter(lines__charge__billed__lt=0).distinct().select_related("contract").order_by("id")
-    ):
-        forgivable = Forgivable(other, now=now)
-        yield other, forgivable, min(forgivable.left, forgivable.refund_for(own))
+def _check_no_open_credit(invoice: Invoice) -> None:
+    notes = read_lines(oldest_first(invoice.contract.invoices.refundable().filter(kind="credit_note")))
+    (billed,) = read_lines([invoice])
+    for note, lines in notes:
+        if sum(line.billed for line in lines if bears_on(line, billed)) < 0:
+            raise Conflict(
+                f"{note} gives back {format_money(-note.amount_due, note.currency)}, and is for days of {invoice}."
+                " Set that credit note off first, and then write off what is still due."
+            )
 
 
 def reverse_write_off(*, write_off: WriteOff, reason: str, actor: str, now: datetime) -> WriteOff:
-    """The sum is due again, as when the customer pays after all."""
+    """What is left of it is due again, as when the customer pays after all."""
     reason = reason_given(reason)
     with handling(write_off.invoice) as invoice:
-        if write_off.reverses_id or WriteOff.objects.filter(reverses=write_off).exists():
-            raise Conflict("This is a reversal, or has been reversed already.")
-        opposite = {"amount": -write_off.amount, "tax": -write_off.tax, "reverses": write_off}
-        reversal = _add(invoice, **opposite, reason=reason, created_by=actor, created_at=now)
-        undo(write_off.forgiveness.all(), restore=True, now=now)
-        post_offsets_of(invoice, now=now)
+        if not (standing := invoice.write_offs.standing().filter(pk=write_off.pk).first()):
+            raise Conflict(
+                "Nothing of this is written off: it is a reversal, has been reversed already, or credit notes"
+                " have taken it back."
+            )
+        opposite = {"amount": -standing.left, "tax": -standing.tax_left, "reverses": write_off}
+        reversal = add_write_off(invoice, **opposite, reason=reason, created_by=actor, created_at=now)
+        if standing.inherited:
+            undo(write_off.forgiveness.all(), restore=True, now=now)
+            post_offsets_of(invoice, now=now)
         apply_credit([invoice.customer_id], now=now)
         record("invoice.write_off_reversed", invoice, actor=actor, now=now, reason=reason)
     return reversal
-
-
-def _add(invoice: Invoice, **fields: object) -> WriteOff:
-    written = WriteOff.objects.create(invoice=invoice, **fields)
-    invoice.written_off += written.amount
-    invoice.save(update_fields=["written_off"])
-    return written

@@ -5,13 +5,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from itertools import chain
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from django.db.models import Sum
 
-from billing.audit.compare import differences
 from billing.audit.records import Records
-from billing.models import Account, Forgiveness, Invoice, Payment, Promotion, Receipt, WriteOff
+from billing.audit.write_offs import check_write_offs
+from billing.models import Account, Invoice, Payment, Promotion, Receipt
+from customers.common.money import format_money
 from customers.models import Customer
 from pricing.exact import ZERO, text
 
@@ -20,15 +21,34 @@ _Found = Iterator[tuple[int, str]]
 _Key = TypeVar("_Key")
 
 
+class _Use(NamedTuple):
+    """Of a promotion."""
+
+    customer_id: int
+    promotion_id: int | None
+    subject: str
+    day: date
+    amount: Decimal
+
+
 def check_accounts(customer_ids: Sequence[int], records: Records) -> _Found:
     """`records` hold all history of these customers."""
     invoices = {invoice.pk: invoice for own in records.invoices.values() for invoice in own}
     owners = {contract.pk: contract.customer_id for contract in records.contracts}
     forgiven = list(chain(*records.forgiven.values()))
+    uses = [
+        _Use(owners[row.contract_id], row.promotion_id, row.subject, row.days[0], row.forgiven)
+        for row in forgiven
+        if row.cause == "promotion"
+    ] + [
+        _Use(owners[line.contract_id], line.promotion_id, line.subject, line.day, -line.list_amount)
+        for line in chain(*records.charges.values())
+        if line.promotion_id
+    ]
     for key, difference in chain(
         _check_credit(customer_ids, invoices),
-        _check_promotions(customer_ids, forgiven, owners),
-        _check_write_offs({key: (owners[one.contract_id], one) for key, one in invoices.items()}, forgiven),
+        _check_promotions(customer_ids, uses),
+        check_write_offs(invoices, forgiven, records),
     ):
         if key in customer_ids:
             yield key, f"{Customer.objects.get(pk=key).external_id}: {difference}"
@@ -47,12 +67,10 @@ def _check_credit(customer_ids: Sequence[int], invoices: Mapping[int, Invoice]) 
             yield key, f"the account's credit is {text(credit)}, but its payments leave {text(held[key])}."
 
 
-def _check_promotions(
-    customer_ids: Sequence[int], forgiven: Sequence[Forgiveness], owners: Mapping[int, int]
-) -> _Found:
+def _check_promotions(customer_ids: Sequence[int], uses: Sequence[_Use]) -> _Found:
     promotions = Promotion.objects.filter(customer__in=customer_ids).in_bulk()
     yield from ((promotion.customer_id, wrong) for promotion, wrong in _wrong_reversals(promotions))
-    covered = _sums((row.promotion_id, row.forgiven) for row in forgiven)
+    covered = _sums((use.promotion_id, use.amount) for use in uses)
     cancelled = {promotion.reverses_id for promotion in promotions.values()}
     for key, promotion in promotions.items():
         if not promotion.reverses_id and not 0 <= covered[key] <= (
@@ -62,13 +80,13 @@ def _check_promotions(
                 promotion.customer_id,
                 f"{promotion}: it has covered {text(covered[key])}, which it does not have.",
             )
-    for row in (row for row in forgiven if row.cause == "promotion"):
-        source, owner = promotions.get(row.promotion_id or 0), owners[row.contract_id]
+    for row in uses:
+        source, owner = promotions.get(row.promotion_id or 0), row.customer_id
         if (
             source is None
             or source.customer_id != owner
             or row.subject == "extras"
-            or any(day >= (source.expires_on or date.max) for day in row.days)
+            or row.day >= (source.expires_on or date.max)
         ):
             yield (
                 owner,
@@ -76,20 +94,36 @@ def _check_promotions(
             )
 
 
-def _check_write_offs(invoices: Mapping[int, tuple[int, Invoice]], forgiven: Sequence[Forgiveness]) -> _Found:
-    write_offs = WriteOff.objects.filter(invoice__in=list(invoices)).in_bulk()
-    yield from ((invoices[written.invoice_id][0], wrong) for written, wrong in _wrong_reversals(write_offs))
-    given_up = _sums((written.invoice_id, written.amount) for written in write_offs.values())
-    for key, (owner, invoice) in invoices.items():
-        yield from ((owner, wrong) for wrong in differences(invoice, written_off=given_up[key]))
-    net = _sums((row.write_off_id, row.removed) for row in forgiven if not row.reinstates_id)
-    for key, written in write_offs.items():
-        if not written.reverses_id and net[key] != written.amount - written.tax:
-            wrong = f"{text(net[key])} of it counts as forgiven, which is not its amount before tax."
-            yield invoices[written.invoice_id][0], f"{written}: {wrong}"
+def check_refunds(customer_ids: Sequence[int], records: Records) -> Iterator[tuple[int, str, bool]]:
+    """No more went out than came in. Each finding says whether an earlier release recorded all of the refunds.
+
+    A payment counts even if it was reversed, since that may have come after the refund.
+    """
+    invoices = {invoice.pk: invoice.customer_id for own in records.invoices.values() for invoice in own}
+    columns = "amount", "reverses", "inherited"
+    direct = Payment.objects.filter(invoice__in=list(invoices), from_account=False).values_list(
+        "invoice", *columns
+    )
+    receipts = Receipt.objects.filter(customer__in=customer_ids).values_list("customer", *columns)
+    held: defaultdict[int, Decimal] = defaultdict(Decimal)
+    ours = set()
+    for rows in ([(invoices[key], *rest) for key, *rest in direct], list(receipts)):
+        for customer, amount, reverses, inherited in rows:
+            held[customer] += ZERO if reverses and amount < 0 else amount
+            if amount < 0 and not reverses and not inherited:
+                ours.add(customer)
+    for key, amount in held.items():
+        if amount < 0:
+            customer = Customer.objects.get(pk=key)
+            yield (
+                key,
+                f"{customer.external_id}: {format_money(-amount, customer.currency)} more was paid back than the"
+                " customer has paid. Ask for it back, and record that or reverse the refund.",
+                key not in ours,
+            )
 
 
-_Reversible = TypeVar("_Reversible", Receipt, Promotion, WriteOff)
+_Reversible = TypeVar("_Reversible", Receipt, Promotion)
 
 
 def _wrong_reversals(rows: Mapping[int, _Reversible]) -> Iterator[tuple[_Reversible, str]]:

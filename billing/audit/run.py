@@ -7,7 +7,7 @@ from functools import cache, partial
 
 from django.db.models import Sum
 
-from billing.audit.accounts import check_accounts
+from billing.audit.accounts import check_accounts, check_refunds
 from billing.audit.charges import check_charges, check_inputs
 from billing.audit.invoices import check_deliveries, check_invoices
 from billing.audit.numbers import check_given, check_numbers
@@ -32,7 +32,7 @@ class Audit:
     charges: int = 0
     invoices: int = 0
     differences: list[str] = field(default_factory=list)
-    # What release 1.0.0 left wrong, by contract id. Staff can mend it, and it does not fail the audit.
+    # What an earlier release left wrong, by contract id. Staff can mend it, and it does not fail the audit.
     warnings: list[tuple[int, str]] = field(default_factory=list)
 
 
@@ -101,6 +101,12 @@ def check_customers(
     if not since:
         for key, difference in check_accounts(ids, records):
             found[key].differences.append(difference)
+        latest = {contract.customer_id: contract.pk for contract in records.contracts}
+        for key, message, inherited in check_refunds(ids, records):
+            if inherited and key in latest:
+                found[key].warnings.append((latest[key], message))
+            else:
+                found[key].differences.append(message)
     yield found, records
 
 
@@ -123,7 +129,10 @@ def _check_contract(contract: Contract, records: Records, found: Audit, *, whole
                     found.warnings.append((key, f"{name}: {message}"))
                 else:
                     differences.append(message)
-            differences += check_promotions(contract, charges, forgiven, monthly)
+            reissued = {invoice.replaces_id for invoice in invoices}
+            void = (one.pk for one in invoices if one.stage == "void" and one.pk not in reissued)
+            voided = {charge for invoice in void for charge in lines[invoice]}
+            differences += check_promotions(contract, charges, forgiven, voided, monthly)
     except _UNREADABLE as error:
         differences.append(f"{contract}: its records cannot be read ({error!r}).")
     found.differences += [f"{name}: {difference}" for difference in differences]

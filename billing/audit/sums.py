@@ -17,7 +17,7 @@ _Key = tuple[str, date]
 
 class _Step(NamedTuple):
     order: tuple[int, int]
-    # A new "day", a "change" of cost, or a sum that was "forgiven".
+    # A new "day", a "change" of cost, a promotion's "cover", or a sum that was "forgiven".
     kind: str
     amount: Decimal
 
@@ -45,7 +45,7 @@ def check_sums(
     found = [
         finding
         for on, (own, forgiven) in by_pool.items()
-        if forgiven or any(charge.kind == "offset" for charge in own)
+        if forgiven or any(charge.against for charge in own)
         for finding in _check_pool(contract, on, own, forgiven)
     ]
     yield from found
@@ -96,6 +96,7 @@ def _check_documents(
     """Each void and credit note is counted as forgiven, for what it says, and nothing else is."""
     removed: defaultdict[tuple[int | None, str], Decimal] = defaultdict(Decimal)
     by_id = {row.pk: row for row in rows}
+    given_back = [charge for charge in charges if charge.promotion_id and charge.withdraws]
     for row in rows:
         removed[row.document_id, row.cause] += row.removed
         undone = by_id.get(row.reinstates_id or 0)
@@ -105,7 +106,9 @@ def _check_documents(
             right = not row.removed
         else:
             # The last of some days is forgiven with the fractions that rounding had not billed yet.
-            right = ZERO <= row.forgiven - max(row.removed, ZERO) < step * len(charges)
+            # A void also forgives what its promotions had covered.
+            most = step * len(charges) + sum(line.amount for line in given_back if line.day in row.days)
+            right = ZERO <= row.forgiven - max(row.removed, ZERO) < most
         if not right:
             yield Finding(f"{row}: it forgives another sum than it took off the bill.")
     reissued = {invoice.replaces_id for invoice in invoices}
@@ -124,7 +127,7 @@ def _check_documents(
 def _check_pool(
     contract: Contract, on: _Key, charges: Sequence[Charge], rows: Sequence[Forgiveness]
 ) -> Iterator[Finding]:
-    priced = [charge for charge in charges if charge.kind != "offset"]
+    priced = [charge for charge in charges if not charge.against]
     removed, undone = sum(row.removed for row in rows), {row.reinstates_id for row in rows}
     standing = [row for row in rows if row.pk not in undone and not row.reinstates_id]
     billed = sum((charge.amount for charge in charges), ZERO) - removed
@@ -158,14 +161,13 @@ def _check_pool(
 
 
 def _owed(charges: Sequence[Charge], rows: Sequence[Forgiveness], *, once_settled: bool) -> Decimal:
-    """Promotions come off their own days first, and other forgiven sums off what is left of all the days."""
+    """Release 1.1.0's promotions come off their own days first, and other forgiven sums off what is left."""
     by_day = defaultdict(list)
     steps: list[_Step] = []
     for charge in charges:
         amount = charge.list_amount if once_settled else charge.amount
-        by_day[charge.day].append(
-            _Step((charge.sequence, 0), "day" if charge.kind == "day" else "change", amount)
-        )
+        kind = "day" if charge.kind == "day" else "cover" if charge.promotion_id else "change"
+        by_day[charge.day].append(_Step((charge.sequence, 0), kind, amount))
     for row in rows:
         forgiven = _Step((row.after_sequence, row.pk), "forgiven", row.forgiven + row.deferred * once_settled)
         (by_day[row.days[0]] if row.cause == "promotion" else steps).append(forgiven)
@@ -187,6 +189,8 @@ def _less_forgiven(steps: Sequence[_Step]) -> Iterator[_Step]:
             )
         else:
             cost += step.amount
+        if step.kind == "cover" and step.amount < 0:
+            kept = max(min(kept, owed + step.amount), ZERO)
         if step.kind == "day":
             kept = max(kept + cost - min(given, max(cost - kept, ZERO)) - owed, ZERO)
         before, owed = owed, cost - min(given, max(cost - kept, ZERO))

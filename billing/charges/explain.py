@@ -100,7 +100,16 @@ def _steps(charge: Charge, earlier: list[Charge], revenue: Decimal | None) -> li
             f"{what}: {charge.description}.",
             _about_balance("No schedule applies to it, and it leaves {} alone."),
         ]
-    if charge.kind == Kind.OFFSET:
+    if charge.promotion_id:
+        steps: list[Step] = [
+            f"A promotion pays {money(-charge.list_amount)} of this day's list price."
+            if charge.list_amount < 0
+            else f"{money(charge.list_amount)} of this day's list price goes back to a promotion."
+            if charge.list_amount
+            else "The day's charge has changed, and a promotion pays part of its list price.",
+            "The share of the list price that a promotion pays is the share of the charge that comes off.",
+        ]
+    elif charge.kind == Kind.OFFSET:
         steps = _offset_steps(charge)
     elif charge.kind == Kind.ADJUSTMENT:
         steps = [*_adjustment_steps(charge, earlier[-1]), *month_steps(charge)]

@@ -1,7 +1,7 @@
 """Pricing a chunk of contracts' days, old and new, with a fixed number of queries. Nothing is saved here."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from typing import NamedTuple
@@ -34,14 +34,20 @@ class _Work(NamedTuple):
 
 
 def price_days(
-    contracts: Sequence[Contract], changes: Mapping[int, Changes], now: datetime, *, new_days: bool
+    contracts: Sequence[Contract],
+    changes: Mapping[int, Changes],
+    now: datetime,
+    *,
+    new_days: bool,
+    day_by_day: Container[int] = (),
 ) -> list[Ledger]:
+    """The contracts in `day_by_day` are charged for one new day at most."""
     lists, reports, works = PriceLists.of(contracts), late_reports(contracts, now) if new_days else {}, []
     for contract in contracts:
         own = changes.get(contract.customer_id, _UNCHANGED)
         old = take_days_to_adjust(contract, own)
         new = _closed_days(contract, reports.get(contract.pk), now) if new_days else []
-        works.append(_Work(contract, own, old, new))
+        works.append(_Work(contract, own, old, new[:1] if contract.pk in day_by_day else new))
     earlier = postings_in_months((work.contract, _needing_their_months(work, lists)) for work in works)
     attach_schedules(posted for work in works if work.old for posted in earlier[work.contract.pk])
     schedules = schedules_from_next_day(contracts)

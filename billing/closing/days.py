@@ -10,6 +10,7 @@ from billing.charges.adjust import Changes
 from billing.charges.holds import billable, held_customers
 from billing.charges.ledger import Ledger
 from billing.charges.price_days import price_days
+from billing.closing.cover import Promotions
 from billing.closing.settle import square_up
 from billing.invoices.drafts import amend_drafts
 from billing.models import Contract
@@ -93,7 +94,11 @@ def _post_all(
     awake = [contract for contract in contracts if not contract.dormant_since]
     reviewed = {contract.pk for contract in contracts if contract.reprice_from or contract.pk in review}
 
-    ledgers = price_days(contracts, changes, now, new_days=new_days)
+    promotions = Promotions(contracts)
+    # A day's limit must see the balance as the promotions of the day before have left it.
+    day_by_day = {contract.pk for contract in contracts if promotions.can_cover(contract, contract.next_day)}
+    ledgers = price_days(contracts, changes, now, new_days=new_days, day_by_day=day_by_day)
+    promotions.post(ledgers, review=reviewed)
     square_up(ledgers, review=reviewed, mend=review if mend else ())
     finished = [
         contract for contract in contracts if contract.charged_to_the_end and not contract.reprice_from

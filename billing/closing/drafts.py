@@ -1,18 +1,21 @@
 """Issuing and discarding drafts."""
 
-from datetime import datetime
+from collections import defaultdict
+from datetime import date, datetime
+from decimal import Decimal
 
 from django.db.models import Min
 
 from billing.closing.days import correct_customers
 from billing.invoices.handling import handling
-from billing.invoices.lines import read_lines, write_lines
+from billing.invoices.lines import Draft, read_lines, write_lines
 from billing.invoices.paying import apply_credit
 from billing.invoices.rates import add_tax
 from billing.invoices.stamp import publish, stamp
 from billing.models import Invoice
 from customers.audit_record import record
 from customers.common.errors import Conflict
+from customers.common.money import format_money
 
 Stage = Invoice.Stage
 
@@ -27,6 +30,7 @@ def issue_invoice(*, invoice: Invoice, actor: str, now: datetime) -> Invoice:
             invoice.refresh_from_db()
         if invoice.stage == Stage.DRAFT:
             drafts = read_lines([invoice])
+            _check_order(drafts[0])
             add_tax(drafts, now=now)
             write_lines(drafts, replace=True)
             stamp([invoice], now=now)
@@ -49,6 +53,28 @@ def discard_draft(*, invoice: Invoice, actor: str, now: datetime) -> None:
         contract.save(update_fields=["invoiced_sequence", "next_invoice_on"])
         record("invoice.discarded", invoice, actor=actor, now=now)
         invoice.delete()
+
+
+def _check_order(draft: Draft) -> None:
+    """Nothing is given back before it was billed."""
+    invoice, lines = draft
+    by_day: defaultdict[tuple[str, date], Decimal] = defaultdict(Decimal)
+    for line in lines:
+        by_day[line.subject, line.day] += line.billed
+    if min(by_day.values(), default=0) >= 0:
+        return
+    earlier = invoice.contract.charges.filter(sequence__lt=lines[0].sequence)
+    waiting = invoice.contract.invoices.filter(stage=Stage.DRAFT, lines__charge__in=earlier)
+    if first := waiting.order_by("lines__charge__sequence").first():
+        raise Conflict(
+            f"This draft gives money back, and an earlier one still waits: {first}, for"
+            f" {format_money(first.total, first.currency)} (invoice {first.pk}). Issue that one first."
+        )
+    if earlier.filter(sequence__gt=invoice.contract.invoiced_sequence, billed__gt=0, lines=None).exists():
+        raise Conflict(
+            "This draft gives money back, and an earlier one was discarded."
+            " Discard this one too, so that the lines of both go on the next invoice."
+        )
 
 
 def _check_draft(invoice: Invoice) -> None:

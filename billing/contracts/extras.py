@@ -8,6 +8,7 @@ from billing.charges.ledger import Ledger
 from billing.closing.days import save_postings
 from billing.common.amounts import whole_amount
 from billing.common.contracts import editing
+from billing.forgiveness.left import Forgivable
 from billing.models import Charge, Contract, Invoice
 from billing.prices.lookup import PriceLists
 from customers.audit_record import record
@@ -34,18 +35,26 @@ def add_extra(*, contract: Contract, description: str, amount: Number, actor: st
 
 
 def withdraw_extra(*, extra: Charge, actor: str, now: datetime) -> Charge:
-    """Until it is on an issued invoice. Returns the posting that cancels it."""
+    """Returns the posting that cancels it. If the extra is invoiced, that goes on the next invoice or credit note."""
     with editing(extra.contract) as contract:
         if extra.kind != Charge.Kind.EXTRA or extra.withdraws:
             raise Conflict("Only an extra can be withdrawn.")
         if contract.charges.filter(sequence__gt=extra.sequence, withdraws=extra.sequence).exists():
             raise Conflict("This extra is withdrawn already.")
         if line := extra.lines.exclude(invoice__stage=Invoice.Stage.DRAFT).order_by("revision").last():
-            raise Conflict(f"This extra is on {line.invoice}. Credit that invoice instead.")
+            _check_still_billed(extra, line.invoice, now)
         about = {"day": extra.day, "description": extra.description, "withdraws": extra.sequence}
         withdrawal = _post(contract, -extra.amount, now, **about)
         record("extra.withdrawn", extra, actor=actor, now=now)
     return withdrawal
+
+
+def _check_still_billed(extra: Charge, invoice: Invoice, now: datetime) -> None:
+    if Forgivable(invoice, now=now).left_of_extras < extra.amount:
+        raise Conflict(
+            f"This extra is on {invoice}, which has been voided or credited for it."
+            " Credit what is left of it instead, if anything is."
+        )
 
 
 def _post(contract: Contract, amount: Decimal, now: datetime, **about: Any) -> Charge:

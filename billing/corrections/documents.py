@@ -7,6 +7,7 @@ from django.db import transaction
 
 from billing.closing.days import correct_customers
 from billing.closing.forgiving import forgiving, post_offsets_of
+from billing.closing.promotions import give_back_for_void
 from billing.forgiveness.credit import credit, left_to_credit
 from billing.forgiveness.left import Forgivable
 from billing.forgiveness.undo import undo
@@ -41,7 +42,8 @@ def void_invoice(
             void_and_reissue(invoice, reason=reason, actor=actor, now=now)
         else:
             with forgiving(invoice, now=now) as forgivable:
-                void(invoice, forgivable, reason=reason, actor=actor, now=now)
+                uncovered = give_back_for_void(invoice, now=now)
+                void(invoice, forgivable, uncovered, reason=reason, actor=actor, now=now)
         restate_tax(invoice.contract, now=now)
         record("invoice.voided", invoice, actor=actor, now=now, reason=reason, reissue=reissue)
         apply_credit([invoice.customer_id], now=now)

@@ -2,8 +2,10 @@
 
 from datetime import datetime
 
+from billing.accounts.checks import money_held
 from billing.closing.days import correct_customers
 from billing.common.contracts import editing
+from billing.invoices.paying import apply_credit
 from billing.invoices.restate import restate_tax
 from billing.models import Contract
 from customers.audit_record import record
@@ -17,6 +19,12 @@ def mend_contract(*, contract: Contract, actor: str, now: datetime) -> Contract:
         correct_customers([contract.customer_id], now, review=[contract.pk], mend=True)
         contract.refresh_from_db()
         if not restate_tax(contract, now=now) and contract.last_sequence == before:
+            if money_held(contract.customer) < 0:
+                raise Conflict(
+                    "No posting can mend this: more was paid back than the customer has paid."
+                    " Ask for it back, and record that on their account."
+                )
             raise Conflict("There is nothing to mend: the contract's books follow the rules.")
+        apply_credit([contract.customer_id], now=now)
         record("contract.mended", contract, actor=actor, now=now)
     return contract

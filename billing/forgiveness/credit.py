@@ -95,7 +95,7 @@ class _Shares:
     def gross_for(self, net: Decimal) -> Decimal:
         """The credit that comes to `net` before tax, or else all that the invoice has room for."""
         invoice = self._invoice
-        most = invoice.total - invoice.credited - invoice.written_off
+        most = invoice.total - invoice.credited
         if min(self._net, net, most) <= 0:
             return ZERO
         step = Decimal(1).scaleb(-decimals(invoice.currency))

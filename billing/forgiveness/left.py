@@ -1,12 +1,13 @@
 """Which days a void or a credit forgives, and how much of an invoice is left to forgive."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import ROUND_UP, Decimal
 from typing import Any
 
-from billing.forgiveness.pools import Pool, pools_of, read_postings
+from billing.forgiveness.pools import Pool, Posted, pools_of, read_postings
 from billing.invoices.lines import Line, read_lines
 from billing.models import Charge, Forgiveness, Invoice, InvoiceLine
 from billing.models.charge import Subject
@@ -22,7 +23,10 @@ class _Part:
     row: Forgiveness
     own: bool
     billed: Decimal
+    # Below 0 where its days paid ahead.
     deferred: Decimal
+    # Its extras that were withdrawn after it was issued.
+    withdrawn: Decimal = ZERO
     # What is still billed here, as far as this invoice has not been credited for it.
     left: Decimal = ZERO
     # What rounding has not billed yet, where `left` is the last of it.
@@ -38,7 +42,7 @@ class Forgivable:
         contract.refresh_from_db(fields=["last_sequence"])
         self._postings = read_postings([contract.pk])[contract.pk]
         self._rows = list(contract.forgiveness.select_related("document").order_by("id"))
-        self._parts = [self._part(*key, lines) for key, lines in _lines_by_days(invoice).items()]
+        self._parts = [self._part(*key, lines) for key, lines in _lines_by_days(invoice, self._postings)]
         pools = pools_of(
             contract, [*self._rows, *(part.row for part in self._parts)], PriceLists.of([contract])
         )
@@ -50,8 +54,8 @@ class Forgivable:
             contract=self._invoice.contract, subject=subject, days=list(days), created_at=self._now
         )
         row.after_sequence = self._invoice.contract.last_sequence
-        priced = [posted for posted in self._postings if posted.kind in Charge.PRICED and posted.day in days]
-        priced = priced if subject == Subject.DAYS else []
+        of_days = (posted for posted in self._postings if posted.subject == subject == Subject.DAYS)
+        priced = [posted for posted in of_days if posted.day in days and not posted.against]
         deferred = sum((posted.list_amount - posted.amount for posted in priced), ZERO)
         deferred -= sum(
             earlier.deferred for earlier in self._rows if priced and set(earlier.days) <= set(days)
@@ -63,7 +67,12 @@ class Forgivable:
             deferred = min(
                 deferred, sum((p.list_amount - p.amount for p in priced if p.sequence in shown), ZERO)
             )
-        return _Part(row, own, sum((line.billed for line in lines), ZERO), max(deferred, ZERO))
+        part = _Part(row, own, sum((line.billed for line in lines), ZERO), deferred)
+        if subject == Subject.EXTRAS:
+            here = {line.sequence for line in lines}
+            gone = (p for p in self._postings if p.withdraws in here and p.sequence not in here)
+            part.withdrawn = -sum((posted.billed for posted in gone), ZERO)
+        return part
 
     def _share_what_is_left(self, pool: Pool) -> None:
         postings = [posted for posted in self._postings if pool.holds(posted)]
@@ -73,13 +82,15 @@ class Forgivable:
             # A line that stands for the exact sum may have been rounded up.
             left = max(printed, exact.quantize(self._step, ROUND_UP)) if pool.parts else printed
             for part in (part for part in self._parts if any(row is part.row for row in own.rows)):
-                part.left = max(min(part.billed - self._taken_off(part.row), left, in_all), ZERO)
+                part.left = max(
+                    min(part.billed - part.withdrawn - self._taken_off(part.row), left, in_all), ZERO
+                )
                 left, printed, in_all = left - part.left, printed - part.left, in_all - part.left
                 if printed <= 0 and (part.own or part.left) and own.days == set(part.row.days):
                     # Nothing else bills these days, so not even a fraction of a cent may be left of them.
                     part.remainder = max(exact - part.left, ZERO)
                     if own.subject == Subject.DAYS:
-                        part.deferred = max(own.owed(postings, "list_amount") - exact, ZERO)
+                        part.deferred = own.owed(postings, "list_amount") - exact
 
     def _taken_off(self, like: Forgiveness) -> Decimal:
         """By this invoice's earlier credits and write-offs."""
@@ -98,32 +109,37 @@ class Forgivable:
         """All that the invoice bills is still billed."""
         return all(part.left >= part.billed for part in self._parts)
 
-    def refund_for(self, other: "Forgivable") -> Decimal:
-        """What this invoice gives back of the other's days."""
-        theirs = [(part.row.subject, part.row.days) for part in other._parts]
-        return -sum((min(p.billed, ZERO) for p in self._parts if (p.row.subject, p.row.days) in theirs), ZERO)
+    @property
+    def left_of_extras(self) -> Decimal:
+        return sum((part.left for part in self._parts if part.row.subject == Subject.EXTRAS), ZERO)
 
-    def void(self, **about: Any) -> None:
-        """Takes every line off the bill, whether or not it is still billed."""
+    def void(self, uncovered: Sequence[Charge] = (), **about: Any) -> None:
+        """Takes every line off the bill, whether or not it is still billed.
+
+        `uncovered` are the postings that have just given its promotions back. Their sums are forgiven too.
+        """
         for part in self._parts:
             part.row.removed, part.row.forgiven = part.billed, max(part.billed, ZERO)
+        for line in uncovered:
+            part = next(p for p in self._parts if p.row.subject == line.subject and line.day in p.row.days)
+            part.row.forgiven += line.amount
+            part.deferred += line.list_amount - line.amount
+            part.row.after_sequence = line.sequence
         self._save(self._invoice, deferred_too=True, **about)
 
-    def forgive(
-        self, amount: Decimal, document: Invoice, *, deferred_too: bool = False, **about: Any
-    ) -> None:
+    def forgive(self, amount: Decimal, document: Invoice, *, deferred_too: bool) -> None:
         """At most `left`, from the invoice's own days first."""
         for part in self._parts:
             part.row.removed = part.row.forgiven = min(amount, part.left)
             amount -= part.row.removed
-        self._save(document, deferred_too=deferred_too, **about)
+        self._save(document, deferred_too=deferred_too)
 
     def _save(self, document: Invoice, *, deferred_too: bool, **about: Any) -> None:
         for part in self._parts:
             for name, value in {"document": document, **about}.items():
                 setattr(part.row, name, value)
             if deferred_too and (part.billed >= 0 or self._invoice.period_start in part.row.days):
-                part.row.deferred = part.deferred
+                part.row.deferred = max(part.deferred, ZERO)
             if deferred_too and part.row.forgiven >= part.left:
                 part.row.forgiven += part.remainder
         Forgiveness.objects.bulk_create(
@@ -156,7 +172,9 @@ class Forgivable:
                 )
 
 
-def _lines_by_days(invoice: Invoice) -> dict[tuple[str, tuple[date, ...]], list[Line]]:
+def _lines_by_days(
+    invoice: Invoice, postings: Sequence[Posted]
+) -> list[tuple[tuple[str, tuple[date, ...]], list[Line]]]:
     """Its own days come first. A correction belongs with the days of the invoice that first billed its day."""
     ((_, lines),) = read_lines([invoice])
     of_days = InvoiceLine.objects.filter(charge__kind=Charge.Kind.DAY)
@@ -171,8 +189,17 @@ def _lines_by_days(invoice: Invoice) -> dict[tuple[str, tuple[date, ...]], list[
     ):
         by_invoice[key].append(day)
     fellows = {day: tuple(sorted(days)) for days in by_invoice.values() for day in days}
+    # The refund of another invoice's extra is a part of its own, so that a void does not lose it.
+    here = {line.sequence for line in lines}
+    foreign = {
+        p.sequence
+        for p in postings
+        if p.subject == Subject.EXTRAS and p.billed < 0 and p.withdraws not in here
+    }
     parts = defaultdict(list)
     for line in sorted(lines, key=lambda line: line.kind != Charge.Kind.DAY):
         days = fellows.get(line.day, (line.day,)) if line.subject == Subject.DAYS else (line.day,)
-        parts[line.subject, () if line.subject == Subject.EXTRAS else days].append(line)
-    return parts
+        parts[line.subject, () if line.subject == Subject.EXTRAS else days, line.sequence in foreign].append(
+            line
+        )
+    return [((subject, days), own) for (subject, days, _), own in parts.items()]

@@ -10,8 +10,8 @@ from datetime import date
 from decimal import ROUND_DOWN, Decimal
 
 from billing.charges.ledger import Ledger
+from billing.forgiveness.old_promotions import give_back_to_promotions
 from billing.forgiveness.pools import Pool, Posted, Postings, key_of
-from billing.forgiveness.undo import SHARED
 from billing.models import Charge, Forgiveness
 from billing.models.charge import Subject
 from customers.common.money import decimals
@@ -32,7 +32,7 @@ def post_offsets(
         postings = sorted((p for key in pool.keys for p in by_key[key]), key=lambda p: p.sequence)
         latest = max(pool.rows, key=lambda row: row.pk, default=None)
         causes = _causes(pool, postings, since=last_stored, step=step)
-        _give_back_to_promotions(pool, postings, ledger)
+        give_back_to_promotions(pool, postings, ledger)
         list_amount, amount = pool.shortfall(postings)
         if pool.inherited(postings) and not mend:
             list_amount, amount = list_amount - amount if settling else ZERO, ZERO
@@ -52,7 +52,7 @@ def _causes(pool: Pool, postings: Postings, *, since: int, step: Decimal) -> dic
     causes: defaultdict[date, Decimal] = defaultdict(Decimal)
     costs: defaultdict[date, Decimal] = defaultdict(Decimal)
     for posted in postings:
-        if posted.kind != Charge.Kind.OFFSET:
+        if not posted.against:
             costs[posted.day] += posted.amount
     for row in pool.rows:
         if row.after_sequence >= since and row.days:
@@ -95,36 +95,6 @@ def _share(total: Decimal, weights: Mapping[date, Decimal], step: Decimal) -> di
 
 def _any_day(pool: Pool, latest: Forgiveness | None, ledger: Ledger) -> date:
     return min(latest.days if latest else pool.days, default=ledger.contract.next_day - DAY)
-
-
-def _give_back_to_promotions(pool: Pool, postings: Postings, ledger: Ledger) -> None:
-    """What a day's lower cost no longer needs, and then what the whole month no longer needs."""
-    days = defaultdict(list)
-    for row in pool.rows:
-        if row.promotion_id:
-            days[row.days[0]].append(row)
-    for day, rows in days.items():
-        _give_back(Pool(pool.subject, {day}, rows).set_off(postings), rows, pool, ledger)
-    if days and pool.parts:
-        spare = pool.owed(postings) - pool.sum_of_parts(postings)
-        _give_back(spare, [row for row in pool.rows if row.promotion_id], pool, ledger)
-
-
-def _give_back(spare: Decimal, covering: list[Forgiveness], pool: Pool, ledger: Ledger) -> None:
-    """To the latest first."""
-    shares = defaultdict(list)
-    for row in sorted(covering, key=lambda row: -row.pk):
-        shares[row.promotion_id, *row.days].append(row)
-    for rows in shares.values():
-        if (back := min(spare, sum((row.forgiven for row in rows), ZERO))) > 0:
-            fields = {name: getattr(rows[0], name) for name in SHARED}
-            given = Forgiveness.objects.create(
-                **fields, forgiven=-back, after_sequence=ledger.contract.last_sequence, created_at=ledger.now
-            )
-            for holder in (pool, *pool.parts):
-                if rows[0] in holder.rows:
-                    holder.rows.append(given)
-            spare -= back
 
 
 def strays(pools: Sequence[Pool], postings: Sequence[Posted]) -> list[Pool]:

@@ -13,6 +13,7 @@ from billing.prices.lookup import PriceLists
 from customers.common.bulk import among
 from customers.days import days_between, month_of
 from pricing.exact import ZERO
+from pricing.forgiven import Debt
 
 Kind = Charge.Kind
 # A subject and a day. All extras are one, with no day.
@@ -30,6 +31,8 @@ class Posted(NamedTuple):
     amount: Decimal
     billed: Decimal
     rules: int
+    promotion_id: int | None = None
+    withdraws: int | None = None
 
     @property
     def subject(self) -> str:
@@ -50,38 +53,6 @@ Postings = Sequence[Posted | Charge]
 
 def key_of(posted: Posted | Charge) -> Key:
     return posted.subject, None if posted.subject == Subject.EXTRAS else posted.day
-
-
-@dataclass
-class _Tally:
-    """What some days cost, less what was forgiven. A correction that lowers them is first set against that.
-
-    So with 990 of 1,000 credited, the customer owes 10 for any cost from 10 to 1,000.
-    """
-
-    cost: Decimal = ZERO
-    forgiven: Decimal = ZERO
-    # What staff left standing when they last forgave, plus new days since. Only a lower cost goes below it.
-    standing: Decimal = ZERO
-
-    @property
-    def owed(self) -> Decimal:
-        return max(self.cost - self.forgiven, min(self.cost, self.standing))
-
-    def add(self, amount: Decimal, *, correction: bool) -> Decimal:
-        """Like `forgive`, it returns the change in what is owed."""
-        before = self.owed
-        self.cost += amount
-        if not correction:
-            self.standing = max(self.standing + self.owed - before, ZERO)
-        return self.owed - before
-
-    def forgive(self, amount: Decimal) -> Decimal:
-        before = self.owed
-        if amount > 0:
-            self.standing = max(before - amount, ZERO)
-        self.forgiven = max(self.forgiven + amount, ZERO)
-        return self.owed - before
 
 
 @dataclass(eq=False)
@@ -113,7 +84,8 @@ class Pool:
         return bool(self.rows) and not corrected and all(row.rules == FIRST_RULES for row in self.rows)
 
     def cost(self, postings: Postings, column: str = "amount") -> Decimal:
-        return sum((getattr(p, column) for p in postings if p.kind != Kind.OFFSET and self.holds(p)), ZERO)
+        """Less what promotions pay."""
+        return sum((getattr(p, column) for p in postings if not p.against and self.holds(p)), ZERO)
 
     def owed(self, postings: Postings, column: str = "amount") -> Decimal:
         """By `amount` it is what is owed now, and by `list_amount` what is owed once the balance is settled."""
@@ -121,24 +93,34 @@ class Pool:
             return max(self.sum_of_parts(postings, column), min(self.cost(postings, column), ZERO))
         undone = {row.reinstates_id for row in self.rows}
         steps: list[tuple[int, int, Posted | Charge | Forgiveness]] = [
-            *((p.sequence, 0, p) for p in postings if p.kind != Kind.OFFSET and self.holds(p)),
+            *((p.sequence, 0, p) for p in postings if not p.against and self.holds(p)),
             *(
                 (r.after_sequence, r.pk, r)
                 for r in self.rows
                 if r.pk and r.pk not in undone and not r.reinstates_id
             ),
         ]
-        # A promotion covers its own day alone, and a void or credit shares what the promotions leave.
-        tally, days = _Tally(), defaultdict[date, _Tally](_Tally)
+        # A promotion of release 1.1.0 forgave its own day alone, and a void or credit shares what that leaves.
+        debt, days = Debt(), defaultdict[date, Debt](Debt)
         for _, _, step in sorted(steps, key=lambda step: step[:2]):
             if not isinstance(step, Forgiveness):
-                day, correction = days[step.day], step.kind != Kind.DAY
-                tally.add(day.add(getattr(step, column), correction=correction), correction=correction)
+                add = (
+                    Debt.charge
+                    if step.kind == Kind.DAY
+                    else Debt.cover
+                    if step.promotion_id
+                    else Debt.correct
+                )
+                add(debt, add(days[step.day], getattr(step, column)))
             elif step.promotion_id:
-                tally.add(days[step.days[0]].forgive(step.forgiven), correction=True)
+                debt.correct(days[step.days[0]].forgive(step.forgiven))
             else:
-                tally.forgive(step.forgiven + (step.deferred if column == "list_amount" else ZERO))
-        return tally.cost - tally.forgiven if self.subject == Subject.EXTRAS else tally.owed
+                debt.forgive(step.forgiven + (step.deferred if column == "list_amount" else ZERO))
+        return debt.cost - debt.forgiven if self.subject == Subject.EXTRAS else debt.owed
+
+    def without(self, rows: Sequence[Forgiveness]) -> "Pool":
+        kept = [row for row in self.rows if row not in rows]
+        return Pool(self.subject, self.days, kept, [part.without(rows) for part in self.parts])
 
     def sum_of_parts(self, postings: Postings, column: str = "amount") -> Decimal:
         less = sum(part.cost(postings, column) - part.owed(postings, column) for part in self.parts)

@@ -1,17 +1,19 @@
 """Voiding an invoice, here or on the platform that it was forwarded to."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 from django.db.models import QuerySet
 
 from billing.forgiveness.credit import credit_again, left_to_credit
 from billing.forgiveness.left import Forgivable
+from billing.invoices.bad_debt import write_off_again
 from billing.invoices.copy import like
 from billing.invoices.lines import Draft, read_lines, write_lines
 from billing.invoices.paying import return_to_account
 from billing.invoices.rates import add_tax
 from billing.invoices.stamp import publish, stamp
-from billing.models import Forgiveness, Invoice
+from billing.models import Charge, Forgiveness, Invoice
 from billing.queues.announce import announce
 from customers.common.bulk import reserve_ids
 from customers.common.errors import Conflict
@@ -31,8 +33,16 @@ def check_voidable(invoice: Invoice) -> None:
         raise Conflict(f"{invoice} is written off. Take the write-off back first.")
 
 
-def void(invoice: Invoice, forgivable: Forgivable, *, reason: str, actor: str, now: datetime) -> None:
-    """Forgive all that the invoice bills."""
+def void(
+    invoice: Invoice,
+    forgivable: Forgivable,
+    uncovered: Sequence[Charge],
+    *,
+    reason: str,
+    actor: str,
+    now: datetime,
+) -> None:
+    """Forgive all that the invoice bills, and what its promotions had covered."""
     if invoice.credited:
         raise Conflict(f"{invoice} has payments or credits. Credit the rest of it instead, or reissue it.")
     _cancel(invoice, reason, actor, now)
@@ -42,7 +52,8 @@ def void(invoice: Invoice, forgivable: Forgivable, *, reason: str, actor: str, n
             f"{invoice} cannot be voided, since a correction or credit has lowered what it bills."
             f" At most {left} of it can still be forgiven: credit that instead."
         )
-    forgivable.void()
+    forgivable.void(uncovered)
+    write_off_again(invoice, actor=actor, now=now)
 
 
 def void_and_reissue(invoice: Invoice, *, reason: str, actor: str, now: datetime) -> Invoice:

@@ -80,7 +80,8 @@ def items_by_tax(invoice: Invoice, records: InvoiceRecords) -> dict[TaxLine, lis
     priced = [charge for charge in charges if charge.kind in Charge.PRICED]
     balances = ""
     if priced:
-        before, after, currency = priced[0].balance_before, priced[-1].balance_after, invoice.currency
+        last = [charge for charge in charges if charge.kind in Charge.PRICED or charge.promotion_id][-1]
+        before, after, currency = priced[0].balance_before, last.balance_after, invoice.currency
         balances = f"Before: {balance_text(before, currency)}. After: {balance_text(after, currency)}."
     items = {tax: _items_for(invoice, groups[tax], balances, records) for tax in taxes.values()}
     for tax, own in items.items():

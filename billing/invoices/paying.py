@@ -50,10 +50,10 @@ class Moves:
         for invoice in invoices:
             amount -= self.add(invoice, min(invoice.amount_due, amount))
 
-    def save(self) -> None:
+    def save(self, *, announced: bool = True) -> None:
         insert_all(self._payments)
         update_all(list({payment.invoice for payment in self._payments}), ("paid",))
-        paid = [p.invoice for p in self._payments if p.amount > 0 and not p.invoice.amount_due]
+        paid = [p.invoice for p in self._payments if announced and p.amount > 0 and not p.invoice.amount_due]
         announce("invoice.paid", paid, now=self._now)
 
 

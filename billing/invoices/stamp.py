@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
+from billing.invoices.bad_debt import take_back_write_offs
 from billing.invoices.numbers import give_numbers
 from billing.models import Invoice, Seller
 from billing.models.contract import WATERLINE
@@ -48,7 +49,8 @@ def stamp(invoices: Sequence[Invoice], *, now: datetime) -> None:
 
 
 def publish(invoices: Sequence[Invoice], *, now: datetime) -> None:
-    """Queue all that follows from an issue, in its transaction."""
+    """Do or queue all that follows from an issue, in its transaction."""
+    take_back_write_offs(invoices, now=now)
     issued = [invoice for invoice in invoices if invoice.stage == Stage.ISSUED]
     queue_mail(issued, now=now)
     forward([invoice for invoice in invoices if invoice.stage == Stage.FORWARDED], now=now)

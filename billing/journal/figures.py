@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from django.db.models import Q, Sum
 
+from billing.closing.cover import with_what_is_left
 from billing.journal.entries import FORWARDED, OPEN, PAID, Closed, rows_of
 from billing.models import Promotion
 from billing.models.invoice import TaxLine
@@ -157,12 +158,10 @@ def _add_promotions(found: _ByCurrency, on: date, midnight: datetime) -> None:
         Q(reversal=None) | Q(reversal__created_at__gte=midnight),
         reverses=None,
         created_at__lt=midnight,
-    ).values_list("customer__currency")
-    for currency, granted in live.annotate(sum=Sum("amount")):
-        found[currency].promotions += granted
-    used = Sum("forgiveness__forgiven", filter=Q(forgiveness__created_at__lt=midnight), default=ZERO)
-    for currency, covered in live.annotate(sum=used):
-        found[currency].promotions -= round_money(covered, currency)
+    )
+    by_currency = with_what_is_left(live, Q(created_at__lt=midnight)).values_list("customer__currency")
+    for currency, left in by_currency.annotate(sum=Sum("left")):
+        found[currency].promotions = round_money(left, currency)
 
 
 def _add_balances(found: _ByCurrency, midnight: datetime) -> None:

@@ -1,15 +1,24 @@
 """What a customer has paid, been promised or been let off, beyond any one invoice's own payments."""
 
+from typing import Any
+
 from django.contrib.postgres.indexes import GinIndex
 from django.db import models
-from django.db.models import Q
+from django.db.models import F, Q, Sum
 
-from billing.models.credit import moves_credit
+from billing.models.credit import inherited_field, moves_credit, refund_came_in
 from billing.models.invoice import Invoice
 from customers.days import validate_day
 from customers.models import Customer
 from customers.models.rules import append_only, money_field
 from customers.models.words import words_of
+
+_A_REFUND = """
+    NOT EXISTS (
+        SELECT FROM waterline_billing_receipt
+        WHERE id = NEW.reverses_id AND customer_id = NEW.customer_id AND amount = -NEW.amount
+    )
+"""
 
 
 class Account(models.Model):
@@ -38,6 +47,7 @@ class Receipt(models.Model):
     # The mistaken receipt that this one cancels, and why.
     reverses = models.OneToOneField("self", models.PROTECT, null=True, blank=True, related_name="reversal")
     reason = models.TextField(blank=True)
+    inherited = inherited_field()
     created_by = models.TextField()
     created_at = models.DateTimeField()
 
@@ -48,6 +58,7 @@ class Receipt(models.Model):
         indexes = [GinIndex(words_of("reference"), name="waterline_receipt_words")]
         triggers = [
             append_only("receipt_is_final", "A payment"),
+            refund_came_in("receipt_came_in", customer="NEW.customer_id", when=_A_REFUND),
             moves_credit("receipt_moves_credit", customer="NEW.customer_id", by="NEW.amount"),
         ]
 
@@ -57,7 +68,7 @@ class Receipt(models.Model):
 
 
 class Promotion(models.Model):
-    """A sum that covers charges, before tax, and is never paid out. What it has covered is its forgiveness."""
+    """A sum that pays list price, before tax, and is never paid out. Its `charges` say what it has covered."""
 
     customer = models.ForeignKey(Customer, models.PROTECT, related_name="promotions")
     amount = money_field()
@@ -76,6 +87,16 @@ class Promotion(models.Model):
         return f"Promotion: {self.reason}"
 
 
+class WriteOffQuerySet(models.QuerySet["WriteOff"]):
+    def standing(self) -> models.QuerySet[Any]:
+        """Those of which something is still written off. That is `left`, and its tax `tax_left`."""
+        sums = {
+            "left": F("amount") + Sum("taken_back__amount", default=0),
+            "tax_left": F("tax") + Sum("taken_back__tax", default=0),
+        }
+        return self.filter(amount__gt=0, reversal=None).annotate(**sums).filter(left__gt=0)
+
+
 class WriteOff(models.Model):
     """A part of an invoice, tax included, that will not be collected. Negative where that is taken back."""
 
@@ -84,9 +105,17 @@ class WriteOff(models.Model):
     # The part of `amount` that is tax.
     tax = money_field()
     reason = models.TextField()
+    # The write-off of which staff cancel all that is left.
     reverses = models.OneToOneField("self", models.PROTECT, null=True, blank=True, related_name="reversal")
+    # Or the one of which a part is taken back, and the document that gave the customer that sum.
+    lowers = models.ForeignKey("self", models.PROTECT, null=True, blank=True, related_name="taken_back")
+    document = models.ForeignKey(Invoice, models.PROTECT, null=True, blank=True, related_name="+")
+    # Such a one counts as forgiven, so nothing but a reversal takes it back.
+    inherited = inherited_field()
     created_by = models.TextField()
     created_at = models.DateTimeField()
+
+    objects = WriteOffQuerySet.as_manager()
 
     class Meta:
         triggers = [append_only("write_off_is_final", "A write-off")]

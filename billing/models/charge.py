@@ -24,6 +24,13 @@ _OUTSIDE_ITS_CONTRACT = """
         WHERE id = NEW.contract_id AND customer_id = NEW.customer_id AND daterange(starts_on, ends_on) @> NEW.day
     )
 """
+_BEYOND_ITS_PROMOTION = """
+    (CASE WHEN NEW.promotion_id IS NOT NULL AND NEW.list_amount < 0 THEN
+        (SELECT amount FROM waterline_billing_promotion WHERE id = NEW.promotion_id FOR NO KEY UPDATE) + NEW.list_amount
+        + (SELECT coalesce(sum(list_amount), 0) FROM waterline_billing_charge WHERE promotion_id = NEW.promotion_id)
+        < (SELECT coalesce(sum(forgiven), 0) FROM waterline_billing_forgiveness WHERE promotion_id = NEW.promotion_id)
+    END)
+"""
 
 
 class DayInputs(NamedTuple):
@@ -57,7 +64,8 @@ class Charge(models.Model):
         ADJUSTMENT = "adjustment"
         SETTLEMENT = "settlement"
         EXTRA = "extra"
-        # Keeps the books true to what was forgiven: see `billing.forgiveness`.
+        # With `against`, it keeps the books true to what was forgiven: see `billing.forgiveness`.
+        # With `promotion`, it is what that pays of a day: see `billing.closing.cover`.
         OFFSET = "offset"
 
     # The kinds that price a day from its inputs.
@@ -91,10 +99,13 @@ class Charge(models.Model):
     estimate = models.BooleanField(default=False)
     # On an extra, and on an offset for a promotion.
     description = models.CharField(max_length=500, blank=True)
-    # On the withdrawal of an extra: that extra's sequence.
+    # On the withdrawal of an extra, or of a promotion's line by a void: the sequence of that.
     withdraws = models.PositiveIntegerField(null=True)
     # On an offset.
     against = models.CharField(max_length=12, choices=Subject.choices, blank=True)
+    promotion = models.ForeignKey(
+        "Promotion", models.PROTECT, null=True, related_name="charges", db_index=False
+    )
 
     list_amount = exact_field()
     scheduled = exact_field()
@@ -105,7 +116,12 @@ class Charge(models.Model):
     billed = money_field()
 
     class Meta:
-        indexes = [models.Index(fields=["customer", "day"], name="waterline_charge_by_day")]
+        indexes = [
+            models.Index(fields=["customer", "day"], name="waterline_charge_by_day"),
+            models.Index(
+                fields=["promotion"], condition=Q(promotion__isnull=False), name="waterline_charge_covers"
+            ),
+        ]
         constraints = [
             models.UniqueConstraint(
                 fields=["contract", "day"], condition=Q(kind="day"), name="waterline_one_charge_a_day"
@@ -120,6 +136,12 @@ class Charge(models.Model):
                 pgtrigger.Insert,
                 "A contract charges only its own days.",
                 when=_OUTSIDE_ITS_CONTRACT,
+            ),
+            refuse(
+                "promotion_pays",
+                pgtrigger.Insert,
+                "A promotion never covers more than its amount.",
+                when=_BEYOND_ITS_PROMOTION,
             ),
         ]
 

@@ -20,6 +20,7 @@ class Forgiveness(models.Model):
 
     class Cause(models.TextChoices):
         DOCUMENT = "document", "A void or a credit note"
+        # Only release 1.1.0 stored these two.
         WRITE_OFF = "write_off"
         PROMOTION = "promotion"
         PLATFORM = "platform", "A void on the platform that it was forwarded to"

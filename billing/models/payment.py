@@ -3,7 +3,7 @@ from django.contrib.postgres.indexes import GinIndex
 from django.db import models
 from django.db.models import Q
 
-from billing.models.credit import moves_credit
+from billing.models.credit import inherited_field, moves_credit, refund_came_in
 from billing.models.invoice import Invoice
 from customers.models.rules import append_only, money_field, refuse
 from customers.models.words import words_of
@@ -19,6 +19,14 @@ _BEYOND_ITS_INVOICE = """
     ) payments)
 """
 
+_ITS_CUSTOMER = "(SELECT customer_id FROM waterline_billing_invoice WHERE id = NEW.invoice_id)"
+_A_REFUND = """
+    NOT NEW.from_account AND NOT EXISTS (
+        SELECT FROM waterline_billing_payment
+        WHERE id = NEW.reverses_id AND invoice_id = NEW.invoice_id AND amount = -NEW.amount AND NOT from_account
+    )
+"""
+
 
 class Payment(models.Model):
     """Money received for an invoice, or, when negative, paid back."""
@@ -31,6 +39,9 @@ class Payment(models.Model):
     from_account = models.BooleanField(default=False)
     # The receipt that it was applied from as that arrived.
     receipt = models.ForeignKey("Receipt", models.PROTECT, null=True, blank=True, related_name="payments")
+    # The mistaken payment that this one takes back. It is then no refund.
+    reverses = models.OneToOneField("self", models.PROTECT, null=True, blank=True, related_name="reversal")
+    inherited = inherited_field()
     created_by = models.TextField()
     created_at = models.DateTimeField()
 
@@ -46,9 +57,10 @@ class Payment(models.Model):
                 "A payment never goes beyond its invoice.",
                 when=_BEYOND_ITS_INVOICE,
             ),
+            refund_came_in("payment_came_in", customer=_ITS_CUSTOMER, when=_A_REFUND),
             moves_credit(
                 "payment_moves_credit",
-                customer="(SELECT customer_id FROM waterline_billing_invoice WHERE id = NEW.invoice_id)",
+                customer=_ITS_CUSTOMER,
                 by="-NEW.amount",
                 when="NEW.from_account",
             ),

@@ -11,7 +11,7 @@ from django.utils.html import format_html
 from django.utils.http import content_disposition_header
 
 from billing.accounts.summary import account_of
-from billing.closing.promotions import with_what_is_left
+from billing.closing.cover import with_what_is_left
 from billing.documents.statement import closing_words, render_statement, statement_name
 from billing.journal.statement import Entry, Statement, statement_of
 from customers.common.money import format_money

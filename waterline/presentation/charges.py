@@ -15,6 +15,8 @@ def is_cancelled(charge: Charge) -> bool:
 def charge_kind(charge: Charge) -> str:
     if is_cancelled(charge):
         return "Day cancelled"
+    if charge.promotion_id:
+        return "Promotion" if min(charge.list_amount, charge.amount) < 0 else "Back to a promotion"
     if charge.withdraws:
         return "Extra withdrawn"
     if charge.kind == Charge.Kind.OFFSET:

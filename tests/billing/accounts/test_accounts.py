@@ -7,7 +7,7 @@ from django.db import IntegrityError, connection, transaction
 
 from billing.audit.run import audit
 from billing.corrections.documents import void_on_platform
-from billing.models import Forgiveness, Invoice, Payment, Receipt
+from billing.models import Charge, Invoice, Payment, Receipt
 from tests.billing.office import day
 from tests.billing.outgoing.outbox.fakes import Stripe
 from tests.factories import by_staff
@@ -139,19 +139,19 @@ def test_a_mistaken_promotion_is_reversed_and_what_it_covered_is_billed(office):
     assert (office.billed_tomorrow(), account(office)) == (50, (50, 0))
 
 
-def test_what_is_written_off_is_not_refunded_by_a_correction_until_it_is_taken_back(office):
+def test_what_a_correction_leaves_of_a_write_off_is_due_again_when_that_is_taken_back(office):
     office.api.ok("PATCH", "customers/sample", {"tax_rate": "10"})
     office.open()
     invoice = office.use(1000)
     written = office.do(f"{invoice}/write-offs")
     assert (written["tax"], office.api.ok("GET", invoice)["status"]) == ("100.00", "written_off")
-    assert "At most $0.00" in office.refusal("POST", f"{invoice}/credit")
     office.mend(1, 10)
     office.wait()
     assert account(office) == (0, 0)
-    office.do(f"write-offs/{written['id']}/reverse")
+    assert office.do(f"write-offs/{written['id']}/reverse")["amount"] == "-11.00"
+    assert "reversed already" in office.refusal("POST", f"write-offs/{written['id']}/reverse")
     office.wait()
-    assert dues() == [1100, -1089]
+    assert dues() == [11, 0]
 
 
 def test_a_write_off_waits_for_a_credit_note_of_the_same_days_to_be_set_off(office):
@@ -159,7 +159,7 @@ def test_a_write_off_waits_for_a_credit_note_of_the_same_days_to_be_set_off(offi
     invoice = office.use(1000)
     office.mend(1, 10)
     office.wait()
-    assert "At most $10.00" in office.refusal("POST", f"{invoice}/write-offs")
+    assert "Set that credit note off first" in office.refusal("POST", f"{invoice}/write-offs")
     office.do("customers/sample/account/set-off")
     assert office.do(f"{invoice}/write-offs")["amount"] == "10.00"
 
@@ -204,18 +204,18 @@ def test_postgres_applies_no_more_than_there_is(office):
     office.open()
     office.do(CREDITS, amount="10")
     office.use(110)
-    invoice, covered = Invoice.objects.get(), Forgiveness.objects.get()
+    invoice, covered = Invoice.objects.get(), Charge.objects.get(kind="offset")
     payment = {
         "invoice": invoice,
         "paid_on": office.today,
         "created_by": "staff",
         "created_at": invoice.created_at,
     }
-    covered.pk = None
+    covered.pk, covered.sequence = None, 3
     for write, rule in [
         (lambda: Payment.objects.create(amount=1, from_account=True, **payment), "waterline_credit_is_there"),
         (lambda: Payment.objects.create(amount=101, **payment), "payment_fits"),
-        (covered.save, "promotion_is_there"),
+        (covered.save, "promotion_pays"),
         (lambda: office.do(PAYMENTS, amount="5") and Receipt.objects.update(amount=6), "receipt_is_final"),
     ]:
         with pytest.raises(IntegrityError) as refusal, transaction.atomic():

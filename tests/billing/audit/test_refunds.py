@@ -66,7 +66,7 @@ def test_a_corrected_day_that_gives_nothing_back_to_its_promotion(monkeypatch):
         use(covered_day(), START, 10)
         bill_through(START + DAY)
 
-    fault = "billing.forgiveness.offsets._give_back_to_promotions", lambda *_: None
+    fault = "pricing.promotion.Day.give_back", lambda *_: 0
     found = found_only_with(fault, story, monkeypatch)
     assert "promotions cover" in found
     assert all(part in found for part in ("30.00", "of 2025-03-01, which is more than its cost", "10.00"))

@@ -223,8 +223,8 @@ def test_an_extra_is_a_plain_sum(office):
     extra = office.do(f"{office.contract}/extras", description="Set-up", amount="50")
     invoice = office.use(80)
     assert (office.billed(), office.balance()) == (70, 60)
-    assert "Credit that invoice" in office.refusal("POST", f"charges/{extra['id']}/withdraw")
     office.do(f"{invoice}/void")
+    assert "voided or credited" in office.refusal("POST", f"charges/{extra['id']}/withdraw")
     office.end()
     assert office.billed() == 0
 

@@ -70,15 +70,16 @@ def test_the_offsets_of_a_month_carry_the_tax_rates_of_the_voided_days(office, v
     assert office.billed_tomorrow("total") == 0
 
 
-def test_what_is_written_off_of_an_invoice_of_mixed_lines_cannot_be_credited_too(office):
+def test_a_credit_of_an_invoice_of_mixed_lines_takes_its_write_off_back(office):
     office.open()
     office.use(1000)
     office.set(1, 10)
     mixed = office.use(1000)
     office.do(f"{mixed}/write-offs", amount="4")
-    assert "At most $6.00" in office.refusal("POST", f"{mixed}/credit", amount="10")
-    office.do(f"{mixed}/credit")
+    assert "At most $10.00" in office.refusal("POST", f"{mixed}/credit", amount="11")
+    assert office.do(f"{mixed}/credit")["total"] == "-10.00"
     assert account(office, "due", "refundable") == [1000, 0]
+    assert not Invoice.objects.exclude(written_off=0).exists()
 
 
 def two_rates(office):
@@ -97,10 +98,11 @@ def test_what_is_reinstated_carries_both_rates_of_its_invoice(office, action, bo
 
 
 @pytest.mark.parametrize("action", ["credit", "write-offs"])
-def test_no_tax_is_left_of_a_half_forgiven_invoice_whose_days_are_taken_back(office, action):
+def test_no_tax_is_left_of_an_invoice_half_given_up_whose_days_are_taken_back(office, action):
     office.do(f"{two_rates(office)}/{action}", amount="110")
     office.do(f"{office.contract}/end", ends_on=day(1), backdate=True)
     assert account(office, "due", "refundable") == [110, 110]
+    assert office.billed("tax") == 0
 
 
 def test_a_later_settlement_can_be_voided_whatever_an_earlier_one_refunded(office):

@@ -87,7 +87,8 @@ def test_a_past_month_is_the_same_whatever_staff_do_and_whenever_it_is_closed(of
         ["Tax (10%)", "10", "600.00", "60.00"],
         ["Tax (20%)", "20", "300.00", "60.00"],
     ]
-    april = {"opening": 490, "credited": 11, "voided": 220, "paid": 40, "written_off": 110, "receivable": 109}
+    # The credit note of 11 has taken back as much of the write-off.
+    april = {"opening": 490, "credited": 11, "voided": 220, "paid": 40, "written_off": 99, "receivable": 120}
     assert april.items() <= sums(office, "2025-04").items()
     late = rows_of(text_of(office.api("GET", "exports/payments.csv?since=2025-04-01")))[0]
     assert (late["date"], late["paid_on"]) == ("2025-04-01", "2025-03-30")

@@ -2,14 +2,15 @@
 
 from collections import defaultdict
 from fractions import Fraction
+from operator import itemgetter
 
 from django.apps import apps
 from django.db import connection
 
-from billing.models import Charge, Contract, Forgiveness, Invoice, InvoiceLine, Schedule
+from billing.models import Charge, Contract, Invoice, InvoiceLine, Schedule
 from tests.billing.simulation.list_prices import scheduled_price
 from tests.billing.simulation.model import half_up
-from tests.billing.simulation.rules import Gift, Line
+from tests.billing.simulation.rules import Line
 
 CENT, DUST = Fraction(1, 100), Fraction(1, 10**8)
 AMOUNTS = ("list_amount", "scheduled", "amount", "billed", "balance_after", "limit")
@@ -39,23 +40,31 @@ def subject(kind, day):
     return {"days": day, "settlements": (kind, day), "extras": kind}[kind]
 
 
+def as_line(charge):
+    on = charge["against"] or {"settlement": "settlements", "extra": "extras"}.get(charge["kind"], "days")
+    listed = charge["amount"] if charge["against"] else charge["list_amount"]  # an offset defers nothing
+    own = charge["kind"] == "day"
+    return Line(
+        subject(on, charge["day"]),
+        own,
+        listed,
+        *itemgetter("amount", "promotion_id", "sequence", "withdraws")(charge),
+    )
+
+
 class Books:
     def __init__(self):
         self.charges, self.schedules = {}, {None: None}
         # The simulation's own notes: the promotions that stand, and what left the bill with no document.
-        self.promotions, self.last_cover, self.written_off, self.void_on_platform = {}, 0, {}, set()
+        self.promotions, self.void_on_platform = {}, set()
 
-    def read(self, accounts, *, promotions=True):
+    def read(self, accounts):
         """Read what is stored, and tell the model what the rules leave open: what the limit did, which days share an
         invoice, when an account fell dormant, and which days a promotion covered.
         """
         new = Charge.objects.filter(pk__gt=max(self.charges, default=0))
-        events = [(c["sequence"], 0, self.note_charge, c) for c in exact(new.values(), *AMOUNTS)]
-        if self.promotions and promotions:
-            new = Forgiveness.objects.filter(promotion__in=self.promotions, pk__gt=self.last_cover)
-            events += [(row.after_sequence, row.pk, self.note_cover, row) for row in new]
-        for *_, note, row in sorted(events, key=lambda event: event[:2]):
-            note(row, accounts)
+        for charge in exact(new.order_by("id").values(), *AMOUNTS):
+            self.note_charge(charge, accounts)
         self.contracts = Contract.objects.in_bulk()
         for key, contract in self.contracts.items():
             account = accounts[key]
@@ -88,31 +97,17 @@ class Books:
             account.history.append(
                 Line(day, charge["kind"] == "day", charge["list_amount"], charge["amount"])
             )
+        elif charge["promotion_id"]:
+            account, line = accounts[charge["contract_id"]], as_line(charge)
+            account.covers_of.setdefault(line.on, []).append(line)
+            account.history.append(line)
         elif charge["kind"] == "settlement":
             accounts[charge["contract_id"]].settled_on.add(charge["day"])
         if (key := charge["schedule_id"]) not in self.schedules:
             self.schedules[key] = Schedule.objects.get(pk=key).parameters
 
-    def note_cover(self, row, accounts):
-        account, self.last_cover = accounts[row.contract_id], max(self.last_cover, row.pk)
-        on = frozenset(subject(row.subject, day) for day in row.days)
-        settled = [
-            charge
-            for charge in self.charges.values()
-            if (charge["contract_id"], charge["kind"]) == (row.contract_id, "settlement")
-            and charge["day"] in row.days
-        ]
-        gift = Gift(None, on, Fraction(row.forgiven), 0, sum(charge["amount"] for charge in settled))
-        account.give(("promotion", row.promotion_id), [gift])
-
     def printed(self, invoice):
-        lines = []
-        for line in self.lines[invoice]:
-            on = line["against"] or {"settlement": "settlements", "extra": "extras"}.get(line["kind"], "days")
-            on = subject(on, line["day"])
-            listed = line["amount"] if line["kind"] == "offset" else line["list_amount"]  # it defers nothing
-            lines.append(Line(on, line["kind"] == "day", listed, line["amount"]))
-        return lines
+        return [as_line(charge) for charge in self.lines[invoice]]
 
     def waiting(self, contract):
         """Charges that are on no invoice yet."""
@@ -125,7 +120,6 @@ class Books:
             i for i in self.invoices.values() if i["contract_id"] == contract and i["stage"] != "void"
         ]
         billed = sum(i["subtotal"] for i in documents if i["id"] not in self.void_on_platform)
-        billed -= sum(net for key, net in self.written_off.values() if key == contract)
         return billed + sum(charge["billed"] for charge in self.waiting(contract))
 
     def check_days(self, contract, account, usage, revenue, *, by_month):
@@ -177,7 +171,7 @@ class Books:
         billed, stored = self.billed(contract), self.contracts[contract]
         assert billed >= 0, f"Rule 4, below nothing: {float(billed)}"
         # Whole cents are forgiven of exact costs. Where every cost is in whole cents, nothing may be lost.
-        amounts = [*account.cost.values(), *account.listed.values()]
+        amounts = [*account.cost.values(), *account.listed.values(), *map(account.net, account.covers_of)]
         rounded = any(amount % CENT for amount in amounts)
         slack = CENT * sum(len(gifts) for gifts in account.gifts.values()) * rounded
         agree("Billed", billed, account.billed(), slack + CENT / 2 + DUST)
@@ -188,19 +182,25 @@ class Books:
             assert stored.balance == 0
 
     def check_promotions(self, accounts):
-        """None covers more than its amount, or keeps a share of days that no longer need it."""
-        for key, amount in self.promotions.items():
-            gifts = [
-                gift for account in accounts.values() for gift in account.gifts.get(("promotion", key), [])
-            ]
-            assert 0 <= sum(gift.amount for gift in gifts) <= amount, "A promotion is overdrawn"
-        for account in accounts.values() if self.promotions else ():
-            for pot in account.pots():
-                if (gifts := account.given(pot)) and all(gift.invoice is None for gift in gifts):
-                    used = sum(account.cost[day] for day in pot) - account.billed_on(pot)
-                    agree(
-                        f"Covered on {min(pot)}", sum(gift.amount for gift in gifts), used, CENT * len(gifts)
-                    )
+        """A promotion pays list price, and takes that share off the charge."""
+        used = defaultdict(Fraction)
+        for account in accounts.values():
+            refunding = any(
+                line.listed < 0 or line.amount < 0 for line in account.history if getattr(line, "own", 0)
+            )
+            refunding |= min([0, *account.listed.values(), *account.cost.values()]) < 0
+            for day, lines in account.covers_of.items():
+                listed, covered = account.listed[day], account.covered(day)
+                assert 0 <= covered <= max(listed, 0), f"More than {day} lists at is covered"
+                if not refunding:
+                    share = covered and account.cost[day] * covered / listed
+                    agree(f"Taken off {day}", account.covered(day, at_list=False), share)
+                for line in lines:
+                    used[line.promotion] -= line.listed
+        for key, amount in used.items():
+            assert 0 <= amount <= self.promotions.get(key, 0), (
+                "A promotion is overdrawn, or used once reversed"
+            )
 
     def table(self):
         """The postings and the documents, for whoever reads a failure."""

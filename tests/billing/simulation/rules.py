@@ -26,12 +26,15 @@ class Line(NamedTuple):
     own: bool
     listed: Fraction
     amount: Fraction
+    promotion: int | None = None
+    sequence: int = 0
+    withdraws: int | None = None
 
 
 class Gift(NamedTuple):
     """What one act forgave on some days, on the settlements or on the extras."""
 
-    invoice: int | None  # None for a promotion
+    invoice: int
     on: frozenset
     amount: Fraction
     deferred: Fraction
@@ -54,9 +57,12 @@ class Debt:
     def owed(self):
         return max(self.cost - self.forgiven, min(self.cost, self.kept))
 
-    def change(self, amount, *, new=False):
+    def change(self, amount, *, new=False, paid=False):
+        """What a promotion has `paid` is owed no more, whatever was forgiven before."""
         before, self.cost = self.owed, self.cost + amount
-        self.kept = max(0, self.kept + (self.owed - before) * new)
+        self.kept = max(
+            0, min(self.kept, before + amount) if paid else self.kept + (self.owed - before) * new
+        )
         return self.owed - before
 
     def forgive(self, amount):
@@ -99,12 +105,14 @@ class Account:
     discounts: list
     end: date | None = None
     extras: dict = field(default_factory=dict)
-    gifts: dict = field(default_factory=dict)  # by void invoice, credit note, write-off or promotion
+    withdrawn: dict = field(default_factory=dict)  # the extras, by sequence
+    gifts: dict = field(default_factory=dict)  # by void invoice or credit note
     # Days that were once forgiven as one stay so, even when that is taken back.
     together: set = field(default_factory=set)
     # The rest is read from the books. `Books.check_days` holds the first two to the prices.
     listed: dict = field(default_factory=dict)
     cost: dict = field(default_factory=dict)
+    covers_of: dict = field(default_factory=dict)  # day: the lines of its promotions
     invoiced_with: dict = field(default_factory=dict)  # day: all days of the invoice that first billed it
     history: list = field(default_factory=list)  # each change of a day's cost, and each gift, in order
     settled_on: set = field(default_factory=set)
@@ -146,31 +154,32 @@ class Account:
     def given(self, pot):
         return [gift for gifts in self.gifts.values() for gift in gifts if gift.on & pot]
 
+    def net(self, day, *, at_list=False):
+        """What promotions leave of a day."""
+        return (self.listed if at_list else self.cost)[day] - self.covered(day, at_list=at_list)
+
+    def covered(self, day, *, at_list=True):
+        return -sum(line.listed if at_list else line.amount for line in self.covers_of.get(day, ()))
+
     def owed(self, pot, cost, *, once_settled=False):
-        """Rules 1 and 3. A promotion comes off its own day, and all other gifts share what promotions leave."""
-        whole, days, gifts = Debt(), defaultdict(Debt), self.given(pot)
-
-        def change(on, amount, *, new=False):
-            whole.change(days[on].change(amount, new=new), new=new)
-
+        """Rules 1 and 3, for what promotions leave of the days."""
+        debt, gifts = Debt(), self.given(pot)
         for event in self.history:
             if isinstance(event, Line):
                 if event.on in pot:
-                    change(event.on, event.listed if once_settled else event.amount, new=event.own)
+                    amount = event.listed if once_settled else event.amount
+                    debt.change(amount, new=event.own, paid=bool(event.promotion) and amount < 0)
             elif any(event is gift for gift in gifts):
                 if not are_days(pot) and event.amount > 0:
-                    change(min(pot), event.settlements - days[min(pot)].cost)
-                if event.invoice is None:
-                    whole.change(days[min(event.on)].forgive(event.amount))
-                else:
-                    whole.forgive(event.amount + event.deferred * once_settled)
+                    debt.change(event.settlements - debt.cost)
+                debt.forgive(event.amount + event.deferred * once_settled)
         if not are_days(pot):
-            change(min(pot), cost - days[min(pot)].cost)
-        return whole.owed
+            debt.change(cost - debt.cost)
+        return debt.owed
 
     def owed_on_days(self, days, *, once_settled=False):
         """Each part keeps what was forgiven on it, and a month never comes to less than nothing."""
-        costs = self.listed if once_settled else self.cost
+        costs = {day: self.net(day, at_list=once_settled) for day in days}
         owed = cost = sum(costs[day] for day in days)
         for part in self.parts():
             if part <= days:
@@ -208,7 +217,11 @@ class Account:
         """
         shares = defaultdict(list)
         for line in sorted(lines, key=lambda line: not line.own):
-            shares[self.invoiced_with.get(line.on, frozenset([line.on]))].append(line)
+            # The refund of another invoice's extra is not lost in a void.
+            if line.on != "extras" or line.amount > 0 or any(line.withdraws == one.sequence for one in lines):
+                shares[self.invoiced_with.get(line.on, frozenset([line.on]))].append(line)
+        withdrawn = {line.sequence for line in lines} - {line.withdraws for line in lines}
+        withdrawn = sum(self.withdrawn.get(sequence, 0) for sequence in withdrawn)
         parts, pots, settlements, taken = self.parts(shares), self.pots(shares), self.settlements(), []
         for on, its_lines in shares.items():
             earlier = self.given(on)
@@ -216,7 +229,7 @@ class Account:
             # A credit note stands, even once what it forgave is taken back.
             credits = (event for event in self.history if isinstance(event, Gift) and credits_count)
             amount -= sum(gift.amount for gift in credits if gift.invoice == invoice and gift.on & on)
-            deferred = sum(self.listed[day] - self.cost[day] for day in on & self.cost.keys())
+            deferred = sum(self.net(day, at_list=True) - self.net(day) for day in on & self.cost.keys())
             deferred -= sum(gift.deferred for gift in earlier)
             if not (own := its_lines[0].own):
                 deferred = min(deferred, sum(line.listed - line.amount for line in its_lines)) * (amount >= 0)
@@ -225,7 +238,7 @@ class Account:
                 self.billed_on(days) - sum(amount for other, amount in taken if other & days)
                 for days in (part, pot)
             )
-            left = max(0, min(amount, in_part, in_pot))
+            left = max(0, min(amount - withdrawn * (on == EXTRAS), in_part, in_pot))
             taken.append((on, left))
             remainder = 0
             if part == on and are_days(on) and in_part - left < HALF_CENT and (own or left):
@@ -245,21 +258,6 @@ class Account:
             gifts.append(gift._replace(amount=taken, deferred=gift.deferred * whole))
         self.give(note, gifts)
 
-    def write_off(self, key, invoices, amount):
-        """`invoices` are the lines of one and of those after it. Its own are forgiven, and then those that a refund
-        for its days has paid. Returns how much could be forgiven.
-        """
-        own, taken = min(invoices), 0
-        days = {gift.on for gift, _ in self.shares(own, invoices[own])}
-        for invoice, lines in invoices.items():
-            refunds = (sum(line.amount for line in lines if line.on in on) for on in days)
-            most = amount if invoice == own else -sum(min(0, refund) for refund in refunds)
-            for gift, left in list(self.shares(invoice, lines)) if most else ():
-                if part := min(amount - taken, most, left):
-                    self.give(key, [gift._replace(amount=part, deferred=0)])
-                    taken, most = taken + part, most - part
-        return taken
-
     def set_off(self):
         """By settlement, how much of what was forgiven on it has made up for a lower sum."""
         sums = self.settlements()
@@ -274,19 +272,10 @@ class Account:
         before = self.set_off()
         self.note(document, gifts)
         for on, now in self.set_off().items() if any(gift.deferred for gift in gifts) else ():
-            # A promotion takes its share back first.
-            twice = (
-                now - before.get(on, 0) - sum(gift.amount for gift in self.given(on) if gift.invoice is None)
-            )
-            self.note(document, [Gift(0, on, -max(0, twice), 0, 0)])
+            self.note(document, [Gift(0, on, -max(0, now - before.get(on, 0)), 0, 0)])
 
     def note(self, document, gifts):
         gifts = [gift for gift in gifts if gift.amount or gift.deferred]
         self.gifts.setdefault(document, []).extend(gifts)
         self.history += gifts
         self.together |= {gift.on for gift in gifts}
-
-    def cancel(self, key):
-        """For what leaves no document behind: a write-off or a promotion."""
-        gifts = self.gifts.pop(key, [])
-        self.history = [event for event in self.history if not any(event is gift for gift in gifts)]

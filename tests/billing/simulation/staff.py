@@ -21,7 +21,7 @@ from billing.parties.details import update_customer, update_seller
 from billing.prices.publish import publish_prices, withdraw_prices
 from customers.revenue import set_daily_revenue
 from customers.usage import set_day_usage
-from tests.billing.simulation.books import CENT, agree
+from tests.billing.simulation.books import CENT, agree, as_line
 from tests.billing.simulation.model import DAY
 from tests.billing.simulation.rules import Account
 from tests.billing.simulation.world import PERIODS, PRICING, QUANTITIES
@@ -98,8 +98,15 @@ def void(world):
         short = max(gift.amount - left for gift, left in account.shares(invoice.pk, lines))
         allowed = True if short <= 0 else False if short > CENT * 5 else None
     if world.do(void_invoice, invoice=invoice, reason="Mistake", allowed=allowed, twice=True):
-        world.books.read(world.accounts, promotions=False)
-        account.void(invoice.pk, lines)
+        known = set(world.books.charges)
+        world.books.read(world.accounts)
+        # Its promotions are given back, and the days are forgiven as if they had had none.
+        new = [charge for key, charge in world.books.charges.items() if key not in known]
+        back = [as_line(charge) for charge in new if charge["promotion_id"] and charge["withdraws"]]
+        if allowed and not any(charge["kind"] == "adjustment" for charge in world.books.charges.values()):
+            covered = [line for line in lines if line.promotion in world.books.promotions and line.listed < 0]
+            assert bool(back) == bool(covered) or "month" in world.periods, "A void kept a promotion"
+        account.void(invoice.pk, lines + back)
 
 
 def reissue(world):
@@ -128,7 +135,7 @@ def credit(world):
         credit_invoice, invoice=invoice, amount=amount, reason="Goodwill", allowed=allowed, twice=not share
     )
     if note:
-        world.books.read(world.accounts, promotions=False)
+        world.books.read(world.accounts)
         given = -Fraction(note.subtotal)
         agree("Credited", given, min(given, most()) if share or stored["written_off"] else most(), CENT * 5)
         account.credit(
@@ -152,6 +159,7 @@ def pay(world):
             record_payment, invoice=invoice, amount=amount, reference=reference, twice=True
         ):
             world.cash += payment.amount
+            assert world.cash >= 0 or payment.amount > 0 or payment.reverses, "More went out than came in"
             world.books.read(world.accounts)
             world.check_account()
 
@@ -164,6 +172,7 @@ def pay_on_account(world):
         payment = {"amount": choose([5, 60, 400, -5, -60]), "reference": f"lump {len(world.story)}"}
         if receipt := world.do(receive_payment, customer=customer, **payment, twice=True):
             world.cash += payment["amount"]
+            assert world.cash >= 0 or payment["amount"] > 0, "More went out than came in"
             world.receipts.append(receipt)
     elif kind == "reverse" and world.receipts:
         receipt = choose(world.receipts)
@@ -179,28 +188,20 @@ def pay_on_account(world):
 
 def give_up(world):
     """A write-off, or its reversal."""
-    books = world.books
-    if books.written_off and world.random.random() < 0.4:
-        key = world.random.choice(list(books.written_off))
-        written = WriteOff.objects.get(pk=key)
+    standing = list(WriteOff.objects.standing().order_by("id"))
+    if standing and world.random.random() < 0.4:
+        written = world.random.choice(standing)
         world.do(reverse_write_off, write_off=written, reason="Paid after all", allowed=True, twice=True)
-        world.accounts[books.written_off.pop(key)[0]].cancel(("write-off", key))
     elif invoice := world.an_invoice(lambda invoice: is_open(invoice) and invoice["stage"] == "issued"):
         amount = world.random.choice([None, round(invoice.amount_due / 2, 2)])
-        if written := world.do(
-            write_off, invoice=invoice, amount=amount, reason="Insolvent", twice=not amount
-        ):
-            books.read(world.accounts, promotions=False)
-            account, rest = world.accounts[invoice.contract_id], Fraction(written.amount - written.tax)
-            books.written_off[written.pk] = invoice.contract_id, rest
-            later = {
-                key: books.printed(key)
-                for key, other in books.invoices.items()
-                if key >= invoice.pk
-                and other["contract_id"] == invoice.contract_id
-                and other["stage"] in ("issued", "nothing_due")
-            }
-            agree("Written off", rest, account.write_off(("write-off", written.pk), later, rest), CENT * 5)
+        notes = Invoice.objects.refundable().filter(contract=invoice.contract_id)
+        allowed = (invoice.amount_due > 0.01 and not notes.exists()) or None
+        world.do(
+            write_off, invoice=invoice, amount=amount, reason="Insolvent", allowed=allowed, twice=not amount
+        )
+    # The model is told nothing, since a write-off changes no price.
+    world.books.read(world.accounts)
+    world.check_account()
 
 
 def promote(world):
@@ -212,8 +213,6 @@ def promote(world):
         promotion = Promotion.objects.get(pk=key)
         world.do(reverse_promotion, promotion=promotion, reason="Not theirs", allowed=True, twice=True)
         del books.promotions[key]
-        for account in world.accounts.values():
-            account.cancel(("promotion", key))
     else:
         terms = {
             "amount": world.random.choice([7, 150]),
@@ -229,7 +228,7 @@ def void_at_platform(world):
     if invoice and world.do(
         void_on_platform, invoice=invoice, allowed=invoice.stage == "forwarded", twice=True
     ):
-        books.read(world.accounts, promotions=False)
+        books.read(world.accounts)
         if invoice.pk not in books.void_on_platform and not invoice.corrects_id:
             world.accounts[invoice.contract_id].void(invoice.pk, books.printed(invoice.pk))
         books.void_on_platform.add(invoice.pk)
@@ -352,6 +351,7 @@ def extra(world):
         charge = Charge.objects.get(pk=world.random.choice(list(account.extras)))
         if world.do(withdraw_extra, extra=charge, twice=True):
             del account.extras[charge.pk]
+            account.withdrawn[charge.sequence] = Fraction(charge.amount)
     elif charge := world.do(add_extra, contract=contract, description="Training", amount=amount):
         account.extras[charge.pk] = Fraction(amount)
 

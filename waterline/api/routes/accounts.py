@@ -8,7 +8,7 @@ from rest_framework import serializers
 from billing.accounts import promotions, receive, reminders
 from billing.accounts import write_off as write_offs
 from billing.accounts.summary import AccountSummary, account_of
-from billing.closing.promotions import with_what_is_left
+from billing.closing.cover import with_what_is_left
 from billing.journal.statement import KINDS, Statement, statement_of
 from billing.models import Invoice, Promotion, Receipt, WriteOff
 from billing.models.account import ReminderState
@@ -92,7 +92,17 @@ class WriteOffSerializer(StrictModelSerializer):
     class Meta:
         model = WriteOff
         currency = "invoice.currency"
-        fields = ("id", "invoice", "amount", "tax", "reason", "reverses", "created_by", "created_at")
+        fields = (
+            "id",
+            "invoice",
+            "amount",
+            "tax",
+            "reason",
+            "reverses",
+            "lowers",
+            "created_by",
+            "created_at",
+        )
 
 
 class NewWriteOff(Reason):
@@ -221,7 +231,7 @@ def list_promotions(call: Call, customer: Customer) -> object:
 
 @routes.add("POST", "customers/{customer}/credits", body=NewPromotion, reply=PromotionSerializer, status=201)
 def grant_promotion(call: Call, customer: Customer) -> object:
-    """Grant a promotion, which covers charges before tax and is never paid out."""
+    """Grant a promotion, which pays list price before tax and is never paid out."""
     return _shown(promotions.grant_promotion(customer=customer, **call.data, **call.by))
 
 
@@ -240,7 +250,10 @@ def _shown(promotion: Promotion) -> Any:
 
 @routes.add("GET", "invoices/{invoice}/write-offs", query=Page, reply=WriteOffSerializer, order=["-id"])
 def list_write_offs(call: Call, invoice: Invoice) -> object:
-    """List an invoice's write-offs."""
+    """List an invoice's write-offs.
+
+    One that a credit has taken back, wholly or in part, is followed by a negative one that `lowers` it.
+    """
     return invoice.write_offs.all()
 
 
@@ -252,5 +265,5 @@ def write_off(call: Call, invoice: Invoice) -> WriteOff:
 
 @routes.add("POST", "write-offs/{write_off}/reverse", body=Reason, reply=WriteOffSerializer, status=201)
 def reverse_write_off(call: Call, write_off: WriteOff) -> WriteOff:
-    """Take a write-off back, so that the sum is due again."""
+    """Take a write-off back, so that what is left of it is due again."""
     return write_offs.reverse_write_off(write_off=write_off, **call.data, **call.by)

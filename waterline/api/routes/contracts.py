@@ -159,7 +159,7 @@ def add_extra(call: Call, contract: Contract) -> Charge:
 
 @routes.add("POST", "charges/{charge}/withdraw", reply=ChargeSerializer, status=201)
 def withdraw_extra(call: Call, charge: Charge) -> Charge:
-    """Withdraw an extra that is not on an issued invoice yet.
+    """Withdraw an extra, unless its invoice has been voided or credited for it.
 
     The reply is the posting that cancels it.
     """

@@ -120,6 +120,10 @@ class NewPayment(StrictSerializer):
     amount = Exact(required=False, help_text="By default, all that is due. Negative for a refund.")
     paid_on = Day(required=False, help_text="By default today.")
     reference = Text(max_length=200, required=False, help_text="An invoice takes each reference once.")
+    keep_excess = serializers.BooleanField(
+        default=False,
+        help_text="Accept more than is due. It is then one payment on the account, which pays this invoice first.",
+    )
 
 
 class Void(Reason):

@@ -84,13 +84,14 @@ def _receipt_row(visit: Visit, receipt: Receipt) -> list[object]:
 
 def _write_offs(visit: Visit, customer: Customer) -> Table:
     written = WriteOff.objects.filter(invoice__customer=customer, reverses=None)
+    undoable = {one.pk for one in (*written.standing(), *written.exclude(reversal=None))}
     rows = [
         [
             day(customer.calendar.day_of(one.created_at)),
             link(one.invoice.number, "invoice", one.invoice_id),
             one.reason,
             format_money(one.amount, customer.currency),
-            _undo(visit, one, "Take back", "reverse_write_off"),
+            _undo(visit, one, "Take back", "reverse_write_off") if one.pk in undoable else "—",
         ]
         for one in written.select_related("invoice", "reversal").order_by("-pk")
     ]

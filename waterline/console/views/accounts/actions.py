@@ -10,12 +10,14 @@ from django.shortcuts import get_object_or_404
 
 from billing.accounts import promotions, receive
 from billing.accounts import write_off as write_offs
+from billing.accounts.checks import money_held
 from billing.accounts.reminders import pause_reminders
 from billing.accounts.summary import account_of
-from billing.closing.promotions import with_what_is_left
+from billing.closing.cover import with_what_is_left
 from billing.models import Invoice, Promotion, Receipt, WriteOff
 from customers.common.money import format_money
 from customers.models import Customer
+from pricing.exact import ZERO
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.presentation.cells import day
@@ -69,7 +71,9 @@ def receive_payment(visit: Visit, pk: int) -> HttpResponse:
 def refund(visit: Visit, pk: int) -> HttpResponse:
     customer = get_object_or_404(Customer, pk=pk)
     account = account_of(customer=customer, now=visit.now)
-    most = format_money(account.prepaid + account.refundable, customer.currency)
+    most = format_money(
+        max(min(account.prepaid + account.refundable, money_held(customer)), ZERO), customer.currency
+    )
 
     def pay_back(amount: Any, **given: Any) -> None:
         receive.receive_payment(customer=customer, amount=amount.copy_negate(), **given)
@@ -106,7 +110,7 @@ def set_off(visit: Visit, pk: int) -> HttpResponse:
 @staff_page("billing", FORM)
 def grant_promotion(visit: Visit, pk: int) -> HttpResponse:
     customer = get_object_or_404(Customer, pk=pk)
-    lead = "It covers days that are not invoiced yet, but no extras, and is never paid out."
+    lead = "It pays the list price of days that are not invoiced yet, but no extras, and is never paid out."
     return _ask(
         visit,
         customer,
@@ -135,7 +139,8 @@ def reverse_promotion(visit: Visit, pk: int) -> HttpResponse:
 def write_off(visit: Visit, pk: int) -> HttpResponse:
     invoice = get_object_or_404(Invoice, pk=pk)
     due = format_money(invoice.amount_due, invoice.currency)
-    lead = f"{due} is due on {invoice}. What you write off is no longer asked for. You can take that back."
+    lead = f"{due} is due on {invoice}. What you write off is no longer asked for, but the price stays."
+    lead += " Credit notes for this customer will take it back first, and so can you."
     action = partial(write_offs.write_off, invoice=invoice)
     fields = {"amount": _amount("Tax included."), "reason": reason_field()}
     return _ask(visit, invoice.customer, action, ("Write it off", lead, "Written off."), **fields)
@@ -144,7 +149,8 @@ def write_off(visit: Visit, pk: int) -> HttpResponse:
 @staff_page("billing", FORM)
 def reverse_write_off(visit: Visit, pk: int) -> HttpResponse:
     one = get_object_or_404(WriteOff, pk=pk)
-    lead = f"{format_money(one.amount, one.invoice.currency)} will be due again on {one.invoice}."
+    left = sum((own.left for own in WriteOff.objects.standing().filter(pk=pk)), ZERO)
+    lead = f"{format_money(left, one.invoice.currency)} will be due again on {one.invoice}."
     action = partial(write_offs.reverse_write_off, write_off=one)
     words = ("Take back the write-off", lead, "The sum is due again.")
     return _ask(visit, one.invoice.customer, action, words, reason=reason_field())

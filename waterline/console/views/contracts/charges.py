@@ -10,7 +10,7 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
 from billing.charges.explain import explain
-from billing.models import Charge, Invoice
+from billing.models import Charge
 from billing.words.balance import HEADING, MEANING, balance_text
 from customers.common.money import format_money
 from customers.days import validate_day
@@ -124,5 +124,4 @@ def _corrections(visit: Visit, one: Charge) -> list[tuple[str, str]]:
     if one.kind != Charge.Kind.EXTRA or one.withdraws:
         return []
     withdrawn = one.contract.charges.filter(sequence__gt=one.sequence, withdraws=one.sequence).exists()
-    invoiced = one.lines.exclude(invoice__stage=Invoice.Stage.DRAFT).exists()
-    return [] if withdrawn or invoiced else visit.button("billing", "Withdraw", "withdraw_extra", one.pk)
+    return [] if withdrawn else visit.button("billing", "Withdraw", "withdraw_extra", one.pk)

@@ -91,6 +91,11 @@ def pay(visit: Visit, pk: int) -> HttpResponse:
         reference=forms.CharField(
             max_length=200, required=False, help_text="Such as the bank's. A reference is recorded only once."
         ),
+        keep_excess=forms.BooleanField(
+            required=False,
+            label="Keep any excess as prepaid",
+            help_text="What is paid beyond this invoice then pays the customer's other invoices.",
+        ),
     )
 
 
