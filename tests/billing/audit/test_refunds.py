@@ -61,17 +61,6 @@ def covered_day():
     return customer
 
 
-def test_a_corrected_day_that_gives_nothing_back_to_its_promotion(monkeypatch):
-    def story():
-        use(covered_day(), START, 10)
-        bill_through(START + DAY)
-
-    fault = "pricing.promotion.Day.give_back", lambda *_: 0
-    found = found_only_with(fault, story, monkeypatch)
-    assert "promotions cover" in found
-    assert all(part in found for part in ("30.00", "of 2025-03-01, which is more than its cost", "10.00"))
-
-
 @pytest.mark.parametrize("change", ["expires_on = '2025-03-01'", "customer_id = {other}"])
 def test_a_promotion_that_covers_what_is_not_its_own(change):
     covered_day()

@@ -9,7 +9,7 @@ from django.db import migrations, models
 class Migration(migrations.Migration):
 
     dependencies = [
-        ('waterline_billing', '0021_transfer_read_whole'),
+        ('waterline_billing', '0022_month_total_and_dismissals'),
         ('waterline_customers', '0007_key_blocks'),
     ]
 
