@@ -84,7 +84,7 @@ class Books:
             self.lines[key].append(self.charges[charge] | {"tax_rate": Fraction(rate or 0)})
         for account in accounts.values():
             account.invoiced_with = {}
-        for lines in self.lines.values():
+        for lines in filter(None, self.lines.values()):
             days = frozenset(line["day"] for line in lines if line["kind"] == "day")
             accounts[lines[0]["contract_id"]].invoiced_with.update(dict.fromkeys(days, days))
 

@@ -6,6 +6,8 @@ from fractions import Fraction
 from functools import partial
 from random import Random
 
+from django.db.models import Min
+
 from billing.accounts.summary import account_of
 from billing.closing.drafts import issue_invoice
 from billing.contracts.end import end_contract
@@ -188,10 +190,22 @@ class World:
                 ):
                     agree(f"Tax rate of {printed.on} on invoice {key}", line["tax_rate"], self.tax_rates[day])
                 bases[line["tax_rate"]] += line["billed"]
-            # A refund goes back at the rates that were charged, which may be any up to 20%.
-            refunds = -sum(min(0, base) for base in bases.values())
-            tax = sum(half_up(base * rate / 100, 100) for rate, base in bases.items())
-            agree(f"Tax of invoice {key}", invoice["tax"], tax, refunds and refunds / 5 + CENT * 2)
+            # A document that corrects anything may move sums between the contract's rates: see `check_rates`.
+            if lines and all(line["kind"] in ("day", "extra") and line["billed"] >= 0 for line, _ in lines):
+                tax = sum(half_up(base * rate / 100, 100) for rate, base in bases.items())
+                agree(f"Tax of invoice {key}", invoice["tax"], tax)
+
+    def check_rates(self):
+        """Over a contract, what is billed at each rate is never below zero, and its tax follows from that."""
+        bases, taxes = defaultdict(Fraction), defaultdict(Fraction)
+        documents = list(Invoice.objects.exclude(stage="void"))
+        for invoice in documents:
+            for tax in invoice.taxes:
+                bases[invoice.contract_id, Fraction(tax.rate)] += Fraction(tax.base)
+                taxes[invoice.contract_id, Fraction(tax.rate)] += Fraction(tax.amount)
+        for (key, rate), base in bases.items() if not self.issuer else ():
+            assert base >= 0, f"Below nothing at {float(rate)}%: {float(base)}"
+            agree(f"Tax at {float(rate)}%", taxes[key, rate], base * rate / 100, CENT * len(documents))
 
     def check_account(self):
         """What the customer owes is all that was issued, less what was written off and the money that came."""
@@ -228,10 +242,12 @@ class World:
                 account.end = ends_on
         self.now = noon(max(self.today, *(account.end for account in self.accounts.values())))
         self.sweep()
-        for draft in Invoice.objects.filter(stage="draft").order_by("id"):
+        drafts = Invoice.objects.filter(stage="draft").annotate(first=Min("lines__charge__sequence"))
+        for draft in drafts.order_by("first"):
             self.do(issue_invoice, invoice=draft, allowed=True)
         self.sweep()
         self.check_account()
+        self.check_rates()
 
     def a_contract(self):
         key = self.random.choice([*self.accounts, max(self.accounts)])

@@ -64,8 +64,8 @@ def test_the_coins_prices(api, mine):
     assert api.ok("GET", f"{contract}/balance")["balance"] == "-4"
     assert api.ok("GET", f"{contract}/running-charge")["charge"]["amount"] == "2"
     assert api.ok("POST", f"{contract}/price", {"usage": {"cpu": 2}})["charge"]["amount"] == "5"
-    # A day, the account's extra of 5, and its promotion of 0.01.
-    assert api.ok("GET", f"{contract}/invoice-preview")["invoice"]["total"] == "6.99"
+    # A day, the account's extra of 5, and its promotion of 0.01 at list price, which is 0.02 of the day.
+    assert api.ok("GET", f"{contract}/invoice-preview")["invoice"]["total"] == "6.98"
     quoted = api.ok("POST", "customers/mine/quote", {"terms": {"scheme": "steady", "window_days": 4}})
     assert (quoted["parameters"]["level"], quoted["summary"]["target"]) == ("2", "1")
 
