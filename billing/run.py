@@ -7,6 +7,8 @@ from datetime import datetime
 from billing.charges.holds import billable, run_or_hold
 from billing.closing.days import charge_customers, charging_due, customers_with_changes
 from billing.closing.periods import INVOICING_DUE, invoice_customers
+from billing.invoices.exchange import customers_with_a_rate_now
+from billing.invoices.waiting import issue_waiting
 from billing.models import Sweep
 from billing.schedules.due import recompute_due
 from billing.schedules.propose import recompute_customers
@@ -27,7 +29,13 @@ class Billed:
 def due_chunks(now: datetime) -> list[list[int]]:
     """The customers with work due, in chunks that workers can take side by side."""
     due = billable().filter(recompute_due(now) | charging_due(now) | INVOICING_DUE)
-    ids = sorted({*due.values_list("customer_id", flat=True), *customers_with_changes()})
+    ids = sorted(
+        {
+            *due.values_list("customer_id", flat=True),
+            *customers_with_changes(),
+            *customers_with_a_rate_now(now),
+        }
+    )
     size = options().CHUNK_SIZE
     return [ids[first : first + size] for first in range(0, len(ids), size)]
 
@@ -47,6 +55,8 @@ def bill_customers(*, customer_ids: Sequence[int], now: datetime, tally: Billed 
         )
         tally.charges += run_or_hold(charge_customers, behind, doing="charging", now=now)
         behind = list(ids.filter(charging_due(now) | recompute_due(now)))
+    if waiting := customers_with_a_rate_now(now, customer_ids):
+        run_or_hold(issue_waiting, waiting, doing="invoicing", now=now)
     tally.invoices += run_or_hold(invoice_customers, customer_ids, doing="invoicing", now=now)
     return tally
 

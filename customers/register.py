@@ -19,8 +19,11 @@ DETAILS = (
     "email",
     "mail",
     "address",
+    "postcode",
+    "town",
     "country",
     "tax_id",
+    "buyer_reference",
     "tax_rate",
     "tax_note",
 )

@@ -12,12 +12,14 @@ from pricing.exact import ZERO, text
 REVERSE_CHARGE_WORDS = (
     "Reverse charge: the recipient is liable for the VAT (Article 196 of Directive 2006/112/EC)."
 )
+OUTSIDE_SCOPE_WORDS = "Not subject to VAT."
 
 
 class Treatment(models.TextChoices):
     TAXED = "taxed"
     REVERSE_CHARGE = "reverse_charge", "Reverse charge"
     EXEMPT = "exempt"
+    OUTSIDE_SCOPE = "outside_scope", "Outside scope"
 
 
 TAXED = Treatment.TAXED.value
@@ -53,6 +55,10 @@ class TaxTerms(NamedTuple):
             return TaxTerms(ZERO, tax_treatment=self.tax_treatment, tax_note=REVERSE_CHARGE_WORDS)
         if self.tax_treatment == Treatment.EXEMPT:
             return TaxTerms(ZERO, tax_treatment=self.tax_treatment, tax_note=self.tax_note)
+        if self.tax_treatment == Treatment.OUTSIDE_SCOPE:
+            return TaxTerms(
+                ZERO, tax_treatment=self.tax_treatment, tax_note=self.tax_note.strip() or OUTSIDE_SCOPE_WORDS
+            )
         return self._replace(tax_note="") if self.tax_rate and self.tax_note else self
 
     def beyond_the_rate(self) -> dict[str, Any] | None:

@@ -52,7 +52,8 @@ def invoice_customers(customer_ids: Sequence[int], now: datetime) -> int:
     add_tax(drafts, now=now)
     write_lines(drafts)
     update_all(contracts, ("invoiced_sequence", "invoiced_until", "next_invoice_on"))
-    stamp([one for one in invoices if not one.contract.review_invoices or one.books_nothing], now=now)
+    unreviewed = [one for one in invoices if not one.contract.review_invoices or one.books_nothing]
+    stamp(unreviewed, may_wait=True, now=now)
     insert_all(invoices)
     publish(invoices, now=now)
     apply_credit([contract.customer_id for contract in contracts], now=now)

@@ -24,7 +24,9 @@ def attach_xml(pdf: bytes, xml: bytes, *, title: str, author: str) -> bytes:
     if updated := _appended(pdf, xml, facturx.generate_xmp_bytes("factur-x", "en16931", None, about), about):
         return updated
     how = {"flavor": "factur-x", "level": "en16931", "check_xsd": False, "check_schematron": False}
-    return bytes(facturx.generate_from_binary(pdf, xml, pdf_metadata=about, **how))
+    return bytes(
+        facturx.generate_from_binary(pdf, xml, pdf_metadata=about, afrelationship="alternative", **how)
+    )
 
 
 def _appended(pdf: bytes, xml: bytes, xmp: bytes, about: dict[str, str]) -> bytes | None:
@@ -54,8 +56,8 @@ def _appended(pdf: bytes, xml: bytes, xmp: bytes, about: dict[str, str]) -> byte
             % (checksum, now, len(xml)),
             xml,
         ),
-        spec: b"<</Type/Filespec/F%b/UF%b/Desc(Factur-X XML file)/AFRelationship/Data/EF<</F %d 0 R/UF %d 0 R>>>>"
-        % (_NAME, _NAME, file, file),
+        spec: b"<</Type/Filespec/F%b/UF%b/Desc(Factur-X XML file)/AFRelationship/Alternative"
+        b"/EF<</F %d 0 R/UF %d 0 R>>>>" % (_NAME, _NAME, file, file),
     }
     updated, xref = pdf + b"\n", b"xref\n0 1\n0000000000 65535 f \n"
     for number, body in sorted(objects.items()):

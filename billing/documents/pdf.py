@@ -12,10 +12,11 @@ from billing.invoices.records import InvoiceRecords
 from billing.invoices.stamp import printed_details
 from billing.models import Charge, Invoice, Payment, Seller
 from billing.words.balance import balance_name, balance_sentence, balance_size
+from billing.words.exchange import exchange_words
 from billing.words.invoices import long_date, period_of, title_of
+from billing.words.parties import address_lines, how_to_pay, payment_terms
 from billing.words.statuses import WORDS
 from customers.common.money import format_money
-from customers.countries import countries
 from customers.models import Resource
 
 Stage = Invoice.Stage
@@ -50,7 +51,7 @@ def _content(invoice: Invoice, records: InvoiceRecords) -> dict[str, Any]:
         "date": [day.year, day.month, day.day],
         "seller": party(seller),
         "buyer": party(buyer),
-        "facts": _facts(invoice),
+        "facts": _facts(invoice, buyer),
         "notice": _notice(invoice),
         "paid": _paid(invoice, records.payments(invoice)),
         "items": [
@@ -66,12 +67,7 @@ def _content(invoice: Invoice, records: InvoiceRecords) -> dict[str, Any]:
 
 def party(details: dict[str, str]) -> dict[str, Any]:
     tax_id = details["tax_id"] and f"Tax ID: {details['tax_id']}"
-    lines = [
-        *details["address"].splitlines(),
-        countries().get(details.get("country", "")),
-        details["email"],
-        tax_id,
-    ]
+    lines = [*address_lines(details), details["email"], details.get("phone"), tax_id]
     return {"name": details["name"], "lines": [line for line in lines if line]}
 
 
@@ -105,12 +101,13 @@ def _paid(invoice: Invoice, payments: list[Payment]) -> str:
     return f"{_WORDS['paid']} on {long_date(last)}{source}. Nothing is left to pay."
 
 
-def _facts(invoice: Invoice) -> list[list[str]]:
+def _facts(invoice: Invoice, buyer: dict[str, str]) -> list[list[str]]:
     facts = {
         "Issued": invoice.issued_on and long_date(invoice.issued_on),
         "Due": invoice.due_on and long_date(invoice.due_on),
         "Period": period_of(invoice),
         "Customer": invoice.customer.external_id,
+        "Your reference": buyer.get("buyer_reference"),
         "Credits": invoice.corrects and invoice.corrects.number,
         "Replaces": invoice.replaces and invoice.replaces.number,
     }
@@ -144,7 +141,11 @@ def _line(charge: Charge, resources: dict[str, Resource], currency: str) -> dict
 
 def _notes(invoice: Invoice, seller: dict[str, str], charges: list[Charge]) -> list[list[str]]:
     payable = invoice.amount_due > 0
-    notes = [["Tax", invoice.tax_note], ["How to pay", seller["payment_instructions"] if payable else ""]]
+    notes = [
+        ["Tax", "\n".join(filter(None, [invoice.tax_note, exchange_words(invoice)]))],
+        ["How to pay", how_to_pay(seller) if payable else ""],
+        ["Terms", "\n".join(payment_terms(seller).values()) if invoice.number else ""],
+    ]
     if charges and (charges[-1].schedule_id or charges[-1].balance_after):
         after = charges[-1].balance_after, invoice.currency
         words = f"{balance_size(*after)}, which is not part of this total. {balance_sentence(*after)}"

@@ -8,6 +8,7 @@ from billing.invoices.stamp import printed_details
 from billing.journal.statement import Statement
 from billing.models import Seller
 from billing.words.invoices import long_date
+from billing.words.parties import how_to_pay
 from customers.common.money import format_money
 
 
@@ -40,6 +41,6 @@ def render_statement(statement: Statement) -> bytes:
         ],
         "rows": [[long_date(statement.since), "Opening sum", "", "", money(statement.opening)], *rows],
         "closing": [closing_words(statement), money(statement.closing.copy_abs())],
-        "how_to_pay": seller["payment_instructions"] if statement.closing > 0 else "",
+        "how_to_pay": how_to_pay(seller) if statement.closing > 0 else "",
     }
     return compile_document("statement", content)

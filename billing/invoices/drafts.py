@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from billing.invoices.lines import Line, add_up, read_lines, write_lines
+from billing.invoices.lines import Draft, Line, add_up, read_lines, write_lines
 from billing.invoices.rates import add_tax
 from billing.invoices.stamp import stamp
 from billing.models import Charge, Invoice
@@ -29,10 +29,18 @@ def amend_drafts(charges: Sequence[Charge], *, now: datetime) -> None:
         return
     for invoice, lines in amended.values():
         add_up(invoice, lines)
-    add_tax(list(amended.values()), now=now)
-    write_lines(list(amended.values()), replace=True)
+    tax_anew(list(amended.values()), now=now)
     invoices = [invoice for invoice, _ in amended.values()]
     stamp([invoice for invoice in invoices if invoice.books_nothing], now=now)
+    save_drafts(invoices)
+
+
+def tax_anew(drafts: Sequence[Draft], *, now: datetime) -> None:
+    add_tax(drafts, now=now)
+    write_lines(drafts, replace=True)
+
+
+def save_drafts(invoices: Sequence[Invoice]) -> None:
     Invoice.objects.bulk_update(
         invoices, [field.name for field in Invoice._meta.fields if not field.primary_key]
     )

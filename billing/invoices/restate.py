@@ -10,6 +10,7 @@ from billing.invoices.rates import add_tax
 from billing.invoices.stamp import publish, stamp
 from billing.models import Charge, Contract, Invoice, InvoiceLine
 from billing.models.contract import WATERLINE
+from customers.common.bulk import reserve_ids
 
 Stage = Invoice.Stage
 REASON = "Tax is given back as it was charged."
@@ -25,8 +26,9 @@ def restate_tax(contract: Contract, *, now: datetime) -> Invoice | None:
     add_tax([Draft(document, [])], now=now)
     if not document.moved:
         return None
+    reserve_ids([document])
     stamp([document], now=now)
-    document.save()
+    document.save(force_insert=True)
     publish([document], now=now)
     return document
 

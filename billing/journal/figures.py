@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from datetime import UTC, date, datetime, time
 from decimal import Decimal, localcontext
-from typing import Any, NamedTuple
+from typing import Any
 
 from django.db.models import Q, Sum
 
 from billing.closing.cover import with_what_is_left
 from billing.journal.entries import FORWARDED, OPEN, PAID, Closed, rows_of
+from billing.journal.tax_currency import TAX_LINES, TaxSum, convert_taxes
 from billing.models import Promotion
 from billing.models.invoice import TaxLine
 from billing.models.month import AGES, Month
@@ -19,7 +20,8 @@ from customers.common.money import round_money
 from customers.days import month_of
 from pricing.exact import CONTEXT, ZERO
 
-FORMAT = 1
+# Format 1 has no "in_tax_currency".
+FORMAT = 2
 # The figure that each kind of entry lowers the debt by.
 _LOWERS = {
     "credit_note": "credited",
@@ -27,13 +29,6 @@ _LOWERS = {
     **dict.fromkeys(PAID, "paid"),
     **dict.fromkeys(("write_off", "write_off_reversal"), "written_off"),
 }
-
-
-class TaxSum(NamedTuple):
-    label: str
-    rate: Decimal
-    base: Decimal
-    amount: Decimal
 
 
 @dataclass
@@ -112,7 +107,7 @@ def work_out(month: Month, closed: Closed) -> dict[str, Any]:
         | {"taxes": [list(map(str, tax)) for tax in one.taxes]}
         for currency, one in found.items()
     }
-    return {"format": FORMAT, "currencies": stored}
+    return {"format": FORMAT, "currencies": stored, "in_tax_currency": convert_taxes(booked, given)}
 
 
 def _add_movements(found: _ByCurrency, booked: str, given: dict[str, Any]) -> None:
@@ -132,16 +127,11 @@ def _add_movements(found: _ByCurrency, booked: str, given: dict[str, Any]) -> No
 
 
 def _taxes(booked: str, given: dict[str, Any]) -> Iterator[tuple[str, TaxSum]]:
-    """`Invoice.taxes`, summed by Postgres. A void takes its invoice's back."""
+    """`Invoice.taxes`, summed by Postgres."""
     sql = f"""
         SELECT e.currency, (line ->> 0)::numeric, (line - 0 - 0 - 0)::text,
             sum(sign * (line ->> 1)::numeric), sum(sign * (line ->> 2)::numeric)
-        FROM {booked} e, LATERAL (SELECT * FROM waterline_billing_invoice WHERE id = e.id OFFSET 0) i,
-            jsonb_array_elements(
-                coalesce(i.stored_taxes -> 'rates', jsonb_build_array(jsonb_build_array(i.tax_rate, i.subtotal, i.tax)))
-            ) AS line,
-            LATERAL (SELECT CASE e.kind WHEN 'void' THEN -1 ELSE 1 END) AS signs (sign)
-        WHERE e.kind IN ('invoice', 'credit_note', 'void') GROUP BY 1, 2, 3
+        FROM {booked} e, {TAX_LINES} GROUP BY 1, 2, 3
     """
     sums: defaultdict[tuple[str, Decimal, str], list[Decimal]] = defaultdict(lambda: [ZERO, ZERO])
     for currency, rate, rest, base, amount in rows_of(sql, given):

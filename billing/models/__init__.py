@@ -3,6 +3,7 @@ from billing.models.audit_run import AuditRun
 from billing.models.charge import Charge
 from billing.models.contract import Contract
 from billing.models.dismissed_usage import DismissedUsage
+from billing.models.exchange_rate import ExchangeRate
 from billing.models.forgiveness import Forgiveness
 from billing.models.invoice import Invoice, InvoiceLine
 from billing.models.mail import MailLane
@@ -25,6 +26,7 @@ __all__ = [
     "Contract",
     "Delivery",
     "DismissedUsage",
+    "ExchangeRate",
     "Forgiveness",
     "Invoice",
     "InvoiceLine",

@@ -9,8 +9,10 @@ from django.db.models.functions import Coalesce
 
 from billing.models.charge import Charge
 from billing.models.contract import WATERLINE, Contract
+from customers.common.money import round_money
 from customers.days import DAY
 from customers.models import Customer
+from customers.models.customer import optional_text
 from customers.models.rules import changes_other_than, money_field, refuse
 from customers.tax_terms import TAXED, TaxTerms, Treatment
 from pricing.exact import ZERO, text
@@ -180,6 +182,12 @@ class Invoice(models.Model):
     due_on = models.DateField(null=True, blank=True)
     seller = models.JSONField(default=dict, blank=True)
     buyer = models.JSONField(default=dict, blank=True)
+    # Where it states its tax in the seller's tax currency too. With no tax, it needs no rate.
+    tax_currency = optional_text(3)
+    exchange_rate = models.DecimalField(max_digits=24, decimal_places=12, null=True, blank=True)
+    exchange_day = models.DateField(null=True, blank=True)
+    # A draft that billing will issue once there is a rate.
+    awaits_rate = models.BooleanField(default=False, db_default=False)
 
     # A credit note against an invoice has these, and no lines.
     corrects = models.ForeignKey(
@@ -253,6 +261,15 @@ class Invoice(models.Model):
         self.tax = sum((tax.amount for tax in taxes), Decimal(0))
         plain = len(taxes) == 1 and taxes[0] == TaxLine(*taxes[0][:3])
         self.stored_taxes = {} if plain else stored_form(taxes)
+
+    @property
+    def tax_in_tax_currency(self) -> Decimal | None:
+        if not self.tax_currency:
+            return None
+        return sum(
+            (round_money(tax.amount * (self.exchange_rate or 0), self.tax_currency) for tax in self.taxes),
+            ZERO,
+        )
 
     @property
     def moved(self) -> list[tuple[TaxTerms, Decimal]]:

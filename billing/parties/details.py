@@ -4,6 +4,7 @@ from datetime import date, datetime
 from typing import Any
 
 from django.db import transaction
+from stdnum import iban
 
 from billing.accounts.summary import account_of
 from billing.charges.holds import OTHER_CURRENCY, hold, release_hold
@@ -22,15 +23,22 @@ from customers.usage import EVENT_LEAD
 SELLER_DETAILS = (
     "name",
     "address",
+    "postcode",
+    "town",
     "country",
     "tax_id",
+    "tax_currency",
     "email",
+    "phone",
+    "iban",
     "payment_instructions",
+    "late_payment_terms",
     "invoice_prefix",
     "credit_note_prefix",
     "set_off",
     "reminder_days",
     "payment_link",
+    "close_after_days",
 )
 
 
@@ -45,11 +53,14 @@ def update_seller(
 ) -> Seller:
     """A next number can only move its series forward."""
     seller = Seller.current()
+    if isinstance(details.get("iban"), str):
+        details["iban"] = iban.compact(details["iban"])
     changes = assign(seller, details, allowed=SELLER_DETAILS)
     check_seller(seller, changes, today=now.date())
+    series = seller.series_on(now.date())
     numbers = [
-        (seller.invoice_prefix, "next_invoice_number", next_invoice_number),
-        (seller.credit_note_prefix, "next_credit_note_number", next_credit_note_number),
+        (series.invoice, "next_invoice_number", next_invoice_number),
+        (series.credit_note, "next_credit_note_number", next_credit_note_number),
     ]
     # In the order in which billing locks the series.
     for prefix, name, number in sorted(numbers):

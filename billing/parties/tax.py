@@ -71,16 +71,17 @@ def _check(terms: TaxTerms) -> None:
 
 
 def reverse_charge_obstacle(seller: Seller, customer: Customer) -> str:
-    """Why reverse charge is not offered, or nothing where it is."""
-    for who, party in (("seller", seller), ("customer", customer)):
-        if party.country not in EU:
-            return f"Reverse charge needs the {who}'s country, which must be in the EU."
+    """Why reverse charge is not offered, or nothing where it is. Article 196 covers a seller from anywhere else."""
+    if not seller.country:
+        return "Reverse charge needs the seller's country."
+    if customer.country not in EU:
+        return "Reverse charge needs the customer's country, which must be in the EU."
     if seller.country == customer.country:
         return (
             f"Reverse charge is for sales to another country, and both are in {countries()[seller.country]}."
         )
     for who, party in (("seller", seller), ("customer", customer)):
-        if not vat_id(party.tax_id, party.country):
+        if party.country in EU and not vat_id(party.tax_id, party.country):
             return f"Reverse charge needs the {who}'s tax_id to be a valid VAT id of {countries()[party.country]}."
     return ""
 

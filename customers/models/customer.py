@@ -1,5 +1,6 @@
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
 from django.conf import settings
 from django.contrib.postgres.indexes import GinIndex
@@ -23,6 +24,10 @@ def country_field() -> "models.CharField[str, str]":
     return models.CharField(max_length=2, choices=countries, blank=True, default="", db_default="")
 
 
+def optional_text(max_length: int, **options: Any) -> "models.CharField[str, str]":
+    return models.CharField(max_length=max_length, blank=True, default="", db_default="", **options)
+
+
 class Customer(models.Model):
     class Mail(models.TextChoices):
         EACH = "each", "Each invoice"
@@ -43,8 +48,11 @@ class Customer(models.Model):
     email = models.EmailField(blank=True, help_text="Where invoices are sent.")
     mail = models.CharField(max_length=10, choices=Mail.choices, default=Mail.EACH)
     address = models.CharField(max_length=1000, blank=True)
+    postcode = optional_text(20)
+    town = optional_text(100)
     country = country_field()
     tax_id = models.CharField(max_length=100, blank=True)
+    buyer_reference = optional_text(200, help_text="Printed on invoices, such as a purchase order's number.")
     # The fields of `TaxTerms` hold the latest terms, which may begin in the future. See `tax_on`.
     tax_rate = models.DecimalField(
         max_digits=7,

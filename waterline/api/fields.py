@@ -43,8 +43,12 @@ class Exact(Field):
 class Money(Exact):
     """With exactly its currency's decimals. The serializer's `Meta.currency` says where that is found."""
 
+    def __init__(self, *, currency: str = "", **options: Any) -> None:
+        super().__init__(**options)
+        self._currency = currency
+
     def get_attribute(self, instance: Any) -> str | None:
-        currency = attrgetter(self.parent.Meta.currency)(instance)  # type: ignore[attr-defined]
+        currency = attrgetter(self._currency or self.parent.Meta.currency)(instance)  # type: ignore[attr-defined]
         amount: Any = super().get_attribute(instance)
         return None if amount is None else money_text(amount, currency)
 

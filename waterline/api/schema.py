@@ -80,7 +80,9 @@ class _Components:
 
     def of(self, field: Any, *, reply: bool = False, partial: bool = False) -> Json:
         schema = dict(self._type(field, reply, partial))
-        if field.allow_null:
+        if field.allow_null and "$ref" in schema:
+            schema = {"anyOf": [schema, {"type": "null"}]}
+        elif field.allow_null:
             schema["type"] = [schema["type"], "null"]
         if field.help_text:
             schema["description"] = str(field.help_text)

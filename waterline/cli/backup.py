@@ -75,7 +75,9 @@ def numbers(next_invoice_number: NextInvoice = None, next_credit_note_number: Ne
             actor="cli",
             now=timezone.now(),
         )
-        for kind, prefix in (("invoice", seller.invoice_prefix), ("credit note", seller.credit_note_prefix)):
+        for kind, prefix in zip(
+            ("invoice", "credit note"), seller.series_on(timezone.now().date()), strict=True
+        ):
             print(f"The next {kind} is {format_number(prefix, next_number(prefix))}.")
 
 

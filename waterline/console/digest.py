@@ -10,7 +10,8 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.urls import NoReverseMatch
 
-from billing.models import Contract, Schedule
+from billing.invoices.exchange import AWAITING
+from billing.models import Contract, Invoice, Schedule
 from billing.models.notice import Notice
 from billing.models.outbox import Delivery
 from billing.queues.notices import queue_notices
@@ -65,6 +66,15 @@ SECTIONS = {
         why=lambda contract: f"It is not billed until it is released. {contract.held_reason}",
         page=lambda contract: url("customer", contract.customer_id),
         list_page=lambda: url("customers") + "?show=held",
+    ),
+    "rates": Section(
+        ("invoice with no exchange rate", "invoices with no exchange rate"),
+        "billing",
+        lambda: Invoice.objects.filter(AWAITING),
+        ("pk",),
+        why=lambda invoice: f"It waits as a draft until there is a rate for {invoice.currency}.",
+        page=lambda invoice: url("invoice", invoice.pk),
+        list_page=lambda: url("exchange_rates"),
     ),
     "deliveries": Section(
         ("failed delivery", "failed deliveries"),

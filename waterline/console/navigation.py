@@ -44,7 +44,7 @@ MENU = {
         Entry("customers", "Customers", "people", also=("contracts", "reports", "members", "invitations")),
         Entry("new_trial", "Try it on a customer", "chart", "accounts"),
         Entry("books", "Whom would it help?", "ranks"),
-        Entry("month_end", "Month end", "calendar"),
+        Entry("month_end", "Month end", "calendar", also=("exchange-rates",)),
         Entry("invoices", "Invoices", "receipt", also=("charges", "receipts", "promotions", "write-offs")),
         Entry("payments", "Payments", "coins"),
         Entry("transfers", "Bank payments", "bank", also=("bank-files",)),

@@ -24,7 +24,12 @@ class SignInForm(forms.Form):
 class DetailsForm(forms.Form):
     name = forms.CharField(label="Company name", max_length=200)
     address = forms.CharField(max_length=1000, required=False, widget=forms.Textarea({"rows": 4}))
+    postcode = forms.CharField(max_length=20, required=False)
+    town = forms.CharField(max_length=100, required=False)
     tax_id = forms.CharField(label="Tax ID", max_length=100, required=False)
+    buyer_reference = forms.CharField(
+        label="Your reference", max_length=200, required=False, help_text="Such as a purchase order's number."
+    )
     email = forms.EmailField(label="Send invoices to", max_length=254, required=False)
     mail = forms.ChoiceField(label="How often", choices=Customer.Mail.choices)
 

@@ -2,56 +2,14 @@
 
 import io
 from decimal import Decimal
-from importlib.resources import files
 
 import pytest
-from lxml import etree
 from pypdf import PdfReader
-from saxonche import PySaxonProcessor
 
 from billing.models import Invoice
-from tests.billing.invoices.test_tax import BUYER, SELLER, TWO_TAXES, change
+from tests.billing.invoices.test_tax import TWO_TAXES, change
 from tests.billing.office import day
 from tests.factories import make_customer, make_invoice
-
-RULES = files("facturx") / "xsd_and_schematron/facturx-en16931"
-
-
-@pytest.fixture(scope="module")
-def broken_rules():
-    schema = etree.XMLSchema(etree.parse(str(RULES / "Factur-X_EN16931.xsd")))
-    saxon = PySaxonProcessor(license=False)
-    rules = saxon.new_xslt30_processor().compile_stylesheet(
-        stylesheet_file=str(RULES / "FACTUR-X_EN16931.xslt")
-    )
-
-    def check(xml):
-        schema.assertValid(etree.fromstring(xml))
-        document = saxon.parse_xml(xml_text=xml.decode(), encoding="UTF-8")
-        report = etree.fromstring(rules.transform_to_string(xdm_node=document).encode())
-        assert report.findall("{*}fired-rule")
-        broken = (*report.findall("{*}failed-assert"), *report.findall("{*}successful-report"))
-        return ["".join(rule.itertext()).strip() for rule in broken]
-
-    return check
-
-
-@pytest.fixture
-def valid(office, broken_rules):
-    """Fetches an invoice's XML, checks it, and gives a function that reads the values at a path in it."""
-    office.api.ok(
-        "PATCH", "seller", SELLER | {"address": "1 Sample Street\nBerlin", "email": "a@sample.example"}
-    )
-    change(office, **BUYER, tax_rate="19")
-
-    def fetch(path):
-        reply = office.api("GET", f"{path}/xml")
-        assert (reply.status_code, reply["Content-Type"]) == (200, "application/xml"), reply.text
-        assert broken_rules(reply.content) == []
-        root = etree.fromstring(reply.content)
-        return lambda steps: [each.text for each in root.iterfind(".//{*}" + steps.replace("/", "/{*}"))]
-
-    return fetch
 
 
 def breakdown(read):
@@ -201,10 +159,11 @@ def test_the_pdf_embeds_it_and_both_keep_their_details(office, valid):
     pdf = pdf_of(office, path)
     assert dict(pdf.attachments) == {"factur-x.xml": [xml]}
     assert pdf.pages[0].extract_text() == printed
+    assert pdf.root_object["/AF"][0].get_object()["/AFRelationship"] == "/Alternative"
     assert b"EN 16931" in pdf.xmp_metadata.stream.get_data()
     office.do(f"{path}/void", reissue=True)
     assert not pdf_of(office, path).attachments
-    assert valid(path)("IncludedNote/Content") == ["Void. A sample mistake."]
+    assert "is void" in office.refusal("GET", f"{path}/xml")
     assert valid(f"invoices/{Invoice.objects.latest('id').pk}")("CountryID") == ["AT", "IT"]
 
 

@@ -258,9 +258,9 @@ def test_where_reverse_charge_is_not_offered(office, seller, buyer, words):
 def test_details_cannot_be_changed_from_under_a_reverse_charge(office):
     reverse_charge(office)
     assert "valid VAT id" in office.refusal("PATCH", "customers/sample", tax_id="")
-    assert "End it for sample" in office.refusal("PATCH", "seller", country="CH")
+    assert "End it for sample" in office.refusal("PATCH", "seller", country="FR")
     change(office, tax_treatment="taxed", tax_rate_from=day(1), tax_id="Any text")
-    office.api.ok("PATCH", "seller", {"country": "CH"})
+    office.api.ok("PATCH", "seller", {"country": "FR"})
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from billing.contracts.terms import change_terms
 from billing.models import Contract
 from billing.outgoing.webhooks.endpoints import create_endpoint
 from billing.parties.details import update_seller
+from billing.parties.exchange_rates import set_exchange_rate
 from billing.prices.publish import publish_prices
 from tests.billing.accounts.bank import BANK_FILE, waiting_transfer
 from tests.factories import (
@@ -83,7 +84,7 @@ class Account:
 
 def make_account(name):
     """The paper's coin, with a unit a day: two invoices of 2.00, a draft, a charge on none, and a proposal."""
-    update_seller(name="Sample Cloud", country="US", tax_id="Sample 1", **by_staff())
+    update_seller(name="Sample Cloud", country="US", tax_id="Sample 1", tax_currency="USD", **by_staff())
     customer = make_customer(name, email=f"bills@{name}.example", country="US")
     endpoint = create_endpoint(url=f"https://{name}.example/hook", **by_staff())
     contract = coin(customer)
@@ -129,6 +130,7 @@ def make_account(name):
         "promotion": grant_promotion(
             customer=customer, amount="0.01", reason="Welcome", **by_staff(TODAY)
         ).pk,
+        "exchange_rate": set_exchange_rate(currency="EUR", day=START, rate=1, **by_staff()).pk,
         "transfer": waiting_transfer(f"{name} paid", NOW).pk,
         "member": members.add_member(email=f"member@{name}.example", **newcomer).pk,
         "invitation": members.invite(email=f"guest@{name}.example", **newcomer).pk,
@@ -200,6 +202,8 @@ def sound_call(path, operation, ids):
         "backtest": {"schemes": ["steady"]},
         "price_day": {"usage": {"cpu": "1"}},
         "add_extra": {"description": "Set-up", "amount": "5"},
+        "set_exchange_rate": {"currency": "EUR", "day": "2025-03-02", "rate": "1.1"},
+        "import_exchange_rates": {"file": b"Date,USD,\n2025-03-03,1.05,\n"},
         "import_bank_file": {"file": BANK_FILE},
         "assign_transfer": {"customer": ids["customer"]},
         "dismiss_transfer": reason,

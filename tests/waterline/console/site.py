@@ -9,6 +9,7 @@ from django.utils import timezone
 from billing.accounts.promotions import grant_promotion
 from billing.accounts.receive import receive_payment
 from billing.accounts.write_off import write_off
+from billing.models import ExchangeRate
 from billing.models.outbox import Delivery, WebhookEndpoint
 from billing.run import run_billing
 from tests.billing.accounts.bank import BANK_FILE, waiting_transfer
@@ -74,6 +75,9 @@ def account_rows():
         "receipts": receive_payment(customer=invoice.customer, amount=99, reference=MARKUP, **by()),
         "promotions": grant_promotion(customer=invoice.customer, amount=1, reason=MARKUP, **by()),
         "transfers": waiting_transfer(f"{MARKUP} {invoice.pk}", now),
+        "exchange_rates": ExchangeRate.objects.get_or_create(
+            tax_currency="EUR", currency="USD", day=now.date(), defaults={"rate": 1, "created_at": now}
+        )[0],
         "bank_files": keep_bank_file(name=MARKUP, content=BANK_FILE, options={}, now=now),
     }
 

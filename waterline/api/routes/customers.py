@@ -26,7 +26,7 @@ from waterline.api.serializers import StrictModelSerializer, StrictSerializer
 routes = Routes("Customers")
 DETAILS = (*register.DETAILS, "tax_name", "other_taxes", "tax_treatment")
 # What a customer may change, here as in the portal.
-OWN_DETAILS = ("name", "address", "tax_id", "email", "mail")
+OWN_DETAILS = ("name", "address", "postcode", "town", "tax_id", "buyer_reference", "email", "mail")
 
 
 def _country() -> Text:
@@ -92,18 +92,18 @@ class CustomerFilters(Page):
 
 
 class NextNumber(serializers.IntegerField):
-    def __init__(self, prefix: str) -> None:
+    def __init__(self, kind: str) -> None:
         super().__init__(min_value=1, max_value=MAX_NUMBER, help_text="It can only move forward.")
-        self.prefix = prefix
+        self.kind = kind
 
     def get_attribute(self, instance: Seller) -> int:
-        return next_number(getattr(instance, self.prefix))
+        return next_number(getattr(instance.series_on(self.context["now"].date()), self.kind))
 
 
 class SellerSerializer(StrictModelSerializer):
     country = _country()
-    next_invoice_number = NextNumber("invoice_prefix")
-    next_credit_note_number = NextNumber("credit_note_prefix")
+    next_invoice_number = NextNumber("invoice")
+    next_credit_note_number = NextNumber("credit_note")
 
     class Meta:
         model = Seller
@@ -134,7 +134,7 @@ def get_customer(call: Call, customer: Customer) -> Customer:
 def change_customer(call: Call, customer: Customer) -> Customer:
     """Change a customer's details.
 
-    A customer's own key may change name, address, tax_id, email and mail.
+    A customer's own key may change name, address, postcode, town, tax_id, buyer_reference, email and mail.
     """
     for name in call.data:
         if call.key.customer_id and name not in OWN_DETAILS:

@@ -38,7 +38,7 @@ class TaxLineSerializer(StrictSerializer):
     base = Money()
     amount = Money()
     name = Text(allow_blank=True)
-    treatment = Text(help_text="`taxed`, `reverse_charge` or `exempt`.")
+    treatment = Text(help_text="`taxed`, `reverse_charge`, `exempt` or `outside_scope`.")
     additional = serializers.BooleanField(help_text="A further tax on sales that another entry counts too.")
 
     class Meta:
@@ -77,6 +77,10 @@ class InvoiceSerializer(StrictModelSerializer):
     payment_url = TextThere(
         help_text="The platform's page for that invoice, while there is something to pay."
     )
+    tax_in_tax_currency = Money(
+        currency="tax_currency", allow_null=True, help_text="Null where it states no `tax_currency`."
+    )
+    awaits_rate = serializers.BooleanField(help_text="A draft that is issued once there is an exchange rate.")
     seller = Document()
     buyer = Document()
     staff_only = ("issuer", "issuer_reference")
@@ -87,6 +91,7 @@ class InvoiceSerializer(StrictModelSerializer):
         fields = (
             *("id", "number", "kind", "status", "customer", "contract", "period_start", "period_end"),
             *("currency", "list_total", "subtotal", "tax_rate", "tax", "taxes", "tax_note", "total"),
+            *("tax_currency", "tax_in_tax_currency", "exchange_rate", "exchange_day", "awaits_rate"),
             *("paid", "credited", "written_off", "amount_due", "issued_on", "due_on", "seller", "buyer"),
             *("corrects", "reason", "replaces", "voided_at", "void_reason", "issuer", "issuer_reference"),
             *("platform_status", "platform_number", "payment_url", "created_at"),

@@ -11,6 +11,7 @@ from rest_framework import serializers
 from billing.documents import journal
 from billing.journal.figures import Figures, figures_of
 from billing.journal.months import month_end, parse_month
+from billing.journal.tax_currency import InTaxCurrency, in_tax_currency
 from billing.models.month import AGES, Ageing, Month
 from customers.common.errors import Refused
 from customers.models import Customer
@@ -68,7 +69,7 @@ class TaxSumSerializer(StrictSerializer):
 
 
 class TaxSums(serializers.ListSerializer):
-    def get_attribute(self, instance: Figures) -> list[SimpleNamespace]:
+    def get_attribute(self, instance: Figures | InTaxCurrency) -> list[SimpleNamespace]:
         return [SimpleNamespace(**tax._asdict(), currency=instance.currency) for tax in instance.taxes]
 
 
@@ -107,12 +108,38 @@ class ByCurrency(serializers.ListSerializer):
         return figures_of(instance)
 
 
+class UnconvertedSerializer(StrictSerializer):
+    currency = Text()
+    base = Money()
+    amount = Money()
+
+    class Meta:
+        currency = "currency"
+
+
+class InTaxCurrencySerializer(StrictSerializer):
+    currency = Text()
+    tax = Money(help_text="Of all currencies, at the rates that the documents state.")
+    taxes = TaxSums(child=TaxSumSerializer())
+    tax_written_off = Money(help_text="It is not taken off `tax`.")
+    not_converted = UnconvertedSerializer(
+        many=True, help_text="Documents with no rate, in their own currency."
+    )
+
+    class Meta:
+        currency = "currency"
+
+    def get_attribute(self, instance: Month) -> InTaxCurrency | None:
+        return in_tax_currency(instance)
+
+
 class MonthSerializer(StrictSerializer):
     month = MonthName(source="starts_on")
     closed_at = Moment(allow_null=True, help_text="Once this is set, the figures never change.")
     refreshed_at = Moment(help_text="When the figures were worked out.")
     aged_on = Day(help_text="The day on which ages are counted.")
     currencies = ByCurrency(child=MonthFiguresSerializer())
+    in_tax_currency = InTaxCurrencySerializer(allow_null=True, help_text="Null with no `tax_currency`.")
 
 
 class AgeingSerializer(StrictModelSerializer):

@@ -47,7 +47,17 @@ def _free_code(model: type[models.Model], name: str, also_taken: set[str]) -> st
 class CustomerForm(Form):
     """Its cleaned data are the arguments of `take_on_customer`. Without `pricing`, it has only the details."""
 
-    folded = ("mail", "address", "country", "tax_id", "tax_rate", "tax_note")
+    folded = (
+        "mail",
+        "address",
+        "postcode",
+        "town",
+        "country",
+        "tax_id",
+        "buyer_reference",
+        "tax_rate",
+        "tax_note",
+    )
 
     def __init__(self, posted: tuple[Any, Any], *, pricing: bool) -> None:
         first = PriceList.objects.order_by("pk").first()

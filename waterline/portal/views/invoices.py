@@ -20,9 +20,10 @@ from billing.models import Charge, Invoice, Seller
 from billing.models.invoice import AMOUNT_DUE
 from billing.models.outbox import delivery_of
 from billing.outgoing.pay_link import pay_url
+from billing.words.exchange import exchange_words
+from billing.words.parties import address_lines, how_to_pay
 from billing.words.statuses import invoice_word
 from customers.common.errors import Refused
-from customers.countries import countries
 from customers.days import FIRST_DAY, LAST_DAY
 from pricing.exact import CONTEXT, ZERO
 from waterline.access.visible import visible
@@ -65,8 +66,10 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
         invoice=invoice,
         badge=invoice_word(invoice, visit.today),
         has_xml=not obstacle_to_xml(invoice),
-        seller_country=countries().get(invoice.seller.get("country", "")),
-        buyer_country=countries().get(invoice.buyer.get("country", "")),
+        seller_address=address_lines(invoice.seller),
+        buyer_address=address_lines(invoice.buyer),
+        how_to_pay=how_to_pay(invoice.seller),
+        exchange=exchange_words(invoice),
         pay_url=pay_url(invoice, Seller.current()),
         platform_number=getattr(delivery_of(invoice), "platform_number", ""),
         items=item_table(invoice),

@@ -87,7 +87,7 @@ class TimeZoneField(_PickedField):
     noun, hint = "time zone", "Type a large city or a country, such as London."
 
 
-_PICKED = {"currency": CurrencyField, "time_zone": TimeZoneField}
+_PICKED = {"currency": CurrencyField, "tax_currency": CurrencyField, "time_zone": TimeZoneField}
 
 
 def form_of(posted: tuple[Any, Any], /, **fields: forms.Field) -> Form:

@@ -73,7 +73,9 @@ def change_tax(visit: Visit, pk: int) -> HttpResponse:
 def _terms_form(visit: Visit, customer: Customer, shown: TaxTerms) -> Form:
     form = details_form(visit.posted, Customer(**shown._asdict()), _OWN, {"tax_treatment": "Treatment"})
     obstacle = reverse_charge_obstacle(Seller.current(), customer)
-    form.fields["tax_treatment"].help_text = obstacle or "Reverse charge is offered for this customer."
+    form.fields["tax_treatment"].help_text = (
+        obstacle.replace("tax_id", "tax ID") or "Reverse charge is offered for this customer."
+    )
     form.fields["tax_rate_from"] = forms.DateField(
         label="From",
         required=False,

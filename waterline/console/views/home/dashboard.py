@@ -10,6 +10,7 @@ from django.template.defaultfilters import pluralize
 from django.utils.html import format_html
 from django.utils.timesince import timesince
 
+from billing.invoices.exchange import AWAITING
 from billing.models import Contract, Invoice, Seller, Sweep
 from billing.models.account import WAITING, Transfer
 from billing.models.audit_run import AuditRun
@@ -40,6 +41,7 @@ _WHAT_TO_DO = {
     "Schedules to review": "Approve or decline them.",
     "Held accounts": "Billing has stopped. Mend the cause, then release.",
     "Draft invoices": "Check and issue them.",
+    "Invoices with no exchange rate": "Add a rate, and they are issued.",
     "Overdue invoices": "Chase them, or record their payments.",
     "Failed deliveries": "Another system did not take them. Try again.",
     "Failing mail": "Check the addresses and the mail server.",
@@ -171,6 +173,7 @@ def _tiles(
         ("Failing mail", figures["failing_mail"], url("deliveries") + "?show=mail"),
         ("Usage has stopped", figures["silent"], url("customers") + "?show=silent"),
         *_revenue_to_check(figures),
+        *_awaiting_rates(),
         *_transfers(),
         *_unread(),
         *_unmatched(visit),
@@ -180,6 +183,11 @@ def _tiles(
 def _revenue_to_check(figures: dict[str, Any]) -> list[tuple[str, int | str, str]]:
     count = figures.get("revenue_concerns")
     return [("Revenue stopped or fallen", count, url("revenue_watch"))] if count else []
+
+
+def _awaiting_rates() -> list[tuple[str, int | str, str]]:
+    count = _count(Invoice.objects.filter(AWAITING))
+    return [("Invoices with no exchange rate", count, url("exchange_rates"))] if count else []
 
 
 def _transfers() -> list[tuple[str, int | str, str]]:

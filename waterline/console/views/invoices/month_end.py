@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from django.db.models import Q
 from django.http import Http404, HttpResponse
@@ -11,6 +12,8 @@ from django.utils.dateformat import format as format_date
 from billing.documents.journal import journal_csv, payments_csv
 from billing.journal import months
 from billing.journal.figures import Figures, figures_of
+from billing.journal.tax_currency import InTaxCurrency, in_tax_currency
+from billing.models import Seller
 from billing.models.month import AGES, Ageing, Month
 from customers.common.errors import Refused
 from customers.common.money import format_money
@@ -108,6 +111,21 @@ def _sheet(figures: Figures) -> Sheet:
     )
 
 
+def _converted(sums: InTaxCurrency) -> dict[str, object]:
+    money = partial(format_money, currency=sums.currency)
+    rows = [[tax.label, money(tax.base), money(tax.amount)] for tax in sums.taxes]
+    rows += [["All tax", "", money(sums.tax)]] if rows else []
+    rows += [["Within write-offs", "", money(sums.tax_written_off)]] if sums.tax_written_off else []
+    rows += [
+        [f"Not included: {currency} with no exchange rate", *(format_money(x, currency) for x in both)]
+        for currency, *both in sums.not_converted
+    ]
+    return {
+        "currency": sums.currency,
+        "table": Table(["Rate", ">Before tax", ">Tax"], rows, "Nothing was invoiced."),
+    }
+
+
 @staff_page()
 def month_end(visit: Visit) -> HttpResponse:
     month = _month(visit)
@@ -116,10 +134,12 @@ def month_end(visit: Visit) -> HttpResponse:
         "Export journal": "journal_csv",
         "Export payments": "payments_csv",
     }
+    rates = [("Exchange rates", url("exchange_rates"))] if Seller.current().tax_currency else []
     return visit.show(
         "month_end",
         f"Month end: {_name(month)}",
-        buttons=[(label, f"{url(name)}?month={month}") for label, name in links.items()],
+        buttons=[(label, f"{url(name)}?month={month}") for label, name in links.items()] + rates,
+        converted=_converted(sums) if (sums := in_tax_currency(month)) else None,
         sheets=[_sheet(figures) for figures in figures_of(month)],
         **_about(month),
     )

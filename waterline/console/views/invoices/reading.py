@@ -11,7 +11,7 @@ from django.shortcuts import get_object_or_404
 from django.utils.html import format_html
 from django.utils.http import content_disposition_header
 
-from billing.documents.e_invoice import render_xml
+from billing.documents.e_invoice import obstacle_to_xml, render_xml
 from billing.documents.lines import charges_of
 from billing.documents.pdf import file_name, render_pdf
 from billing.documents.spreadsheet import invoices_csv, lines_csv
@@ -19,6 +19,7 @@ from billing.invoices.paying import paid_from_account
 from billing.models import Forgiveness, Invoice, Payment
 from billing.models.invoice import AMOUNT_DUE, INVOICE_DATE
 from billing.models.outbox import delivery_of
+from billing.words.exchange import exchange_words
 from billing.words.invoices import heading_of, name_of, period_ends
 from billing.words.statuses import invoice_word, labels
 from customers.common.errors import Refused
@@ -139,10 +140,14 @@ def pdf(visit: Visit, pk: int) -> HttpResponse:
 def xml(visit: Visit, pk: int) -> HttpResponse:
     one = get_object_or_404(Invoice, pk=pk)
     headers = {"Content-Disposition": content_disposition_header(True, file_name(one, "xml"))}
-    try:
-        return HttpResponse(render_xml(one), content_type="application/xml", headers=headers)
-    except Refused as error:
-        return visit.refused(error, "invoice", pk)
+    if obstacle := _obstacle_to_xml(one):
+        return visit.refused(Refused(obstacle), "invoice", pk)
+    return HttpResponse(render_xml(one), content_type="application/xml", headers=headers)
+
+
+def _obstacle_to_xml(one: Invoice) -> str:
+    """The API names the field, and a page says it as its forms do."""
+    return obstacle_to_xml(one).replace("tax_id", "tax ID")
 
 
 @staff_page()
@@ -163,7 +168,8 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
     if forgiven.exists() and not forgiven.exclude(reinstates=None).exists():
         actions.append(("Take back the credit" if one.corrects_id else "Take back the void", "reinstate"))
     buttons = [button for label, name in actions for button in visit.button("billing", label, name, pk)]
-    buttons += [("XML", url("invoice_xml", pk))] if one.number else []
+    no_xml = _obstacle_to_xml(one)
+    buttons += [] if no_xml else [("XML", url("invoice_xml", pk))]
     payments = [
         [day(paid.paid_on), _source(paid), paid.created_by, format_money(paid.amount, one.currency)]
         for paid in one.payments.order_by("pk")
@@ -175,12 +181,14 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
         back=("Invoices", url("invoices")),
         buttons=[*buttons, ("PDF", url("invoice_pdf", pk)), ("CSV", url("invoice_csv", pk))],
         invoice=one,
+        no_xml=no_xml if one.stage == "issued" else "",
+        exchange=exchange_words(one),
         facts=_facts(one),
         items=item_table(one),
         lines=Table(
             CHARGE_HEADER,
             [charge_row(charge, one.currency) for charge in charges_of(one)],
-            "A credit against an invoice has no lines of its own.",
+            "It has no lines of its own.",
         ),
         payments=Table(["Paid on", "Reference", "Recorded by", ">Amount"], payments, "None is recorded."),
     )

@@ -1,12 +1,16 @@
 from django.urls import path
 
-from waterline.console.views.invoices import actions, month_end, reading
+from waterline.console.views.invoices import actions, exchange_rates, month_end, reading
 
 urlpatterns = [
     path("month-end/", month_end.month_end, name="month_end"),
     path("month-end/ageing/", month_end.ageing, name="ageing"),
     path("month-end/journal.csv", month_end.export, name="journal_csv"),
     path("month-end/payments.csv", month_end.export, {"payments": True}, name="payments_csv"),
+    path("exchange-rates/", exchange_rates.exchange_rates, name="exchange_rates"),
+    path("exchange-rates/new/", exchange_rates.new, name="new_exchange_rate"),
+    path("exchange-rates/import/", exchange_rates.import_file, name="import_exchange_rates"),
+    path("exchange-rates/<int:pk>/remove/", exchange_rates.remove, name="remove_exchange_rate"),
     path("invoices/", reading.invoices, name="invoices"),
     path("invoices.csv", reading.export, name="invoices_csv"),
     path("invoice-lines.csv", reading.export, {"lines": True}, name="lines_csv"),

@@ -15,7 +15,13 @@ from waterline.console.tables import whole_number
 from waterline.presentation.forms.fields import Form, details_form
 from waterline.presentation.pages import FORM
 
-_LABELS = {"email": "E-mail", "set_off": "Set credit notes off against invoices"}
+_LABELS = {
+    "email": "E-mail",
+    "iban": "IBAN",
+    "tax_id": "Tax ID",
+    "close_after_days": "Close a month after",
+    "set_off": "Set credit notes off against invoices",
+}
 _SET_OFF = {
     True: "Yes: a credit note pays the customer's unpaid invoices",
     False: "No: it stays as credit until you refund it or set it off by hand",
@@ -27,8 +33,7 @@ def seller_form(visit: Visit, *, first: bool) -> Form:
     current = Seller.current()
     form = details_form(visit.posted, current, SELLER_DETAILS, _LABELS)
     # Left empty, since billing may move a series on while the page is open.
-    for kind in ("invoice", "credit_note"):
-        prefix = getattr(current, f"{kind}_prefix")
+    for kind, prefix in current.series_on(visit.now.date())._asdict().items():
         form.fields[f"next_{kind}_number"] = forms.IntegerField(
             required=False,
             help_text=f"Now {format_number(prefix, next_number(prefix))}. A higher one skips to it, for good.",
@@ -41,8 +46,9 @@ def seller_form(visit: Visit, *, first: bool) -> Form:
             required=False,
         )
         form.fields["reminder_days"].label = "Remind customers of overdue invoices?"
-        form.fields["payment_instructions"].help_text = "Such as your bank account."
-        form.folded = [name for name in form.fields if name.endswith(("_prefix", "_number", "_link"))]
+        form.fields["payment_instructions"].help_text = "Anything beside the IBAN, such as your bank's name."
+        seldom = ("_prefix", "_number", "_link", "_terms", "_currency", "phone", "close_after_days")
+        form.folded = [name for name in form.fields if name.endswith(seldom)]
     return form
 
 
@@ -57,7 +63,7 @@ def seller(visit: Visit) -> HttpResponse:
     first = bool(customer) or "first" in query
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        update_seller(**data, **visit.by)
+        update_seller(**data | {"close_after_days": data["close_after_days"] or 0}, **visit.by)
         if customer:
             return HttpResponseRedirect(f"{url('new_contract', customer)}?{query.urlencode()}")
         if first:
@@ -69,4 +75,6 @@ def seller(visit: Visit) -> HttpResponse:
     if customer:
         lead = f"Before your first contract, say who sends the invoices. {lead}"
     button = "Save and continue" if first else "Save"
-    return visit.ask(seller_form(visit, first=first), act, "Seller details", button=button, lead=lead)
+    rates = [("Exchange rates", url("exchange_rates"))] if Seller.current().tax_currency and not first else []
+    form = seller_form(visit, first=first)
+    return visit.ask(form, act, "Seller details", button=button, lead=lead, buttons=rates)
