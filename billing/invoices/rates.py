@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import reduce
 from operator import or_
 
-from django.db.models import Q
+from django.db.models import OuterRef, Q, Subquery
 from django.utils.module_loading import import_string
 
 from billing.invoices.lines import Draft, Line
@@ -40,9 +40,9 @@ def add_tax(drafts: Sequence[Draft], *, now: datetime) -> None:
         for invoice, lines in ours:
             _ask_engine(invoice, lines, path, now)
     else:
-        invoiced_at = _terms_of_corrected_days(ours)
+        invoiced_at, withdrawn = _terms_of_corrected_days(ours), _terms_of_withdrawn_extras(ours)
         for draft in ours:
-            _tax_each_line(draft, invoiced_at)
+            _tax_each_line(draft, invoiced_at, withdrawn)
         billed = Billed(ours)
         for draft in ours:
             _add_up_taxes(draft, billed)
@@ -69,14 +69,14 @@ def _ask_engine(invoice: Invoice, lines: Sequence[Line], path: str, now: datetim
         line.tax = terms
 
 
-def _tax_each_line(draft: Draft, invoiced_at: _TermsByDay) -> None:
+def _tax_each_line(draft: Draft, invoiced_at: _TermsByDay, withdrawn: Mapping[int, TaxTerms]) -> None:
     invoice, lines = draft
     periods = invoice.customer.tax_periods
     own_days = {line.day for line in lines if line.kind == Charge.Kind.DAY} if invoiced_at else ()
     for line in lines:
         earlier = invoiced_at and _corrects_a_day(line) and line.day not in own_days
         carried = invoiced_at.get((invoice.contract_id, line.day)) if earlier else None
-        line.tax = carried or terms_on(periods, line.day).applied()
+        line.tax = carried or withdrawn.get(line.charge_id) or terms_on(periods, line.day).applied()
 
 
 def _add_up_taxes(draft: Draft, billed: Billed) -> None:
@@ -150,6 +150,25 @@ def _terms_of_corrected_days(drafts: Sequence[Draft]) -> _TermsByDay:
             rate = _rate_before_the_next_change(customer_id, at)
         found[contract_id, day] = None if rate is None else TaxTerms.read(rate, rest)
     return found
+
+
+def _terms_of_withdrawn_extras(drafts: Sequence[Draft]) -> dict[int, TaxTerms]:
+    """By the id of each withdrawal, the taxes with which its extra stands on an invoice."""
+    ids = [
+        line.charge_id
+        for _, lines in drafts
+        for line in lines
+        if line.kind == Charge.Kind.EXTRA and line.billed < 0
+    ]
+    if not ids:
+        return {}
+    issued = InvoiceLine.objects.filter(
+        charge__contract=OuterRef("contract"), charge__sequence=OuterRef("withdraws"), tax_rate__isnull=False
+    ).exclude(invoice__stage__in=[Stage.DRAFT, Stage.VOID])
+    found = Charge.objects.filter(pk__in=ids).values_list(
+        "pk", Subquery(issued.values("tax_rate")[:1]), Subquery(issued.values("tax_terms")[:1])
+    )
+    return {key: TaxTerms.read(rate, rest) for key, rate, rest in found if rate is not None}
 
 
 def _rate_before_the_next_change(customer_id: int, moment: datetime) -> Decimal | None:

@@ -199,6 +199,17 @@ def test_a_promotion_that_is_reversed_after_the_end_leaves_no_trace(office, pric
     assert abs(office.billed("tax") - sum(tax for _, tax in without.values())) <= Decimal("0.02")
 
 
+def test_a_withdrawn_extra_gives_back_the_tax_that_it_bore(office):
+    change(office, tax_rate="10", tax_name="VAT")
+    office.open()
+    extra = office.do(f"{office.contract}/extras", description="Set-up", amount="200")
+    office.use(100)
+    change(office, tax_rate="20")
+    office.do(f"charges/{extra['id']}/withdraw")
+    office.use(1000)
+    assert standing() == {"VAT 10": (100, 10), "VAT 20": (1000, 200)}
+
+
 def refund_beside_a_taxed_day(office, refund, sale, **terms):
     two_rates(office, **terms)
     office.use(refund)
