@@ -12,12 +12,18 @@ Billing and the backtest both call `close_period`. Every sum has 12 places, as a
 """
 
 import calendar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from decimal import Decimal, localcontext
 
+from pricing.errors import NotEnoughHistory
 from pricing.exact import CONTEXT, ZERO, amount
-from pricing.terms import Terms
+from pricing.history import History
+from pricing.list_price import ListPrice
+from pricing.policy import Plan, balance_limit
+from pricing.schedule import Schedule
+from pricing.summary import Figures, Summary
+from pricing.terms import COSTS_FIRST, Terms
 
 DAYS_A_YEAR = 365
 
@@ -82,6 +88,30 @@ def close_period(
     invoice = invoice_amount(surplus=surplus, list_amount=list_amount, balance=balance, limit=limit)
     fee = deferral_fee(terms, balance if lowest_balance is None else lowest_balance, (until - since).days)
     return Closing(revenue, costs, balance, list_amount, invoice, fee)
+
+
+def needs_history(terms: Terms) -> bool:
+    """Only a limit in days of list price does."""
+    return terms.limit_amount is None and bool(terms.limit_days)
+
+
+def limit_on(window: History, list_price: ListPrice, terms: Terms) -> Decimal | None:
+    """The limit as a sum, after the days of `window`."""
+    if not needs_history(terms):
+        return ZERO if terms.limit_amount is None and terms.limit_days == 0 else terms.limit_amount
+    if list_price.period == "month" and len(window):
+        spread = list_price.spread(window.resources, window.usage, window.list_costs)
+        window = replace(window, list_price=spread)
+    return balance_limit(window, terms)
+
+
+def plan_costs_first(window: History, list_price: ListPrice, terms: Terms) -> Plan:
+    """The schedule holds only the limit. Nothing is forecast, so its summary has the mean list price and no profit."""
+    if needs_history(terms) and not (window.usage.any() or window.used.any()):
+        raise NotEnoughHistory("history", "has no usage, so there is nothing to base a limit on")
+    day = Figures(window.mean_list if len(window) else 0.0, 0.0, 0.0, 0.0)
+    schedule = Schedule(COSTS_FIRST, None, (), limit_on(window, list_price, terms))
+    return Plan(schedule, Summary(day.expected_price, day, day, risk_free=True))
 
 
 def own_costs(terms: Terms, since: date, until: date, revenue: Decimal) -> Decimal:

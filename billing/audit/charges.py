@@ -86,6 +86,10 @@ def _derive(ledger: Ledger, stored: Charge, schedules: Sequence[Schedule]) -> Ch
     if stored.kind == Kind.SETTLEMENT:
         amount = balance if stored.rules == FIRST_RULES else balance - stored.balance_after
         return ledger.post_sum(stored.kind, day, list_amount=ZERO, amount=amount) if amount else None
+    if stored.kind == Kind.ROUNDING:
+        carried = ledger.post_sum(stored.kind, day, list_amount=ZERO, amount=ZERO)
+        carried.billed = stored.billed  # `closings.py` checks that these cancel
+        return carried
     listed = stored.amount if stored.kind == Kind.EXTRA else stored.list_amount
     return ledger.post_sum(stored.kind, day, list_amount=listed, amount=stored.amount)
 

@@ -9,6 +9,7 @@ from django.db.models import Sum
 
 from billing.audit.accounts import check_accounts, check_refunds
 from billing.audit.charges import check_charges, check_inputs
+from billing.audit.closings import check_closings
 from billing.audit.invoices import check_deliveries, check_invoices
 from billing.audit.numbers import check_given, check_numbers
 from billing.audit.promotions import check_promotions
@@ -121,6 +122,7 @@ def _check_contract(contract: Contract, records: Records, found: Audit, *, whole
         differences += check_invoices(contract, records.invoiced[key], invoices, lines, records.paid)
         differences += check_given(invoices, records.given)
         if whole:
+            differences += check_closings(contract, charges, records.schedules[key], invoices, lines)
             forgiven, monthly = records.forgiven[key], cache(partial(lists.by_the_month, contract))
             findings = [*check_sums(contract, charges, invoices, forgiven, monthly)]
             findings += check_tax_refunds(charges, invoices, lines)

@@ -204,7 +204,9 @@ def _check_bounds(
     billed = sum((charge.billed for charge in charges), ZERO) - sum(row.removed for row in rows)
     latest = {charge.day: charge for charge in charges if charge.kind in ("day", "adjustment")}
     credits = (Decimal(cost) for charge in latest.values() for cost in charge.list_costs.values())
-    if billed < round_money(sum((cost for cost in credits if cost < 0), ZERO), currency):
+    # Under costs first, the next closing line sets a refund against what is deferred.
+    deferred = -sum(charge.billed for charge in charges if charge.kind == "closing" and charge.billed < 0)
+    if billed + deferred < round_money(sum((cost for cost in credits if cost < 0), ZERO), currency):
         yield Finding(f"{contract}: it is billed {format_money(billed, currency)}, which is below nothing.")
     listed = round_money(
         sum((charge.list_amount for charge in charges if charge.kind != "offset"), ZERO), currency

@@ -17,7 +17,8 @@ def note_day(contract: Contract, usage: DayUsage, revenue: Decimal | None, sched
     contract.idle_days = contract.idle_days + 1 if is_unused(usage) and not revenue else 0
     if contract.dormant_since:
         return not is_unused(usage) and _wake(contract)
-    if not contract.idle_days or schedule is None or schedule.ends_on:
+    # Under costs first, a business that is shut for a month is not billed everything.
+    if not contract.idle_days or schedule is None or schedule.ends_on or schedule.costs_first:
         return False
     terms = schedule.terms
     if not terms.settle or terms.dormant_days is None or contract.idle_days < terms.dormant_days:

@@ -88,6 +88,8 @@ def _earlier_postings(charge: Charge) -> list[Charge]:
 
 def _steps(charge: Charge, earlier: list[Charge], revenue: Decimal | None) -> list[Step]:
     money = partial(format_money, currency=charge.customer.currency)
+    if charge.kind in (Kind.CLOSING, Kind.ROUNDING):
+        return [charge.description]
     if charge.kind == Kind.SETTLEMENT:
         return [*_settlement_steps(charge)]
     if charge.kind == Kind.EXTRA:
@@ -239,6 +241,8 @@ def _adjustment_steps(charge: Charge, before: Charge) -> list[Step]:
 def _pricing_steps(charge: Charge, revenue: Decimal | None) -> list[str]:
     if charge.schedule is None:
         return ["No schedule was in force, so list price is charged."]
+    if charge.schedule.costs_first:
+        return ["Under costs first a day is charged at list price. Its invoice then defers or repays."]
     money = partial(format_money, currency=charge.customer.currency)
     steps = (
         ["The day's revenue had not been reported, so this charge is an estimate."] if charge.estimate else []

@@ -11,6 +11,7 @@ from billing.charges.holds import billable, held_customers
 from billing.charges.ledger import Ledger
 from billing.charges.price_days import price_days
 from billing.closing.cover import Promotions
+from billing.closing.rework import keeping_closings
 from billing.closing.settle import square_up
 from billing.invoices.drafts import amend_drafts
 from billing.models import Contract
@@ -99,7 +100,8 @@ def _post_all(
     day_by_day = {contract.pk for contract in contracts if promotions.can_cover(contract, contract.next_day)}
     ledgers = price_days(contracts, changes, now, new_days=new_days, day_by_day=day_by_day)
     promotions.post(ledgers, review=reviewed)
-    square_up(ledgers, review=reviewed, mend=review if mend else ())
+    with keeping_closings(ledgers, changes, review=reviewed, now=now):
+        square_up(ledgers, review=reviewed, mend=review if mend else ())
     finished = [
         contract for contract in contracts if contract.charged_to_the_end and not contract.reprice_from
     ]

@@ -5,12 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 
-from django.db import connection, transaction
+from django.db import transaction
 from django.db.models import F, Q
 
 from billing.charges.holds import billable
+from billing.closing.costs_first import close_periods
 from billing.closing.promotions import cover_with_promotions
-from billing.common.periods import end_of_period
+from billing.closing.waiting import not_invoiced
+from billing.common.periods import next_close, open_periods
 from billing.invoices.lines import Draft, Line, add_up, write_lines
 from billing.invoices.paying import apply_credit
 from billing.invoices.rates import add_tax
@@ -21,8 +23,9 @@ from customers.common.bulk import among, insert_all, reserve_ids, update_all
 from customers.common.locks import locked
 from pricing.exact import ZERO
 
+_NOT_WAITING = Q(waits_until=None) | Q(waits_until__lte=F("next_day")) | Q(next_close_at=None)
 # A back-dated change goes on one invoice, so nothing is invoiced while it is under way.
-INVOICING_DUE = Q(next_invoice_on__lte=F("next_day"), reprice_from=None)
+INVOICING_DUE = Q(next_invoice_on__lte=F("next_day"), reprice_from=None) & _NOT_WAITING
 
 
 @dataclass(frozen=True)
@@ -38,13 +41,12 @@ def invoice_customers(customer_ids: Sequence[int], now: datetime) -> int:
     contracts = list(due)
     if not contracts:
         return 0
-    waiting = _not_invoiced(contracts)
+    waiting = not_invoiced(contracts)
     if cover_with_promotions(contracts, waiting, now=now):
         contracts = list(due.all())
-        waiting = _not_invoiced(contracts)
-    drafts = [
-        draft for contract in contracts for draft in _close_periods(contract, waiting[contract.pk], now)
-    ]
+        waiting = not_invoiced(contracts)
+    close_periods(contracts, waiting, now=now)
+    drafts = [draft for contract in contracts for draft in _gather(contract, waiting[contract.pk], now)]
     # After an outage, numbers still follow the calendar.
     drafts.sort(key=lambda draft: draft.invoice.period_end)
     invoices = [draft.invoice for draft in drafts]
@@ -61,45 +63,59 @@ def invoice_customers(customer_ids: Sequence[int], now: datetime) -> int:
 
 
 def preview_invoice(*, contract: Contract, now: datetime) -> InvoicePreview | None:
-    """The next invoice as it stands, unsaved. None where every charge is on an invoice."""
+    """The next invoice as it stands, unsaved. None where every charge is on an invoice.
+
+    Under costs first, a period that waits for its revenue is closed as if the wait were over.
+    """
     with locked([contract.customer_id]):
-        cover_with_promotions([contract], _not_invoiced([contract]), now=now)
-        lines, found = _not_invoiced([contract])[contract.pk], None
-        if lines:
-            draft = _draft(contract, lines, now)
+        cover_with_promotions([contract], not_invoiced([contract]), now=now)
+        contract = Contract.objects.select_related("customer").get(pk=contract.pk)
+        waiting, was_closed, found = not_invoiced([contract]), contract.closed_until, None
+        close_periods([contract], waiting, wait=False, now=now)
+        if lines := waiting[contract.pk]:
+            closed = _gather(contract, lines, now) if contract.closed_until != was_closed else iter(())
+            draft = next(closed, None) or _draft(contract, list(lines), now)
             add_tax([draft], now=now)
-            charges = Charge.objects.filter(pk__in=[line.charge_id for line in lines]).order_by("sequence")
+            charges = Charge.objects.filter(pk__in=[line.charge_id for line in draft.lines]).order_by(
+                "sequence"
+            )
             found = InvoicePreview(draft.invoice, list(charges))
         transaction.set_rollback(True)
     return found
 
 
-def _close_periods(contract: Contract, lines: list[Line], now: datetime) -> Iterator[Draft]:
+def _gather(contract: Contract, lines: Sequence[Line], now: datetime) -> Iterator[Draft]:
     """Also moves the contract's open period on.
 
     A correction joins the period in which it was posted, or its own day's if that is still to be invoiced.
+    Under costs first it joins the first period that can take it, since that may have waited for its revenue.
     """
     end = contract.next_invoice_on or contract.next_day
     periods: dict[date, list[Line]] = defaultdict(list)
     period_of: dict[tuple[str, date], date] = {}
     for line in lines:
         if line.kind == Charge.Kind.DAY and line.day >= end:
-            end = end_of_period(line.day, contract.invoice_period)
-        periods[period_of.setdefault((line.subject, line.day), end)].append(line)
+            end = next_close(contract, line.day)
+        if contract.closed_until and line.kind != Charge.Kind.DAY:
+            periods[next((until for until in periods if until > line.day), end)].append(line)
+        else:
+            periods[period_of.setdefault((line.subject, line.day), end)].append(line)
+    over = contract.closed_until or contract.next_day
     members: list[Line] = []
     invoiced: set[int] = set()
     for until, own in periods.items():
         members = members + own
         enough = abs(sum((line.billed for line in members), ZERO)) >= (contract.minimum_invoice or ZERO)
-        if (enough and until <= contract.next_day) or (contract.ended and (enough or until == end)):
+        if (enough and until <= over) or (contract.ended and (enough or until == end)):
             yield _draft(contract, sorted(members, key=lambda line: line.sequence), now)
             invoiced.update(line.sequence for line in members)
             contract.invoiced_until, members = min(until, contract.next_day), []
     waiting = (line.sequence for line in lines if line.sequence not in invoiced)
     contract.invoiced_sequence = min(waiting, default=contract.last_sequence + 1) - 1
-    contract.next_invoice_on = (
-        None if contract.ended else end_of_period(contract.next_day, contract.invoice_period)
-    )
+    if contract.waits_until:
+        _, contract.next_invoice_on = next(open_periods(contract))
+    else:
+        contract.next_invoice_on = None if contract.ended else next_close(contract, contract.next_day)
 
 
 def _draft(contract: Contract, lines: list[Line], now: datetime) -> Draft:
@@ -113,24 +129,3 @@ def _draft(contract: Contract, lines: list[Line], now: datetime) -> Draft:
     )
     add_up(invoice, lines)
     return Draft(invoice, lines)
-
-
-def _not_invoiced(contracts: Sequence[Contract]) -> defaultdict[int, list[Line]]:
-    lines = defaultdict(list)
-    with connection.cursor() as cursor:
-        # OFFSET 0 keeps the planner on the indexes, however long the history grows.
-        cursor.execute(
-            """
-            SELECT given.contract, charge.*
-            FROM unnest(%s::bigint[], %s::int[]) given(contract, invoiced), LATERAL (
-                SELECT id, sequence, kind, against, day, list_amount, billed FROM waterline_billing_charge charge
-                WHERE contract_id = given.contract AND sequence > given.invoiced
-                AND NOT EXISTS (SELECT FROM waterline_billing_invoiceline WHERE charge_id = charge.id OFFSET 0)
-                OFFSET 0
-            ) charge ORDER BY charge.sequence
-            """,
-            [[contract.pk for contract in contracts], [contract.invoiced_sequence for contract in contracts]],
-        )
-        for contract_id, *line in cursor.fetchall():
-            lines[contract_id].append(Line(*line))
-    return lines

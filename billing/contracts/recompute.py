@@ -22,7 +22,8 @@ def recompute(*, contract: Contract, actor: str, now: datetime) -> Schedule:
             raise Conflict(
                 f"The account is dormant since {contract.dormant_since}. A schedule follows its usage."
             )
-        if contract.basis == Contract.Basis.USAGE and not contract.customer.revenue_version:
+        by_report = contract.basis == Contract.Basis.USAGE and contract.scheme != Contract.Scheme.COSTS_FIRST
+        if by_report and not contract.customer.revenue_version:
             raise Conflict("The customer has not reported their revenue yet.")
         before = contract.schedules.count()
         contract.recompute_requested = True
@@ -44,7 +45,8 @@ def _what_is_missing(contract: Contract) -> str:
     if last and last < contract.next_day - DAY * contract.window_days:
         return f"The usage history ended on {last}, and a schedule needs usage in the last {contract.window_days} days."
     revenue = ", and daily revenue for recent ones" if contract.basis == Contract.Basis.REVENUE else ""
-    return f"A schedule needs {contract.min_history_days} days of usage history{revenue}."
+    fixed = ", or a fixed sum as its limit" if contract.scheme == Contract.Scheme.COSTS_FIRST else ""
+    return f"A schedule needs {contract.min_history_days} days of usage history{revenue or fixed}."
 
 
 def _check_running(contract: Contract) -> None:

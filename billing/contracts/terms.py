@@ -6,7 +6,7 @@ from typing import Any
 from billing.charges.holds import OTHER_CURRENCY
 from billing.closing.days import correct_customers
 from billing.common.contracts import editing, overlapping
-from billing.common.periods import end_of_period
+from billing.common.periods import end_of_period, next_close
 from billing.models import Contract, PriceList
 from billing.models.contract import PRICING_TERMS, WATERLINE
 from billing.schedules.activate import retire_schedules
@@ -16,6 +16,7 @@ from customers.common.locks import locked
 from customers.common.options import options
 from customers.days import DAY, FIRST_DAY, LAST_DAY
 from customers.models import Customer
+from pricing.terms import COSTS_FIRST
 
 BILLING_TERMS = (
     "discount_percent",
@@ -99,6 +100,7 @@ def change_terms(
         if contract.ended and not (backdate and prices and terms.keys() == prices):
             raise Conflict("The contract has ended. Only its price list and discount can change, back-dated.")
         before = {"price_list": contract.price_list_id, "discount_percent": str(contract.discount_percent)}
+        close = next_close(contract, contract.first_changeable_day(now))
         changes = assign(contract, terms, allowed=(*TERMS, "price_list"))
         if price_list_from and not prices:
             raise Refused(
@@ -118,8 +120,7 @@ def change_terms(
         if dated or changes.keys() & set(PRICING_TERMS):
             contract.recompute_requested = True
         if "invoice_period" in changes:
-            last_charged = max(contract.invoiced_until, contract.next_day - DAY)
-            contract.next_invoice_on = end_of_period(last_charged, contract.invoice_period)
+            _change_period(contract, changes["invoice_period"][0], close)
         if "grace_hours" in changes:
             contract.next_close_at = contract.closes_at(contract.next_day)
         to_list = "scheme" in changes and contract.scheme == Contract.Scheme.LIST
@@ -167,27 +168,49 @@ def _change_prices(contract: Contract, before: dict[str, Any], first: date) -> N
         contract.held_reason, contract.held_at = "", None
 
 
+def _change_period(contract: Contract, old: str, close: date) -> None:
+    """Under costs first a period's revenue may be on its way, so the change waits for the next `close`."""
+    in_force = contract.schedules.filter(status="active", stored_terms__scheme=COSTS_FIRST).exists()
+    if in_force and contract.scheme != Contract.Scheme.LIST:
+        _check_not_daily(contract)
+    earlier = contract.earlier_invoice_periods
+    if in_force or contract.waits_until:
+        if not earlier or earlier[-1][0] < close.isoformat():
+            earlier.append([close.isoformat(), old])
+    else:
+        last_charged = max(contract.invoiced_until, contract.next_day - DAY)
+        contract.next_invoice_on = next_close(contract, last_charged)
+
+
 def _leave_schedules(contract: Contract, now: datetime) -> None:
     first, active = contract.first_changeable_day(now), contract.schedules.filter(status="active").first()
     if active and active.terms.settle:
         contract.settled_until = first
     contract.resuming, contract.dormant_since, contract.recompute_on = False, None, None
+    contract.waits_until = None
     retire_schedules([contract], on=first)
 
 
 def _check_terms(contract: Contract) -> None:
     with blaming():
         _ = contract.terms
-    if contract.scheme == Contract.Scheme.COSTS_FIRST and contract.invoice_period == Contract.Period.DAILY:
-        raise Refused(
-            "Costs first needs weekly or monthly invoices: one day's revenue says too little of what a"
-            " business can pay.",
-            field="invoice_period",
-        )
+    if contract.scheme == Contract.Scheme.COSTS_FIRST:
+        _check_not_daily(contract)
+        # Its days are charged at list price, so none is priced on its revenue.
+        contract.basis = Contract.Basis.USAGE
     listed, billed = contract.price_list.currency, contract.customer.currency
     if listed != billed:
         raise Refused(
             f"The price list is in {listed}, but the customer pays in {billed}.", field="price_list"
+        )
+
+
+def _check_not_daily(contract: Contract) -> None:
+    if contract.invoice_period == Contract.Period.DAILY:
+        raise Refused(
+            "Costs first needs weekly or monthly invoices, not daily ones: one day's revenue says too little of"
+            " what a business can pay.",
+            field="invoice_period",
         )
 
 

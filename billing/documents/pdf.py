@@ -146,7 +146,8 @@ def _notes(invoice: Invoice, seller: dict[str, str], charges: list[Charge]) -> l
         ["How to pay", how_to_pay(seller) if payable else ""],
         ["Terms", "\n".join(payment_terms(seller).values()) if invoice.number else ""],
     ]
-    if charges and (charges[-1].schedule_id or charges[-1].balance_after):
+    explained = any(charge.kind == Charge.Kind.CLOSING for charge in charges)
+    if charges and not explained and (charges[-1].schedule_id or charges[-1].balance_after):
         after = charges[-1].balance_after, invoice.currency
         words = f"{balance_size(*after)}, which is not part of this total. {balance_sentence(*after)}"
         notes.append([balance_name(*after), words])

@@ -20,9 +20,11 @@ def amend_drafts(charges: Sequence[Charge], *, now: datetime) -> None:
     )
     drafts = read_lines(list(waiting.select_related("customer", "contract").order_by("id")))
     holders = {(d.invoice.contract_id, line.subject, line.day): d for d in drafts for line in d.lines}
-    amended = {}
+    by_id, amended = {draft.invoice.pk: draft for draft in drafts}, {}
     for posted in corrections:
-        if draft := holders.get((posted.contract_id, posted.subject, posted.day)):
+        if draft := by_id.get(posted.joins or 0) or holders.get(
+            (posted.contract_id, posted.subject, posted.day)
+        ):
             draft.lines.append(Line.of(posted))
             amended[draft.invoice.pk] = draft
     if not amended:

@@ -12,6 +12,7 @@ from billing.invoices.records import InvoiceRecords, ResourceNames
 from billing.models import Charge, Invoice
 from billing.models.invoice import TaxLine
 from billing.words.balance import balance_text
+from billing.words.closing import closing_title
 from billing.words.rates import rate_words
 from customers.common.money import decimals, round_money
 from customers.models import Resource
@@ -19,7 +20,8 @@ from customers.tax_terms import TaxTerms
 from pricing.exact import CONTEXT, ZERO, amount, text
 
 Kind = Charge.Kind
-ITEM_KINDS = (*KINDS, "correction", "extra", "schedule", "rounding", "settlement", "offset", "credit")
+_LUMPS = ("correction", "closing", "extra", "schedule", "rounding", "settlement", "offset", "credit")
+ITEM_KINDS = (*KINDS, *_LUMPS)
 _ONE, _CLOSE = Decimal(1), Decimal("1e-7")
 
 
@@ -79,7 +81,8 @@ def items_by_tax(invoice: Invoice, records: InvoiceRecords) -> dict[TaxLine, lis
         groups[taxes.get(key, first)].append(charge)
     priced = [charge for charge in charges if charge.kind in Charge.PRICED]
     balances = ""
-    if priced:
+    # A closing line says more than the balances would.
+    if priced and not any(charge.kind == Kind.CLOSING for charge in charges):
         last = [charge for charge in charges if charge.kind in Charge.PRICED or charge.promotion_id][-1]
         before, after, currency = priced[0].balance_before, last.balance_after, invoice.currency
         balances = f"Before: {balance_text(before, currency)}. After: {balance_text(after, currency)}."
@@ -98,10 +101,17 @@ def _items_for(
     with localcontext(CONTEXT):
         priced = [charge for charge in charges if charge.kind in Charge.PRICED]
         items = _at_list(invoice, priced, records) if priced else []
-        difference = sum(charge.billed for charge in priced) - sum((item.amount for item in items), ZERO)
-        others = [_lump(c.kind, str(c), c.billed) for c in charges if c.kind not in Charge.PRICED]
+        itemised = (*Charge.PRICED, Kind.ROUNDING)
+        difference = sum(c.billed for c in charges if c.kind in itemised) - sum(
+            (i.amount for i in items), ZERO
+        )
+        others = [_lump(c.kind, str(c), c.billed) for c in charges if c.kind not in (*itemised, Kind.CLOSING)]
+        # A period that was worked out again has several closing lines, and the latest explains them all.
+        for day, latest in {c.day: c for c in charges if c.kind == Kind.CLOSING}.items():
+            billed = sum((c.billed for c in charges if (c.kind, c.day) == (Kind.CLOSING, day)), ZERO)
+            items.append(_lump(Kind.CLOSING, closing_title(billed), billed, latest.description))
         items += [item for item in others if item.kind == Kind.EXTRA]
-        if any(charge.schedule_id or charge.amount != charge.list_amount for charge in priced):
+        if any((balances and c.schedule_id) or c.amount != c.list_amount for c in priced):
             items.append(_lump("schedule", "Difference made by the schedule", difference, balances))
         elif difference:
             items.append(_lump("rounding", "Rounding", difference, "Remainders carry over between invoices."))

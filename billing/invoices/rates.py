@@ -125,11 +125,16 @@ def _corrects_a_day(line: Line) -> bool:
     return line.kind != Charge.Kind.DAY and line.subject == Subject.DAYS
 
 
+def _days_of_other_invoices(lines: Sequence[Line]) -> set[date]:
+    corrected = {line.day for line in lines if _corrects_a_day(line)}
+    return corrected and corrected - {line.day for line in lines if line.kind == Charge.Kind.DAY}
+
+
 def _terms_of_corrected_days(drafts: Sequence[Draft]) -> _TermsByDay:
     corrected = [
         Q(charge__customer=invoice.customer_id, charge__contract=invoice.contract_id, charge__day__in=days)
         for invoice, lines in drafts
-        if (days := {line.day for line in lines if _corrects_a_day(line)})
+        if (days := _days_of_other_invoices(lines))
     ]
     if not corrected:
         return {}

@@ -13,6 +13,7 @@ from billing.models.number_series import NumberJump, NumberSeries
 from billing.models.outbox import Delivery, WebhookEndpoint
 from billing.models.payment import Payment
 from billing.models.price_list import PriceList, PriceListVersion
+from billing.models.revenue_total import RevenueTotal
 from billing.models.schedule import Schedule
 from billing.models.seller import Seller
 from billing.models.spend_alert import SpendAlert
@@ -40,6 +41,7 @@ __all__ = [
     "PriceListVersion",
     "Promotion",
     "Receipt",
+    "RevenueTotal",
     "Schedule",
     "Seller",
     "SpendAlert",

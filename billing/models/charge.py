@@ -9,6 +9,7 @@ from django.db.models import Q
 from billing.models.contract import Contract, percent_field
 from billing.models.price_list import PriceListVersion
 from billing.models.schedule import Schedule
+from billing.models.workings import Workings
 from customers.models import Customer
 from customers.models.rules import append_only, exact_field, money_field, refuse
 from customers.usage import DayUsage
@@ -62,6 +63,9 @@ class Charge(models.Model):
     class Kind(models.TextChoices):
         DAY = "day"
         ADJUSTMENT = "adjustment"
+        # Under costs first: the line that defers or repays, and a cent that it carries to the next invoice.
+        CLOSING = "closing"
+        ROUNDING = "rounding"
         SETTLEMENT = "settlement"
         EXTRA = "extra"
         # With `against`, it keeps the books true to what was forgiven: see `billing.forgiveness`.
@@ -72,6 +76,8 @@ class Charge(models.Model):
     PRICED = (Kind.DAY, Kind.ADJUSTMENT)
     # On a preview: the days before it that are not charged yet either.
     preceded_by: Sequence["Charge"] = ()
+    # Until it is saved: the id of a draft that must take it, whichever invoice has its day.
+    joins: int | None = None
 
     contract = models.ForeignKey(Contract, models.PROTECT, related_name="charges", db_index=False)
     customer = models.ForeignKey(Customer, models.PROTECT, related_name="charges", db_index=False)
@@ -86,6 +92,8 @@ class Charge(models.Model):
     # Decimal strings by resource code.
     usage = models.JSONField(default=dict)
     list_costs = models.JSONField(default=dict)
+    # On a closing line and its fee.
+    stored_workings = models.JSONField(default=dict, db_default={})
     # Empty on a day at list price, and on a settlement.
     schedule = models.ForeignKey(Schedule, models.PROTECT, null=True, related_name="+", db_index=False)
     price_list_version = models.ForeignKey(
@@ -146,6 +154,8 @@ class Charge(models.Model):
         ]
 
     def __str__(self) -> str:
+        if self.kind in (self.Kind.CLOSING, self.Kind.ROUNDING):
+            return f"{self.get_kind_display()} line for {self.day}"
         if self.kind == self.Kind.SETTLEMENT:
             return "Settlement against list price"
         if self.kind == self.Kind.EXTRA:
@@ -163,6 +173,10 @@ class Charge(models.Model):
             {code: Decimal(quantity) for code, quantity in self.usage.items()},
             {code: Decimal(cost) for code, cost in self.list_costs.items()},
         )
+
+    @property
+    def workings(self) -> Workings | None:
+        return Workings.from_json(self.stored_workings) if self.stored_workings else None
 
     @staticmethod
     def subject_of(kind: str, against: str) -> str:

@@ -127,6 +127,8 @@ class Contract(models.Model):
         default=1, validators=[MaxValueValidator(24 * 7)], help_text="Hours to wait for a day's last usage."
     )
     invoice_period = models.CharField(max_length=10, choices=Period.choices, default=Period.DAILY)
+    # [first day after it, period], oldest first. Under costs first, a change waits for the next close.
+    earlier_invoice_periods = models.JSONField(default=list, blank=True, editable=False)
     minimum_invoice = exact_field(
         null=True,
         blank=True,
@@ -169,6 +171,10 @@ class Contract(models.Model):
     invoiced_sequence = models.PositiveIntegerField(default=0, editable=False)
     invoiced_until = models.DateField(editable=False)
     next_invoice_on = models.DateField(null=True, blank=True, editable=False)
+    # Set once costs first has been in force: the periods before this day have their closing lines.
+    closed_until = models.DateField(null=True, blank=True, editable=False)
+    # The next invoice waits for its revenue, and is not looked at until that comes or charging reaches this day.
+    waits_until = models.DateField(null=True, blank=True, editable=False)
     held_reason = models.TextField(blank=True, editable=False)
     held_at = models.DateTimeField(null=True, blank=True, db_index=True, editable=False)
 
@@ -210,6 +216,12 @@ class Contract(models.Model):
             if day.isoformat() < until:
                 return Decimal(percent)
         return self.discount_percent
+
+    def invoice_period_on(self, day: date) -> str:
+        for until, period in self.earlier_invoice_periods:
+            if day.isoformat() < until:
+                return str(period)
+        return self.invoice_period
 
     def closes_at(self, day: date) -> datetime:
         return self.customer.calendar.end_of(day) + timedelta(hours=self.grace_hours)

@@ -11,7 +11,7 @@ from billing.models.price_list import PriceListVersion
 from customers.models import Customer, RevenueReport
 from customers.models.rules import changes_other_than, exact_field, refuse
 from pricing.summary import Summary
-from pricing.terms import Terms
+from pricing.terms import COSTS_FIRST, Terms
 
 _DECISION = ("approved_by", "approved_at", "accepted_by", "accepted_at", "rejected_by", "rejected_at")
 _CHANGED = f"""
@@ -111,7 +111,7 @@ class Schedule(models.Model):
     def pricing(self) -> pricing.schedule.Schedule:
         return pricing.schedule.Schedule.from_json(self.parameters)
 
-    @property
+    @cached_property
     def terms(self) -> Terms:
         # Terms that were agreed before the guards existed have none.
         return Terms.from_json({"day_cap": None, "dormant_days": None} | self.stored_terms)
@@ -123,3 +123,7 @@ class Schedule(models.Model):
     @property
     def summary(self) -> Summary:
         return Summary.from_json(self.stored_summary)
+
+    @property
+    def costs_first(self) -> bool:
+        return bool(self.stored_terms.get("scheme") == COSTS_FIRST)

@@ -6,9 +6,11 @@ from datetime import date
 from django.db.models import OuterRef, Subquery, Value
 from django.db.models.functions import Greatest
 
+from billing.common.periods import start_of_period
 from billing.models import Contract, Schedule
 from billing.prices.lookup import PriceLists
 from customers.days import DAY
+from pricing.costs_first import needs_history
 
 Status = Schedule.Status
 
@@ -19,7 +21,20 @@ def put_in_force(schedule: Schedule, *, replacing: Schedule | None, start: date,
         start = max(start, replacing.starts_on)
         replacing.status, replacing.ends_on = Status.SUPERSEDED, start
     schedule.status, schedule.starts_on = Status.ACTIVE, start
-    plan_next_recompute(schedule.contract, after=start, lists=lists)
+    contract = schedule.contract
+    plan_next_recompute(contract, after=start, lists=lists)
+    if schedule.costs_first:
+        contract.closed_until = contract.closed_until or _open_since(contract)
+        if not needs_history(schedule.terms):
+            contract.recompute_on = None
+
+
+def _open_since(contract: Contract) -> date:
+    """The first day of the open period. Days before it may wait too, if they came to less than the minimum."""
+    if not (contract.minimum_invoice and contract.next_invoice_on):
+        return contract.invoiced_until
+    began = start_of_period(contract.next_invoice_on - DAY, contract.invoice_period)
+    return max(contract.invoiced_until, began)
 
 
 def plan_next_recompute(contract: Contract, *, after: date, lists: PriceLists) -> None:

@@ -80,7 +80,7 @@ def _save_consent(schedule: Schedule, now: datetime) -> None:
         put_in_force(schedule, replacing=active, start=start, lists=PriceLists.of([contract]))
         if active:
             active.save(update_fields=["status", "ends_on"])
-        contract.save(update_fields=["recompute_on"])
+        contract.save(update_fields=["recompute_on", "closed_until"])
         announce("schedule.activated", [schedule], now=now)
     schedule.save()
     tell_of_schedules([schedule], now=now)

@@ -23,6 +23,7 @@ from customers.common.pipeline import pipeline
 from customers.days import DAY
 from customers.history import Records, ask_for_records
 from customers.usage import Span
+from pricing.costs_first import needs_history, plan_costs_first
 from pricing.errors import NotEnoughHistory
 from pricing.history import History
 from pricing.list_price import ListPrice
@@ -32,6 +33,7 @@ from pricing.terms import COSTS_FIRST, FORMAT, Terms
 
 Status = Schedule.Status
 _PART = 64
+_PLANNED = ("recompute_on", "recompute_requested", "revenue_version", "closed_until")
 
 
 @dataclass
@@ -95,7 +97,7 @@ def _compute(part: list[Work], windows: list[Records], lists: PriceLists, now: d
 def _save(done: list[Work]) -> None:
     earlier = (old for work in done for old in (work.active, work.pending) if old)
     update_all([old for old in earlier if old.status == Status.SUPERSEDED], ("status", "ends_on"))
-    update_all([work.contract for work in done], ("recompute_on", "recompute_requested", "revenue_version"))
+    update_all([work.contract for work in done], _PLANNED)
 
 
 def _window_of(work: Work) -> Span:
@@ -108,8 +110,8 @@ def _window_of(work: Work) -> Span:
 def _put_off(work: Work, lists: PriceLists) -> bool:
     """Reschedule a recompute that cannot run, or should not yet."""
     contract, reported = work.contract, work.contract.customer.revenue_version
-    lacks_report = not reported and contract.basis == Contract.Basis.USAGE
-    if lacks_report or contract.scheme in (Contract.Scheme.LIST, COSTS_FIRST) or contract.dormant_since:
+    lacks_report = not reported and contract.basis == Contract.Basis.USAGE and contract.scheme != COSTS_FIRST
+    if lacks_report or contract.scheme == Contract.Scheme.LIST or contract.dormant_since:
         contract.recompute_on, contract.recompute_requested, contract.revenue_version = None, False, reported
     elif work.behind and (work.agreed is None or work.agreed.terms != contract.terms):
         # A person will read this one, so it should rest on the latest days.
@@ -135,7 +137,7 @@ def _draft(work: Work, records: Records, lists: PriceLists) -> _Draft | None:
     if not work.behind:
         contract.recompute_requested = False
     contract.recompute_on = start + DAY
-    if records.length < terms.min_history_days:
+    if records.length < terms.min_history_days and (terms.scheme != COSTS_FIRST or needs_history(terms)):
         return None
 
     version, list_price = lists.version_for(contract, start), lists.list_price_for(contract, start)
@@ -155,6 +157,8 @@ def _draft(work: Work, records: Records, lists: PriceLists) -> _Draft | None:
 
 def _plan(draft: _Draft) -> Plan | None:
     try:
+        if draft.terms.scheme == COSTS_FIRST:
+            return plan_costs_first(draft.history, draft.list_price, draft.terms)
         return plan(
             history=draft.history,
             list_price=draft.list_price,
@@ -169,7 +173,7 @@ def _plan(draft: _Draft) -> Plan | None:
 
 def _price_move(draft: _Draft, planned: Plan) -> float | None:
     """How far the window's prices move from those of the schedule in force, as a share of list price."""
-    if draft.work.active is None:
+    if draft.work.active is None or planned.schedule.scheme == COSTS_FIRST:
         return None
     new, old = (
         each.prices(draft.history, draft.list_price) for each in (planned.schedule, draft.work.active.pricing)

@@ -113,6 +113,10 @@ def quote_customer(
     today = customer.calendar.day_of(now)
     if ended := ended_long_ago(last_used(customer, before=today), today=today, days=terms.window_days):
         raise Conflict(f"{ended} A schedule rests on the last {terms.window_days} days, which have no usage.")
+    if terms.scheme == "costs_first":
+        raise Conflict(
+            "Under costs first every day costs its list price, so only a backtest shows its effect."
+        )
     if terms.scheme == AT_LIST:
         terms = replace(terms, scheme="steady")
     basis = recent_basis(customer=customer, price_list=price_list, days=terms.window_days, now=now)

@@ -8,14 +8,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal, localcontext
+from itertools import takewhile
 
 from django.db import transaction
 from django.db.models import Min
 
 from billing.charges.dormancy import is_unused, note_day
 from billing.charges.ledger import Ledger
+from billing.closing.closing_line import Lines, Posting, in_arrears, post_fee
 from billing.closing.settle import square_up
+from billing.closing.waiting import not_invoiced
+from billing.common.periods import open_periods
 from billing.models import Charge, Contract
+from billing.revenue.totals import open_schedules, period_under_scheme
 from billing.spend.ahead import Ahead, Day, Records, charge_day, days_to_charge
 from billing.spend.month import MonthBill
 from customers.common.errors import Refused
@@ -48,6 +53,7 @@ class Forecast:
     # Where a contract starts after today, or has its last day, within the month.
     starts_on: date | None
     last_day: date | None
+    costs_first: bool = False
 
     @property
     def rests_until(self) -> date:
@@ -59,7 +65,7 @@ def forecast(bill: MonthBill, *, now: datetime) -> Forecast:
     """The whole month's bill, on the same footing as the bill so far.
 
     The schedules that are in force are taken to stay so. Known changes of list price, the end of a contract and
-    its settlement, and falling dormant are all priced as billing would.
+    its settlement, falling dormant and closing a period under costs first are all priced as billing would.
 
     Args:
         bill: This month's, from `month_bills`.
@@ -73,20 +79,23 @@ def forecast(bill: MonthBill, *, now: datetime) -> Forecast:
         raise Refused(NOTHING_LEFT)
     # Usage may still be on its way for a day in its grace period.
     open_from = min(contract.first_open_day(now) for contract in contracts)
-    since = min(open_from - WEEK * MOST_WEEKS, *(contract.next_day for contract in contracts))
+    since = min(open_from - WEEK * MOST_WEEKS, *(one.closed_until or one.next_day for one in contracts))
     records = Records([Span(bill.customer.pk, since, bill.end)])
     weeks = _weeks(bill, records, open_from)
     if not weeks:
         raise Refused(TOO_LITTLE_HISTORY)
 
     ahead, currency = Ahead(contracts, now=now), bill.customer.currency
+    closings = _Closings(contracts, records, now)
     with localcontext(CONTEXT):
         try:
             runs = [
                 [
                     posted
                     for contract in contracts
-                    for posted in _run(ahead, contract, _expected(bill, contract, records, week, open_from))
+                    for posted in _run(
+                        ahead, closings, contract, _expected(bill, contract, records, week, open_from)
+                    )
                     if bill.first_day <= posted.day < bill.end and posted.kind != Charge.Kind.OFFSET
                 ]
                 for week in weeks
@@ -105,6 +114,9 @@ def forecast(bill: MonthBill, *, now: datetime) -> Forecast:
             on_schedule=any(posted.schedule_id for run in runs for posted in run),
             starts_on=next((one.starts_on for one in contracts if one.starts_on > bill.today), None),
             last_day=last_end - DAY if last_end and last_end <= bill.end else None,
+            costs_first=any(
+                one.costs_first for contract in contracts for one in ahead.schedules[contract.pk]
+            ),
         )
 
 
@@ -154,11 +166,40 @@ def _greater(one: DayUsage, other: DayUsage) -> DayUsage:
     return usage
 
 
-def _run(ahead: Ahead, contract: Contract, days: dict[date, Day]) -> list[Charge]:
+class _Closings:
+    """Under costs first, the periods that end on the days to come. With no daily revenue, none defers or repays."""
+
+    def __init__(self, contracts: Sequence[Contract], records: Records, now: datetime) -> None:
+        contracts = [contract for contract in contracts if contract.closed_until]
+        self._records, self._schedules = records, open_schedules(contracts)
+        self._waiting = not_invoiced(contracts)
+        self._arrears = bool(contracts and in_arrears(contracts, now))
+
+    def post(self, ledger: Ledger, days: dict[date, Day]) -> None:
+        """Call after each day."""
+        contract = ledger.contract
+        if not contract.closed_until:
+            return
+        *_, (since, end) = takewhile(lambda period: period[0] < contract.next_day, open_periods(contract))
+        period = period_under_scheme(contract, since, end, self._schedules[contract.pk])
+        if period and (end == contract.next_day or contract.charged_to_the_end):
+            earned = [
+                (days.get(day) or self._records.on(contract.customer_id, day)).revenue
+                for day in days_between(since, period.until)
+            ]
+            postings: list[Posting] = [*self._waiting[contract.pk], *ledger.charges]
+            lines, revenue = Lines(period, postings, []), sum(filter(None, earned), ZERO)
+            workings = lines.work_out(None if None in earned else revenue, arrears=self._arrears)
+            lines.post(ledger, workings)
+            post_fee(ledger, workings, period.schedule.terms)
+
+
+def _run(ahead: Ahead, closings: _Closings, contract: Contract, days: dict[date, Day]) -> list[Charge]:
     ledger, schedules = ahead.ledger(contract), ahead.schedules[contract.pk]
     for day, given in days.items():
         schedule = charge_day(ledger, day, given, schedules)
         ledger.contract.next_day = day + DAY
+        closings.post(ledger, days)
         if note_day(ledger.contract, given.usage, given.revenue, schedule) and ledger.contract.dormant_since:
             schedules = []
             _settle(ledger)

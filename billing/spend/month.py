@@ -41,7 +41,7 @@ class MonthBill:
     end: date
     # All of the customer's, as they stood when the sums were read.
     contracts: list[Contract] = field(default_factory=list)
-    # Charged days, with their adjustments.
+    # Charged days, with their adjustments and closing lines.
     charged: Decimal = ZERO
     settled: Decimal = ZERO
     extras: Decimal = ZERO
@@ -103,7 +103,7 @@ def _add_posted(bills: dict[int, MonthBill]) -> None:
     with connection.cursor() as cursor:
         cursor.execute(_POSTED, [array_literal(column) for column in zip(*given, strict=True)])
         for key, kind, billed in cursor.fetchall():
-            if kind in Charge.PRICED:
+            if kind in (*Charge.PRICED, Charge.Kind.CLOSING, Charge.Kind.ROUNDING):
                 bills[key].charged += billed
             elif kind == Charge.Kind.SETTLEMENT:
                 bills[key].settled += billed

@@ -1,7 +1,6 @@
 """Bill a history under `costs_first`, with the same function that closes real customers' periods."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import timedelta
 from decimal import Decimal
 from functools import partial, reduce
@@ -9,11 +8,10 @@ from functools import partial, reduce
 from pricing.backtest.invoices import ends_period, periods_of
 from pricing.backtest.replay import Replay
 from pricing.charge import Posting
-from pricing.costs_first import close_period
+from pricing.costs_first import close_period, limit_on
 from pricing.exact import CONTEXT, ZERO
 from pricing.history import History
 from pricing.list_price import ListPrice
-from pricing.policy import balance_limit
 from pricing.terms import Terms
 
 
@@ -61,9 +59,4 @@ def replay_closes(
 def _limit(history: History, list_price: ListPrice, terms: Terms, first: int, day: int) -> Decimal | None:
     """That of the last recompute up to `day`."""
     made = day - (day - first) % terms.recompute_days
-    window = history.slice(max(0, made - terms.window_days), made)
-    if list_price.period == "month" and len(window):
-        window = replace(
-            window, list_price=list_price.spread(window.resources, window.usage, window.list_costs)
-        )
-    return balance_limit(window, terms)
+    return limit_on(history.slice(max(0, made - terms.window_days), made), list_price, terms)

@@ -12,6 +12,7 @@ from billing.models import Charge, Contract, Invoice, Sweep
 from billing.models.contract import NEAR_LIMIT
 from billing.models.invoice import AMOUNT_DUE
 from billing.models.notice import Notice
+from billing.revenue.standing import standings_to_check
 from billing.revenue.watch import revenue_concerns
 from customers.days import DAY
 from customers.models import Customer, UsageDay
@@ -68,6 +69,7 @@ def _store(now: datetime) -> DashboardSummary:
         "uncovered": [found.customer.pk for found in unbilled_usage(now=now)],
         "failing_mail": failing_mail().count(),
         "revenue_concerns": len(revenue_concerns(now=now)),
+        "costs_concerns": len(standings_to_check(now=now)),
         "near_limit": nearest.count(),
         "nearest": list(nearest.values_list("pk", flat=True)[:SHOWN]),
     }

@@ -4,6 +4,7 @@ from django.urls import include, path
 
 from waterline.portal.views import (
     account,
+    costs_first,
     home,
     invoices,
     prices,
@@ -43,6 +44,8 @@ customer_pages = [
     path("revenue/<int:version>/", revenue.report, name="report"),
     path("revenue/new/<slug:way>/", revenue.new_report, name="new_report"),
     path("revenue/days/", revenue_days.days, name="revenue_days"),
+    path("revenue/total/", costs_first.revenue_total, name="revenue_total"),
+    path("costs/", costs_first.costs, name="costs"),
     path("revenue/submit/", revenue.submit_report, name="submit_report"),
     path("revenue/uploads/", uploads.upload, name="upload"),
     path("revenue/uploads/<uuid:pk>/", uploads.preview, name="upload_preview"),

@@ -8,6 +8,8 @@ from billing.words.balance import HEADING
 from customers.common.errors import Refused
 from customers.common.money import format_money, round_money
 from pricing.exact import text
+from pricing.terms import COSTS_FIRST
+from waterline.presentation.costs_first import agreed_terms
 
 
 def balance_meaning(contract: Contract) -> list[str]:
@@ -24,7 +26,7 @@ def balance_meaning(contract: Contract) -> list[str]:
     # Changed terms wait for acceptance. Until then, those of the schedule in force hold.
     active = contract.schedules.filter(status=Schedule.Status.ACTIVE).order_by("version").last()
     terms = active.terms if active else contract.terms
-    if not terms.carry:
+    if not terms.carry and terms.scheme != COSTS_FIRST:
         sentences.append("On your terms, later prices do not even it out.")
     if not terms.settle:
         sentences.append("If your contract ended today, it would not be invoiced or credited.")
@@ -37,6 +39,8 @@ def balance_meaning(contract: Contract) -> list[str]:
 
 def terms_of(schedule: Schedule) -> list[tuple[str, str]]:
     """Headings and their sentences: all that the customer agrees to with this schedule."""
+    if schedule.costs_first:
+        return agreed_terms(schedule)
     terms = schedule.terms
     money = partial(format_money, currency=schedule.customer.currency)
     limit = schedule.pricing.limit

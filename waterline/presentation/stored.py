@@ -4,15 +4,19 @@ from decimal import Decimal
 from functools import partial
 
 from billing.models import Schedule
+from billing.words.closing import RULE, RULE_FOR_STAFF
 from customers.common.money import format_money
 from customers.common.quantities import format_rate, short_quantity
 from customers.models import Resource, RevenueReport
 from pricing.revenue import RevenueFunction
+from waterline.presentation.costs_first import costs_and_limit
 from waterline.presentation.rule import aim_sentence, guard_sentences, rule_sentence
 from waterline.presentation.tables import Table
 
 
 def schedule_rule(schedule: Schedule, *, to_customer: bool = False) -> str:
+    if schedule.costs_first:
+        return RULE if to_customer else RULE_FOR_STAFF
     currency, pricing = schedule.customer.currency, schedule.pricing
     money = partial(format_money, currency=currency)
     rates = [
@@ -24,6 +28,8 @@ def schedule_rule(schedule: Schedule, *, to_customer: bool = False) -> str:
 
 
 def schedule_aim(schedule: Schedule) -> str:
+    if schedule.costs_first:
+        return costs_and_limit(schedule)
     return aim_sentence(schedule.summary, partial(format_money, currency=schedule.customer.currency))
 
 

@@ -220,4 +220,20 @@ SAMPLES = [
         revenue=None,
         terms={"basis": "revenue", "invoice_period": "weekly"},
     ),
+    Sample(
+        "sample-bakery",
+        {"name": "Bakery, paying its costs first (sample)"},
+        "cloud-usd",
+        series.lean_spell,
+        days=190,
+        revenue=None,
+        terms={
+            "scheme": "costs_first",
+            "monthly_costs": "7500",
+            "limit_amount": "4000",
+            "invoice_period": "monthly",
+            "min_history_days": 1,
+        },
+        aged=True,
+    ),
 ]

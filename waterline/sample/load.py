@@ -1,5 +1,6 @@
 """Loads the sample, and on later runs extends it to yesterday."""
 
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta
 
 from django.db import transaction
@@ -44,8 +45,8 @@ def load_sample(*, now: datetime) -> None:
     _play_the_past(contracts, now)
 
 
-def pay_old_invoices(*, now: datetime) -> None:
-    for sample in SAMPLES:
+def pay_old_invoices(samples: Sequence[Sample] = SAMPLES, *, now: datetime) -> None:
+    for sample in samples:
         delay = DAY * sample.pays_after_days
         untouched = Invoice.objects.unpaid().filter(customer__external_id=sample.external_id, payments=None)
         with transaction.atomic():
@@ -130,6 +131,8 @@ def _play_the_past(contracts: list[Contract], now: datetime) -> None:
     """In the order of time, so that invoice numbers follow their dates."""
     accounts = list(zip(SAMPLES, contracts, strict=True))
     aged = [contract.customer_id for sample, contract in accounts if sample.aged]
+    # Costs first defers nothing while an invoice is long overdue.
+    punctual = [sample for sample, contract in accounts if contract.scheme == Contract.Scheme.COSTS_FIRST]
     until = now - RECENT
     runs = [
         datetime.combine(day, time(12), UTC)
@@ -144,6 +147,7 @@ def _play_the_past(contracts: list[Contract], now: datetime) -> None:
         if whose and account:
             _report_and_agree(whose, account, moment)
         elif moment > now - DAY * max(sample.days for sample in SAMPLES if sample.aged):
+            pay_old_invoices(punctual, now=moment)
             bill_customers(customer_ids=aged, now=moment)
     bill_customers(customer_ids=aged, now=until)
     for sample, contract in accounts:

@@ -54,6 +54,13 @@ def always_on(index: int, day: date) -> Day:
     return Day(usage, Decimal(round(950 * trade * random.lognormvariate(0, 0.16))))
 
 
+def lean_spell(index: int, day: date) -> Day:
+    """A made-up bakery. Roadworks keep its customers away for six weeks, and its costs go on."""
+    random = Random(f"lean spell {index}")
+    takings = (280 if 45 <= index < 87 else 430) * random.lognormvariate(0, 0.1)
+    return Day({"cpu": Decimal(round(2000 * random.lognormvariate(0, 0.05)))}, Decimal(round(takings)))
+
+
 def seeded(seed: str, *, usual: Mapping[str, int], earns: Mapping[str, str], weekend: float) -> Series:
     """Made-up trade, with a weekly rhythm, a slow swell, noise and the odd very good day."""
 

@@ -14,7 +14,7 @@ from billing.accounts import reminders
 from billing.models import Seller, Sweep
 from billing.models.notice import Notice
 from billing.outgoing.message import build_message
-from billing.outgoing.notices import dormant, missing_revenue, overdue, schedules, spend_alert
+from billing.outgoing.notices import dormant, missing_revenue, overdue, revenue_total, schedules, spend_alert
 from billing.queues.mail import wants_mail
 from billing.queues.notices import DORMANT, PROPOSED, STARTED
 from billing.spend import alert
@@ -41,6 +41,7 @@ KINDS = {
     missing_revenue.KIND: Kind(missing_revenue.context, "revenue_days", missing_revenue.queue_reminders),
     reminders.KIND: Kind(overdue.context, "account", reminders.queue_reminders),
     alert.KIND: Kind(spend_alert.context, "usage", alert.queue_alerts, asked_for=True),
+    revenue_total.KIND: Kind(revenue_total.context, "revenue_total"),
     PROPOSED: Kind(schedules.proposed_context, "schedules"),
     STARTED: Kind(schedules.started_context, "schedules"),
 }

@@ -30,7 +30,7 @@ from waterline.jobs.run import run_jobs
 CUSTOMERS_MAY = """
     list_customers get_customer change_customer list_resources get_resource list_price_lists get_price_list
     list_contracts get_contract get_balance list_usage list_revenue_reports get_revenue_report report_revenue
-    list_revenue_days
+    list_revenue_days list_revenue_totals give_revenue_total ask_for_costs
     read_table list_daily_revenue set_daily_revenue start_import preview_again confirm_import quote backtest
     list_schedules get_schedule accept_schedule reject_schedule list_charges get_charge explain_charge
     get_running_charge price_day list_invoices get_invoice list_lines list_items get_pdf
@@ -60,6 +60,9 @@ def _special_objects(name, api, mine):
     """For the operations that no ordinary account gives cause for."""
     if name == "reinstate":
         api.ok("POST", f"invoices/{mine.ids['invoice']}/void", {"reason": "A sample."})
+    if name in ("give_revenue_total", "ask_for_costs"):
+        terms = {"scheme": "costs_first", "monthly_costs": "9", "invoice_period": "monthly"}
+        api.ok("PATCH", f"contracts/{mine.contract.pk}", terms)
     if name == "withdraw_tax":
         api.ok("PATCH", f"customers/{mine.ids['customer']}", {"tax_rate": "1", "tax_rate_from": "2026-01-01"})
     if name == "set_off_account":
@@ -123,6 +126,8 @@ def test_another_customers_object_is_a_404_wherever_it_is_named(mine, theirs):
 def test_a_customers_key_does_only_what_is_listed_and_sees_nothing_of_others(api, mine, theirs):
     for method, path, operation in operations():
         with undone():
+            if operation["operationId"] in CUSTOMERS_MAY.split():
+                _special_objects(operation["operationId"], api, mine)
             reply = mine.api(method, *sound_call(path, operation, mine.ids))
             if operation["operationId"] not in CUSTOMERS_MAY.split():
                 assert problem(reply)[0] in (403, 404), (method, path)

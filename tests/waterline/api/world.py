@@ -195,6 +195,8 @@ def sound_call(path, operation, ids):
         "set_usage": {"days": [{"day": "2025-03-01", "usage": {"cpu": "2"}}]},
         "set_daily_revenue": {"days": [{"day": "2025-03-01", "amount": "2"}]},
         "report_revenue": {"function": {"form": "rates", "base": "0", "rates": {"cpu": "4"}}},
+        "give_revenue_total": {"since": "2025-03-04", "until": "2025-04-01", "amount": "2"},
+        "ask_for_costs": {"monthly_costs": "2"},
         "read_table": {"file": b"cpu,revenue\n0,0\n1,3\n"},
         "start_import": {"file": REVENUE_FILE, "customer": ids["customer"]},
         "start_trial": {"file": REVENUE_FILE},

@@ -16,6 +16,7 @@ ROUTES = {
     "customers": "view",
     "new_customer": "accounts",
     "revenue_watch": "view",
+    "costs_watch": "view",
     "customer": "view",
     "customer_usage": "view",
     "search": "view",

@@ -10,7 +10,7 @@ from waterline.jobs.run import run_jobs
 from waterline.jobs.start import start_import
 from waterline.portal.urls import customer_pages
 
-OWNERS_ONLY = {"new_report", "upload_preview", "keys"}
+OWNERS_ONLY = {"new_report", "upload_preview", "keys", "costs"}
 OPEN = {"sign_in", "sign_out", "reset_password", "new_password", "invitation", "link"}
 
 

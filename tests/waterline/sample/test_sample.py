@@ -62,6 +62,10 @@ def test_the_sample_leaves_work_for_a_person_and_extends_to_yesterday(db):
     assert len(bookings) == 120 - 56
     assert {charge.schedule.terms.basis for charge in bookings} == {"revenue"}
     assert not bookings.filter(revenue=None).exists()
+    bakery = Contract.objects.get(customer__external_id="sample-bakery")
+    closings = [line.amount for line in bakery.charges.filter(kind="closing").order_by("day")]
+    assert min(closings) < -500 < 500 < max(closings)
+    assert (closings[0], bakery.balance) == (0, 0)
     # The library uses too little to reach the month's minimum.
     assert (
         Invoice.objects.get(customer__external_id="sample-library", period_start=date(2026, 2, 1)).total
@@ -79,7 +83,7 @@ def test_the_sample_leaves_work_for_a_person_and_extends_to_yesterday(db):
     assert (so_far, games.get(resource__code="cpu").quantity) == (whole * 17 / 20, whole)
     assert last_days()["sample-cdnow"] == date(2026, 3, 18)
     assert Charge.objects.get(customer__external_id="sample-cdnow", day=date(2026, 3, 18)).usage
-    assert not Charge.objects.exclude(kind="day").exists()
+    assert not Charge.objects.exclude(kind__in=["day", "closing", "rounding"]).exists()
     assert audit().differences == []
 
 

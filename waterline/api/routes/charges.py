@@ -7,7 +7,7 @@ from billing.charges.explain import Explanation, explain
 from billing.models import Charge, Contract, Schedule
 from customers.common.errors import Conflict, Refused, blaming
 from customers.models import Resource
-from waterline.api.fields import Exact, Reference, Text, quantities, texts
+from waterline.api.fields import Day, Exact, Reference, Text, quantities, texts
 from waterline.api.operation import Call, Routes
 from waterline.api.paging import CustomerPage, DayPage, choice
 from waterline.api.serializers import StrictModelSerializer, StrictSerializer
@@ -15,7 +15,25 @@ from waterline.api.serializers import StrictModelSerializer, StrictSerializer
 routes = Routes("Charges")
 
 
+class WorkingsSerializer(StrictSerializer):
+    since = Day()
+    until = Day(help_text="The first day after the period.")
+    earned = Exact(source="revenue", allow_null=True, help_text="Null where no revenue was given.")
+    own_costs = Exact()
+    balance_before = Exact()
+    list_amount = Exact(help_text="Of the period's days, and of the corrections that joined them.")
+    owed = Exact()
+    paid_now = Exact()
+    left_for_later = Exact()
+    limit = Exact(allow_null=True)
+    in_arrears = serializers.BooleanField(help_text="An invoice was long overdue, or given up.")
+    applies = serializers.BooleanField(help_text="False where an end, or leaving, cut the period short.")
+
+
 class ChargeSerializer(StrictModelSerializer):
+    workings = WorkingsSerializer(
+        allow_null=True, help_text="On a closing line of `costs_first`, and its fee."
+    )
     id = serializers.IntegerField(allow_null=True, help_text="Null on a charge that is not made yet.")
     currency = Text(source="customer.currency")
     usage = quantities()
@@ -32,7 +50,7 @@ class ChargeSerializer(StrictModelSerializer):
             *("id", "customer", "contract", "sequence", "kind", "day", "currency", "usage", "list_costs"),
             *("schedule", "price_list_version", "list_amount", "scheduled", "limit", "limit_move"),
             *("amount", "billed", "balance_after", "created_at"),
-            *("discount_percent", "revenue", "estimate", "description"),
+            *("discount_percent", "revenue", "estimate", "description", "workings"),
         )
 
 

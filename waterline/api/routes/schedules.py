@@ -33,7 +33,7 @@ class SummarySerializer(StrictSerializer):
 class ScheduleSerializer(StrictModelSerializer):
     parameters = Document(help_text="All that is needed to price any usage.")
     terms = Document(source="listed_terms")
-    summary = SummarySerializer()
+    summary = SummarySerializer(help_text="`costs_first` forecasts no profit, so there those figures are 0.")
     review_reasons = texts()
     staff_only = _FOR_STAFF
 

@@ -32,7 +32,10 @@ _LABELS = {
     "payment_days": "Days to pay",
 }
 _HELP = {
-    "scheme": "Plain list price is ordinary billing, with no schedule and no revenue report.",
+    "scheme": "Costs first takes only what the customer earned above their own costs, on weekly or monthly"
+    " invoices. Plain list price is ordinary billing, with no schedule and no revenue report.",
+    "monthly_costs": "For costs first: wages, rent and the like, without this bill.",
+    "limit_amount": "In place of the days. With it, costs first can start with no history.",
     "carry": "Later schedules then steer the total back towards list price.",
     "carry_days": "A longer time moves each day's price less.",
     "limit_days": "The most that may be deferred or paid ahead. Leave it empty for no limit.",
@@ -46,7 +49,7 @@ _HELP = {
     " empty to invoice any sum.",
 }
 _COMMON = (
-    *("scheme", "basis", "discount_percent", "limit_days", "settle"),
+    *("scheme", "basis", "monthly_costs", "discount_percent", "limit_days", "limit_amount", "settle"),
     *("invoice_period", "payment_days", "review_invoices"),
 )
 
@@ -71,5 +74,6 @@ def terms_form(posted: tuple[Any, Any], contract: Contract, **first: forms.Field
     )
     for name, help_text in _HELP.items():
         form.fields[name].help_text = help_text
+    form.order_fields(["price_list", *first, "scheme", "monthly_costs"])
     form.folded = [name for name in TERMS if name not in _COMMON]
     return form

@@ -17,11 +17,13 @@ from billing.spend.month import month_bills
 from customers.common.errors import Refused
 from customers.common.money import round_money
 from pricing.errors import PricingError
+from pricing.terms import COSTS_FIRST
 from waterline.access.visible import waiting_proposal
 from waterline.portal import recent_days
 from waterline.portal.pages import Visit, member_page, open_page, show, sign_in_url
 from waterline.portal.session import visitor_of
 from waterline.portal.views.account import how_to_pay
+from waterline.portal.views.costs_first import asked_for
 from waterline.portal.views.usage import forecast_context
 from waterline.portal.wording import balance_meaning
 
@@ -51,6 +53,8 @@ def _overview(visit: Visit) -> HttpResponse:
     # Usage that cannot be priced is for the staff to mend. The rest of the page still stands.
     with suppress(Refused, PricingError):
         running = running_charge(contract=contract, now=visit.now)
+    may_be = contract.closed_until or contract.scheme == COSTS_FIRST
+    in_force = contract.schedules.filter(status="active", ends_on=None).first() if may_be else None
     days = recent_days.recent_days(customer, visit.today)
     bill = month_bills([customer], now=visit.now)[customer.pk]
     account = account_of(customer=customer, now=visit.now)
@@ -58,6 +62,8 @@ def _overview(visit: Visit) -> HttpResponse:
         "overview",
         contract=contract,
         running=running,
+        costs_first=(in_force.terms.scheme if in_force else contract.scheme) == COSTS_FIRST,
+        asked=asked_for(visit),
         dormancy=latest_dormancy(contract, now=visit.now),
         missing_days=revenue_days([customer], now=visit.now, only_missing=True)[customer.pk],
         month=recent_days.month_totals(days, visit.today, customer.currency, settled=bill.settled),

@@ -27,6 +27,8 @@ _FORM_NAMES = {"rates": "Rates", "curves": "Curve", "table": "Table", "fit": "Fr
 
 @member_page()
 def reports(visit: Visit) -> HttpResponse:
+    if visit.contract and visit.contract.scheme == visit.contract.Scheme.COSTS_FIRST:
+        return visit.redirect("revenue_total")
     every = visit.customer.revenue_reports.order_by("-version")
     latest, page = every.first(), visit.page_of(every)
     return visit.show(

@@ -61,7 +61,7 @@ def schedule(visit: Visit, pk: int) -> HttpResponse:
         reason=schedule.rejection_reason if schedule.rejected_by.startswith("customer:") else "",
         accept_form=AcceptForm(),
         decline_form=DeclineForm(),
-        **_history(schedule),
+        **({} if schedule.costs_first else _history(schedule)),
         **(proposal_evidence(visit, schedule) if proposed else {}),
     )
 

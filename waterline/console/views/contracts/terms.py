@@ -24,6 +24,7 @@ from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.jobs.run import run_job
 from waterline.jobs.start import start_recompute
+from waterline.presentation.costs_first import costs_facts
 from waterline.presentation.forms.fields import form_of
 from waterline.presentation.pages import ACTION, FORM
 
@@ -36,14 +37,18 @@ def pricing_facts(terms: Terms, currency: str) -> list[tuple[str, str]]:
         return [("Scheme", str(Contract.Scheme.LIST.label))]
     limit = "None" if terms.limit_days is None else f"{terms.limit_days} days of list price"
     limited = terms.limit_days is not None or terms.limit_amount is not None
+    limit = limit if terms.limit_amount is None else format_money(terms.limit_amount, currency)
+    at_the_end = ("At the end", "Invoiced or credited" if terms.settle else "Not settled")
+    if terms.scheme == Contract.Scheme.COSTS_FIRST:
+        return [("Scheme", "Costs first"), *costs_facts(terms, currency), ("Limit", limit), at_the_end]
     return [
         ("Scheme", str(Contract.Scheme(terms.scheme).label)),
         ("Priced on", str(Contract.Basis(terms.basis).label)),
         ("Recomputed", f"Every {terms.recompute_days} days, from the last {terms.window_days}"),
         ("Least history", f"{terms.min_history_days} days"),
         (HEADING, f"Worked off over {terms.carry_days} days" if terms.carry else "Not worked off"),
-        ("Its limit", limit if terms.limit_amount is None else format_money(terms.limit_amount, currency)),
-        ("At the end", "Invoiced or credited" if terms.settle else "Not settled"),
+        ("Its limit", limit),
+        at_the_end,
         ("Day cap", f"{text(terms.day_cap)} times list price" if terms.day_cap and limited else "None"),
         (
             "Dormant",

@@ -12,6 +12,8 @@ from django.shortcuts import get_object_or_404
 from billing.accounts.summary import account_of
 from billing.common.contracts import current_contract
 from billing.models import Contract, Seller
+from billing.revenue.totals import awaited
+from billing.words.closing import days_text
 from billing.words.statuses import contract_word
 from customers.common.money import format_money, format_quantity
 from customers.common.quantities import format_usage
@@ -156,5 +158,9 @@ def _contract_facts(contract: Contract, one: Customer) -> list[tuple[str, str]]:
         *([("Discount", f"{format_quantity(discount)}%")] if discount else []),
         *pricing_facts(contract.terms, one.currency),
         ("Invoices", f"{contract.get_invoice_period_display()}, due in {contract.payment_days} days"),
+        *(
+            ("Waits for", f"Revenue of {days_text(x.since, x.until)}, until {day(x.invoice_on - DAY)}")
+            for x in awaited([contract])[:1]
+        ),
         *([("Minimum invoice", format_money(least, one.currency))] if least else []),
     ]

@@ -12,6 +12,7 @@ from billing.contracts.begin import is_untouched, take_on_customer
 from billing.models import Contract, PriceList, Seller
 from customers.days import DAY
 from customers.models import Customer
+from pricing.costs_first import needs_history
 from pricing.terms import Terms
 from waterline.console.backtests import backtest_context
 from waterline.console.forms.customer import CustomerForm
@@ -52,7 +53,10 @@ def onboarding(visit: Visit, pk: int) -> HttpResponse:
     least = (contract or Terms).min_history_days
     known = (customer.calendar.day_of(visit.now) - usage["first"]).days if history else 0
     plain = bool(contract and contract.scheme == Contract.Scheme.LIST)
-    asks_revenue = history and not plain and not report and "pricing" in visit.rights
+    costs_first = bool(contract and contract.scheme == Contract.Scheme.COSTS_FIRST)
+    if contract and costs_first and not needs_history(contract.terms):
+        least = 0
+    asks_revenue = history and not plain and not costs_first and not report and "pricing" in visit.rights
     return visit.show(
         "onboarding",
         f"Set up {customer}",
@@ -62,6 +66,7 @@ def onboarding(visit: Visit, pk: int) -> HttpResponse:
         least_days=least,
         missing_days=0 if plain else max(0, least - known),
         plain=plain,
+        costs_first=costs_first,
         report=report,
         rates_form=RatesForm(customer=customer, now=visit.now) if asks_revenue else None,
         contract=contract,

@@ -1,9 +1,11 @@
-"""Customers on the revenue basis whose daily revenue needs a look."""
+"""Customers whose revenue needs a look: on the revenue basis, and on costs first."""
 
 from django.http import HttpResponse
 
 from billing.revenue import watch
+from billing.revenue.standing import AT_LIMIT_DAYS, Standing, standings_to_check
 from billing.words.balance import HEADING, MEANING, balance_text
+from billing.words.closing import days_text
 from customers.common.money import format_money
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
@@ -36,6 +38,36 @@ def revenue_watch(visit: Visit) -> HttpResponse:
         footnote=MEANING,
         back=("Customers", url("customers")),
     )
+
+
+@staff_page()
+def costs_watch(visit: Visit) -> HttpResponse:
+    found = standings_to_check(now=visit.now)
+    lead = (
+        f"Who has not given their last period's revenue, and who has stood at the limit for {AT_LIMIT_DAYS} days."
+        " At the limit for so long, a customer may be making a lasting loss."
+    )
+    if len(found) > MOST_SHOWN:
+        lead += f" These are the {MOST_SHOWN} of {len(found):,} that owe most."
+    table = Table(
+        ["Customer", "Not answered", "At the limit since", ">Deferred", ">Limit"],
+        [_standing(one) for one in found[:MOST_SHOWN]],
+        "Everyone has answered, and nobody has stood at the limit for long.",
+    )
+    return visit.show(
+        "list", "Costs first, to check", lead=lead, table=table, back=("Customers", url("customers"))
+    )
+
+
+def _standing(one: Standing) -> list[object]:
+    contract, currency = one.contract, one.contract.customer.currency
+    then = "the invoice waits" if one.waits else "invoiced at list price"
+    return [
+        customer_link(contract.customer),
+        f"{days_text(*one.unanswered)}: {then}" if one.unanswered else "—",
+        day(one.at_limit_since) if one.at_limit_since else "—",
+        *("—" if x is None else format_money(x, currency) for x in (contract.balance, contract.limit)),
+    ]
 
 
 def _row(one: watch.Concern) -> list[object]:

@@ -17,6 +17,7 @@ urlpatterns = [
     path("customers/", listing.customers, name="customers"),
     path("customers/new/", onboarding.new_customer, name="new_customer"),
     path("customers/revenue/", revenue_watch.revenue_watch, name="revenue_watch"),
+    path("customers/costs-first/", revenue_watch.costs_watch, name="costs_watch"),
     path("customers/<int:pk>/", customer.customer, name="customer"),
     path("customers/<int:pk>/edit/", details.edit_customer, name="edit_customer"),
     path("customers/<int:pk>/tax/", tax.customer_tax, name="customer_tax"),

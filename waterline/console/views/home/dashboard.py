@@ -181,8 +181,11 @@ def _tiles(
 
 
 def _revenue_to_check(figures: dict[str, Any]) -> list[tuple[str, int | str, str]]:
-    count = figures.get("revenue_concerns")
-    return [("Revenue stopped or fallen", count, url("revenue_watch"))] if count else []
+    found = (
+        ("Revenue stopped or fallen", figures.get("revenue_concerns"), url("revenue_watch")),
+        ("Costs first: no answer, or long at the limit", figures.get("costs_concerns"), url("costs_watch")),
+    )
+    return [(label, count, href) for label, count, href in found if count]
 
 
 def _awaiting_rates() -> list[tuple[str, int | str, str]]:

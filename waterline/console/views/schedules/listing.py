@@ -105,7 +105,7 @@ def _queue(visit: Visit, form: Form) -> HttpResponse:
             status_of(one) if show else why_it_waits(one),
             day(timezone.localdate(one.created_at)),
             format_money(summary.list.expected_price, currency),
-            format_money(summary.scheduled.expected_price, currency),
+            "Costs first" if one.costs_first else format_money(summary.scheduled.expected_price, currency),
         ]
 
     header = ["Schedule", "Customer", "Status" if show else "Why it waits", "Computed"]

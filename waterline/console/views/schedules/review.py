@@ -39,7 +39,7 @@ def schedule(visit: Visit, pk: int) -> HttpResponse:
     warnings = [*(one.review_reasons if proposed else ()), *(report.warnings if report else ())]
     context: dict[str, Any] = {}
     try:
-        context.update(_on_its_days(one, in_force))
+        context.update({} if one.costs_first else _on_its_days(one, in_force))
     except PricingError as error:
         warnings.append(f"Its days cannot be drawn from the usage that is stored now: {error}")
     if proposed:
@@ -136,10 +136,13 @@ def _terms(one: Schedule, in_force: Schedule | None) -> list[tuple[str, str]]:
 
 def _facts(one: Schedule) -> list[tuple[str, str]]:
     report, version = one.revenue_report, one.price_list_version
-    facts = [
-        ("Computed", moment(one.created_at)),
+    rests_on = [
         ("Usage from", day(one.window_start)),
         ("Revenue", link(report, "report", report.pk) if report else "Daily revenue, with no report"),
+    ]
+    facts = [
+        ("Computed", moment(one.created_at)),
+        *([] if one.costs_first else rests_on),
         ("List prices", link(version, "price_list", version.price_list_id)),
         ("Stood then at", balance_text(one.balance, one.customer.currency)),
     ]
