@@ -39,14 +39,18 @@ list column counts `deferred` as forgiven too:
 The offset is what is owed less what is on the bill. One is posted whenever the two differ, so a void's `deferred`
 leaves the balance at once. Step 4 invoices the balance, and the customer has paid the list column's `owed`.
 
+A write-off is not forgiven: see `billing.invoices.bad_debt`. Nor is a promotion: its lines, which
+`billing.closing.cover` posts, are part of what a day costs here.
+
 Where things are
 ----------------
 
     void.py, credit.py   what each refuses, and the document that it makes
     left.py              how much of an invoice is left to forgive, and the rows that forgive it
-    pools.py             the rule above. The days of one invoice share what was forgiven: they are a *pool*
+    pools.py             applies the rule, `pricing.forgiven`. An invoice's days share what was forgiven: a *pool*
     offsets.py           working out the offsets, and the days on which they stand
     undo.py              taking any of it back
+    old_promotions.py    what release 1.1.0 counted as forgiven
 
 Nothing here saves a charge. The actions in `billing.corrections.documents` call `billing.closing` for that.
 """

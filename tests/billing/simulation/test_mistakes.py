@@ -16,6 +16,7 @@ from billing.models import Charge
 from billing.outgoing.outbox.deliver import deliver_due
 from tests.billing.audit.nights import differences_in_what_is_new
 from tests.billing.journal.checks import check_journal
+from tests.billing.simulation.shrink import seeds, shrink
 from tests.billing.simulation.staff import ACTIONS
 from tests.billing.simulation.world import World
 
@@ -28,12 +29,6 @@ class Platform(Connector):
     def send(self, item):
         item.check_stored(self.items.setdefault(item.key, item.amount))
         return item.key
-
-
-def seeds():
-    for part in os.environ.get("MISTAKE_SEEDS", "0-5").split(","):
-        first, _, last = part.partition("-")
-        yield from range(int(first), int(last or first) + 1)
 
 
 def check_audit():
@@ -78,27 +73,15 @@ def play(seed, steps):
     return world, error
 
 
-def shrink(seed, steps, world, error):
-    """Leave out ever shorter runs of steps, as long as it fails in the same way."""
-    size = len(steps) // 4
-    while size:
-        for first in reversed(range(0, len(steps), size)):
-            fewer = steps[:first] + steps[first + size :]
-            other, failure = play(seed, fewer)
-            if str(failure)[:6] == str(error)[:6]:
-                steps, world, error = fewer, other, failure
-        size //= 2
-    return world, error
-
-
 @pytest.mark.django_db
-@pytest.mark.parametrize("seed", list(seeds()))
+@pytest.mark.parametrize("seed", seeds("MISTAKE_SEEDS", "0-5"))
 def test_mistakes_in_any_order_agree_with_the_model(seed, settings):
     settings.WATERLINE = {"CONNECTORS": {"platform": {"class": f"{__name__}.Platform"}}}
     steps = list(range(STEPS))
     world, error = play(seed, steps)
     if error and os.environ.get("MISTAKE_SHRINK"):
-        world, error = shrink(seed, steps, world, error)
+        kind = str(error)[:6]
+        world, error = play(seed, shrink(steps, lambda fewer: str(play(seed, fewer)[1])[:6] == kind))
     if error:
         print(*world.story, *world.books.table(), sep="\n")
         raise error
