@@ -21,7 +21,6 @@ def month_steps(charge: Charge) -> list[Step]:
     with localcontext(CONTEXT):
         months, month = Months([charge]), charge.day.replace(day=1)
         added, so_far = months.added_by([charge]), months.so_far(month, charge.sequence)
-        shared = months.shared(month, charge.sequence)
         total = amount(sum((each.amount for each in so_far.values()), ZERO))
         steps: list[Step] = [
             "Prices are monthly, so a day's list price is what it adds to the month. With this,"
@@ -44,7 +43,7 @@ def month_steps(charge: Charge) -> list[Step]:
             elif amount(change.amount) or part.code in charge.usage:
                 quantity = sum((each.quantity for key, each in so_far.items() if key.code == part.code), ZERO)
                 steps.append(_used(part, change.amount, amount(quantity), resources[part.code], currency))
-        for code in sorted(shared & resources.keys()):
+        for code in sorted({part.code for part, change in added.items() if change.shared}):
             by_days = any(key.code == code and key.rate and key.rate.measure == "peak" for key in so_far)
             steps.append(
                 f"The price of {resources[code].name} changed within {month:%B}. Each price is worked out for the"

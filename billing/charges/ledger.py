@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from billing.charges.inputs import inputs_of, is_sharing, list_price_of, listed_day, rests_on_revenue
-from billing.charges.month_so_far import MonthSoFar, Stretch, has_total_before
+from billing.charges.month_so_far import MonthSoFar, has_total_before
 from billing.models import Charge, Contract, Schedule
 from billing.models.charge import RULES, DayInputs
 from billing.prices.lookup import PriceLists
@@ -71,15 +71,17 @@ class Ledger:
         contract, monthly = self.contract, self.lists.is_monthly(inputs.version_id)
         so_far = self._before(day) if monthly or has_total_before(day, contract) else None
         listed, month = _ALONE
+        if so_far:
+            so_far.add(day, inputs, self.lists)
         try:
             if so_far and monthly:
-                days = [each.listed(self.lists) for each in (*so_far.stretches, Stretch.of(day, inputs))]
+                days = [each.listed(self.lists) for each in so_far.stretches]
                 listed, month = _adds_to(days, so_far.charged, so_far.rules), so_far.charged
             posting = self._price(inputs, schedule, listed, contract.balance, month)
         except PricingError as error:
             raise _unpriceable(day, error) from error
         if so_far:
-            so_far.add(day, inputs, Charged(posting.list_amount, posting.amount), self.lists)
+            so_far.count(posting.list_amount, posting.amount)
         contract.month_so_far = so_far.to_json() if so_far else None
         contract.limit = schedule.pricing.limit if schedule else None
         return self.post_day(Kind.DAY, day, posting, inputs, schedule, contract.limit)
@@ -133,7 +135,8 @@ class Ledger:
         month, rules = self._month_of(day)
         so_far = MonthSoFar(rules)
         for each, charged in month.items():
-            so_far.add(each, charged.inputs, charged.total, self.lists)
+            so_far.add(each, charged.inputs, self.lists)
+            so_far.count(*charged.total)
         return so_far
 
     def _in_month(self, day: date, inputs: DayInputs) -> tuple[Decimal, Charged | None]:

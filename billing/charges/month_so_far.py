@@ -69,8 +69,7 @@ class MonthSoFar(Struct):
     charged: Charged | None = None
     format: int = 1
 
-    def add(self, day: date, inputs: DayInputs, charged: Charged, lists: PriceLists) -> None:
-        self.charged = (self.charged or Charged()).plus(*charged)
+    def add(self, day: date, inputs: DayInputs, lists: PriceLists) -> None:
         if inputs.version_id is None:
             return
         new, last = Stretch.of(day, inputs), self.stretches[-1] if self.stretches else None
@@ -79,6 +78,9 @@ class MonthSoFar(Struct):
             last.extend(new)
         else:
             self.stretches.append(new)
+
+    def count(self, list_amount: Decimal, amount: Decimal) -> None:
+        self.charged = (self.charged or Charged()).plus(list_amount, amount)
 
     def to_json(self) -> dict[str, Any]:
         return dict(msgspec.to_builtins(self))

@@ -38,6 +38,8 @@ class Sum:
 
     quantity: Decimal = ZERO
     amount: Decimal = ZERO
+    # It is a share of the resource's month, in which the price changed.
+    shared: bool = False
 
 
 Parts = defaultdict[Part, Sum]
@@ -64,17 +66,11 @@ class Months:
                     for part, total in self.so_far(month, sequence).items():
                         added[part].quantity += sign * total.quantity
                         added[part].amount += sign * total.amount
+                        added[part].shared |= total.shared
         return added
 
     def so_far(self, month: date, sequence: int) -> Parts:
         """The month that begins on this day, as it stood after this posting."""
-        return _parts(self._priced(month, sequence))
-
-    def shared(self, month: date, sequence: int) -> set[str]:
-        """The resources whose price was by then shared between versions or discounts."""
-        return self._priced(month, sequence).shared
-
-    def _priced(self, month: date, sequence: int) -> "_Month":
         postings = self._postings[month]
         latest = {posted.day: posted for posted in postings if posted.sequence <= sequence}
         given = {day: inputs_of(latest[day], self.lists) for day in sorted(latest)}
@@ -86,7 +82,7 @@ class Months:
             ]
         sharing = bool(postings) and is_sharing(postings[0].rules)
         shared = shared_resources(gross) | shared_resources(net) if sharing else set()
-        return _Month(gross, net, discounts, sharing, shared)
+        return _parts(_Month(gross, net, discounts, sharing, shared))
 
 
 class _Month(NamedTuple):
@@ -136,6 +132,9 @@ def _parts(month: _Month) -> Parts:
         for part, quantity, amount in _of_day(day, peaks):
             parts[part].quantity += quantity
             parts[part].amount += amount
+            parts[part].shared = (
+                part.rate is not None and part.period == "month" and part.code in month.shared
+            )
     if any(month.discounts):
         for percent, before, after in zip(month.discounts, gross, _split(month.net, month), strict=True):
             parts[Part("discount", figure=percent)].amount += after.total - before.total

@@ -147,7 +147,12 @@ def _items(parts: Mapping[Part, Sum], resources: Mapping[str, Resource], currenc
                 item, quantity=_short(quantity, part.figure), unit=part.period, unit_price=part.figure
             )
         elif part.kind == "resource" and (quantity or rounded):
-            yield _used(part, quantity, exact, resources[part.code], currency)
+            item = _used(part, quantity, exact, resources[part.code], currency)
+            if parts[part].shared:
+                item = replace(
+                    item, detail=f"{item.detail} Its share of the month, in which the price changed."
+                )
+            yield item
         elif rounded and part.kind == "minimum":
             yield _lump("minimum", f"Top-up to the {part.period}'s minimum", rounded)
         elif rounded:

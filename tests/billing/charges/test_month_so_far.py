@@ -13,7 +13,6 @@ from billing.charges.month_so_far import MonthSoFar
 from billing.models import Contract
 from billing.models.charge import DayInputs
 from customers.usage import DayUsage
-from pricing.charge import Charged
 from pricing.exact import CONTEXT
 from pricing.list_price import ListPrice
 from pricing.month import ListedDay, day_prices
@@ -38,7 +37,7 @@ def test_stretches_cost_what_their_days_do(sharing):
             day, usage = NOVEMBER + DAY * n, random_usage(rng)
             days.append(ListedDay(day, versions[key], usage, costs))
             with localcontext(CONTEXT):
-                so_far.add(day, DayInputs(DayUsage(usage, costs), key), Charged(), lists)
+                so_far.add(day, DayInputs(DayUsage(usage, costs), key), lists)
         stretches = [each.listed(lists) for each in MonthSoFar.from_json(so_far.to_json()).stretches]
         assert sum(day_prices(stretches, sharing=sharing)) == sum(day_prices(days, sharing=sharing))
 

@@ -6,6 +6,8 @@ from decimal import Decimal
 import pytest
 
 from billing.charges import ledger
+from billing.invoices.items import list_items
+from billing.models import Charge
 from billing.spend.forecast import forecast
 from billing.spend.month import month_bills
 from customers.models import Customer
@@ -114,6 +116,9 @@ def test_why_this_price_and_the_forecast_know_of_the_shares(office):
     words = " ".join(office.api.ok("GET", f"charges/{charge['id']}/explanation")["steps"])
     assert "November stands at $22.50. cpu adds $2.50: the month's highest day is 2 hours." in words
     assert "counts for its share of the days" in words
+    assert all(
+        "Its share of the month" in item.detail for item in list_items(Charge.objects.get(pk=charge["id"]))
+    )
     now, customer = noon(office.today), Customer.objects.get()
     assert forecast(month_bills([customer], now=now)[customer.pk], now=now).total == 40
 
