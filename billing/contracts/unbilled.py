@@ -93,7 +93,7 @@ def undo_dismissals(*, customer: Customer, actor: str, now: datetime) -> None:
         record("usage.dismissal_undone", customer, actor=actor, now=now)
 
 
-def _run(query: str, only: Sequence[int] | None, now: datetime, **given: object) -> list[Any]:
+def _run(query: str, only: Sequence[int] | None, now: datetime, **given: Any) -> list[Any]:
     ids = None if only is None else list(only)
     with connection.cursor() as cursor:
         cursor.execute(query, {"since": now.date() - DAY * LOOK_BACK_DAYS, "only": ids, **given})
