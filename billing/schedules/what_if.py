@@ -158,6 +158,10 @@ def backtest_customer(
     check_effort(backtest_effort(basis.history, terms, revenue, schemes=schemes), most_effort)
     if contract := current_contract(customer):
         extra.setdefault("invoice_period", contract.invoice_period)
+    totals = customer.revenue_totals.filter(since__gte=basis.history.start).order_by("pk")
+    extra["revenue_totals"] = {
+        (total.since, total.until): total.amount for total in totals
+    }  # the latest counts
     try:
         result = backtest(
             history=basis.history, list_price=basis.list_price, terms=terms, revenue=revenue, **extra

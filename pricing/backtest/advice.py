@@ -153,7 +153,8 @@ def _choose(
         f"Over {count:,} {UNITS[period]}s, the swings in {profit} would have been "
         f"{change(safe[name])} than at list price."
     )
-    if schemes[name].worst_days_mean < at_list.worst_days_mean:
+    # Under costs first a closing day carries its whole period's line, so single days say nothing.
+    if name != COSTS_FIRST and schemes[name].worst_days_mean < at_list.worst_days_mean:
         reason += " The worst days would have been worse, though."
     gap = (schemes[name].collected_ratio or 1.0) - 1
     if abs(gap) >= 0.005:

@@ -11,14 +11,15 @@ the second month needs no opening cash, and a reserve of 300.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from pricing.arrays import Floats
-from pricing.backtest.invoices import ends_period
+from pricing.backtest.closes import Totals
+from pricing.backtest.invoices import ends_period, periods_of
 from pricing.backtest.measures import money
 from pricing.charge import Posting
 from pricing.exact import CONTEXT, ZERO, amount, from_float, text
@@ -39,6 +40,16 @@ class OwnCosts:
 
     def to_json(self) -> dict[str, str]:
         return {"source": self.source, "monthly": text(self.monthly), "percent": text(self.percent)}
+
+
+def with_totals(days: Sequence[date], revenue: Floats, period: str, totals: Totals) -> Floats:
+    """Each period's total in place of its days. It counts on the last day, which is when cash is read."""
+    revenue = revenue.copy()
+    for part in periods_of(days, period) if totals else ():
+        total = totals.get((days[part.start], days[part.stop - 1] + timedelta(days=1)))
+        if total is not None:
+            revenue[part], revenue[part.stop - 1] = 0.0, float(total)
+    return revenue
 
 
 def left_at_list(

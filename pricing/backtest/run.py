@@ -9,13 +9,14 @@ import numpy as np
 
 from pricing import parse
 from pricing.backtest.advice import ALL_OPTIONS, ON_REVENUE, OPTIONS, scheme_and_basis
-from pricing.backtest.cash import left_at_list, measure_cash
-from pricing.backtest.closes import replay_closes
+from pricing.backtest.cash import left_at_list, measure_cash, with_totals
+from pricing.backtest.closes import Totals, replay_closes
 from pricing.backtest.invoices import PERIODS, extremes, measure_periods, measured_periods, periods_of
 from pricing.backtest.measures import measure
 from pricing.backtest.replay import Replay, replay
 from pricing.backtest.result import Backtest, Outcome
 from pricing.charge import Posting
+from pricing.costs_first import needs_history
 from pricing.errors import NotEnoughHistory, PricingError
 from pricing.exact import CONTEXT, ZERO, Usage
 from pricing.history import History
@@ -41,6 +42,7 @@ def backtest(
     list_costs: Sequence[Mapping[str, Decimal] | None] | None = None,
     invoice_period: str = "daily",
     list_amounts: Sequence[Decimal] | None = None,
+    revenue_totals: Totals | None = None,
     with_costs_first: bool = True,
 ) -> Backtest:
     """What each scheme and the revenue basis would have charged, and done to cash and profit, without looking ahead.
@@ -56,6 +58,9 @@ def backtest(
     "costs_first" is among `compared` only where `schemes` or `terms` name it. Otherwise it is run just for the
     answer on cash, unless `with_costs_first` is off. It takes monthly invoices in place of daily ones. The
     customer's own costs are `fixed_cost`, or else those of `terms`, or else assumed.
+
+    `revenue_totals` maps a period's first day, and the first day after it, to what it earned. For cash and
+    for `costs_first`, a total wins over its days.
 
     Profit is also measured by `invoice_period` ("daily", "weekly" or "monthly"), and the recommendation
     rests on that.
@@ -111,7 +116,9 @@ def backtest(
         [ListedDay(day, list_price, usage[i], list_costs[i]) for i, day in enumerate(days)]
     )
     prices = np.array(amounts[first:], dtype=float)
-    own_costs, left = left_at_list(days[first:], income + float(cost), prices, terms, cost)
+    totals = revenue_totals or {}
+    takings = with_totals(days[first:], income + float(cost), period, totals)
+    own_costs, left = left_at_list(days[first:], takings, prices, terms, cost)
 
     def outcome(run: Replay, cash_period: str = period, periods: int = len(whole)) -> Outcome:
         postings = tuple(_settled(each, run.settlements.get(i)) for i, each in enumerate(run.postings))
@@ -153,11 +160,11 @@ def backtest(
             terms=replace(terms, scheme=COSTS_FIRST, monthly_costs=stated),
             period=closes_by,
             first=first,
+            totals=totals,
         )
         # Only recorded revenue closes a period. A report's estimate does not.
-        return outcome(
-            run, closes_by, len(measured_periods(days[first:], history.revenue[first:], closes_by))
-        )
+        recorded = with_totals(days[first:], history.revenue[first:], closes_by, totals)
+        return outcome(run, closes_by, len(measured_periods(days[first:], recorded, closes_by)))
 
     for name in options:
         if name == COSTS_FIRST:
@@ -207,8 +214,8 @@ def backtest(
 
 
 def first_day(terms: Terms) -> int:
-    """How many days are charged at list first. With a fixed limit, `costs_first` needs no history."""
-    return 0 if terms.scheme == COSTS_FIRST and terms.limit_amount is not None else terms.min_history_days
+    """How many days are charged at list first. `costs_first` needs history only for a limit in days."""
+    return 0 if terms.scheme == COSTS_FIRST and not needs_history(terms) else terms.min_history_days
 
 
 def _options(schemes: Sequence[str], terms: Terms) -> list[str]:

@@ -7,6 +7,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
+from benchmarks.policy import longer_to_pay
 from pricing.backtest import backtest
 from pricing.backtest.cash import need
 from pricing.history import History
@@ -83,6 +84,23 @@ def test_a_period_that_lacks_a_days_revenue_pays_its_list_price():
     assert by_month(run(months(7_500, None, 14_000))) == [1000, 3000, 5000]
 
 
+def test_a_total_wins_over_its_days_or_stands_in_for_them():
+    starts = [date(2026, n, 1) for n in (1, 2, 3)]
+    totals = {(starts[0], starts[1]): Decimal(7_500), (starts[1], starts[2]): Decimal(4_000)}
+    result = backtest(
+        history=months(10_000, None, 14_000), list_price=LIST, terms=Terms(**OFFER), revenue_totals=totals
+    )
+    assert by_month(result) == [1000, 2000, 6000]
+    cash = result.compared["costs_first"].cash
+    assert (cash.periods, cash.at_list.opening_cash) == (3, 7500)
+
+
+def test_a_window_with_no_usage_keeps_the_limit():
+    terms = {"limit_amount": None, "limit_days": 7, "window_days": 10, "recompute_days": 10}
+    # Only the window of 2 to 11 January has usage by the month's end, at 300 a day.
+    assert by_month(run(months(0), min_history_days=11, **terms)) == [3000 - 2100]
+
+
 def test_the_fee_is_beside_the_charge_and_costs_cash():
     result = run(months(7_500, 9_500, start=date(2026, 3, 1)), deferral_fee_percent=12)
     assert by_month(result) == [1000, 3000]
@@ -127,6 +145,13 @@ def test_true_costs_can_differ_from_those_that_were_stated():
     result = run(months(7_500), fixed_cost=300)
     assert by_month(result) == [1000]
     assert result.compared["costs_first"].cash.needed.opening_cash == 31 * 300 + 1000 - 7500
+
+
+def test_thirty_days_longer_to_pay_lends_a_months_bill_throughout():
+    history = months(9_500, 9_500, 9_500, 5_500, 9_500)
+    cash = longer_to_pay(run(history, limit_amount=None).at_list.cash, history)
+    # The measured days begin on 26 February, so that month's bill is not among them.
+    assert (cash.at_list.opening_cash - cash.needed.opening_cash, cash.lent_mean) == (3000, 2250)
 
 
 def test_too_few_months_give_no_verdict():

@@ -6,7 +6,7 @@ import pytest
 from tests.factories import DAY, make_contract, make_customer, use
 from tests.on_revenue import earn
 from tests.waterline.api.test_trials import finished
-from tests.waterline.api.world import TODAY, problem
+from tests.waterline.api.world import NOW, TODAY, problem
 
 FIRST = date(2024, 6, 1)
 TERMS = {"scheme": "costs_first", "monthly_costs": "6500", "limit_amount": "3000"}
@@ -27,6 +27,15 @@ def test_a_stored_customer_is_backtested_on_costs_first(api, lean):
     assert sum(Decimal(day["charge"]) for day in found["days"][:30]) == 1000
     cash = found["summary"]["cash"]["costs_first"]
     assert (cash["list_reserve"], cash["reserve"]) == ("2000", "0")
+
+
+def test_the_latest_revenue_total_wins_over_the_days(api, lean):
+    for amount in (9000, 8000):
+        lean.customer.revenue_totals.create(
+            since=FIRST, until=FIRST + DAY * 30, amount=amount, created_at=NOW
+        )
+    found = api.ok("POST", "customers/lean/backtest", {"terms": TERMS, "schemes": ["costs_first"]})
+    assert sum(Decimal(day["charge"]) for day in found["days"][:30]) == 1500
 
 
 def test_the_whole_book(api, lean):

@@ -86,6 +86,15 @@ def test_a_proposal_that_would_have_cost_cash_says_so_first():
         assert "Other terms would have needed less cash. Use the costs-first scheme" in page
 
 
+def test_an_offer_of_costs_first_is_judged_on_cash():
+    for page in both_pages(proposal(scheme="costs_first", monthly_costs=7300, invoice_period="monthly")):
+        assert "needed less cash? Yes." in page
+        assert "own costs of $7,300.00 a month, as stated" in page
+        assert "worst days" not in page
+        assert "staying on list price" not in page
+        assert "Dearest day" not in page
+
+
 def test_a_monthly_proposal_with_too_few_months_gives_no_verdict():
     for page in both_pages(proposal(basis="revenue", invoice_period="monthly", min_history_days=150)):
         assert "steadied profit? It is too early to tell. It takes 6 whole months" in page
