@@ -7,6 +7,7 @@ from datetime import datetime
 from billing.charges.holds import billable, run_or_hold
 from billing.closing.days import charge_customers, charging_due, customers_with_changes
 from billing.closing.periods import INVOICING_DUE, invoice_customers
+from billing.common.pause import refuse_if_paused
 from billing.invoices.exchange import customers_with_a_rate_now
 from billing.invoices.waiting import issue_waiting
 from billing.models import Sweep
@@ -42,6 +43,7 @@ def due_chunks(now: datetime) -> list[list[int]]:
 
 def bill_customers(*, customer_ids: Sequence[int], now: datetime, tally: Billed | None = None) -> Billed:
     """Bring these customers up to date. On an ordinary day that is a fixed number of queries."""
+    refuse_if_paused()
     tally = tally or Billed()
     carry_gauges(customer_ids=customer_ids, now=now)
     contracts = billable().filter(customer_id__in=among(customer_ids)).order_by("customer_id")

@@ -1,5 +1,6 @@
 """Celery's way in. Postgres knows what is due, so a lost, late or repeated message changes nothing."""
 
+from contextlib import suppress
 from uuid import UUID
 
 from celery import shared_task
@@ -7,6 +8,8 @@ from django.utils import timezone
 
 from billing.audit.nightly import audit_if_due, lanes_needed, next_stage
 from billing.audit.parts import do_a_part
+from billing.common.clock import on_a_right_clock
+from billing.common.pause import Paused, is_paused
 from billing.models import Sweep
 from billing.outgoing.mail.claims import CHUNK, more_due_than
 from billing.outgoing.mail.lanes import close_lane, enter_lane, open_lanes
@@ -25,7 +28,10 @@ MAIL_TURN_SECONDS = 3
 
 
 @shared_task(name="waterline.bill", ignore_result=True)
+@on_a_right_clock
 def bill() -> None:
+    if is_paused():
+        return
     now = timezone.now()
     for chunk in due_chunks(now):
         bill_chunk.apply_async((chunk,), expires=CHUNK_EXPIRES_SECONDS)
@@ -33,12 +39,18 @@ def bill() -> None:
 
 
 @shared_task(name="waterline.bill_chunk", ignore_result=True)
+@on_a_right_clock
 def bill_chunk(customer_ids: list[int]) -> None:
-    bill_customers(customer_ids=customer_ids, now=timezone.now())
+    with suppress(Paused):
+        bill_customers(customer_ids=customer_ids, now=timezone.now())
 
 
 @shared_task(name="waterline.send_mail", ignore_result=True)
+@on_a_right_clock
 def send_mail() -> None:
+    # Nor is a reminder queued: the payment may be one that staff have yet to enter again.
+    if is_paused():
+        return
     try:
         queue_due_notices(now=timezone.now())
     finally:
@@ -63,6 +75,7 @@ def _fill_lanes() -> None:
 
 
 @shared_task(name="waterline.send_more_mail", ignore_result=True)
+@on_a_right_clock
 def send_more_mail(ticket: str) -> None:
     if following := enter_lane(UUID(ticket), now=timezone.now()):
         if send_for(MAIL_TURN_SECONDS, now=timezone.now()).cut_short:
@@ -72,16 +85,19 @@ def send_more_mail(ticket: str) -> None:
 
 
 @shared_task(name="waterline.prune_events", ignore_result=True)
+@on_a_right_clock
 def prune() -> None:
     prune_events(now=timezone.now())
 
 
 @shared_task(name="waterline.carry_gauges", ignore_result=True)
+@on_a_right_clock
 def carry() -> None:
     carry_gauges(now=timezone.now())
 
 
 @shared_task(name="waterline.audit", ignore_result=True)
+@on_a_right_clock
 def audit() -> None:
     if audit.request.called_directly or audit.request.is_eager:
         audit_if_due(now=timezone.now())
@@ -91,6 +107,7 @@ def audit() -> None:
 
 
 @shared_task(name="waterline.audit_part", ignore_result=True)
+@on_a_right_clock
 def audit_part() -> None:
     """One part, and then to the back of the queue, so that billing never waits long."""
     if do_a_part(now=timezone.now()):
@@ -105,10 +122,12 @@ def _send_audit_parts() -> None:
 
 
 @shared_task(name="waterline.deliver", ignore_result=True)
+@on_a_right_clock
 def deliver() -> None:
     deliver_due(now=timezone.now())
 
 
 @shared_task(name="waterline.read_back", ignore_result=True)
+@on_a_right_clock
 def read_back() -> None:
     read_back_due(now=timezone.now())

@@ -28,6 +28,8 @@ BEAT_SCHEDULE = {
     **_every(300, "waterline.refresh_summary"),
     **_every(3600, "waterline.prune_events"),
     **_every(3600, "waterline.prune_replies"),
+    **_every(3600, "waterline.prune_sessions"),
+    **_every(3600, "waterline.encrypt_secrets"),
     **_every(3600, "waterline.audit"),
 }
 

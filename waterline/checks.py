@@ -17,6 +17,7 @@ from django.utils.module_loading import import_string
 
 from billing.connectors.load import load_connector
 from billing.models import Charge
+from customers.common.encryption import SHORTEST_KEY
 from customers.common.options import Options, options
 from waterline.installed import APPS, app_of
 
@@ -122,6 +123,11 @@ def _value_wanted(name: str, value: Any) -> str | None:
             import_string(value)
         except ImportError as error:
             return f"the dotted path of a function ({error})"
+    if name == "ENCRYPTION_KEYS":
+        if not all(isinstance(key, str) and len(key) >= SHORTEST_KEY for key in value):
+            return f"a list of random strings, each of {SHORTEST_KEY} characters or more"
+        if settings.SECRET_KEY in value:
+            return "a list of keys other than SECRET_KEY"
     if name == "FONT_DIRS" and (absent := [folder for folder in value if not Path(folder).is_dir()]):
         return f"a list of folders, and {absent[0]} is not one"
     return None

@@ -3,22 +3,28 @@
 from uuid import UUID
 
 from celery import current_app, shared_task
+from django.conf import settings
+from django.core.management import call_command
 from django.utils import timezone
 
+from billing.common.clock import on_a_right_clock
 from billing.journal.months import refresh_months
 from customers.events import key_sweep
+from waterline.access import stored_secrets
 from waterline.api import idempotency
 from waterline.console import summary
 from waterline.jobs import queue, run
 
 
 @shared_task(name="waterline.run_job", ignore_result=True)
+@on_a_right_clock
 def run_job(job_id: str) -> None:
     if run.run_job(UUID(job_id), now=timezone.now()) and not current_app.conf.task_always_eager:
         queue.send_next()
 
 
 @shared_task(name="waterline.run_jobs", ignore_result=True)
+@on_a_right_clock
 def run_jobs() -> None:
     if current_app.conf.task_always_eager:
         run.run_jobs(now=timezone.now())
@@ -27,16 +33,33 @@ def run_jobs() -> None:
 
 
 @shared_task(name="waterline.prune_replies", ignore_result=True)
+@on_a_right_clock
 def prune_replies() -> None:
     idempotency.prune_replies(now=timezone.now())
 
 
+@shared_task(name="waterline.prune_sessions", ignore_result=True)
+@on_a_right_clock
+def prune_sessions() -> None:
+    """Only on the standalone site. A host's sessions are its own."""
+    if getattr(settings, "ROOT_URLCONF", None) == "waterline.site.urls":
+        call_command("clearsessions")
+
+
+@shared_task(name="waterline.encrypt_secrets", ignore_result=True)
+@on_a_right_clock
+def encrypt_secrets() -> None:
+    stored_secrets.encrypt_secrets()
+
+
 @shared_task(name="waterline.pack_keys", ignore_result=True)
+@on_a_right_clock
 def pack_keys() -> None:
     key_sweep.pack_keys()
 
 
 @shared_task(name="waterline.refresh_summary", ignore_result=True)
+@on_a_right_clock
 def refresh_summary() -> None:
     try:
         summary.refresh_summary(now=timezone.now())

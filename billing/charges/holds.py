@@ -8,6 +8,7 @@ from django.db import InterfaceError, OperationalError, ProgrammingError
 from django.db.models import QuerySet
 
 from billing.common.contracts import editing
+from billing.common.pause import Paused
 from billing.models import Contract
 from billing.queues.announce import announce
 from customers.audit_record import SYSTEM, record
@@ -35,8 +36,8 @@ def run_or_hold(
     try:
         with locked(customer_ids):
             return step(customer_ids, now)
-    except (OperationalError, InterfaceError, ProgrammingError):
-        # The database is at fault, not an account. The next sweep tries again.
+    except (OperationalError, InterfaceError, ProgrammingError, Paused):
+        # No account is at fault. The next sweep tries again.
         raise
     except Exception as error:
         if len(customer_ids) == 1:

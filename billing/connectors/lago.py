@@ -71,6 +71,12 @@ class LagoConnector(ReportingConnector):
     def read_back(self, sent: Sequence[Sent]) -> dict[str, Outcome]:
         return read_outcomes(self._call, sent, self._metric)
 
+    def ask_payment_url(self, invoice_id: str) -> str:
+        """It opens a checkout, good for a day. If the provider refuses, Lago also sends a payment failure."""
+        # Lago also answers 422 if the customer has no payment provider, or a payment is under way.
+        page = self._call("POST", f"invoices/{quote(invoice_id, safe='')}/payment_url", allow=422)
+        return (page.ok and page.json()["invoice_payment_details"]["payment_url"]) or ""
+
     def read_webhook(self, body: bytes, headers: Mapping[str, str]) -> Hint:
         if not self._verifiers:
             raise BadSignature("The connector has no webhook_secret or webhook_public_key.")

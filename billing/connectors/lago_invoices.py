@@ -65,8 +65,7 @@ def _period(fee: Fee) -> tuple[datetime, datetime]:
 
 
 def _read_invoice(call: Call, invoice_id: str) -> Outcome | None:
-    path = f"invoices/{quote(invoice_id, safe='')}"
-    reply = call("GET", path, allow=404)
+    reply = call("GET", f"invoices/{quote(invoice_id, safe='')}", allow=404)
     invoice = reply.json()["invoice"] if reply.ok else {}
     # A progressive invoice is an advance on the one that closes the period.
     if (
@@ -77,8 +76,4 @@ def _read_invoice(call: Call, invoice_id: str) -> Outcome | None:
     status = (
         "void" if invoice["status"] == "voided" else _BY_PAYMENT.get(invoice["payment_status"], "invoiced")
     )
-    url = ""
-    # Lago answers 422 if the customer has no payment provider, or a payment is under way.
-    if status in ("invoiced", "failed") and (page := call("POST", f"{path}/payment_url", allow=422)).ok:
-        url = page.json()["invoice_payment_details"]["payment_url"] or ""
-    return Outcome(status, invoice_id, invoice["number"] or "", url)
+    return Outcome(status, invoice_id, invoice["number"] or "")

@@ -28,6 +28,10 @@ class Outcome:
     payment_url: str = ""
 
 
+# Somebody removed the item before it was invoiced.
+DELETED = Outcome("deleted", "", "")
+
+
 @dataclass(frozen=True)
 class Hint:
     """What a webhook is about. Its news may be old, so the platform is asked for the rest."""
@@ -45,14 +49,26 @@ class ReportingConnector(Connector):
 
     # For how long a paid or void invoice is still polled.
     watch_closed_for = timedelta(0)
+    # How seldom it may be polled while nothing changes, for each list that a reading needs.
+    longest_wait = timedelta(hours=1)
+    # Whether `create_invoices` does anything.
+    creates_invoices = False
 
     @abstractmethod
     def read_back(self, sent: Sequence[Sent]) -> Mapping[str, Outcome]:
-        """By item key. An item that is on no invoice, or on a draft, is left out."""
+        """By item key. An item that is on no invoice, or on a draft, is left out. One that is gone is DELETED."""
 
     @abstractmethod
     def read_webhook(self, body: bytes, headers: Mapping[str, str]) -> Hint:
         """Raises BadSignature."""
+
+    def subscriptions(self, account: str) -> dict[str, bool]:
+        """By currency: True where a subscription will invoice what waits, and False where it is stuck."""
+        return {}
+
+    def ask_payment_url(self, invoice_id: str) -> str:
+        """For an outcome that came with none. It may have effects there, so it is called once a day at most."""
+        return ""
 
     def create_invoices(self, sent: Sequence[Sent]) -> None:
         """Have these invoiced, where the platform would not do so by itself. Any call may be a repeat."""

@@ -8,9 +8,9 @@ from decimal import Decimal
 from typing import Any
 
 from billing.connectors import Item, NeedsStaff, TryLater
-from billing.connectors.reporting import BadSignature, Hint, Outcome, ReportingConnector, Sent
+from billing.connectors.reporting import DELETED, BadSignature, Hint, Outcome, ReportingConnector, Sent
 from billing.connectors.stripe_currencies import exponent, is_known
-from billing.connectors.stripe_invoices import invoice_items, read_invoice
+from billing.connectors.stripe_invoices import invoice_items, read_invoices, read_subscriptions
 from customers.common.money import decimals
 
 try:
@@ -24,6 +24,9 @@ _SIGNATURE_SECONDS = 300
 
 
 class StripeConnector(ReportingConnector):
+    # Stripe allows an account some 500 reads for each payment.
+    longest_wait = timedelta(days=1)
+
     def __init__(
         self,
         *,
@@ -42,7 +45,7 @@ class StripeConnector(ReportingConnector):
             http_client=stripe.RequestsClient(timeout=timeout),
             max_network_retries=0,
         ).v1
-        self._secret, self._creates = webhook_secret.strip(), create_invoices
+        self._secret, self.creates_invoices = webhook_secret.strip(), create_invoices
         self._settings = dict(invoice_settings or {})
 
     def step(self, currency: str) -> Decimal:
@@ -53,7 +56,15 @@ class StripeConnector(ReportingConnector):
         if not is_known(item.currency):
             raise NeedsStaff(f"Waterline does not know how Stripe counts {item.currency}. Enter it by hand.")
         with _asking():
-            return self._find(item) or self._create(item)
+            key = item.key
+            found = self._find(item)
+            while not found:
+                made = self._create(item, key)
+                if not (made.last_response and made.last_response.headers.get("Idempotent-Replayed")):
+                    return made.id
+                # Stripe's memory of an earlier try. If that item has been deleted, only another key makes one.
+                found, key = self._find(item), f"{item.key}:{made.id}"
+            return found
 
     def read_back(self, sent: Sequence[Sent]) -> dict[str, Outcome]:
         with _asking():
@@ -62,11 +73,23 @@ class StripeConnector(ReportingConnector):
                 each.item.key: each.invoice_id or getattr(items.get(each.external_id), "invoice", None)
                 for each in sent
             }
-            read = {name: read_invoice(self._api, name) for name in set(on.values()) if name}
-        return {key: outcome for key, name in on.items() if name and (outcome := read[name])}
+            since = _earliest(min(each.item.ends_at for each in sent))
+            ids = {name for name in on.values() if name}
+            read = read_invoices(self._api, ids, customer=sent[0].item.account, since=since)
+        gone = {
+            each.item.key: DELETED for each in sent if not each.invoice_id and each.external_id not in items
+        }
+        return gone | {key: outcome for key, name in on.items() if name and (outcome := read[name])}
+
+    def subscriptions(self, account: str) -> dict[str, bool]:
+        with _asking():
+            try:
+                return read_subscriptions(self._api, account)
+            except stripe.PermissionError:  # a restricted key that was made for an earlier release
+                return {}
 
     def create_invoices(self, sent: Sequence[Sent]) -> None:
-        for currency in sorted({each.item.currency for each in sent}) if self._creates else ():
+        for currency in sorted({each.item.currency for each in sent}) if self.creates_invoices else ():
             with _asking():
                 items = self._stored([each for each in sent if each.item.currency == currency])
                 about: dict[str, Any] = {"customer": sent[0].item.account, "currency": currency}
@@ -89,7 +112,7 @@ class StripeConnector(ReportingConnector):
 
     def _since(self, account: str, moment: datetime) -> Iterator[stripe.InvoiceItem]:
         """Newest first. No item is made before its period ends."""
-        since = int((moment - _CLOCK_SLACK).timestamp())
+        since = _earliest(moment)
         listed = self._api.invoice_items.list({"customer": account, "created": {"gte": since}, "limit": 100})
         return listed.auto_paging_iter()
 
@@ -108,7 +131,7 @@ class StripeConnector(ReportingConnector):
                 return found.id
         return None
 
-    def _create(self, item: Item) -> str:
+    def _create(self, item: Item, key: str) -> stripe.InvoiceItem:
         start = int(item.starts_at.timestamp())
         as_released: Any = {
             "customer": item.account,
@@ -123,13 +146,17 @@ class StripeConnector(ReportingConnector):
         }
         # One key for good. Stripe may still finish a request that it answered with a 500, so a fresh key
         # could bill twice. The 500 is replayed until the key expires, and by then `_find` can tell.
-        once: Any = {"idempotency_key": item.key}
+        once: Any = {"idempotency_key": key}
         try:
             # Otherwise an account's default may take the amount as including tax.
-            return self._api.invoice_items.create(as_released | {"tax_behavior": "exclusive"}, once).id
+            return self._api.invoice_items.create(as_released | {"tax_behavior": "exclusive"}, once)
         except stripe.IdempotencyError:
             # Release 1.0.0 made the first try. While Stripe remembers that, it takes only the same request.
-            return self._api.invoice_items.create(as_released, once).id
+            return self._api.invoice_items.create(as_released, once)
+
+
+def _earliest(moment: datetime) -> int:
+    return int((moment - _CLOCK_SLACK).timestamp())
 
 
 @contextmanager

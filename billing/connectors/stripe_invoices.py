@@ -14,15 +14,33 @@ from billing.connectors.stripe_currencies import least_collectable
 
 MOST_ITEMS = 250
 _MARK = "waterline_invoice"
-_INVOICING = ("active", "trialing", "past_due", "unpaid")
+_INVOICING = ("active", "trialing", "past_due")
 
 
-def read_invoice(api: Any, invoice_id: str) -> Outcome | None:
-    """None for a draft."""
-    invoice = api.invoices.retrieve(invoice_id)
-    # To edit an invoice, Stripe voids it and issues a revision. That forgives nothing.
-    if invoice.status == "void" and (revision := getattr(invoice, "latest_revision", None)):
-        invoice = api.invoices.retrieve(revision)
+def read_invoices(api: Any, ids: set[str], *, customer: str, since: int) -> dict[str, Outcome | None]:
+    """By id, with None for a draft. One list serves for all that were made `since`."""
+    if not ids:
+        return {}
+    listed = api.invoices.list({"customer": customer, "created": {"gte": since}, "limit": 100})
+    known = {each.id: each for each in listed.auto_paging_iter()}
+
+    def latest(invoice_id: str) -> Any:
+        invoice = known[invoice_id] if invoice_id in known else api.invoices.retrieve(invoice_id)
+        # To edit an invoice, Stripe voids it and issues a revision. That forgives nothing.
+        revision = invoice.status == "void" and getattr(invoice, "latest_revision", None)
+        return latest(revision) if revision and revision != invoice_id else invoice
+
+    return {invoice_id: _outcome(api, latest(invoice_id)) for invoice_id in ids}
+
+
+def read_subscriptions(api: Any, customer: str) -> dict[str, bool]:
+    """By currency. One that is `unpaid` still takes the items, but Stripe tries to collect no more invoices."""
+    listed = list(api.subscriptions.list({"customer": customer, "limit": 100}).auto_paging_iter())
+    stuck = {each.currency.upper(): False for each in listed if each.status == "unpaid"}
+    return stuck | {each.currency.upper(): True for each in listed if each.status in _INVOICING}
+
+
+def _outcome(api: Any, invoice: Any) -> Outcome | None:
     if invoice.status not in ("open", "paid", "void", "uncollectible"):
         return None
     status = invoice.status
@@ -50,7 +68,7 @@ def invoice_items(
     drafts.sort(key=lambda draft: not held[draft])
     # Credits go first, so that a customer never pays for what a later invoice would only give back.
     pending = sorted((item for item in items if not item.invoice), key=lambda item: item.amount > 0)
-    if pending and _has_subscription(api, customer, code):
+    if pending and currency in read_subscriptions(api, customer):
         pending = []
     while sum(item.amount for group in (pending, *held.values()) for item in group) >= least:
         draft = drafts.pop(0) if drafts else _new_draft(api, customer, code, settings)
@@ -60,11 +78,6 @@ def invoice_items(
         if added:
             api.invoices.add_lines(draft, {"lines": [{"invoice_item": item.id} for item in added]})
         _finalize(api, draft, {item.id for item in (*there, *added)})
-
-
-def _has_subscription(api: Any, customer: str, code: str) -> bool:
-    listed = api.subscriptions.list({"customer": customer, "limit": 100}).auto_paging_iter()
-    return any(each.status in _INVOICING and each.currency == code for each in listed)
 
 
 def _new_draft(api: Any, customer: str, code: str, settings: Mapping[str, Any]) -> str:

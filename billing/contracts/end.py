@@ -1,11 +1,13 @@
 """Ending a contract, taking the end back, and deleting a contract that never billed."""
 
+from contextlib import suppress
 from datetime import date, datetime
 
 from django.db import connection
 
 from billing.closing.days import correct_customers
 from billing.common.contracts import editing, overlapping
+from billing.common.pause import Paused
 from billing.common.periods import end_of_period
 from billing.models import Contract
 from billing.run import bill_customers
@@ -41,7 +43,8 @@ def end_contract(
         _move_end(contract, ends_on, now)
         record("contract.ended", contract, actor=actor, now=now, ends_on=ends_on, backdate=backdate)
     if contract.charged_to_the_end:
-        bill_customers(customer_ids=[contract.customer_id], now=now)
+        with suppress(Paused):  # the first sweep afterwards does it
+            bill_customers(customer_ids=[contract.customer_id], now=now)
     contract.refresh_from_db()
     return contract
 

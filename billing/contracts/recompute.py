@@ -5,6 +5,7 @@ from datetime import datetime
 from django.db.models import Max, Q
 
 from billing.common.contracts import editing
+from billing.common.pause import refuse_if_paused
 from billing.models import Contract, Schedule
 from billing.run import bill_customers
 from customers.audit_record import record
@@ -14,6 +15,7 @@ from customers.days import DAY
 
 def recompute(*, contract: Contract, actor: str, now: datetime) -> Schedule:
     """Bring the account up to date and compute a schedule, which goes live or waits like any other."""
+    refuse_if_paused()
     with editing(contract) as contract:
         _check_running(contract)
         if contract.scheme == Contract.Scheme.LIST:

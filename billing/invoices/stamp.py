@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
+from billing.common.pause import refuse_if_paused
 from billing.invoices.bad_debt import take_back_write_offs
 from billing.invoices.exchange import RATE_DAYS, set_exchange_rates
 from billing.invoices.numbers import give_numbers
@@ -40,6 +41,8 @@ def stamp(invoices: Sequence[Invoice], *, may_wait: bool = False, now: datetime)
 
     One that lacks its exchange rate is refused or, if it `may_wait`, stays a draft.
     """
+    if not all(invoice.books_nothing for invoice in invoices):
+        refuse_if_paused()
     seller = Seller.current()
     set_exchange_rates(invoices, seller, now=now)
     for invoice in invoices:

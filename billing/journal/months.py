@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime
 from django.db import transaction
 
 from billing.common.by_index import by_index
+from billing.common.pause import is_paused
 from billing.journal.ageing import store_ageing
 from billing.journal.entries import OPEN, Closed, rows_of
 from billing.journal.figures import work_out
@@ -36,9 +37,12 @@ def month_end(*, starts_on: date | None = None, now: datetime) -> Month | None:
     month = stored.filter(starts_on=starts_on or _this_month(now)).first()
     if month and (month.closed_at or (month.starts_on == _this_month(now) and _is_large())):
         return month
-    if starts_on in (None, _this_month(now)):
+    if starts_on is None or starts_on == _this_month(now):
         return refresh_months(now=now)
-    close_months(now=now)
+    if not is_paused():
+        close_months(now=now)
+    elif starts_on < _this_month(now) and not (month and _is_large()):
+        refresh_months(now=now)
     return stored.filter(starts_on=starts_on).first()
 
 
@@ -48,8 +52,7 @@ def refresh_months(*, now: datetime) -> Month:
         with _alone():
             closed = Closed.read()
             if not _close_next(closed, now):
-                # Another server's clock may be ahead of this one's.
-                return _store(max(_this_month(now), closed.open_from or date.min), closed, now=now)
+                return _store_open(closed, now)
 
 
 def close_months(*, now: datetime) -> None:
@@ -69,8 +72,9 @@ def close_months(*, now: datetime) -> None:
 def _close_next(closed: Closed, now: datetime) -> bool:
     """Close the oldest open month, if it has ended."""
     starts_on = closed.open_from or _first_month()
-    if starts_on is None or starts_on >= _this_month(now):
+    if starts_on is None or starts_on >= _this_month(now) or is_paused():
         return False
+    Month.objects.filter(closed_at=None).delete()
     closed = closed.extended(month_of(starts_on)[1])
     month = _store(starts_on, closed, now=now)
     month.closed_at, month.entries = now, closed.stored()
@@ -78,10 +82,21 @@ def _close_next(closed: Closed, now: datetime) -> bool:
     return True
 
 
+def _store_open(closed: Closed, now: datetime) -> Month:
+    """The latest. There are several only while the site is paused."""
+    # Another server's clock may be ahead of this one's.
+    last = max(_this_month(now), closed.open_from or date.min)
+    starts_on = min(closed.open_from or _first_month() or last, last)
+    Month.objects.filter(closed_at=None).exclude(starts_on__range=(starts_on, last)).delete()
+    while starts_on < last:
+        _store(starts_on, closed, now=now)
+        starts_on = month_of(starts_on)[1]
+    return _store(last, closed, now=now)
+
+
 def _store(starts_on: date, closed: Closed, *, now: datetime) -> Month:
     until = month_of(starts_on)[1]
     aged_on = max(starts_on, min(now.astimezone(UTC).date(), until - DAY))
-    Month.objects.filter(closed_at=None).exclude(starts_on=starts_on).delete()
     month = Month(starts_on=starts_on, aged_on=aged_on, refreshed_at=now)
     month.save()
     store_ageing(month, closed, until=until)

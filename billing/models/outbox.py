@@ -6,6 +6,7 @@ from django.db import models
 from django.db.models import Q
 
 from billing.models.invoice import Invoice
+from customers.common.encryption import decrypt
 from customers.models import Customer
 from customers.models.rules import money_field
 
@@ -16,10 +17,10 @@ class WebhookEndpoint(models.Model):
     url = models.CharField(max_length=2000)
     # The names of the events that it takes. With none, it takes all.
     events = models.JSONField(default=list, blank=True)
-    # Kept as it is, since each delivery is signed with it.
-    secret = models.CharField(max_length=100)
+    # Each delivery is signed with it, so it cannot be a hash. Read it as `signing_secret`.
+    secret = models.TextField()
     # Those that it had before, newest first. They sign too, while the receiver changes over.
-    earlier_secrets = ArrayField(models.CharField(max_length=100), default=list, blank=True)
+    earlier_secrets = ArrayField(models.TextField(), default=list, blank=True)
     earlier_secrets_until = models.DateTimeField(null=True, blank=True)
     enabled = models.BooleanField(default=True)
     created_at = models.DateTimeField()
@@ -28,9 +29,34 @@ class WebhookEndpoint(models.Model):
         # The rest of a URL often holds a token.
         return f"Webhook endpoint {self.pk}"
 
+    @property
+    def signing_secret(self) -> str | None:
+        """None while its encryption key is missing."""
+        return decrypt(self.secret)
+
     def secrets_at(self, now: datetime) -> list[str]:
         changing = self.earlier_secrets_until and now < self.earlier_secrets_until
-        return [self.secret, *(self.earlier_secrets if changing else ())]
+        stored = [self.secret, *(self.earlier_secrets if changing else ())]
+        return [secret for each in stored if (secret := decrypt(each))]
+
+
+class Outage(models.Model):
+    """A platform or an endpoint at which every try since `since` has failed."""
+
+    destination = models.CharField(max_length=50)
+    endpoint = models.ForeignKey(WebhookEndpoint, models.CASCADE, null=True, related_name="outages")
+    since = models.DateTimeField()
+    tried_at = models.DateTimeField()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["destination", "endpoint"], nulls_distinct=False, name="waterline_one_outage"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"Outage of {self.destination}"
 
 
 class PlatformAccount(models.Model):
@@ -44,6 +70,11 @@ class PlatformAccount(models.Model):
     # A webhook says that there is news.
     hinted = models.BooleanField(default=False)
     leased_until = models.DateTimeField(null=True, blank=True)
+    # The longer ago this was, the less often the platform is asked.
+    news_at = models.DateTimeField(null=True, blank=True)
+    # By currency: whether a subscription there will invoice what waits. False where it is stuck.
+    subscriptions = models.JSONField(default=dict, db_default={}, blank=True)
+    subscriptions_at = models.DateTimeField(null=True, blank=True)
 
     class Meta:
         constraints = [
@@ -116,10 +147,15 @@ class Delivery(models.Model):
     platform_number = models.TextField(blank=True)
     # Empty where nothing is left to pay.
     payment_url = models.TextField(blank=True)
+    payment_url_at = models.DateTimeField(null=True, blank=True)
     read_at = models.DateTimeField(null=True, blank=True)
     read_error = models.TextField(blank=True)
     # Set once it is paid or void.
     watch_until = models.DateTimeField(null=True, blank=True)
+    # It arrived, but staff have yet to decide on what became of it. `last_error` says what that is.
+    needs_staff = models.BooleanField(default=False, db_default=False)
+    # [key, the platform's invoice] of each time that it was sent and voided, before staff billed it again.
+    voided_before = models.JSONField(default=list, db_default=[], blank=True)
 
     class Meta:
         verbose_name_plural = "deliveries"
@@ -141,6 +177,7 @@ class Delivery(models.Model):
                 name="waterline_delivery_outcome",
             ),
             models.Index(fields=["id"], condition=~Q(read_error=""), name="waterline_delivery_unread"),
+            models.Index(fields=["id"], condition=Q(needs_staff=True), name="waterline_delivery_to_decide"),
         ]
 
     def __str__(self) -> str:

@@ -35,6 +35,10 @@ class Options:
     MAIL_AT_ONCE: int = 4
     # Staff must set up a second factor before the console opens.
     REQUIRE_SECOND_FACTOR: bool = False
+    # Second-factor keys and webhook secrets are encrypted with the first, and read with any.
+    ENCRYPTION_KEYS: Sequence[str] = ()
+    # A worker does nothing while its clock is far from Postgres's. Turn it off only in tests that move the clock.
+    CHECK_CLOCK: bool = True
     # Bearer token for /metrics. With none, the route is not there.
     METRICS_TOKEN: str = ""
     # Customers in one transaction of a billing run.

@@ -29,7 +29,9 @@ def real_time():
 def with_the_clock(env):
     """The environment in which Python runs startup/sitecustomize.py."""
     path = os.pathsep.join(filter(None, [env.get("PYTHONPATH"), STARTUP]))
-    return {**env, "PYTHONPATH": path, "TEST_CLOCK_AHEAD": str(time.time() - real_time())}
+    ahead = str(time.time() - real_time())
+    # Postgres keeps the real clock, so a worker that checked its own would do nothing.
+    return {"WATERLINE_CHECK_CLOCK": "false", **env, "PYTHONPATH": path, "TEST_CLOCK_AHEAD": ahead}
 
 
 @contextmanager

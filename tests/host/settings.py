@@ -70,4 +70,5 @@ REST_FRAMEWORK = {
 
 CELERY_BROKER_URL = os.environ.get("REDIS_URL", "memory://")
 CELERY_TASK_DEFAULT_QUEUE = "shop"
+WATERLINE = {"CHECK_CLOCK": False}  # its worker is on the tests' clock
 CELERY_BEAT_SCHEDULE = {"restock": {"task": "shop.restock", "schedule": 3600}, **waterline.BEAT_SCHEDULE}

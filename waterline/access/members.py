@@ -8,6 +8,7 @@ from django.db import transaction
 from django.template.loader import render_to_string
 from django.urls import reverse
 
+from billing.common.pause import refuse_if_paused
 from billing.models import Seller
 from billing.outgoing.message import build_message
 from customers.audit_record import record
@@ -62,6 +63,7 @@ def invite(
 
 
 def mail_link(*, to: str, subject: str, template: str, path: str, base_url: str, **context: object) -> None:
+    refuse_if_paused()
     link = (options().SITE_URL or base_url).rstrip("/") + path
     body = render_to_string(
         f"waterline/{template}.txt", {"link": link, "seller": Seller.current(), **context}

@@ -12,6 +12,7 @@ from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.http import urlsafe_base64_decode, urlsafe_base64_encode
 
+from billing.common.pause import refuse_if_paused
 from customers.common.errors import storable
 from waterline.access import accounts, throttle
 from waterline.access.members import mail_link
@@ -33,10 +34,11 @@ class PasswordReset:
     is_for: Callable[[accounts.User, datetime], bool]
 
     def ask(self, request: HttpRequest, *, email: str, now: datetime) -> Callable[[], None]:
-        """Count the request, or raise Throttled.
+        """Count the request, or raise Throttled or Paused.
 
         Returns the rest of the work. Call it after the reply, whose delay would give an account away.
         """
+        refuse_if_paused()
         throttle.spend(f"reset from {throttle.client_address(request)}", limit=RESETS_PER_ADDRESS, now=now)
         throttle.spend(f"reset of {email}", limit=RESETS_PER_ACCOUNT, now=now)
         base_url = request.build_absolute_uri("/")

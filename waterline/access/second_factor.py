@@ -9,6 +9,7 @@ from django.db import transaction
 from django.utils.crypto import constant_time_compare
 
 from customers.audit_record import record
+from customers.common.encryption import decrypt, encrypt
 from customers.common.errors import Conflict, Refused
 from waterline.access import throttle
 from waterline.access.accounts import User
@@ -30,7 +31,7 @@ def turn_on(*, user: User, secret: str, code: str, actor: str, now: datetime) ->
     if step is None:
         raise Refused("That code is wrong. Check the phone's clock, and enter the newest code.", field="code")
     factor, created = SecondFactor.objects.get_or_create(
-        user_id=user.pk, defaults={"secret": secret, "last_step": step, "created_at": now}
+        user_id=user.pk, defaults={"secret": encrypt(secret), "last_step": step, "created_at": now}
     )
     if not created:
         raise Conflict("You have a second factor already.")
@@ -50,6 +51,10 @@ def use_code(*, factor: SecondFactor, code: str, actor: str, now: datetime) -> N
         if count > GUESSES[window]:
             raise throttle.Throttled(until - now)
     if not _use(factor, _plain(code), actor, now):
+        if decrypt(factor.secret) is None:
+            raise Refused(
+                "The site's encryption key is missing, so only an unused recovery code works.", field="code"
+            )
         raise Refused("That code is wrong, or has been used. Each code works once.", field="code")
     for window, key in keys.items():
         throttle.add(key, amount=-1, window=window, now=now)
@@ -84,7 +89,8 @@ def _use(factor: SecondFactor, code: str, actor: str, now: datetime) -> bool:
     fresh = SecondFactor.objects.select_for_update().filter(pk=factor.pk).first()
     if fresh is None:
         return False
-    step = _step_of(fresh.secret, code, now)
+    secret = decrypt(fresh.secret)
+    step = _step_of(secret, code, now) if secret else None
     if step is not None and step > fresh.last_step:
         fresh.last_step = step
     elif _hash(code) in fresh.recovery_hashes:

@@ -22,6 +22,8 @@ COMMANDS = {
     "backup": ("backup", "backup", "Write the database to a file."),
     "restore": ("backup", "restore", "Load a backup into an empty database."),
     "numbers": ("backup", "numbers", "Show the next invoice numbers, or move them forward."),
+    "pause": ("pause", "pause", "Stop billing, mail and deliveries until you resume."),
+    "resume": ("pause", "resume", "End a pause."),
     "upgrade-postgres": (
         "upgrade_postgres",
         "upgrade_postgres",

@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from waterline.cli.database import database, database_url, in_host_project
-from waterline.site.backups import restore_backup, write_backup
+from waterline.cli.pause import Paused, pause
+from waterline.site.backups import live_keys, restore_backup, write_backup
 from waterline.site.servers.process import ServerError
 
 NextInvoice = Annotated[int | None, typer.Option(min=1, help="The number that invoices go on from.")]
@@ -27,6 +28,7 @@ def restore(
     file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A backup.")],
     next_invoice_number: NextInvoice = None,
     next_credit_note_number: NextCreditNote = None,
+    paused: Paused = False,
 ) -> None:
     """Load a backup into an empty database: a new WATERLINE_HOME, or a new database in DATABASE_URL.
 
@@ -35,20 +37,34 @@ def restore(
     from customers.common.errors import Refused
 
     wanted = {"invoice": next_invoice_number, "credit note": next_credit_note_number}
-    if any(wanted.values()) and in_host_project():
+    more_to_do = paused or any(wanted.values())
+    if more_to_do and in_host_project():
         raise ServerError(
-            f"Your project's settings may name another database. Restore without numbers, then run `{SET_THEM}`."
+            "Your project's settings may name another database. Restore with no options,"
+            f" then run `waterline pause` and `{SET_THEM}`."
         )
     with database_url(create=True) as url:
         for extension in restore_backup(url=url, file=file):
             print(f"Left out the extension {extension}, which this user cannot create here.", file=sys.stderr)
         print(f"Restored {file}. Check it with `waterline audit`.")
-        if any(wanted.values()):
+        print(
+            "Everyone is signed out. Passwords and roles are as they were, and what was revoked since works again."
+        )
+        if keys := live_keys(url):
+            print(
+                f"Warning: API keys revoked since this backup work again. It holds {keys:,} in use:"
+                " check them with `waterline keys list`, and revoke those again.",
+                file=sys.stderr,
+            )
+        if more_to_do:
             os.environ["DATABASE_URL"] = url
             try:
                 with database():
                     _migrate()
-                    numbers(next_invoice_number, next_credit_note_number)
+                    if paused:
+                        pause()
+                    if any(wanted.values()):
+                        numbers(next_invoice_number, next_credit_note_number)
             except Refused as error:
                 raise ServerError(
                     f"The backup is restored, but no number was changed. {error} Run `{SET_THEM}`."
@@ -56,7 +72,7 @@ def restore(
     if unset := [kind for kind, number in wanted.items() if number is None]:
         print(
             f"Warning: {' and '.join(unset)} numbers issued since this backup would be given out again. Find the "
-            f"last that you sent, and before you start the site, set the next with `{SET_THEM}`.",
+            f"last that you sent, and before billing goes on, set the next with `{SET_THEM}`.",
             file=sys.stderr,
         )
 
@@ -82,7 +98,7 @@ def numbers(next_invoice_number: NextInvoice = None, next_credit_note_number: Ne
 
 
 def _migrate() -> None:
-    """An earlier release's backup has nowhere to record a jump in the numbers."""
+    """An earlier release's backup has nowhere to record a pause, or a jump in the numbers."""
     from django.core.management import call_command
 
     call_command("migrate", verbosity=0)

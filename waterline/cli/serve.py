@@ -7,8 +7,10 @@ from contextlib import contextmanager
 from typing import Annotated
 
 import typer
+from django.utils import timezone
 
 from waterline.cli.database import django_ready
+from waterline.cli.pause import IS_PAUSED, Paused
 from waterline.site.home import REAL
 from waterline.site.stack import Stack, running_servers
 
@@ -18,12 +20,17 @@ FIRST_USER = "admin"
 def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="The web server's port.")] = 8000,
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    paused: Paused = False,
 ) -> None:
     """Run Postgres, Redis, the worker, beat and the web server on your own data, until Ctrl-C.
 
     The data lives under WATERLINE_HOME. DATABASE_URL and REDIS_URL switch to outside servers.
     """
     with migrated_site(database=REAL, host=host, ports=[port]) as stack:
+        from billing.common.pause import is_paused, pause_site
+
+        if paused:
+            pause_site(actor="cli", now=timezone.now())
         say("Starting the worker, beat and the web server")
         stack.start(*stack.application)
         show_addresses(stack)
@@ -31,6 +38,8 @@ def serve(
             say(f"  Staff login   {FIRST_USER} / {password}   (shown only this once)")
         else:
             say("  Staff login   as before; `waterline manage changepassword NAME` sets a new password")
+        if is_paused():
+            say(f"\n{IS_PAUSED}")
         say("\nPress Ctrl-C to stop.")
         stack.supervise()
 

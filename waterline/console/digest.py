@@ -85,6 +85,15 @@ SECTIONS = {
         page=lambda delivery: url("retry", delivery.pk),
         list_page=lambda: url("deliveries"),
     ),
+    "forwarded": Section(
+        ("forwarded amount to decide on", "forwarded amounts to decide on"),
+        "billing",
+        lambda: Delivery.objects.filter(needs_staff=True),
+        ("pk", "key", "platform_status"),
+        why=lambda delivery: delivery.last_error,
+        page=lambda delivery: url("decide_forwarded", delivery.pk),
+        list_page=lambda: url("forwarded") + "?show=decide",
+    ),
 }
 
 

@@ -14,6 +14,7 @@ from django.utils import timezone
 from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.clickjacking import xframe_options_deny
 
+from billing.common.pause import is_paused
 from customers.common.errors import Refused
 from waterline.console import roles, session
 from waterline.console.navigation import menu_for, url
@@ -46,6 +47,7 @@ class Visit:
             heading=title,
             menu=menu_for(self.request.path, self.rights),
             can=dict.fromkeys(self.rights, True),
+            site_paused=is_paused(),
             username=self.request.user.get_username(),
             **context,
         )

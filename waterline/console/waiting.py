@@ -32,6 +32,8 @@ def waiting_for(visit: Visit, customer: Customer) -> list[Waiting]:
 
     failed = customer.deliveries.filter(status="failed")
     counted(failed.count(), "error", "{} deliver{ies} failed.", "deliveries", "")
+    undecided = customer.deliveries.filter(needs_staff=True).count()
+    counted(undecided, "warning", "{} forwarded amount{s} to decide on.", "forwarded", "decide")
     mail = summary.failing_mail().filter(customer=customer)
     counted(mail.count(), "error", "{} mail{s} could not be sent.", "deliveries", "mail")
     for fault in to_mend.wrong_books(visit, customer) + to_mend.uncovered_usage(visit, [customer.pk]):

@@ -5,12 +5,17 @@ from datetime import datetime
 from django.db.models import Count, Min
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
+from billing.audit.future import dated_ahead
 from billing.charges.holds import billable
 from billing.closing.periods import INVOICING_DUE
+from billing.common.clock import wrong_clock
+from billing.common.pause import is_paused
 from billing.models import Contract, Invoice, Schedule, Sweep
 from billing.models.audit_run import AuditRun
 from billing.models.outbox import Delivery
 from customers.models import UsageChange
+from waterline.access.stored_secrets import unreadable_secrets
+from waterline.console.summary import failing_mail
 
 
 def exposition(*, now: datetime) -> bytes:
@@ -33,7 +38,23 @@ def _readings(now: datetime) -> dict[str, tuple[str, float]]:
     contracts, invoices = Contract.objects, Invoice.objects
     audited = AuditRun.objects.order_by("at").last()
     failed = Delivery.objects.filter(status="failed").count()
+    clock = wrong_clock()
     return {
+        "paused": ("1 while nothing is billed, mailed or delivered.", is_paused()),
+        "clock_error_seconds": (
+            "How far a worker that refuses to work is ahead of Postgres's clock.",
+            clock.seconds_ahead if clock else 0,
+        ),
+        "rows_dated_in_future": (
+            "Invoices, closed months and charged contracts that are dated later than now.",
+            sum(dated_ahead(now=now).values()),
+        ),
+        "forwarded_to_decide": (
+            "Amounts that a platform voided, wrote off or will not collect.",
+            Delivery.objects.filter(needs_staff=True).count(),
+        ),
+        "mail_failing": ("Mails whose last try failed.", failing_mail().count()),
+        "secrets_unreadable": ("Secrets whose encryption key is missing.", unreadable_secrets()),
         "deliveries_failed": ("Deliveries to platforms and webhooks that wait for staff.", failed),
         "audit_differences": (
             "Found by the nightly audit, and not mended.",

@@ -20,6 +20,15 @@ from waterline.models.jobs import Job
 
 # Each day that is charged after a preview is priced again too, and is not in its figures.
 FRESH = timedelta(days=1)
+# The most charged days, over all of a list's contracts, that a request may price again.
+DAYS_IN_A_REQUEST = 3000
+
+
+def fits_a_request(price_list: PriceList, since: date | None, *, contracts: int) -> bool:
+    """Whether a change from `since` on is small enough to preview in line, with at most so many `contracts`."""
+    spans = list(contracts_on(price_list).values_list("starts_on", "next_day")[: contracts + 1])
+    days = sum(max((until - max(first, since or until)).days, 0) for first, until in spans)
+    return len(spans) <= contracts and days <= DAYS_IN_A_REQUEST
 
 
 def describe_change(
@@ -82,7 +91,9 @@ def preview_change(job: Job, progress: Progress, now: datetime) -> dict[str, Any
 def list_bill_changes(job: Job, progress: Progress, now: datetime) -> dict[str, Any]:
     """The reply that the API gives to a preview in line."""
     price_list, action = _action(job.params, job.actor, now)
+    found = preview_prices(action, price_list, progress=progress, now=now)
     return {
+        "warnings": found.warnings,
         "changes": [
             {
                 "customer": one.customer.external_id,
@@ -92,8 +103,8 @@ def list_bill_changes(job: Job, progress: Progress, now: datetime) -> dict[str, 
                 "invoices": one.invoices,
                 "held_reason": one.held_reason,
             }
-            for one in preview_prices(action, price_list, progress=progress, now=now).changes
-        ]
+            for one in found.changes
+        ],
     }
 
 

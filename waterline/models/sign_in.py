@@ -47,8 +47,8 @@ class SecondFactor(models.Model):
     """The authenticator app of a member of staff. There is a row only once a code has confirmed it."""
 
     user = models.OneToOneField(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
-    # Codes are worked out from it, so it cannot be a hash.
-    secret = models.CharField(max_length=64)
+    # Codes are worked out from it, so it cannot be a hash. Read it with `decrypt`.
+    secret = models.TextField()
     # The time step of the last code that was taken. Only a later one will be.
     last_step = models.BigIntegerField()
     recovery_hashes = models.JSONField(default=list)

@@ -19,6 +19,8 @@ _OWN_TABLES = """
 """
 # A line of `pg_restore --list`. A schema's name is followed by its owner.
 _ENTRY = re.compile(r"\d+; \d+ \d+ (EXTENSION -|COMMENT - EXTENSION|SCHEMA -|COMMENT - SCHEMA) (.+)")
+# A session's key is its cookie, so whoever read a backup could be signed in to the live site.
+_SESSIONS = "django_session"
 
 
 def write_backup(*, url: str, file: Path) -> None:
@@ -30,7 +32,9 @@ def write_backup(*, url: str, file: Path) -> None:
     _refuse_shared_sessions(url)
     with tempfile.TemporaryDirectory(dir=file.parent, prefix=".backup-") as folder:
         unfinished = Path(folder, "unfinished")
-        find_client("pg_dump", url).run("--format=custom", f"--file={unfinished}")
+        find_client("pg_dump", url).run(
+            "--format=custom", f"--exclude-table-data=*.{_SESSIONS}", f"--file={unfinished}"
+        )
         unfinished.chmod(0o600)
         unfinished.rename(file)
 
@@ -65,11 +69,22 @@ def restore_backup(*, url: str, file: Path) -> list[str]:
     return left_out
 
 
+def live_keys(url: str) -> int:
+    """API keys that are not revoked. It needs no migration, so it reads any release's backup."""
+    with psycopg.connect(url) as connection:
+        try:
+            return connection.execute("SELECT FROM waterline_apikey WHERE revoked_at IS NULL").rowcount
+        except psycopg.errors.UndefinedTable:
+            return 0
+
+
 def _restorable(connection: psycopg.Connection, listing: str) -> tuple[list[str], list[str]]:
     """The entries without those that belong to the server's administrator, and the extensions lost by that."""
     schemas = {name for (name,) in connection.execute("SELECT nspname FROM pg_namespace")}
     entries, left_out = [], []
     for line in listing.splitlines():
+        if re.search(rf" TABLE DATA \S+ {_SESSIONS} ", line):  # earlier releases' backups have them
+            continue
         found = _ENTRY.fullmatch(line)
         kind, name = (found[1], found[2].strip()) if found else ("", "")
         if kind == "EXTENSION -" and not _can_create(connection, name):

@@ -10,6 +10,10 @@ workers = int(os.environ.get("WEB_CONCURRENCY") or 2)
 threads = 4
 timeout = 120
 graceful_timeout = 10
+# Lago's default signature is a JWT that holds the whole invoice, at about 2 KB a fee. Gunicorn's own limit is 8,190.
+limit_request_field_size = 256 * 1024
+# A request's headers may take the product of the two, which is held in memory.
+limit_request_fields = 64
 preload_app = True
 control_socket_disable = True
 logconfig_dict = {

@@ -8,6 +8,7 @@ from contextlib import closing
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from billing.common.pause import is_paused
 from billing.models import Sweep
 from billing.outgoing.mail.claims import Letter, claim, put_back
 from billing.outgoing.mail.server import MailServer
@@ -44,7 +45,7 @@ def send_for(seconds: float, *, now: datetime) -> Turn:
             clock = now + timedelta(minutes=elapsed // 60)
             if not letters or clock - claimed_at > HOLD:
                 put_back(letters)
-                letters, claimed_at = deque(claim(due_by=now, now=clock)), clock
+                letters, claimed_at = deque(() if is_paused() else claim(due_by=now, now=clock)), clock
                 if not letters:
                     break
             sent += _send_first(letters, server, clock)

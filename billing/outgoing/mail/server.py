@@ -4,7 +4,8 @@ from contextlib import suppress
 from smtplib import SMTPDataError, SMTPRecipientsRefused
 from typing import Any
 
-from django.core.mail import EmailMessage, get_connection
+from django.core import mail
+from django.core.mail import EmailMessage
 from django.core.mail.backends import filebased
 
 
@@ -30,11 +31,10 @@ class MailServer:
         try:
             if self._connection is None:
                 self.down = True
-                self._connection = get_connection()
+                self._connection = _backend()
                 self._connection.open()
                 self.down = False
-            message.connection = self._connection
-            message.send()
+            self._connection.send_messages([message])
         except Exception:
             # Whatever state that left it in, the next message must not pay for it.
             self.close()
@@ -47,6 +47,12 @@ class MailServer:
         if connection is not None:
             with suppress(Exception):  # what was sent stays sent
                 connection.close()
+
+
+def _backend() -> Any:
+    # Django 6.1 brings `mailers`, and deprecates `get_connection`.
+    mailers = getattr(mail, "mailers", None)
+    return mail.get_connection() if mailers is None else mailers.default
 
 
 def _refused_for_good(error: OSError) -> bool:

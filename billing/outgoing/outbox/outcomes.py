@@ -27,6 +27,9 @@ def record_outcomes(
     }
     changed = 0
     with locked(delivery.customer_id for delivery in news):
+        # Staff may have billed one again since it was read, and the news is then of its earlier sending.
+        keys = dict(Delivery.objects.filter(pk__in=[each.pk for each in news]).values_list("pk", "key"))
+        news = {delivery: columns for delivery, columns in news.items() if keys[delivery.pk] == delivery.key}
         for delivery, columns in news.items():
             before = delivery.platform_status
             for name, value in zip(_COLUMNS, columns, strict=True):

@@ -14,6 +14,7 @@ from billing.models.outbox import WebhookEndpoint
 from billing.outgoing.webhooks.targets import is_public, parse_target
 from billing.queues.webhooks import EVENTS
 from customers.audit_record import record
+from customers.common.encryption import encrypt
 from customers.common.errors import Refused, assign
 from customers.common.options import options
 
@@ -22,7 +23,7 @@ CHANGEOVER, MOST_EARLIER_SECRETS = timedelta(hours=24), 3
 
 @transaction.atomic
 def create_endpoint(*, url: str, events: Sequence[str] = (), actor: str, now: datetime) -> WebhookEndpoint:
-    """With no `events`, it takes all of EVENTS. Give its `secret` to the receiver."""
+    """With no `events`, it takes all of EVENTS. Give its `signing_secret` to the receiver."""
     endpoint = WebhookEndpoint(secret=_new_secret(), created_at=now)
     _set(endpoint, {"url": url, "events": list(events)})
     record("endpoint.created", endpoint, actor=actor, now=now, host=parse_target(url).hostname)
@@ -36,6 +37,7 @@ def update_endpoint(
     """`details` are among `url`, `events` and `enabled`."""
     endpoint = WebhookEndpoint.objects.select_for_update(no_key=True).get(pk=endpoint.pk)
     if changed := _set(endpoint, details):
+        endpoint.outages.all().delete()
         record("endpoint.changed", endpoint, actor=actor, now=now, changed=changed)
     return endpoint
 
@@ -44,7 +46,7 @@ def update_endpoint(
 def rotate_secret(*, endpoint: WebhookEndpoint, actor: str, now: datetime) -> WebhookEndpoint:
     """For the next 24 hours, each delivery is signed with the old secret as well as the new."""
     endpoint = WebhookEndpoint.objects.select_for_update(no_key=True).get(pk=endpoint.pk)
-    endpoint.earlier_secrets = endpoint.secrets_at(now)[:MOST_EARLIER_SECRETS]
+    endpoint.earlier_secrets = [encrypt(each) for each in endpoint.secrets_at(now)[:MOST_EARLIER_SECRETS]]
     endpoint.secret, endpoint.earlier_secrets_until = _new_secret(), now + CHANGEOVER
     endpoint.save()
     record("endpoint.rotated", endpoint, actor=actor, now=now)
@@ -61,7 +63,7 @@ def delete_endpoint(*, endpoint: WebhookEndpoint, actor: str, now: datetime) -> 
 
 
 def _new_secret() -> str:
-    return "whsec_" + b64encode(secrets.token_bytes(32)).decode()
+    return encrypt("whsec_" + b64encode(secrets.token_bytes(32)).decode())
 
 
 def _set(endpoint: WebhookEndpoint, details: dict[str, Any]) -> list[str]:

@@ -68,3 +68,11 @@ def test_a_job_does_not_back_date_unasked(api, price_list, in_line_up_to):
     job = api(*request)["Location"]
     run_jobs(now=NOW)
     assert api.ok("GET", job)["error"]["message"] == refusal
+
+
+@pytest.mark.parametrize(("most", "status"), [(9, 200), (8, 202)])
+def test_a_preview_in_line_is_bounded_by_the_days_that_it_prices_again(
+    api, price_list, monkeypatch, most, status
+):
+    monkeypatch.setattr("waterline.jobs.prices.DAYS_IN_A_REQUEST", most)
+    assert api("POST", f"price-lists/{price_list.code}/versions", CHANGE | PREVIEW).status_code == status

@@ -116,3 +116,16 @@ class TestNumbers:
         said = site.run("restore", dump, "--next-invoice-number", 2, expect=1).stderr
         assert "restored, but no number was changed" in said
         assert "INV-000009" in site.run("numbers", "--next-invoice-number", 9).stdout
+
+
+def test_no_sign_in_is_in_a_backup_or_comes_out_of_an_older_one(server, tmp_path):
+    signed_in = (*A_TABLE, "CREATE TABLE django_session AS SELECT 'a-live-cookie' AS session_key")
+    url = server.create_database("signed_in", *signed_in)
+    write_backup(url=url, file=tmp_path / "new")
+    text = clients.find_client("pg_restore", url).run("--file=-", str(tmp_path / "new"), connect=False)
+    assert ("django_session" in text, "a-live-cookie" in text) == (True, False)
+
+    clients.find_client("pg_dump", url).run("--format=custom", f"--file={tmp_path / 'old'}")
+    restore_backup(url=server.create_database("signed_out"), file=tmp_path / "old")
+    with psycopg.connect(server.url("signed_out")) as connection:
+        assert connection.execute("TABLE django_session").fetchall() == []

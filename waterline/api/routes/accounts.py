@@ -165,6 +165,7 @@ def get_statement(call: Call, customer: Customer) -> Statement:
     query=StatementDays,
     responses={"200": {"description": "The file.", "content": _PDF}},
     customer=True,
+    heavy=True,
 )
 def get_statement_pdf(call: Call, customer: Customer) -> HttpResponse:
     """Download the statement as a PDF."""

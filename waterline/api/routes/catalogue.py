@@ -17,6 +17,7 @@ from waterline.api.paging import Page
 from waterline.api.problems import Problem
 from waterline.api.routes.jobs import accepted
 from waterline.api.serializers import Backdated, StrictModelSerializer
+from waterline.jobs.prices import fits_a_request
 from waterline.jobs.start import start_billing_run, start_price_preview
 from waterline.models.jobs import Job
 
@@ -119,8 +120,10 @@ def _change_prices(call: Call, action: Callable[..., Any], price_list: PriceList
     previewing = call.data.pop("preview", False)
     run = partial(action, **given, **call.data, **call.by)
     if previewing:
-        if publish.contracts_on(price_list)[CONTRACTS_IN_A_REQUEST:].exists():
-            return accepted(call, _start_preview(call, price_list, given.get("version")))
+        withdrawn = given.get("version")
+        since = withdrawn.starts_on if withdrawn else call.data.get("starts_on")
+        if not fits_a_request(price_list, since, contracts=CONTRACTS_IN_A_REQUEST):
+            return accepted(call, _start_preview(call, price_list, withdrawn))
         return preview_prices(run, price_list, now=call.now)
     version = run()
     if call.data.get("backdate"):

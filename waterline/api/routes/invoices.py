@@ -14,6 +14,7 @@ from billing.corrections import documents
 from billing.documents import e_invoice, pdf, spreadsheet
 from billing.models import Charge, Contract, Invoice, Payment
 from billing.models.outbox import delivery_of
+from billing.outgoing.outbox.retry import reinstate_or_bill_again
 from customers.common.errors import Conflict
 from customers.days import DAY, Calendar
 from customers.models import Customer
@@ -259,9 +260,9 @@ def credit_invoice(call: Call, invoice: Invoice) -> Invoice:
 def reinstate(call: Call, invoice: Invoice) -> object:
     """Take back what a void invoice or a credit note forgave.
 
-    The next invoice bills it again.
+    The next invoice bills it again. A statement that Stripe or Lago voided is sent there again.
     """
-    return call.do(documents.reinstate, invoice.customer, invoice=invoice)
+    return call.do(reinstate_or_bill_again, invoice.customer, invoice=invoice)
 
 
 @routes.add("GET", "exports/invoices.csv", query=ExportFilters, responses=_file("text/csv"), customer=True)

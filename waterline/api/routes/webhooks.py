@@ -30,7 +30,11 @@ class EndpointSerializer(EndpointChange):
 
 
 class EndpointWithSecret(EndpointSerializer):
-    secret = Text(allow_null=True, help_text="Signs each delivery. Shown only here, and null in a replay.")
+    secret = Text(
+        source="signing_secret",
+        allow_null=True,
+        help_text="Signs each delivery. Shown only here, and null in a replay.",
+    )
 
 
 class PlatformStatus(serializers.ChoiceField):
@@ -56,6 +60,7 @@ class DeliverySerializer(StrictModelSerializer):
                 "payment_url",
                 "read_at",
                 "read_error",
+                "needs_staff",
             ),
         )
 
@@ -65,6 +70,7 @@ class DeliveryFilters(CustomerPage):
     destination = Text(required=False, help_text="A connector's name, or webhook.")
     status = choice(Delivery.Status.values)
     platform_status = choice(Delivery.PlatformStatus.values)
+    needs_staff = serializers.BooleanField(required=False, help_text="Voided, written off or stuck there.")
 
 
 @routes.add("GET", "webhook-endpoints", query=Page, reply=EndpointSerializer, order=["-id"])
@@ -130,5 +136,5 @@ def retry_delivery(call: Call, delivery: Delivery) -> Delivery:
 
 @routes.add("POST", "deliveries/{delivery}/resolve", body=Reason, reply=DeliverySerializer)
 def resolve_delivery(call: Call, delivery: Delivery) -> Delivery:
-    """Mark a failed delivery as handled by hand."""
+    """Mark a delivery that has failed, or that needs staff, as handled by hand."""
     return retry.resolve_delivery(delivery=delivery, **call.data, **call.by)

@@ -2,7 +2,9 @@ from typing import Any
 
 from django.core.management import BaseCommand, CommandError
 from django.template.defaultfilters import pluralize
+from django.utils import timezone
 
+from billing.audit.future import future_warning
 from billing.audit.run import audit
 
 
@@ -17,6 +19,8 @@ class Command(BaseCommand):
             self.stdout.write(
                 f"Warning: {warning} Mend it in the console, or with POST contracts/{contract}/mend."
             )
+        if ahead := future_warning(now=timezone.now()):
+            self.stdout.write(f"Warning: {ahead}")
         counts = {"contract": found.contracts, "charge": found.charges, "invoice": found.invoices}
         checked = "{}, {} and {}".format(*(f"{n:,} {noun}{pluralize(n)}" for noun, n in counts.items()))
         if found.differences:

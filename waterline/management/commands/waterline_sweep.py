@@ -4,6 +4,8 @@ from celery import Celery, current_app
 from django.core.management import BaseCommand, CommandError, CommandParser
 
 import waterline
+from billing.common.clock import check_clock
+from billing.common.pause import is_paused
 from waterline.models.jobs import Job
 
 SWEEPS = [name.removeprefix("waterline.") for name in waterline.BEAT_SCHEDULE]
@@ -23,8 +25,17 @@ class Command(BaseCommand):
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("--only", action="append", choices=SWEEPS, help="Run just this sweep.")
+        parser.add_argument(
+            "--check-clock",
+            action="store_true",
+            help="Do nothing if this clock is over 10 minutes from Postgres's.",
+        )
 
     def handle(self, *args: Any, only: list[str] | None, **options: Any) -> None:
+        if options["check_clock"] and (fault := check_clock()):
+            raise CommandError(f"Nothing was done. {fault} Mend the clock that is wrong.")
+        if options["verbosity"] and is_paused():
+            self.stdout.write("The site is paused, so nothing is billed, mailed or delivered.")
         hosts_app = current_app._get_current_object()  # type: ignore[attr-defined]
         # An app of our own runs the very tasks that a worker would, and whatever they send, on the spot.
         app = Celery("waterline_sweep", broker="memory://", fixups=[])

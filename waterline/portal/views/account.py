@@ -2,14 +2,19 @@
 
 from typing import Any
 
+from django.contrib import messages
 from django.http import HttpResponse
 from django.urls import reverse
 
 from billing.accounts.summary import AccountSummary
 from billing.models import Seller
 from billing.outgoing.pay_link import pay_url
+from customers.common.throttled import Throttled
+from waterline.access.shares import turn
 from waterline.portal.pages import Visit, member_page
 from waterline.presentation import accounts
+from waterline.presentation.pages import notify
+from waterline.presentation.sign_in import with_retry_after
 from waterline.presentation.tables import Table
 
 
@@ -20,8 +25,15 @@ def account(visit: Visit) -> HttpResponse:
 
 @member_page()
 def statement_pdf(visit: Visit) -> HttpResponse:
-    _, statement = accounts.asked_statement(visit.request, visit.customer, visit.now)
-    return accounts.statement_pdf(statement) if statement else _show(visit)
+    try:
+        with turn(visit.customer, now=visit.now):
+            _, statement = accounts.asked_statement(visit.request, visit.customer, visit.now)
+            if statement:
+                return accounts.statement_pdf(statement)
+    except Throttled as refusal:
+        notify(visit.request, str(refusal), messages.ERROR)
+        return with_retry_after(_show(visit), refusal)
+    return _show(visit)
 
 
 def how_to_pay(account: AccountSummary) -> dict[str, Any]:

@@ -174,3 +174,10 @@ def test_each_invoice_of_a_chunk_keeps_the_name_that_its_resource_had_at_issue()
         resource = update_resource(resource=resource, name=name, **by_staff(START + DAY * (day * 5 + 3)))
     records = InvoiceRecords(invoices)
     assert [items_of(invoice, records)[0].description for invoice in invoices] == ["First", "Second"]
+
+
+@pytest.mark.filterwarnings("error:.*(get_connection|connection. a|EmailMessage.connection)")
+def test_sending_makes_no_call_that_django_deprecates(mailbox):
+    """It can fail only from Django 6.1."""
+    addresses = queue_invoices(2)
+    assert (send_due_mail(now=NOW), sorted(mailbox.addresses)) == (2, addresses)

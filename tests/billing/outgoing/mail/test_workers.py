@@ -24,7 +24,7 @@ def site_env(site_env, mailbox, tmp_path):
         "from tests.settings import *\n"
         "EMAIL_BACKEND = 'django.core.mail.backends.smtp.EmailBackend'\n"
         f"EMAIL_HOST, EMAIL_PORT = '127.0.0.1', {mailbox.port}\n"
-        "WATERLINE = {'MAIL_AT_ONCE': 2}\n"
+        "WATERLINE |= {'MAIL_AT_ONCE': 2}\n"
     )
     path = f"{site_env['PYTHONPATH']}{os.pathsep}{tmp_path}"
     return site_env | {"DJANGO_SETTINGS_MODULE": "mailing", "PYTHONPATH": path}

@@ -82,6 +82,7 @@ class Stripe(Fake):
     def __init__(self):
         super().__init__()
         self.items, self.keys, self.invoices, self.subscriptions, self.page_size = [], {}, {}, [], 2
+        self.reads, self.made = 0, 0
         self.settings = {"api_key": self.api_key, "api_url": self.url, "timeout": TIMEOUT}
 
     def amounts(self):
@@ -92,6 +93,7 @@ class Stripe(Fake):
             return self.error(401, f"Invalid API Key provided: {headers['Authorization']}")
         path = url.path.split("/")[2:]
         if method == "GET":
+            self.reads += 1
             return self.read(path, dict(parse_qsl(url.query)))
         key = headers["Idempotency-Key"]
         if key in self.keys and self.now() - self.keys[key][0] < 86400:
@@ -113,7 +115,11 @@ class Stripe(Fake):
             case ["subscriptions"]:
                 found = self.subscriptions
             case ["invoices"]:
-                found = [each for each in self.invoices.values() if each["status"] == query["status"]]
+                found = [
+                    {key: value for key, value in each.items() if key != "payments"}
+                    for each in self.invoices.values()
+                    if query.get("status") in (None, each["status"])
+                ]
             case ["invoices", name]:
                 hidden = () if "expand[0]" in query else ("payments",)
                 return (
@@ -151,7 +157,7 @@ class Stripe(Fake):
         if amount % {"kwd": 10, "ugx": 100, "isk": 100}.get(given["currency"], 1):
             return self.error(400, "Invalid amount")
         item = {
-            "id": f"ii_{len(self.items)}",
+            "id": f"ii_{self.made}",
             "object": "invoiceitem",
             "amount": amount,
             "currency": given["currency"],
@@ -162,6 +168,7 @@ class Stripe(Fake):
             "metadata": self.metadata(given),
         }
         self.items.append(item)
+        self.made += 1
         return 200, item, {}
 
     def metadata(self, given):
@@ -239,6 +246,7 @@ class Lago(Fake):
         self.events, self.clickhouse, self.period_start, self.metric = [], clickhouse, 0, "waterline"
         self.field, self.currency, self.recurring, self.charge = "days", "USD", False, {"invoiceable": True}
         self.fees, self.invoices, self.has_payment_provider = [], {}, True
+        self.checkouts = 0
         self.settings = {"api_key": self.api_key, "api_url": self.url, "timeout": TIMEOUT}
 
     def amounts(self):
@@ -296,6 +304,7 @@ class Lago(Fake):
     def invoice(self, name, action=None):
         if action is None:
             return 200, {"invoice": self.invoices[name]}, {}
+        self.checkouts += 1
         if not self.has_payment_provider:
             return 422, {"error_details": {"base": ["no_linked_payment_provider"]}}, {}
         return 200, {"invoice_payment_details": {"payment_url": f"https://pay.example/{name}"}}, {}

@@ -234,7 +234,7 @@ def test_a_hosts_own_connector_needs_only_send(db, settings, client):
     assert client.post("/api/v1/connectors/ledger/webhook").status_code == 404
 
 
-def test_the_sweep_reads_what_release_1_0_sent(platforms):
+def test_the_sweep_reads_what_release_1_0_sent(platforms, time_machine):
     contract = forward("stripe", 1, 2)
     end_contract(contract=contract, ends_on=START + DAY * 2, **by_staff(START + DAY * 2))
     Delivery.objects.update(account=None)
@@ -242,6 +242,7 @@ def test_the_sweep_reads_what_release_1_0_sent(platforms):
     (operation,) = import_module("billing.migrations.0010_platform_accounts").Migration.operations
     connection.cursor().execute(operation.sql)
     platforms["stripe"].close_period()
+    time_machine.move_to(PlatformAccount.objects.get().due_at)  # the migration reads Postgres's clock
     call_command("waterline_sweep", only=["read_back"])
     assert (statuses(), collectable()) == (["invoiced"] * 2, Decimal(3))
     assert PlatformAccount.objects.get().due_at > timezone.now()

@@ -10,7 +10,7 @@ from billing.connectors.load import load_connector
 from billing.connectors.reporting import Sent
 from billing.corrections.documents import credit_invoice
 from billing.models.outbox import Delivery
-from billing.outgoing.outbox import read_back
+from billing.outgoing.outbox import reading
 from billing.outgoing.outbox.deliver import deliver_due
 from billing.outgoing.outbox.read_back import read_back_due
 from tests.billing.outgoing.outbox.fakes import Stripe
@@ -112,7 +112,7 @@ def test_a_crash_after_finalising_makes_no_second_invoice(stripe, monkeypatch):
     def die(*_, **__):
         raise SystemExit
 
-    monkeypatch.setattr(read_back, "record_outcomes", die)
+    monkeypatch.setattr(reading, "record_outcomes", die)
     with pytest.raises(SystemExit):
         read_back_due(now=NOW)
     monkeypatch.undo()

@@ -163,6 +163,34 @@ def test_a_receiver_with_a_wrong_certificate_gets_nothing(settings, tls, wrong):
     assert Delivery.objects.get().last_error.startswith("The endpoint's certificate is not trusted: ")
 
 
+def backlog(endpoint, count):
+    row = {"destination": "webhook", "endpoint": endpoint, "created_at": NOW, "next_attempt_at": NOW}
+    customer = make_customer()
+    Delivery.objects.bulk_create(Delivery(customer=customer, **row) for _ in range(count))
+
+
+def test_a_dead_endpoints_backlog_is_not_rewritten_and_expires_three_days_after_it_began_to_fail(
+    receiver, endpoint
+):
+    backlog(endpoint, 50)
+    receiver.statuses = [500] * 50
+    for seconds in (0, 30, 60, 3 * 86400 - 60):
+        deliver_due(now=NOW + timedelta(seconds=seconds))
+    assert Delivery.objects.filter(status="pending", attempts=0, next_attempt_at=NOW).count() == 47
+    deliver_due(now=NOW + DAY * 3)
+    assert set(Delivery.objects.values_list("status", "last_error")) == {
+        ("failed", "Gave up after 3 days. The endpoint answered 500.")
+    }
+
+
+def test_one_success_ends_an_outage(receiver, endpoint):
+    backlog(endpoint, 4)
+    receiver.statuses = [500, 204, 500, 500]
+    for days in (0, 2, 4):
+        deliver_due(now=NOW + DAY * days)
+    assert not Delivery.objects.filter(status="failed").exists()
+
+
 def test_410_turns_the_endpoint_off(receiver, endpoint):
     make_invoice()
     make_invoice()

@@ -8,10 +8,9 @@ from django.db.models import Count, Min, QuerySet, Sum
 from django.http import HttpResponse
 from django.template.defaultfilters import pluralize
 from django.utils.html import format_html
-from django.utils.timesince import timesince
 
 from billing.invoices.exchange import AWAITING
-from billing.models import Contract, Invoice, Seller, Sweep
+from billing.models import Contract, Invoice, Seller
 from billing.models.account import WAITING, Transfer
 from billing.models.audit_run import AuditRun
 from billing.models.invoice import AMOUNT_DUE
@@ -21,6 +20,7 @@ from customers.common.money import format_money
 from customers.models import Customer
 from customers.models.events import UnmatchedEvents
 from waterline.console import summary, to_mend
+from waterline.console.background import background_work, is_swept
 from waterline.console.checklist import checklist
 from waterline.console.navigation import url
 from waterline.console.owing import overdue_invoices
@@ -29,7 +29,7 @@ from waterline.console.tables import customer_link, link
 from waterline.console.views.schedules.listing import to_review, why_it_waits
 from waterline.jobs.run import run_job
 from waterline.jobs.start import start_billing_run
-from waterline.presentation.cells import badge, day, moment
+from waterline.presentation.cells import day, moment
 from waterline.presentation.charts.standard import price_chart, with_gaps
 from waterline.presentation.pages import ACTION
 from waterline.presentation.tables import Table
@@ -48,19 +48,9 @@ _WHAT_TO_DO = {
     "Usage has stopped": f"None has arrived for {summary.SILENT_DAYS} days.",
     "Revenue stopped or fallen": "Ask the customer whether it is right.",
     "Bank payments to assign": "Say whose they are.",
+    "Forwarded amounts to decide on": "The other platform voided them, or will not collect them.",
     "Forwarded amounts with an error": "See what the other platform answered.",
     "Unmatched events in 7 days": "No resource took them, so they are not billed.",
-}
-_SOON = timedelta(minutes=15)
-# What each is called, and after how long it is late.
-_SWEEPS = {
-    "billing": ("Billing", _SOON),
-    "mail": ("Invoice mail", _SOON),
-    "deliveries": ("Deliveries", _SOON),
-    "read_back": ("Reading platforms back", _SOON),
-    "jobs": ("Imports and jobs", _SOON),
-    "summary": ("These figures", _SOON),
-    "audit": ("Nightly audit", timedelta(hours=26)),
 }
 
 
@@ -99,8 +89,7 @@ def index(visit: Visit) -> HttpResponse:
             "Nobody has reached 80% of their limit.",
         ),
         near_count=figures["near_limit"],
-        sweeps=_sweeps(visit),
-        not_swept=not _is_swept(visit),
+        **background_work(visit.now),
         refreshed=moment(stored.refreshed_at),
         **_overdue(visit, overdue),
         **to_mend.on_dashboard(visit, figures),
@@ -112,14 +101,9 @@ def index(visit: Visit) -> HttpResponse:
 def run_billing(visit: Visit) -> HttpResponse:
     job = start_billing_run(**visit.by)
     # A new site may have no worker yet.
-    if not _is_swept(visit) and not Customer.objects.all()[summary.SMALL_SITE :].exists():
+    if not is_swept(visit.now) and not Customer.objects.all()[summary.SMALL_SITE :].exists():
         run_job(job.pk, in_request=True, now=visit.now)
     return visit.redirect("job", job.pk)
-
-
-def _is_swept(visit: Visit) -> bool:
-    """By the sweep of jobs, since "Run billing now" marks that of billing."""
-    return Sweep.objects.filter(name="jobs", ran_at__gte=visit.now - _SOON).exists()
 
 
 def _overdue(visit: Visit, invoices: QuerySet[Invoice]) -> dict[str, Any]:
@@ -199,8 +183,11 @@ def _transfers() -> list[tuple[str, int | str, str]]:
 
 
 def _unread() -> list[tuple[str, int | str, str]]:
-    count = _count(Delivery.objects.exclude(read_error=""))
-    return [("Forwarded amounts with an error", count, url("forwarded") + "?show=errors")] if count else []
+    found = (
+        ("Forwarded amounts to decide on", _count(Delivery.objects.filter(needs_staff=True)), "decide"),
+        ("Forwarded amounts with an error", _count(Delivery.objects.exclude(read_error="")), "errors"),
+    )
+    return [(label, count, f"{url('forwarded')}?show={show}") for label, count, show in found if count]
 
 
 def _unmatched(visit: Visit) -> list[tuple[str, int | str, str]]:
@@ -241,16 +228,3 @@ def _collected(visit: Visit, figures: dict[str, Any]) -> dict[str, Any]:
         "charged": sum(charged.values()),
         "listed": sum(listed.values()),
     }
-
-
-def _sweeps(visit: Visit) -> Table:
-    ran = dict(Sweep.objects.values_list("name", "ran_at"))
-    rows = []
-    for name, (label, patience) in _SWEEPS.items():
-        if name not in ran:
-            rows.append([label, "Never", badge("pending", "Not yet")])
-            continue
-        age = visit.now - ran[name]
-        ago = "Just now" if age < timedelta(minutes=1) else f"{timesince(ran[name], visit.now)} ago"
-        rows.append([label, ago, badge("failed", "Late") if age > patience else badge("active", "On time")])
-    return Table(["Sweep", "Last ran", ">State"], rows)

@@ -7,6 +7,7 @@ urlpatterns = [
     path("deliveries/<int:pk>/retry/", deliveries.retry, name="retry"),
     path("deliveries/<int:pk>/resolve/", deliveries.resolve, name="resolve"),
     path("deliveries/forwarded/", forwarded.forwarded, name="forwarded"),
+    path("deliveries/<int:pk>/decide/", forwarded.decide, name="decide_forwarded"),
     path("deliveries/retry/", deliveries.retry_all, name="retry_all"),
     path("webhooks/", webhooks.webhooks, name="webhooks"),
     path("webhooks/new/", webhooks.webhook, name="new_webhook"),

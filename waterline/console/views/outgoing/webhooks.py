@@ -28,7 +28,9 @@ def _back() -> tuple[str, str]:
 
 
 def _secret(visit: Visit, endpoint: WebhookEndpoint) -> HttpResponse:
-    return visit.show("secret", "The signing secret", lead=endpoint.url, secret=endpoint.secret, back=_back())
+    return visit.show(
+        "secret", "The signing secret", lead=endpoint.url, secret=endpoint.signing_secret, back=_back()
+    )
 
 
 @staff_page("setup")

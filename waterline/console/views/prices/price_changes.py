@@ -10,7 +10,6 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
 from billing.models import PriceList, PriceListVersion
-from billing.prices.publish import contracts_on
 from billing.words.balance import CORRECTED_UNDER_A_SCHEDULE
 from customers.common.errors import Refused
 from customers.common.money import format_money, round_money
@@ -19,7 +18,7 @@ from pricing.list_price import ListPrice
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import customer_link
-from waterline.jobs.prices import still_to_price
+from waterline.jobs.prices import fits_a_request, still_to_price
 from waterline.jobs.run import run_job
 from waterline.jobs.start import confirm_prices, start_price_preview
 from waterline.models.jobs import Job
@@ -35,7 +34,9 @@ SMALL_LIST = 20
 def start(visit: Visit, price_list: PriceList, **change: Any) -> HttpResponse:
     """For the price editor. `change` is as for `start_price_preview`."""
     job = start_price_preview(price_list=price_list, **change, **visit.by)
-    if not contracts_on(price_list)[SMALL_LIST:].exists():
+    withdrawn = price_list.versions.filter(version=change.get("withdraw") or 0).first()
+    since = withdrawn.starts_on if withdrawn else change.get("starts_on")
+    if fits_a_request(price_list, since, contracts=SMALL_LIST):
         run_job(job.pk, now=visit.now)
     return visit.redirect("price_change", job.pk)
 

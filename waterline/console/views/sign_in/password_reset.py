@@ -6,8 +6,8 @@ from django.utils import timezone
 from django.views.decorators.debug import sensitive_post_parameters
 
 from customers.audit_record import record
+from customers.common.errors import Refused
 from waterline.access.password_reset import PasswordReset
-from waterline.access.throttle import Throttled
 from waterline.console import roles
 from waterline.console.navigation import url
 from waterline.console.pages import open_page, show_outside
@@ -30,7 +30,7 @@ def reset_password(request: HttpRequest) -> HttpResponse:
     if form.is_valid():
         try:
             send = RESET.ask(request, email=form.cleaned_data["email"], now=timezone.now())
-        except Throttled as error:
+        except Refused as error:
             refusal = error
             form.add_error(None, str(error))
         else:

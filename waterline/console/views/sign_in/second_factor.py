@@ -7,6 +7,7 @@ from django.contrib import messages
 from django.http import HttpResponse, HttpResponseRedirect
 
 from billing.models import Seller
+from customers.common.encryption import decrypt, encrypt
 from customers.common.errors import Refused
 from customers.common.options import options
 from waterline.access import second_factor
@@ -32,15 +33,16 @@ def own(visit: Visit) -> HttpResponse:
 
 def _set_up(visit: Visit) -> HttpResponse:
     request, user = visit.request, visit.request.user
-    owner, secret = request.session.get(PENDING, (None, None))
-    if owner != str(user.pk):
+    owner, stored = request.session.get(PENDING, (None, ""))
+    secret = decrypt(stored) or ""
+    if owner != str(user.pk) or not secret:
         secret = pyotp.random_base32()
-        request.session[PENDING] = (str(user.pk), secret)
+        request.session[PENDING] = (str(user.pk), encrypt(secret))
 
     def act(data: dict[str, str]) -> HttpResponse:
         codes = second_factor.turn_on(user=user, secret=secret, code=data["code"], **visit.by)
         del request.session[PENDING]
-        session.note_given(request, SecondFactor.objects.get(user_id=str(user.pk), secret=secret))
+        session.note_given(request, SecondFactor.objects.get(user_id=str(user.pk)))
         return _show_codes(visit, "Your second factor is on", codes)
 
     # In the address that an app reads, a colon parts the issuer from the account.

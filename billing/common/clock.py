@@ -1,0 +1,51 @@
+"""Guarding the books against a wrong clock. An invoice or a closed month cannot be taken back when it is mended."""
+
+import logging
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from functools import wraps
+from typing import Any
+
+from celery import current_task
+from django.db import connection
+from django.db.models.functions import Now
+from django.utils import timezone
+
+from billing.models.sweep import WrongClock
+from customers.common.options import options
+
+logger = logging.getLogger("waterline.billing")
+TOLERANCE = timedelta(minutes=10)
+# Sweeps come every minute, so a clock that has not been found wrong for this long has been mended.
+REMEMBERED = timedelta(minutes=5)
+
+
+def check_clock() -> WrongClock | None:
+    """Compare this process's clock with Postgres's. A fault is stored, for the dashboard and the metrics."""
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT clock_timestamp()")
+        theirs: datetime = cursor.fetchone()[0]
+    ahead = timezone.now() - theirs
+    if abs(ahead) <= TOLERANCE:
+        return None
+    fault = {"seconds_ahead": round(ahead.total_seconds()), "seen_at": theirs}
+    return WrongClock.objects.update_or_create(pk=1, defaults=fault)[0]
+
+
+def wrong_clock() -> WrongClock | None:
+    return WrongClock.objects.filter(seen_at__gt=Now() - REMEMBERED).first()
+
+
+def on_a_right_clock(task: Callable[..., None]) -> Callable[..., None]:
+    """For every task. Only a worker checks: tests that move the clock call tasks directly, or eagerly."""
+
+    @wraps(task)
+    def checked(*args: Any, **kwargs: Any) -> None:
+        request = current_task.request if current_task else None
+        in_a_worker = request and not (request.called_directly or request.is_eager)
+        if in_a_worker and options().CHECK_CLOCK and (fault := check_clock()):
+            logger.error("%s did nothing. %s Mend the clock that is wrong.", task.__name__, fault)
+        else:
+            task(*args, **kwargs)
+
+    return checked
