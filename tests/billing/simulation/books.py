@@ -146,6 +146,13 @@ class Books:
             met = [
                 c for c in (first, *later) if c["limit"] is not None and abs(c["balance_after"]) >= c["limit"]
             ]
+            if schedule and schedule.get("pay_ahead") is False:
+                for c in (first, *later):
+                    lowered = c["amount"] > c["list_amount"] and c["price_list_version_id"]
+                    assert not (lowered and c["balance_after"] < 0), f"Paid ahead on {day}"
+                # A correction may hand back what later days repaid, so such a day has no lower bound.
+                if any(c["balance_after"] <= 0 for c in (first, *later)):
+                    continue
             if not met:
                 agree(f"Cost of {day}", cost, price)
             elif schedule and schedule.get("basis") != "revenue":

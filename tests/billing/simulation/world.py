@@ -95,6 +95,7 @@ class World:
             "limit_amount": choose([None, None, 15, 80]),
             "day_cap": choose([None, 2, 3]),
             "carry_days": choose([5, 730]),
+            "pay_ahead": choose([True, True, False]),
             "dormant_days": choose([None, 2, 3]),
             "invoice_period": choose(PERIODS),
             "review_invoices": choose([False, False, False, True]),
