@@ -48,6 +48,7 @@ def pricing_facts(terms: Terms, currency: str) -> list[tuple[str, str]]:
         ("Least history", f"{terms.min_history_days} days"),
         (HEADING, f"Worked off over {terms.carry_days} days" if terms.carry else "Not worked off"),
         ("Its limit", limit),
+        ("Paying ahead", "Allowed" if terms.pay_ahead else "Never"),
         at_the_end,
         ("Day cap", f"{text(terms.day_cap)} times list price" if terms.day_cap and limited else "None"),
         (
