@@ -18,6 +18,7 @@ from customers.common.money import format_money
 from pricing.exact import ZERO
 
 _TYPED_WITHIN = timedelta(days=7)
+_TYPED_NEAR = timedelta(days=3)  # where staff have looked, an equal amount further off is no reason to refuse
 _BOOKED_WITHIN = timedelta(days=4)  # a value date and a booking date, over a long weekend
 _LOOK_BACK = timedelta(days=31)
 _MOST_PARTS = 10  # of which every sum is tried
@@ -73,7 +74,13 @@ class Recorded:
             paid.append(new)
 
     def payment_like(
-        self, row: Incoming, customer: int, invoices: Sequence[Invoice], day_total: Decimal = ZERO
+        self,
+        row: Incoming,
+        customer: int,
+        invoices: Sequence[Invoice],
+        day_total: Decimal = ZERO,
+        *,
+        by_staff: bool = False,
     ) -> str:
         """What the customer has that may be this row, as words that follow their name, or nothing.
 
@@ -81,6 +88,7 @@ class Recorded:
         """
         named = {invoice.pk for invoice in invoices if invoice.customer_id == customer}
         room = sum((payable(invoice) for invoice in invoices if invoice.pk in named), ZERO)
+        within = _TYPED_NEAR if by_staff else _TYPED_WITHIN
         overpays = bool(named) and row.amount > room
         amounts, parts = {row.amount, day_total or row.amount}, []
         for paid in sorted(self._paid[customer], key=lambda paid: abs(paid.day - row.paid_on)):
@@ -95,7 +103,7 @@ class Recorded:
                     parts.append(paid)
             elif overpays and same_invoice and paid.day >= row.paid_on - _LOOK_BACK:
                 return _has([paid], row, ", for an invoice that this names")
-            elif apart <= _TYPED_WITHIN and (same_invoice or not (paid.on_invoice and room)):
+            elif apart <= within and (same_invoice or not (paid.on_invoice and room)):
                 parts.append(paid)
         sums: dict[Decimal, list[_Paid]] = {ZERO: []}
         for paid in [paid for paid in parts if paid.amount <= max(amounts)][:_MOST_PARTS]:

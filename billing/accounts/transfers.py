@@ -167,7 +167,7 @@ def assign_transfer(
         invoices = Matcher([_text(transfer)]).invoices(_text(transfer))
         row = Incoming(0, transfer.paid_on, transfer.amount, transfer.currency)
         if not paid_twice and (
-            has := Recorded([customer.pk], [transfer]).payment_like(row, customer.pk, invoices)
+            has := Recorded([customer.pk], [transfer]).payment_like(row, customer.pk, invoices, by_staff=True)
         ):
             raise Conflict(
                 f"{customer} {has}. If that is this transfer, dismiss it. If not, say that they paid twice.",

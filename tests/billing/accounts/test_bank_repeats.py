@@ -74,6 +74,15 @@ def test_a_row_waits_if_staff_may_have_typed_it(api, payments, amount, reference
         assert problem(api("POST", assign, {"customer": "acme-01"})) == (409, "paid_twice")
 
 
+def test_a_row_that_waits_for_an_equal_amount_days_away_is_assigned_on_staffs_word(api):
+    typed(40, 10)
+    (row,) = take(api, f"2025-03-05,40,USD,{ACME},")["rows"]
+    assert row["status"] == "waiting"
+    assert (
+        api.ok("POST", f"transfers/{row['transfer']}/assign", {"customer": "acme-01"})["status"] == "recorded"
+    )
+
+
 def test_two_rows_wait_if_staff_typed_their_sum(api):
     typed(150, 6)
     assert results(take(api, f"2025-03-05,100,USD,{ACME},", f"2025-03-05,50,USD,{ACME},")) == ["waiting"] * 2
