@@ -3,7 +3,6 @@
 from uuid import UUID
 
 from celery import current_app, shared_task
-from django.conf import settings
 from django.core.management import call_command
 from django.utils import timezone
 
@@ -14,6 +13,7 @@ from waterline.access import stored_secrets
 from waterline.api import idempotency
 from waterline.console import summary
 from waterline.jobs import queue, run
+from waterline.standalone import is_standalone
 
 
 @shared_task(name="waterline.run_job", ignore_result=True)
@@ -41,8 +41,7 @@ def prune_replies() -> None:
 @shared_task(name="waterline.prune_sessions", ignore_result=True)
 @on_a_right_clock
 def prune_sessions() -> None:
-    """Only on the standalone site. A host's sessions are its own."""
-    if getattr(settings, "ROOT_URLCONF", None) == "waterline.site.urls":
+    if is_standalone():
         call_command("clearsessions")
 
 

@@ -10,7 +10,7 @@ from billing.models.credit import inherited_field, moves_credit, refund_came_in
 from billing.models.invoice import Invoice
 from customers.days import validate_day
 from customers.models import Customer
-from customers.models.rules import append_only, money_field
+from customers.models.rules import OF_ITS_INVOICE, append_only, erases, money_field
 from customers.models.words import words_of
 
 _A_REFUND = """
@@ -57,7 +57,7 @@ class Receipt(models.Model):
         ]
         indexes = [GinIndex(words_of("reference"), name="waterline_receipt_words")]
         triggers = [
-            append_only("receipt_is_final", "A payment"),
+            append_only("receipt_is_final", "A payment", but=erases("reference", "reason")),
             refund_came_in("receipt_came_in", customer="NEW.customer_id", when=_A_REFUND),
             moves_credit("receipt_moves_credit", customer="NEW.customer_id", by="NEW.amount"),
         ]
@@ -81,7 +81,7 @@ class Promotion(models.Model):
     created_at = models.DateTimeField()
 
     class Meta:
-        triggers = [append_only("promotion_is_final", "A promotion")]
+        triggers = [append_only("promotion_is_final", "A promotion", but=erases("reason"))]
 
     def __str__(self) -> str:
         return f"Promotion: {self.reason}"
@@ -118,7 +118,9 @@ class WriteOff(models.Model):
     objects = WriteOffQuerySet.as_manager()
 
     class Meta:
-        triggers = [append_only("write_off_is_final", "A write-off")]
+        triggers = [
+            append_only("write_off_is_final", "A write-off", but=erases("reason", customer=OF_ITS_INVOICE))
+        ]
 
     def __str__(self) -> str:
         return f"Write-off of {self.invoice}"

@@ -5,7 +5,7 @@ from django.db.models import Q
 
 from billing.models.credit import inherited_field, moves_credit, refund_came_in
 from billing.models.invoice import Invoice
-from customers.models.rules import append_only, money_field, refuse
+from customers.models.rules import OF_ITS_INVOICE, append_only, erases, money_field, refuse
 from customers.models.words import words_of
 
 # A payment goes at most as far as what is due, or back as far as nothing paid.
@@ -50,7 +50,7 @@ class Payment(models.Model):
             GinIndex(words_of("reference"), condition=Q(from_account=False), name="waterline_payment_words")
         ]
         triggers = [
-            append_only("payment_is_final", "A payment"),
+            append_only("payment_is_final", "A payment", but=erases("reference", customer=OF_ITS_INVOICE)),
             refuse(
                 "payment_fits",
                 pgtrigger.Insert,

@@ -1,7 +1,7 @@
 from django.db import models
 
 from customers.models import Customer
-from customers.models.rules import append_only, exact_field
+from customers.models.rules import append_only, erases, exact_field
 
 
 class RevenueTotal(models.Model):
@@ -16,7 +16,7 @@ class RevenueTotal(models.Model):
 
     class Meta:
         indexes = [models.Index(fields=["customer", "since"], name="waterline_total_by_period")]
-        triggers = [append_only("total_is_final", "A revenue total")]
+        triggers = [append_only("total_is_final", "A revenue total", but=erases("created_by"))]
 
     def __str__(self) -> str:
         return f"Revenue total from {self.since}"

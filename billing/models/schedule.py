@@ -9,7 +9,7 @@ from billing.models.contract import Contract, percent_field
 from billing.models.overlap import no_overlap
 from billing.models.price_list import PriceListVersion
 from customers.models import Customer, RevenueReport
-from customers.models.rules import changes_other_than, exact_field, refuse
+from customers.models.rules import changes_other_than, erases, exact_field, refuse
 from pricing.summary import Summary
 from pricing.terms import COSTS_FIRST, Terms
 
@@ -21,6 +21,7 @@ _CHANGED = f"""
         ELSE true
     END
 """
+_ERASES = erases("accepted_by", "rejected_by", "rejection_reason")
 _CUTS_OFF_A_CHARGE = """
     NEW.ends_on IS NOT NULL AND EXISTS (
         SELECT FROM waterline_billing_charge
@@ -100,7 +101,7 @@ class Schedule(models.Model):
                 "schedule_is_final",
                 pgtrigger.Update,
                 "A schedule only moves on in its life cycle, and never off a charged day.",
-                when=f"({_CHANGED}) OR ({_CUTS_OFF_A_CHARGE})",
+                when=f"(({_CHANGED}) OR ({_CUTS_OFF_A_CHARGE})) AND NOT ({_ERASES})",
             ),
         ]
 

@@ -2,7 +2,7 @@ from django.db import models
 
 import pricing.revenue
 from customers.models.customer import Customer
-from customers.models.rules import append_only, exact_field
+from customers.models.rules import append_only, erases, exact_field
 
 
 class RevenueReport(models.Model):
@@ -20,7 +20,7 @@ class RevenueReport(models.Model):
         constraints = [
             models.UniqueConstraint(fields=["customer", "version"], name="waterline_one_report_version")
         ]
-        triggers = [append_only("report_is_final", "A revenue report")]
+        triggers = [append_only("report_is_final", "A revenue report", but=erases("note", "created_by"))]
 
     def __str__(self) -> str:
         return f"Revenue report {self.version}"

@@ -1,5 +1,6 @@
 """Rules that Postgres itself keeps, and the column types that models share."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -7,6 +8,11 @@ import pgtrigger
 from django.db import models
 
 from pricing.exact import PLACES
+
+# What stands where personal text was.
+ERASED = "(erased)"
+# For `erases`, on a row that has an invoice and no customer.
+OF_ITS_INVOICE = "(SELECT customer_id FROM waterline_billing_invoice WHERE id = OLD.invoice_id)"
 
 
 def exact_field(**extra: Any) -> "models.DecimalField[Any, Any]":
@@ -34,8 +40,24 @@ def refuse(name: str, operation: Any, message: str, *, when: str = "true") -> pg
     )
 
 
-def append_only(name: str, noun: str) -> pgtrigger.Trigger:
-    return refuse(name, pgtrigger.Update | pgtrigger.Delete, f"{noun} is never changed or deleted.")
+def append_only(name: str, noun: str, *, but: str = "") -> pgtrigger.Trigger:
+    """`but` is SQL for the one update that is allowed: see `erases`."""
+    when = f"TG_OP = 'DELETE' OR ({but}) IS NOT TRUE" if but else "true"
+    return refuse(
+        name, pgtrigger.Update | pgtrigger.Delete, f"{noun} is never changed or deleted.", when=when
+    )
+
+
+def erases(*columns: str, customer: str = "OLD.customer_id", besides: Sequence[str] = ()) -> str:
+    """SQL for a trigger: true when an update only turns these texts into ERASED, for a customer who is erased.
+
+    The caller checks the columns `besides`.
+    """
+    blanked = " AND ".join(f"NEW.{name} IN (OLD.{name}, '{ERASED}')" for name in columns)
+    return (
+        f"EXISTS (SELECT FROM waterline_customers_erasure WHERE customer_id = {customer})"
+        f" AND {blanked} AND NOT ({changes_other_than(*columns, *besides)})"
+    )
 
 
 def changes_other_than(*columns: str) -> str:

@@ -77,6 +77,8 @@ def _special_objects(name, api, mine):
         api.ok("POST", f"contracts/{mine.contract.pk}/end", {"ends_on": str(START + DAY * 4)})
     if name == "undo_dismissals":
         api.ok("POST", f"customers/{mine.ids['customer']}/unbilled-usage/dismiss", {"reason": "A sample."})
+    if name == "erase_customer":
+        return {"customer": api.ok("POST", "customers", {"external_id": "gone"})["external_id"]}
     if name == "delete_contract":
         return {"contract": make_contract(starts_on=START + DAY * 100).pk}
     if name == "mend_contract":

@@ -17,6 +17,7 @@ from waterline.api.routes import (
     jobs,
     members,
     month_end,
+    personal_data,
     resources,
     revenue,
     schedules,
@@ -48,6 +49,7 @@ GROUPS = [
     bank.routes,
     jobs.routes,
     members.routes,
+    personal_data.routes,
     webhooks.routes,
     audit_record.routes,
 ]

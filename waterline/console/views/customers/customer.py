@@ -49,6 +49,7 @@ def customer(visit: Visit, pk: int) -> HttpResponse:
         *visit.button("accounts", "Import a file", "customer_import", pk),
         ("Tax", url("customer_tax", pk)),
         ("Portal access", url("members", pk)),
+        *visit.button("accounts", "Personal data", "personal_data", pk),
         ("Audit record", f"{url('audit')}?customer={pk}"),
     ]
     return visit.show(
