@@ -8,6 +8,9 @@ from django.core import mail
 from django.core.mail import EmailMessage
 from django.core.mail.backends import filebased
 
+# Django 6.1 brings this, and deprecates `get_connection` and a message's `connection`.
+_MAILERS = getattr(mail, "mailers", None)
+
 
 class MailServer:
     """Connects for the first message, through the site's mail backend. Close it at the end."""
@@ -31,10 +34,14 @@ class MailServer:
         try:
             if self._connection is None:
                 self.down = True
-                self._connection = _backend()
+                self._connection = mail.get_connection() if _MAILERS is None else _MAILERS.default
                 self._connection.open()
                 self.down = False
-            self._connection.send_messages([message])
+            if _MAILERS is None:
+                message.connection = self._connection
+                message.send()
+            else:
+                self._connection.send_messages([message])
         except Exception:
             # Whatever state that left it in, the next message must not pay for it.
             self.close()
@@ -47,12 +54,6 @@ class MailServer:
         if connection is not None:
             with suppress(Exception):  # what was sent stays sent
                 connection.close()
-
-
-def _backend() -> Any:
-    # Django 6.1 brings `mailers`, and deprecates `get_connection`.
-    mailers = getattr(mail, "mailers", None)
-    return mail.get_connection() if mailers is None else mailers.default
 
 
 def _refused_for_good(error: OSError) -> bool:

@@ -2,7 +2,7 @@ from datetime import timedelta
 
 import pytest
 import time_machine
-from django.core.mail import EmailMessage
+from django.core.mail.backends.locmem import EmailBackend
 from django.core.management import call_command
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
@@ -100,7 +100,7 @@ def test_a_mail_server_that_was_down_gets_one_mail(mailoutbox, monkeypatch):
     _, due = owing()
     choose("1, 2, 3")
     with monkeypatch.context() as broken:
-        broken.setattr(EmailMessage, "send", lambda self: 1 / 0)
+        broken.setattr(EmailBackend, "send_messages", lambda *_: 1 / 0)
         days_with_mail(due, [1, 2, 3], mailoutbox)
     assert days_with_mail(due, [4, 5], mailoutbox) == [4]
 

@@ -7,7 +7,7 @@ from decimal import Decimal
 from unicodedata import normalize
 
 import pytest
-from django.core.mail import EmailMessage
+from django.core.mail.backends.locmem import EmailBackend
 from pypdf import PdfReader
 
 from billing.corrections.documents import credit_invoice, void_invoice
@@ -104,12 +104,12 @@ def test_the_exports_add_up():
 
 
 def test_mail_is_retried_until_it_goes_and_then_goes_once(mailoutbox, monkeypatch):
-    def refuse(_):
+    def refuse(*_):
         raise ConnectionRefusedError("no mail server")
 
     invoice, now = make_invoice(customer=make_customer(email="books@example.com")), noon(START + DAY)
     with monkeypatch.context() as patch:
-        patch.setattr(EmailMessage, "send", refuse)
+        patch.setattr(EmailBackend, "send_messages", refuse)
         assert send_due_mail(now=now) == 0
     assert invoice.mails.get().last_error == "ConnectionRefusedError: no mail server"
     assert [send_due_mail(now=now + timedelta(minutes=later)) for later in (1, 10, 999)] == [0, 1, 0]

@@ -6,7 +6,7 @@ from unittest.mock import Mock
 
 import pytest
 from celery import Celery
-from django.core.mail import EmailMessage
+from django.core.mail.backends.locmem import EmailBackend
 from django.db import connection, transaction
 from django.urls import path
 from django.utils import timezone
@@ -127,7 +127,7 @@ def test_a_database_error_is_logged_by_its_sqlstate(log, db, monkeypatch):
 )
 def test_refused_mail_is_logged_by_its_reply_code(log, db, monkeypatch, refusal):
     make_invoice(customer=make_customer(email="ann@example.com"))
-    monkeypatch.setattr(EmailMessage, "send", Mock(side_effect=refusal))
+    monkeypatch.setattr(EmailBackend, "send_messages", Mock(side_effect=refusal))
     send_due_mail(now=timezone.now())
     assert {line["smtp_code"] for line in lines_of(log)} == {452}
     assert "ann@" not in log.getvalue()

@@ -2,7 +2,7 @@ from datetime import timedelta
 
 import pytest
 import time_machine
-from django.core.mail import EmailMessage
+from django.core.mail.backends.locmem import EmailBackend
 from django.core.management import call_command
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
@@ -73,12 +73,12 @@ def test_no_reminder_without_mail_or_on_the_usage_basis(mailoutbox):
 
 @pytest.mark.parametrize(("meanwhile", "mails"), [("nothing", 1), ("revenue arrives", 0), ("opts out", 0)])
 def test_a_failed_notice_is_retried_if_it_is_still_true_and_wanted(mailoutbox, monkeypatch, meanwhile, mails):
-    def refuse(self):
+    def refuse(*_):
         raise ConnectionRefusedError("no server")
 
     customer = gaps()
     with monkeypatch.context() as broken:
-        broken.setattr(EmailMessage, "send", refuse)
+        broken.setattr(EmailBackend, "send_messages", refuse)
         sweep(3)
         sweep(4)
     assert Notice.objects.exclude(kind="invoice").values_list("attempts", "last_error").get() == (
