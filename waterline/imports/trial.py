@@ -187,14 +187,16 @@ def keep_trial(
     options: TrialOptions,
     details: Mapping[str, Any],
     price_list: bool,
+    add_resources: bool = True,
     actor: str,
     now: datetime,
 ) -> tuple[Customer, Summary]:
     """Add the customer with the days that were tried, and perhaps a price list. Nothing is billed yet.
 
-    `days` is what `read_trial` gave, and `details` go to `create_customer`.
+    `days` is what `read_trial` gave, and `details` go to `create_customer`. Call it in a transaction.
     """
     by: dict[str, Any] = {"actor": actor, "now": now}
+    known = list(Resource.objects.values_list("pk", flat=True))
     customer = create_customer(**details, time_zone=options.bill.time_zone or "UTC", **by)
     prices = {} if any(days["list_costs"]) else options.prices
     rates = {_resource_code(name, by): rate for name, rate in prices.items()}
@@ -206,6 +208,11 @@ def keep_trial(
         opened=open_bill(bill, list_price, options.bill, False, own_revenue=not days["layouts"]["payments"]),
         **by,
     )
+    if not add_resources and (new := Resource.objects.exclude(pk__in=known).order_by("code")[:5]):
+        raise Refused(
+            f"The bill needs new resources, such as {', '.join(one.code for one in new)}, and only a pricing"
+            " approver can add those. Ask one to add them, or to turn this trial into a customer."
+        )
     start = date.fromisoformat(days["start"])
     earned = [(start + DAY * offset, amount) for offset, amount in enumerate(days["revenue"]) if amount]
     set_daily_revenue(customer=customer, days=earned, now=now)

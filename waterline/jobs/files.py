@@ -74,6 +74,7 @@ def keep(job: Job, progress: Progress, now: datetime) -> dict[str, Any]:
             options=TrialOptions.from_json(tried.params["options"]),
             details=job.params["details"],
             price_list=job.params["price_list"],
+            add_resources=job.params.get("add_resources", True),
             actor=job.actor,
             now=now,
         )

@@ -114,6 +114,7 @@ def start_keeping(
     name: str = "",
     currency: str = "",
     price_list: bool = True,
+    add_resources: bool = True,
     actor: str,
     now: datetime,
 ) -> Job:
@@ -141,7 +142,11 @@ def start_keeping(
             create_customer(**details, actor=actor, now=now)
             transaction.set_rollback(True)
         return _create(
-            Job.Kind.KEEP_TRIAL, {"details": details, "price_list": price_list}, actor, now, follows=trial
+            Job.Kind.KEEP_TRIAL,
+            {"details": details, "price_list": price_list, "add_resources": add_resources},
+            actor,
+            now,
+            follows=trial,
         )
 
 

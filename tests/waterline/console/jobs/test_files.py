@@ -120,11 +120,17 @@ def test_a_customer_that_could_not_be_stored_leaves_nothing_and_can_be_tried_aga
     assert Customer.objects.get().daily_revenue.count() == 5
 
 
-def test_only_who_may_set_prices_gets_a_price_list(db, client):
-    client.force_login(make_staff("clerk"))
-    tried = start(client, "grafana-units").context["job"]
-    finished(client, url("keep_trial", tried.pk), {"external_id": "new", "currency": "USD"})
-    assert (Customer.objects.count(), PriceList.objects.count()) == (1, 0)
+def test_only_who_may_set_prices_gets_resources_and_a_price_list(db, client):
+    def keep(user, name):
+        client.force_login(user)
+        tried = start(client, "grafana-units").context["job"]
+        page = finished(client, url("keep_trial", tried.pk), {"external_id": name, "currency": "USD"})
+        return "needs new resources" in page.text, Customer.objects.count(), PriceList.objects.count()
+
+    clerk = make_staff("clerk")
+    assert (keep(clerk, "first"), Resource.objects.count()) == ((True, 0, 0), 0)
+    assert keep(make_staff("approver"), "first") == (False, 1, 1)
+    assert keep(clerk, "second") == (False, 2, 1)
 
 
 def test_a_trial_asks_what_it_cannot_tell_and_needs_no_second_upload(boss):

@@ -145,7 +145,8 @@ def keep(visit: Visit, pk: UUID) -> HttpResponse:
     job = _trial(pk)
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        started = start_keeping(trial=job, **data, price_list="pricing" in visit.rights, **visit.by)
+        may = "pricing" in visit.rights
+        started = start_keeping(trial=job, **data, price_list=may, add_resources=may, **visit.by)
         run_if_small(started, now=visit.now)
         return visit.redirect("job", started.pk)
 
