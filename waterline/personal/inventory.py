@@ -100,7 +100,7 @@ HELD = (
     Held("charges", f"{_B}.Charge", kept="usage list_costs borrowed description stored_workings"),
     Held("invoices", f"{_B}.Invoice",
          kept="issuer issuer_reference currency stored_taxes tax_note tax_engine series number seller buyer reason"
-              " void_reason"),
+              " void_reason tax_currency"),
     Held("invoice_lines", f"{_B}.InvoiceLine", "invoice__customer", kept="tax_terms"),
     Held("forgiveness", f"{_B}.Forgiveness", "contract__customer", kept="days"),
     Held("account", f"{_B}.Account"),
