@@ -128,3 +128,20 @@ def test_the_preview_asks_for_what_the_file_leaves_open(boss, invoice):
     page = upload(boss, f"Date,Amount,Reference\n03/04/2025,60,{invoice.number}\n")
     assert 'name="date_order"' in boss.get(page).text
     assert "3 Apr 2025" in text(boss.post(f"{page}again/", {"date_order": "dmy"}, follow=True))
+
+
+def test_the_form_keeps_an_excess_only_when_asked_to(boss, invoice):
+    assert "At most $100.00" in boss.post(url("pay", invoice.pk), {"amount": "105"}).text
+    boss.post(url("pay", invoice.pk), {"amount": "105", "keep_excess": "on"})
+    assert sums(invoice) == (0, 5)
+
+
+def test_the_account_shows_what_a_credit_took_back_and_offers_only_the_rest(boss, invoice):
+    boss.post(url("write_off", invoice.pk), {"amount": "100", **WHY})
+    credit_invoice(invoice=invoice, amount="30", reason="A sample.", **by())
+    page = boss.get(url("account", invoice.customer_id))
+    assert "Set against the credit on CN-000001. -$30.00 —" in text(page)
+    assert (
+        "$70.00 will be due again"
+        in boss.get(url("reverse_write_off", WriteOff.objects.earliest("id").pk)).text
+    )
