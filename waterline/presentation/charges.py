@@ -16,7 +16,7 @@ def charge_kind(charge: Charge) -> str:
     if is_cancelled(charge):
         return "Day cancelled"
     if charge.promotion_id:
-        return "Promotion" if min(charge.list_amount, charge.amount) < 0 else "Back to a promotion"
+        return "Covered" if min(charge.list_amount, charge.amount) < 0 else "No longer covered"
     if charge.withdraws:
         return "Extra withdrawn"
     if charge.kind == Charge.Kind.OFFSET:

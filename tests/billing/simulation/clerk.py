@@ -16,16 +16,22 @@ ACCOUNT = "customers/sample"
 
 
 class Clerk:
-    def __init__(self, office, *, prices, scheduled, tax_rate, **terms):
-        self.office, self.prices, self.scheduled = office, prices, scheduled
+    def __init__(self, office, *, prices, scheme, tax_rate, **terms):
+        self.office, self.prices, self.scheme = office, prices, scheme
+        self.weekly = terms["invoice_period"] == "weekly"
         self.usage, self.discounts, self.end = defaultdict(Decimal), {1: 0}, None
         self.extras, self.promotions, self.receipts, self.write_offs = {}, [], [], []
         # By void invoice or credit note: what it says before tax, and the most that it can have forgiven.
         self.gifts = {}
         self.cash, self.corrected, self.told = 0, False, []
         office.api.ok("PATCH", ACCOUNT, {"tax_rate": tax_rate})
-        if scheduled:
+        if scheme == "steady":
             office.open_scheduled(prices=LISTS[prices], day_cap=3, **terms)
+        elif scheme == "costs_first":
+            office.open(LISTS[prices], scheme=scheme, monthly_costs="310", limit_amount="400", **terms)
+            office.sweep()
+            for step in ("approve", "accept"):
+                office.do(f"schedules/{self.get('schedules')[0]['id']}/{step}")
         else:
             office.open(LISTS[prices], scheme="list", **terms)
 
@@ -79,7 +85,13 @@ def a_day_passes(clerk, random):
     clerk.usage[clerk.today] = units = Decimal(random.choice(UNITS))
     clerk.told.append(f"day {clerk.today}: {units} units")
     clerk.office.set(clerk.today, units)
-    clerk.office.wait()
+    # Weeks would seldom end, a day at a time.
+    clerk.office.wait(days := random.choice([1, 4]) if clerk.weekly else 1)
+    monday = clerk.today - clerk.office.today.weekday()
+    if clerk.scheme == "costs_first" and monday > clerk.today - days:
+        week = {"since": day(max(monday - 7, 1)), "until": day(monday)}
+        clerk.attempt(f"{ACCOUNT}/revenue-totals", **week, amount=random.choice(["0", "100", "5000"]))
+        clerk.office.sweep()
 
 
 def mend(clerk, random):

@@ -20,7 +20,7 @@ from tests.rollback import undone
 STEPS, CENT = 14, Decimal("0.01")
 SET_UPS = {
     "prices": ["daily", "daily", "volume"],
-    "scheduled": [True, True, False],
+    "scheme": ["steady", "steady", "list", "costs_first"],
     "tax_rate": ["0", "20"],
     "invoice_period": ["daily", "daily", "weekly"],
     "review_invoices": [False, False, False, True],
@@ -36,6 +36,8 @@ def story_of(seed):
     """Each story has only some of the moves, so that those meet more often."""
     random = Random(seed)
     set_up = {name: random.choice(choices) for name, choices in SET_UPS.items()}
+    if set_up["scheme"] == "costs_first":
+        set_up["invoice_period"] = "weekly"
     moves = [move for move in MOVES if move is a_day_passes or random.random() < 0.6]
     chosen = [a_day_passes, *random.choices(moves, [MOVES[move] for move in moves], k=STEPS)]
     random.shuffle(first := chosen[:3])
@@ -45,11 +47,14 @@ def story_of(seed):
 def list_price(clerk):
     """Under a volume list, each discount prices the whole month and takes its share of the units."""
     days = {number: units for number, units in clerk.usage.items() if number < clerk.end}
-    rate = Decimal("0.5") if clerk.prices == "volume" and sum(days.values()) > 600 else 1
+    months = Counter()
+    for number, units in days.items():
+        months[day(number)[:7]] += units
+    rate = {n: Decimal("0.5") if clerk.prices == "volume" and months[day(n)[:7]] > 600 else 1 for n in days}
     off = {
         number: clerk.discounts[max(first for first in clerk.discounts if first <= number)] for number in days
     }
-    return sum(units * rate * (100 - off[number]) / 100 for number, units in days.items())
+    return sum(units * rate[number] * (100 - off[number]) / 100 for number, units in days.items())
 
 
 def settle(clerk):
@@ -73,7 +78,7 @@ def check_cost(clerk, documents):
     price = list_price(clerk) + sum(clerk.extras.values()) - covered
     face, most = (sum(gift[column] for gift in clerk.gifts.values()) for column in (0, 1))
     # A correction first uses up a gift, and a gift of what was paid ahead is worth no more than list price.
-    exact = not (clerk.corrected or clerk.scheduled or clerk.prices == "volume")
+    exact = not clerk.corrected and (clerk.scheme, clerk.prices) == ("list", "daily")
     low, high = (price - face, price - face) if exact else (price - most, price)
     slack = CENT * (1 + len(granted) + len(clerk.gifts))
     assert max(low - slack, 0) <= billed <= high + slack, f"Cost: {billed} is not from {low} to {high}"
@@ -130,8 +135,9 @@ def failure_of(office, set_up, steps):
     try:
         outcome = live(office, set_up, steps, told)
         if promote in moves and not moves & GIVING:
-            twin = live(office, set_up | {"scheduled": not set_up["scheduled"]}, steps, told)
-            assert outcome == twin, f"Promotion: {outcome}, and with the schedule the other way {twin}"
+            other = "steady" if set_up["scheme"] == "list" else "list"
+            twin = live(office, set_up | {"scheme": other}, steps, told)
+            assert outcome == twin, f"Promotion: {outcome}, and under {other} {twin}"
         if discount in moves and not moves & GIVING:
             twin = live(office, set_up, [step for step in steps if step[0] is not discount], told)
             assert outcome.billed <= twin.billed, f"Discount: {outcome}, and without it {twin}"
