@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
+from billing.invoices.bad_debt import take_back_write_offs
 from billing.invoices.lines import Draft, Line, add_up, read_lines, write_lines
 from billing.invoices.rates import add_tax
 from billing.invoices.stamp import stamp
@@ -35,6 +36,7 @@ def amend_drafts(charges: Sequence[Charge], *, now: datetime) -> None:
     invoices = [invoice for invoice, _ in amended.values()]
     stamp([invoice for invoice in invoices if invoice.books_nothing], now=now)
     save_drafts(invoices)
+    take_back_write_offs(invoices, now=now)
 
 
 def tax_anew(drafts: Sequence[Draft], *, now: datetime) -> None:

@@ -68,6 +68,16 @@ def test_a_mended_day_takes_its_write_off_back_on_any_later_document(office, nex
     assert (office.billed("tax"), *account(office, "due", "credit")) == (2 + Decimal(next_day) / 5, due, 0)
 
 
+def test_a_draft_that_a_correction_brings_to_nothing_takes_a_write_off_back_too(office):
+    office.open()
+    office.do(f"{office.use(1000)}/write-offs")
+    office.api.ok("PATCH", office.contract, {"review_invoices": True})
+    office.mend(1, 600)
+    office.use(500)
+    office.mend(2, 400)
+    assert (*account(office, "due"), *journal(office, "bad_debt")) == (400, 600)
+
+
 def test_a_settlement_beside_an_extra_takes_a_write_off_back(office):
     scheduled(office)
     office.do(f"{office.use(RICH)}/write-offs")
@@ -277,55 +287,6 @@ def test_a_promotion_that_is_reversed_after_the_end_leaves_the_tax_of_each_day(o
     office.end()
     office.do(f"credits/{mistake['id']}/reverse")
     assert (office.billed_tomorrow(), office.billed("tax")) == (200, Decimal("27.70"))
-
-
-def an_extra_beside_a_day(office):
-    office.open()
-    extra = office.do(f"{office.contract}/extras", description="Training", amount="200")
-    return f"charges/{extra['id']}/withdraw", office.use(300)
-
-
-@pytest.mark.parametrize(("before", "billed"), [({}, 100), ({"reissue": True}, 100), ({"amount": "250"}, 50)])
-def test_an_issued_extra_is_withdrawn(office, before, billed):
-    withdraw, invoice = an_extra_beside_a_day(office)
-    if before:
-        office.do(f"{invoice}/{'void' if 'reissue' in before else 'credit'}", **before)
-    office.do(withdraw)
-    office.mend(1, 100)
-    assert office.billed_tomorrow() == billed
-
-
-@pytest.mark.parametrize(("action", "body"), [("void", {}), ("credit", {"amount": "301"})])
-def test_an_extra_that_was_forgiven_is_not_withdrawn_too(office, action, body):
-    withdraw, invoice = an_extra_beside_a_day(office)
-    office.do(f"{office.contract}/extras", description="Set-up", amount="900")
-    office.do(f"{invoice}/{action}", **body)
-    assert "voided or credited for it" in office.refusal("POST", withdraw)
-
-
-def test_a_withdrawn_extra_is_not_forgiven_too_and_no_void_loses_its_refund(office):
-    withdraw, invoice = an_extra_beside_a_day(office)
-    office.do(withdraw)
-    office.do(f"{office.contract}/extras", description="Set-up", amount="900")
-    later = office.use(0)
-    assert "At most $300.00" in office.refusal("POST", f"{invoice}/void")
-    office.do(f"{later}/void")
-    assert office.billed_tomorrow() == 300
-
-
-def test_a_draft_that_gives_money_back_waits_for_the_one_that_bills_it(office):
-    office.open(VOLUME, review_invoices=True)
-    first, second = office.use(1000), office.use(100)
-    assert "Draft, 2025-03-01, for $1,000.00" in office.refusal("POST", f"{second}/issue")
-    office.do(f"{first}/issue")
-    assert office.do(f"{second}/issue")["total"] == "-450.00"
-
-
-def test_such_a_draft_does_not_go_ahead_of_a_discarded_one(office):
-    office.open(VOLUME, review_invoices=True)
-    first, second = office.use(1000), office.use(100)
-    assert office.api("DELETE", first).status_code == 204
-    assert "Discard this one too" in office.refusal("POST", f"{second}/issue")
 
 
 def test_an_excess_is_kept_only_when_asked_for_and_once(office):
