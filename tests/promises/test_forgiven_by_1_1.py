@@ -10,10 +10,9 @@ from billing.corrections.documents import credit_invoice
 from billing.models import Contract, WriteOff
 from billing.run import bill_customers
 from customers.common.errors import Conflict
-from tests.factories import DAY, by_staff, noon
-from tests.promises.books import LAST_DAY, books_of
+from tests.factories import DAY, by_staff, noon, use
+from tests.promises.books import FIRST_DAY, LAST_DAY, books_of
 from tests.promises.releases import V1_1
-from tests.promises.stories.first import use
 from tests.promises.test_stored_books import billed
 
 pytestmark = [pytest.mark.usefixtures("old_books"), books_of(V1_1)]
@@ -22,6 +21,11 @@ WHY = {"reason": "A sample mistake.", **by_staff(LAST_DAY + DAY)}
 
 def contract_of(name):
     return Contract.objects.get(customer__external_id=name)
+
+
+def mend_the_first_day(contract, units):
+    (code,) = contract.charges.earliest("sequence").usage
+    use(contract.customer, FIRST_DAY, units, code=code)
 
 
 def days_later(contract, days=2):
@@ -37,7 +41,7 @@ def test_a_stored_write_off_absorbs_a_correction_until_it_is_made_anew():
     written = WriteOff.objects.get(invoice__contract=contract)
     with pytest.raises(Conflict, match=r"At most \$0.00"):
         credit_invoice(invoice=written.invoice, **WHY)
-    use(contract, 0, 40)
+    mend_the_first_day(contract, 40)
     account = days_later(contract)
     assert (billed("written-off"), account.due, account.credit) == (100, 0, 0)
 
@@ -51,7 +55,7 @@ def test_a_stored_write_off_absorbs_a_correction_until_it_is_made_anew():
 def test_a_stored_use_of_a_promotion_goes_back_to_it_and_can_be_reversed():
     """A promotion of 130 has covered a day of 100, and 30 of the next."""
     contract = contract_of("promotion-used")
-    use(contract, 0, 10)
+    mend_the_first_day(contract, 10)
     assert (days_later(contract).promotions, billed("promotion-used")) == (90, 70)
     reverse_promotion(promotion=contract.customer.promotions.get(), **WHY)
     assert (days_later(contract, 3).promotions, billed("promotion-used")) == (0, 110)
