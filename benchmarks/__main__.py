@@ -36,7 +36,7 @@ AT_MOST = {
     "recompute_vs_copy_and_solve": 3,
     "recompute_one_process_vs_copy_and_solve": 2.5,
     **{f"{page}_at_ten_times": 2 for page in ("dashboard", "customer_page", "portal_home", "invoice_list")},
-    **{f"{page}_at_ten_times": 2 for page in ("month_end", "ageing")},
+    **{f"{page}_at_ten_times": 2 for page in ("month_end", "ageing", "overdue_customers")},
 }
 
 

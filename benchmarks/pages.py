@@ -30,6 +30,7 @@ def page_seconds() -> dict[str, float]:
         "dashboard": reverse("waterline_console:index"),
         "customer_page": reverse("waterline_console:customer", args=[customer.pk]),
         "portal_home": reverse("waterline_portal:home"),
+        "overdue_customers": reverse("waterline_console:customers") + "?show=overdue",
         "invoice_list": reverse("waterline_console:invoices"),
         "month_end": reverse("waterline_console:month_end"),
         "ageing": reverse("waterline_console:ageing"),

@@ -11,6 +11,7 @@ from itertools import chain, islice
 from django.db import transaction
 from django.db.models import Sum
 
+from billing.audit.months import check_months
 from billing.audit.numbers import Numbers, merged
 from billing.audit.parts import KEPT_DIFFERENCES, do_a_part
 from billing.audit.plan import plan_new, plan_past
@@ -70,7 +71,8 @@ def _report(night: AuditNight) -> None:
     sums = CustomerCheckpoint.objects.aggregate(
         **{name: Sum(name, default=0) for name in ("charges", "invoices", "difference_count")}
     )
-    sums["difference_count"] += len(missing)
+    of_the_site = [*(run.report_missing() for run in missing), *check_months()]
+    sums["difference_count"] += len(of_the_site)
     if sums["difference_count"]:
         logger.error(
             "The audit found %s differences. Run `waterline audit` to see them.", sums["difference_count"]
@@ -78,7 +80,7 @@ def _report(night: AuditNight) -> None:
     AuditRun.objects.create(
         at=night.at,
         cycle_nights=night.cycle_nights,
-        differences=[*_first("differences"), *(run.report_missing() for run in missing)][:KEPT_DIFFERENCES],
+        differences=[*_first("differences"), *of_the_site][:KEPT_DIFFERENCES],
         warnings=_first("warnings"),
         **sums,
     )

@@ -11,6 +11,7 @@ from billing.audit.accounts import check_accounts, check_refunds
 from billing.audit.charges import check_charges, check_inputs
 from billing.audit.closings import check_closings
 from billing.audit.invoices import check_deliveries, check_invoices
+from billing.audit.months import check_accruals, check_months
 from billing.audit.numbers import check_given, check_numbers
 from billing.audit.promotions import check_promotions
 from billing.audit.records import Records, snapshot
@@ -51,6 +52,7 @@ def audit() -> Audit:
                     total.warnings += own.warnings
     with snapshot():
         total.differences += check_numbers()
+        total.differences += check_months()
     return total
 
 
@@ -100,7 +102,7 @@ def check_customers(
         wrong = check_deliveries(invoices, records.deliveries, since.get(customer.pk))
         found[customer.pk].differences += [f"{customer.external_id}: {difference}" for difference in wrong]
     if not since:
-        for key, difference in check_accounts(ids, records):
+        for key, difference in (*check_accounts(ids, records), *check_accruals(ids, records)):
             found[key].differences.append(difference)
         latest = {contract.customer_id: contract.pk for contract in records.contracts}
         for key, message, inherited in check_refunds(ids, records):

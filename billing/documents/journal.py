@@ -1,12 +1,14 @@
 """The journal and the payments, as CSV. Both stream, so their size does not matter."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date, datetime
 from decimal import Decimal
+from heapq import merge
 
+from billing.documents.accruals import Row, accrual_rows
 from billing.documents.spreadsheet import as_text, csv_lines
-from billing.journal.entries import PAID, Entry, entries
-from billing.journal.months import close_months
+from billing.journal.entries import PAID, Closed, Entry, entries
+from billing.journal.months import close_months, month_end, refresh_months
 from customers.common.errors import Refused
 from customers.common.money import money_text
 from customers.models import Customer
@@ -31,16 +33,32 @@ def postings(entry: Entry) -> list[tuple[str, Decimal]]:
 
 
 def journal_csv(
-    *, customer: Customer | None = None, since: date | None = None, until: date | None = None, now: datetime
+    *,
+    customer: Customer | None = None,
+    since: date | None = None,
+    until: date | None = None,
+    accruals: bool = False,
+    now: datetime,
 ) -> Iterator[str]:
     """One row for each posting that is booked from `since` to before `until`."""
     _prepare(since, until, now)
+    rows: Iterable[Row] = (
+        Row(entry.booked_on, entry.document, entry.customer, account, amount, entry.currency)
+        for entry in entries(customer=customer, since=since, until=until)
+        for account, amount in postings(entry)
+    )
+    if accruals:
+        # One customer's rows are no reason to work out a large site's month again.
+        if customer:
+            month_end(now=now)
+        elif (until or date.max) > (Closed.read().open_from or date.min):
+            refresh_months(now=now)
+        rows = merge(rows, accrual_rows(customer=customer, since=since, until=until), key=lambda row: row.day)
     return csv_lines(
         ("date", "document", "customer", "account", "amount", "currency"),
         (
-            (*_head(entry), account, money_text(amount, entry.currency), entry.currency)
-            for entry in entries(customer=customer, since=since, until=until)
-            for account, amount in postings(entry)
+            (day, as_text(document), as_text(name), account, money_text(amount, currency), currency)
+            for day, document, name, account, amount, currency in rows
         ),
     )
 
@@ -54,7 +72,9 @@ def payments_csv(
         ("date", "document", "customer", "kind", "paid_on", "amount", "currency", "reference", "invoice"),
         (
             (
-                *_head(entry),
+                entry.booked_on,
+                as_text(entry.document),
+                as_text(entry.customer),
                 entry.kind,
                 entry.day,
                 money_text(entry.amount.copy_negate(), entry.currency),
@@ -72,9 +92,5 @@ def _prepare(since: date | None, until: date | None, now: datetime) -> None:
         raise Refused(
             "The export would end before it begins. `until` is the day after its last.", field="until"
         )
-    # What is exported of a past month must be all that it will ever hold.
+    # What is exported of a complete month must be all that it will ever hold.
     close_months(now=now)
-
-
-def _head(entry: Entry) -> tuple[object, ...]:
-    return entry.booked_on, as_text(entry.document), as_text(entry.customer)

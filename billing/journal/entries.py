@@ -1,6 +1,7 @@
 """The one list of what changed a customer's debt, with the day on which each change is booked.
 
-An entry is booked on its own day, unless it was recorded in a later month (in UTC): then on the day of recording.
+An entry is booked on its own day, unless it was recorded after that month's end (in UTC) and the seller's
+`close_after_days`: then on the day of recording.
 That alone would still let a transaction that commits after midnight into a month that has been reported. So a
 closed month names the rows that it holds, and no other row is booked before the first day that is still open.
 """
@@ -8,19 +9,21 @@ closed month names the rows that it holds, and no other row is booked before the
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from typing import Any, NamedTuple, Self
 
 from django.db import connection
 
 from billing.common.id_ranges import rows_outside
+from billing.models import Seller
 from billing.models.month import Month
 from customers.common.snapshot import snapshot_rows
-from customers.days import month_of
+from customers.days import DAY, month_of
 from customers.models import Customer
 
-FORMAT = 1
+# Format 1 has no "days_kept_open", and no postings.
+FORMAT = 2
 _COLUMNS = (
     "id, kind, day, made_at, amount, tax, reference, customer_id, currency, invoice_id, number, corrects_id"
 )
@@ -70,6 +73,10 @@ _SOURCES = {
 }
 _BY_THE_RULE = """
     CASE WHEN day >= date_trunc('month', made_at AT TIME ZONE 'UTC') THEN day
+    WHEN day >= date_trunc('month', made_at AT TIME ZONE 'UTC' - interval '1 day' * CASE
+        WHEN day < %(open_from)s::date THEN (%(days_kept_open)s::jsonb ->> to_char(day, 'YYYY-MM'))::int
+        ELSE %(close_after_days)s END
+    ) THEN day
     ELSE (made_at AT TIME ZONE 'UTC')::date END
 """
 
@@ -86,12 +93,13 @@ def _dated(source: str, rows: str, *, only_open: bool) -> str:
     """
 
 
-# Subqueries of all entries, and of those that no closed month holds, or only the one that is being closed.
+# Subqueries of all entries, and of those that no closed month holds, or only the one that is being worked out.
 # Both take `Closed.parameters`.
 ALL, OPEN = (
     "(" + "UNION ALL".join(_dated(*source, only_open=only_open) for source in _SOURCES.items()) + ")"
     for only_open in (False, True)
 )
+SALES = ("invoice", "credit_note", "void")
 PAID = ("payment", "refund", "reversal")
 FORWARDED = ("forwarded", "forwarded_void")
 
@@ -105,25 +113,46 @@ class Closed:
     ids: Mapping[str, str] = field(default_factory=dict)
     # The booking days of those that missed their own month, by source and id.
     late: Mapping[str, str] = field(default_factory=dict)
-    # While a month is being closed: `ids`, without that month's.
+    # While a month is being worked out: `ids`, without that month's.
     past: Mapping[str, str] | None = None
+    # The seller's setting, which holds for open months. And what it was, by closed month, unless it was 0.
+    close_after_days: int = 0
+    days_kept_open: Mapping[str, int] = field(default_factory=dict)
 
     @classmethod
     def read(cls) -> Self:
         months = Month.objects.exclude(closed_at=None).order_by("starts_on")
-        if last := months.values_list("starts_on", "entries").last():
-            return cls(month_of(last[0])[1], last[1]["ids"], last[1]["late"])
-        return cls()
+        days = Seller.current().close_after_days
+        if not (last := months.values_list("starts_on", "entries").last()):
+            return cls(close_after_days=days)
+        starts_on, stored = last
+        kept_open = stored.get("days_kept_open", {})
+        return cls(month_of(starts_on)[1], stored["ids"], stored["late"], None, days, kept_open)
 
     def stored(self) -> dict[str, Any]:
-        return {"format": FORMAT, "ids": self.ids, "late": self.late, "open_from": str(self.open_from)}
+        return {
+            "format": FORMAT,
+            "ids": self.ids,
+            "late": self.late,
+            "open_from": str(self.open_from),
+            "days_kept_open": self.days_kept_open,
+        }
+
+    def stays_open_until(self, starts_on: date) -> datetime:
+        """At least."""
+        return datetime.combine(month_of(starts_on)[1] + DAY * self.close_after_days, time.min, UTC)
 
     @property
     def parameters(self) -> dict[str, Any]:
         ids = {source: self.ids.get(source, "{}") for source in _SOURCES}
         past = self.ids if self.past is None else self.past
         ids |= {f"past {source}": past.get(source, "{}") for source in _SOURCES}
-        return {**ids, "late": json.dumps(self.late), "open_from": self.open_from}
+        return ids | {
+            "late": json.dumps(self.late),
+            "open_from": self.open_from,
+            "close_after_days": self.close_after_days,
+            "days_kept_open": json.dumps(self.days_kept_open),
+        }
 
     def extended(self, until: date) -> "Closed":
         """With every entry that is booked before that day and is committed by now."""
@@ -140,7 +169,8 @@ class Closed:
         for source, ranges, moved in found:
             ids[source] = ranges
             late |= {f"{source} {key}": str(self.open_from) for key in moved or ()}
-        return Closed(until, ids, late, past=self.ids)
+        kept_open = {f"{until - DAY:%Y-%m}": self.close_after_days} if self.close_after_days else {}
+        return Closed(until, ids, late, self.ids, self.close_after_days, {**self.days_kept_open, **kept_open})
 
 
 class Entry(NamedTuple):

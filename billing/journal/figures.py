@@ -8,20 +8,20 @@ from datetime import UTC, date, datetime, time
 from decimal import Decimal, localcontext
 from typing import Any
 
-from django.db.models import Q, Sum
+from django.db.models import Q, QuerySet, Sum
 
 from billing.closing.cover import with_what_is_left
-from billing.journal.entries import FORWARDED, OPEN, PAID, Closed, rows_of
+from billing.journal.entries import FORWARDED, OPEN, PAID, SALES, Closed, rows_of
 from billing.journal.tax_currency import TAX_LINES, TaxSum, convert_taxes
 from billing.models import Promotion
 from billing.models.invoice import TaxLine
-from billing.models.month import AGES, Month
+from billing.models.month import ACCRUED, AGES, Month
 from customers.common.money import round_money
 from customers.days import month_of
 from pricing.exact import CONTEXT, ZERO
 
-# Format 1 has no "in_tax_currency".
-FORMAT = 2
+# Format 1 has no "in_tax_currency", and formats 1 and 2 have no EARNINGS.
+FORMAT = 3
 # The figure that each kind of entry lowers the debt by.
 _LOWERS = {
     "credit_note": "credited",
@@ -33,7 +33,10 @@ _LOWERS = {
 
 @dataclass
 class Figures:
-    """`opening` + `invoiced` - `credited` - `voided` - `paid` - `written_off` = `receivable` = `due` - `credit`."""
+    """`opening` + `invoiced` - `credited` - `voided` - `paid` - `written_off` = `receivable` = `due` - `credit`.
+
+    `earned` + `opening_unbilled` + `opening_balance` - `unbilled` - `balance` = `revenue` + `forwarded`.
+    """
 
     currency: str
     opening: Decimal = ZERO
@@ -60,50 +63,56 @@ class Figures:
     balance_lent: Decimal = ZERO
     balance_prepaid: Decimal = ZERO
     taxes: list[TaxSum] = field(default_factory=list)
+    # None in a month that an earlier release closed.
+    earned: Decimal | None = None
+    unbilled: Decimal | None = None
+    opening_unbilled: Decimal | None = None
+    opening_balance: Decimal | None = None
+    opening_balance_lent: Decimal | None = None
+    opening_balance_prepaid: Decimal | None = None
 
 
 SUMS = [one.name for one in fields(Figures) if one.type is Decimal]
+EARNINGS = [one.name for one in fields(Figures) if one.default is None]
 
 
 class _ByCurrency(dict[str, Figures]):
     def __missing__(self, currency: str) -> Figures:
-        return self.setdefault(currency, Figures(currency))
+        return self.setdefault(currency, Figures(currency, taxes=[], **dict.fromkeys(EARNINGS, ZERO)))
 
 
 def figures_of(month: Month) -> list[Figures]:
     return [
         Figures(
             currency,
-            **{name: Decimal(stored[name]) for name in SUMS},
+            **{name: Decimal(stored[name]) for name in (*SUMS, *EARNINGS) if name in stored},
             taxes=[TaxSum(label, *map(Decimal, numbers)) for label, *numbers in stored["taxes"]],
         )
         for currency, stored in sorted(month.figures["currencies"].items())
     ]
 
 
-def work_out(month: Month, closed: Closed) -> dict[str, Any]:
-    """What `Month.figures` holds. The month's ageing, and the month before, must be stored."""
+def work_out(month: Month, earlier: Month | None, closed: Closed) -> dict[str, Any]:
+    """What `Month.figures` holds. The month's ageing and accruals must be stored."""
     found, until = _ByCurrency(), month_of(month.starts_on)[1]
     midnight = datetime.combine(until, time.min, UTC)
     given = closed.parameters | {"since": month.starts_on, "until": until}
     booked = f"(SELECT * FROM {OPEN} e WHERE booked_on >= %(since)s AND booked_on < %(until)s)"
     with localcontext(CONTEXT):
-        earlier = Month.objects.filter(starts_on__lt=month.starts_on).order_by("starts_on").last()
         for before in figures_of(earlier) if earlier else ():
             found[before.currency].opening = before.receivable
         _add_movements(found, booked, given)
         for currency, tax in _taxes(booked, given):
             found[currency].taxes.append(tax)
-        owed = (*AGES, "due", "credit")
-        for currency, *sums in month.ageing.values_list("currency").annotate(*[Sum(x) for x in owed]):
-            for name, amount in zip(owed, sums, strict=True):
-                setattr(found[currency], name, amount)
+        _add_up(found, month.ageing.all(), *AGES, "due", "credit")
+        _add_up(found, month.accruals.all(), "earned", *ACCRUED, *(f"opening_{name}" for name in ACCRUED))
         _add_promotions(found, month.aged_on, midnight)
-        _add_balances(found, midnight)
         for one in found.values():
             one.receivable = one.due - one.credit
+            one.balance = one.balance_lent - one.balance_prepaid
+            one.opening_balance = (one.opening_balance_lent or ZERO) - (one.opening_balance_prepaid or ZERO)
     stored = {
-        currency: {name: str(getattr(one, name)) for name in SUMS}
+        currency: {name: str(getattr(one, name)) for name in (*SUMS, *EARNINGS)}
         | {"taxes": [list(map(str, tax)) for tax in one.taxes]}
         for currency, one in found.items()
     }
@@ -120,7 +129,7 @@ def _add_movements(found: _ByCurrency, booked: str, given: dict[str, Any]) -> No
             one.forwarded += amount
         elif name := _LOWERS.get(kind):
             setattr(one, name, getattr(one, name) - amount)
-        if kind in ("invoice", "credit_note", "void"):
+        if kind in SALES:
             one.revenue, one.tax = one.revenue + amount - tax, one.tax + tax
         elif _LOWERS.get(kind) == "written_off":
             one.tax_written_off -= tax
@@ -154,17 +163,7 @@ def _add_promotions(found: _ByCurrency, on: date, midnight: datetime) -> None:
         found[currency].promotions = round_money(left, currency)
 
 
-def _add_balances(found: _ByCurrency, midnight: datetime) -> None:
-    sql = """
-        SELECT c.currency, sum(greatest(balance_after, 0)), sum(greatest(-balance_after, 0))
-        FROM waterline_billing_contract contract JOIN waterline_customers_customer c ON c.id = contract.customer_id,
-            LATERAL (
-                SELECT balance_after FROM waterline_billing_charge
-                WHERE contract_id = contract.id AND created_at < %(midnight)s ORDER BY sequence DESC LIMIT 1
-            ) AS latest
-        GROUP BY 1
-    """
-    for currency, lent, prepaid in rows_of(sql, {"midnight": midnight}):
-        one = found[currency]
-        one.balance_lent, one.balance_prepaid = round_money(lent, currency), round_money(prepaid, currency)
-        one.balance = one.balance_lent - one.balance_prepaid
+def _add_up(found: _ByCurrency, rows: QuerySet[Any], *names: str) -> None:
+    for currency, *sums in rows.values_list("currency").annotate(*[Sum(name) for name in names]):
+        for name, amount in zip(names, sums, strict=True):
+            setattr(found[currency], name, amount)

@@ -1,4 +1,4 @@
-"""Closing each month once it has ended, and keeping the open one's figures fresh."""
+"""Closing each month once it is complete, and keeping the open ones' figures fresh."""
 
 import re
 from collections.abc import Iterator
@@ -6,13 +6,16 @@ from contextlib import contextmanager
 from datetime import UTC, date, datetime
 
 from django.db import transaction
+from django.db.models import Min
 
+from billing.charges.holds import billable
 from billing.common.by_index import by_index
 from billing.common.pause import is_paused
 from billing.journal.ageing import store_ageing
+from billing.journal.earned import store_accruals
 from billing.journal.entries import OPEN, Closed, rows_of
 from billing.journal.figures import work_out
-from billing.models import Charge, Invoice
+from billing.models import Contract, Invoice
 from billing.models.month import Month
 from customers.common.errors import Refused
 from customers.common.locks import lock_name
@@ -32,22 +35,25 @@ def parse_month(text: str) -> date:
 
 
 def month_end(*, starts_on: date | None = None, now: datetime) -> Month | None:
-    """By default the open month. None for one before the books begin, or still to come."""
-    stored = Month.objects.defer("entries")
-    month = stored.filter(starts_on=starts_on or _this_month(now)).first()
-    if month and (month.closed_at or (month.starts_on == _this_month(now) and _is_large())):
-        return month
-    if starts_on is None or starts_on == _this_month(now):
-        return refresh_months(now=now)
-    if not is_paused():
+    """By default the present month. None for one before the books begin, or still to come."""
+    present = _this_month(now)
+    starts_on = starts_on or present
+    stored = Month.objects.defer("entries").filter(starts_on=starts_on)
+    month = stored.first()
+    if starts_on < present and not (month and month.closed_at):
         close_months(now=now)
-    elif starts_on < _this_month(now) and not (month and _is_large()):
+        month = stored.first()
+    if month and (month.closed_at or (month.has_earnings and _is_large())):
+        return month
+    if starts_on == present:
+        return refresh_months(now=now)
+    if starts_on < present and (_first_open(Closed.read()) or present) <= starts_on:
         refresh_months(now=now)
-    return stored.filter(starts_on=starts_on).first()
+    return stored.first()
 
 
 def refresh_months(*, now: datetime) -> Month:
-    """Close the months that have ended, and work out the open one."""
+    """Close the months that are complete, and work out the open ones. Returns the latest."""
     while True:
         with _alone():
             closed = Closed.read()
@@ -56,59 +62,64 @@ def refresh_months(*, now: datetime) -> Month:
 
 
 def close_months(*, now: datetime) -> None:
-    """Each that has ended in UTC, oldest first. Billing and payments never wait for it."""
-    if (
-        Month.objects.filter(starts_on__gte=month_of(_this_month(now) - DAY)[0])
-        .exclude(closed_at=None)
-        .exists()
-    ):
-        return
-    while True:
+    """Each that is complete, oldest first. Billing and payments never wait for it."""
+    while _next_to_close(Closed.read(), now):
         with _alone():
-            if not _close_next(Closed.read(), now):
-                return
+            _close_next(Closed.read(), now)
+
+
+def _next_to_close(closed: Closed, now: datetime) -> date | None:
+    """The oldest open month, once its time has come and its last day is charged."""
+    starts_on = _first_open(closed)
+    if starts_on is None or starts_on >= _this_month(now) or now < closed.stays_open_until(starts_on):
+        return None
+    behind = billable().filter(next_close_at__isnull=False, next_day__lt=month_of(starts_on)[1])
+    return None if is_paused() or behind.exists() else starts_on
 
 
 def _close_next(closed: Closed, now: datetime) -> bool:
-    """Close the oldest open month, if it has ended."""
-    starts_on = closed.open_from or _first_month()
-    if starts_on is None or starts_on >= _this_month(now) or is_paused():
+    if not (starts_on := _next_to_close(closed, now)):
         return False
-    Month.objects.filter(closed_at=None).delete()
-    closed = closed.extended(month_of(starts_on)[1])
-    month = _store(starts_on, closed, now=now)
-    month.closed_at, month.entries = now, closed.stored()
-    month.save(update_fields=["closed_at", "entries"])
+    Month.objects.filter(closed_at=None).exclude(starts_on=starts_on).delete()
+    _store(starts_on, closed.extended(month_of(starts_on)[1]), closing=True, now=now)
     return True
 
 
 def _store_open(closed: Closed, now: datetime) -> Month:
-    """The latest. There are several only while the site is paused."""
+    """Each as if it closed now, so that the next starts where it ends."""
     # Another server's clock may be ahead of this one's.
     last = max(_this_month(now), closed.open_from or date.min)
-    starts_on = min(closed.open_from or _first_month() or last, last)
+    starts_on = min(_first_open(closed) or last, last)
     Month.objects.filter(closed_at=None).exclude(starts_on__range=(starts_on, last)).delete()
-    while starts_on < last:
-        _store(starts_on, closed, now=now)
-        starts_on = month_of(starts_on)[1]
-    return _store(last, closed, now=now)
+    while True:
+        closed = closed.extended(until := month_of(starts_on)[1])
+        month = _store(starts_on, closed, closing=False, now=now)
+        if starts_on == last:
+            return month
+        starts_on = until
 
 
-def _store(starts_on: date, closed: Closed, *, now: datetime) -> Month:
+def _store(starts_on: date, closed: Closed, *, closing: bool, now: datetime) -> Month:
     until = month_of(starts_on)[1]
-    aged_on = max(starts_on, min(now.astimezone(UTC).date(), until - DAY))
-    month = Month(starts_on=starts_on, aged_on=aged_on, refreshed_at=now)
+    month = Month.objects.filter(starts_on=starts_on).first() or Month(starts_on=starts_on)
+    month.aged_on, month.refreshed_at = max(starts_on, min(now.astimezone(UTC).date(), until - DAY)), now
     month.save()
+    earlier = Month.objects.filter(starts_on__lt=starts_on).order_by("starts_on").last()
     store_ageing(month, closed, until=until)
-    month.figures = work_out(month, closed)
-    month.save(update_fields=["figures"])
+    store_accruals(month, earlier, closed, closing=closing)
+    month.figures = work_out(month, earlier, closed)
+    if closing:
+        month.closed_at, month.entries = now, month.entries | closed.stored()
+    month.save(update_fields=["figures", "entries", "closed_at"])
     return month
 
 
-def _first_month() -> date | None:
-    ((booked,),) = rows_of(f"SELECT min(booked_on) FROM {OPEN} e", Closed().parameters)
-    charged = Charge.objects.order_by("pk").values_list("created_at", flat=True).first()
-    days = [day for day in (booked, charged and _this_month(charged)) if day]
+def _first_open(closed: Closed) -> date | None:
+    """None while the books are empty."""
+    if closed.open_from:
+        return closed.open_from
+    ((booked,),) = rows_of(f"SELECT min(booked_on) FROM {OPEN} e", closed.parameters)
+    days = [day for day in (booked, Contract.objects.aggregate(first=Min("starts_on"))["first"]) if day]
     return month_of(min(days))[0] if days else None
 
 

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 from billing.documents.journal import journal_csv
 from billing.journal.figures import figures_of
 from billing.journal.months import refresh_months
-from billing.models import Contract, Forgiveness, Invoice, Payment, Receipt, WriteOff
+from billing.models import Charge, Contract, Forgiveness, Invoice, InvoiceLine, Payment, Receipt, WriteOff
 from billing.models.month import AGES, Month
 from customers.common.money import round_money
 from customers.days import month_of
@@ -24,6 +24,7 @@ amount1 %sum %unit
 comment customer:%customer
 account2 clearing
 """
+ACCRUALS = ("accrual ", "reversal of accrual ", "brought forward ", "forwarded ")
 
 
 def rows_of(text):
@@ -41,12 +42,12 @@ def totals(rows, *columns):
     return nonzero(sums)
 
 
-def hledger_balances(text):
+def hledger_balances(text, *query):
     """By account and currency. `clearing` takes the other side of every row, so it is left with nothing."""
     with TemporaryDirectory() as folder:
         (journal := Path(folder, "journal.csv")).write_bytes(text.encode())
         Path(folder, "journal.csv.rules").write_text(RULES)
-        command = ["hledger", "-f", journal, "balance", "--no-total", "--layout=bare", "-O", "csv"]
+        command = ["hledger", "-f", journal, "balance", "--no-total", "--layout=bare", "-O", "csv", *query]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert not done.returncode, done.stderr
     return nonzero({(r["account"], r["commodity"]): Decimal(r["balance"]) for r in rows_of(done.stdout)})
@@ -85,19 +86,42 @@ def check_journal(now, *, hledger=True):
     if hledger and rows and shutil.which("hledger"):
         assert hledger_balances(text) == balances
     for figures in figures_of(refresh_months(now=now)):
-        kept = Contract.objects.filter(customer__currency=figures.currency).values_list("balance", flat=True)
-        lent, prepaid = (
-            round_money(sum((max(sign * balance, 0) for balance in kept), Decimal(0)), figures.currency)
-            for sign in (1, -1)
-        )
-        assert (figures.balance_lent, figures.balance_prepaid, figures.balance) == (
-            lent,
-            prepaid,
-            lent - prepaid,
-        )
+        kept = Contract.objects.filter(customer__currency=figures.currency).exclude(next_close_at=None)
+        settlements = [
+            round_money(one.list_total, figures.currency) - round_money(one.charged_total, figures.currency)
+            for one in kept
+        ]
+        lent, prepaid = (sum(max(sign * amount, 0) for amount in settlements) for sign in (1, -1))
+        assert (figures.balance_lent, figures.balance_prepaid) == (lent, prepaid)
+        invoiced = InvoiceLine.objects.exclude(invoice__stage="draft").values("charge")
+        waiting = Charge.objects.filter(customer__currency=figures.currency).exclude(pk__in=invoiced)
+        assert figures.unbilled == sum(waiting.values_list("billed", flat=True))
     for month in Month.objects.all():
         _check_month(month, rows)
+    check_accruals(now, rows)
     return balances
+
+
+def check_accruals(now, plain):
+    """The journal with accruals has the plain one's rows, and each month's `revenue` is what it earned."""
+    rows = rows_of("".join(journal_csv(accruals=True, now=now)))
+    assert [row for row in rows if not row["document"].startswith(ACCRUALS)] == plain
+    assert [row["date"] for row in rows] == sorted(row["date"] for row in rows)
+    assert totals(rows, "document", "date", "customer", "currency") == {}
+    for month in Month.objects.all():
+        since, until = map(str, month_of(month.starts_on))
+        if not month.has_earnings:
+            assert not [row for row in rows if row["date"] < until and row["document"].startswith(ACCRUALS)]
+            continue
+        so_far = Counter(totals([row for row in rows if row["date"] < until], "account", "currency"))
+        moved = Counter(totals([row for row in rows if since <= row["date"] < until], "account", "currency"))
+        for f in figures_of(month):
+            assert f.earned == -moved["revenue", f.currency], month
+            stood = f.opening_unbilled + f.opening_balance - f.unbilled - f.balance
+            assert f.earned + stood == f.revenue + f.forwarded, month
+            assert (f.unbilled, f.balance_lent, -f.balance_prepaid) == tuple(
+                so_far[account, f.currency] for account in ("unbilled", "deferred", "paid_ahead")
+            ), month
 
 
 def _check_month(month, rows):

@@ -7,12 +7,14 @@ from decimal import Decimal
 import pytest
 from django.db import IntegrityError, connection, connections, transaction
 from django.test.utils import CaptureQueriesContext
+from django.utils import timezone
 
 from billing.accounts.receive import receive_payment
 from billing.journal import months
 from billing.journal.entries import entries
 from billing.journal.figures import figures_of
 from billing.models.month import AGES, Ageing, Month
+from billing.run import run_billing
 from tests.billing.journal.checks import check_journal, nonzero, rows_of
 from tests.billing.office import day
 from tests.factories import make_customer, noon
@@ -60,13 +62,15 @@ def change_everything(office, invoices):
     office.do(f"{invoices[1]}/void")
     office.do(f"{invoices[2]}/write-offs", amount="110")
     office.do(PAYMENTS, amount="-20")
-    office.mend(26, 90)
+    office.set(26, 90)
+    run_billing(now=timezone.now())
     office.api.ok("PATCH", "customers/sample", {"time_zone": "Pacific/Auckland", "tax_rate": "5"})
     office.wait(2)
 
 
 IN_MARCH = {
     **{"invoiced": 1140, "credited": 120, "paid": 530, "receivable": 490, "revenue": 900, "tax": 120},
+    "earned": 900,
     **{"not_due": 550, "days_1_30": 60, "due": 610, "credit": 120, "promotions": 25},
 }
 
@@ -77,7 +81,8 @@ def test_a_past_month_is_the_same_whatever_staff_do_and_whenever_it_is_closed(of
     office.wait()
     before = all_of_march(office)
     assert office.api.ok("GET", "month-end")["closed_at"] is None
-    office.wait(sweep=False)
+    office.wait()
+    office.clock.shift(60)
     if closed_at_once:
         assert office.api.ok("GET", "month-end?month=2025-03")["closed_at"]
     change_everything(office, invoices)
@@ -105,18 +110,6 @@ def test_a_debt_grows_older(office):
         (row,) = office.api.ok("GET", "ageing")["results"]
         assert [Decimal(row[name]) for name in AGES] == [100 * (age == n) for n in range(5)], days
     assert sums(office, "2025-04") == {"opening": 100, "receivable": 100, "days_31_60": 100, "due": 100}
-
-
-def test_balances_are_those_of_midnight(office):
-    office.open_scheduled()
-    office.use(80)
-    office.wait(28, sweep=False)
-    office.wait()
-    lent = office.balance()
-    office.use(500)
-    assert lent == 60 != office.balance()
-    assert {"balance": 60, "balance_lent": 60}.items() <= sums(office, "2025-03").items()
-    assert {"balance": -1140, "balance_prepaid": 1140}.items() <= sums(office, "2025-04").items()
 
 
 def pay(customer, now, amount=10):

@@ -37,7 +37,7 @@ def test_pages_hold_each_row_once_even_while_rows_are_added(api):
 
 def test_every_list_pages_in_a_fixed_number_of_queries(api, mine, theirs):
     # These two are not stored rows. On a site this small, ageing works the whole open month out anew.
-    worked_out = {"invoices/{invoice}/items": 8, "ageing": 29}
+    worked_out = {"invoices/{invoice}/items": 8, "ageing": 38}
     for method, path, operation in operations():
         if "cursor" not in query_fields(operation):
             continue

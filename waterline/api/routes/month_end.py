@@ -45,7 +45,7 @@ class MonthName(Field):
 
 
 class WhichMonth(StrictSerializer):
-    month = MonthName(required=False, help_text="By default the open one.")
+    month = MonthName(required=False, help_text="By default the present one.")
 
 
 class AgeingFilters(WhichMonth, CustomerPage):
@@ -56,6 +56,12 @@ class BookedDays(StrictSerializer):
     customer = Reference(Customer, required=False)
     since = Day(required=False, help_text="Booked on or after this day.")
     until = Day(required=False, help_text="Booked before this day.")
+
+
+class JournalQuery(BookedDays):
+    accruals = serializers.BooleanField(
+        required=False, help_text="Add the entries that make `revenue` by month equal `earned`."
+    )
 
 
 class TaxSumSerializer(StrictSerializer):
@@ -75,6 +81,17 @@ class TaxSums(serializers.ListSerializer):
 
 class MonthFiguresSerializer(StrictSerializer):
     currency = Text()
+    earned = Money(
+        allow_null=True,
+        help_text="The month's days at list price, with extras, less what was forgiven or covered by a promotion."
+        " It is `revenue` and `forwarded`, with what `unbilled` and `balance` rose by."
+        " Null, as are the next five, in a month that a release before 1.2.0 closed.",
+    )
+    unbilled = Money(allow_null=True, help_text="Charged by the month's end, and not invoiced by then.")
+    opening_unbilled = Money(allow_null=True, help_text="At the month's start, as are the next three.")
+    opening_balance = Money(allow_null=True)
+    opening_balance_lent = Money(allow_null=True)
+    opening_balance_prepaid = Money(allow_null=True)
     opening = Money(help_text="`receivable` of the month before.")
     invoiced = Money(help_text="Invoices, with tax.")
     credited = Money(help_text="Credit notes, with tax.")
@@ -167,7 +184,7 @@ def list_ageing(call: Call) -> object:
     return get_month_end(call).ageing.select_related("customer")
 
 
-@routes.add("GET", "exports/journal.csv", query=BookedDays, responses=_CSV, customer=True)
+@routes.add("GET", "exports/journal.csv", query=JournalQuery, responses=_CSV, customer=True)
 def export_journal(call: Call) -> StreamingHttpResponse:
     """Export the double-entry journal as CSV."""
     return _export(call, journal.journal_csv, "journal.csv")

@@ -17,7 +17,7 @@ from billing.models import Seller
 from billing.models.month import AGES, Ageing, Month
 from customers.common.errors import Refused
 from customers.common.money import format_money
-from customers.days import month_of
+from customers.days import DAY, month_of
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import customer_link, searched, whole_number
@@ -39,6 +39,17 @@ MOVEMENTS = {
     "receivable": "= Receivable",
 }
 OWED = {**AGE_LABELS, "credit": "\N{MINUS SIGN} Credit held", "receivable": "= Receivable"}
+EARNED = {
+    "earned": "Earned",
+    "opening_unbilled": "+ Unbilled at the start",
+    "unbilled": "\N{MINUS SIGN} Unbilled at the end",
+    "opening_balance_lent": "+ Deferred at the start",
+    "balance_lent": "\N{MINUS SIGN} Deferred at the end",
+    "opening_balance_prepaid": "\N{MINUS SIGN} Paid ahead at the start",
+    "balance_prepaid": "+ Paid ahead at the end",
+    "forwarded": "\N{MINUS SIGN} Forwarded to other platforms",
+    "revenue": "= Invoiced, less credit notes and voids",
+}
 BESIDE = {
     "balance_lent": "Deferred: charged below list price",
     "balance_prepaid": "Paid ahead: charged above list price",
@@ -53,6 +64,9 @@ class Sheet:
     """One currency's figures, as they are shown."""
 
     currency: str
+    # Empty, and None, in a month that an earlier release closed.
+    earned: str
+    to_invoiced: Table | None
     movements: Table
     owed: Table
     taxes: Table
@@ -79,7 +93,11 @@ def _about(month: Month) -> dict[str, object]:
     if month.closed_at:
         state = f"Closed on {moment(month.closed_at)}, so these figures never change."
     else:
-        state = f"As of {moment(month.refreshed_at)}. The month closes by itself once it has ended in UTC."
+        days = Seller.current().close_after_days
+        state = (
+            f"As of {moment(month.refreshed_at)}. It closes by itself once its last day is charged,"
+            f" on {day(month_of(month.starts_on)[1] + DAY * days)} at the earliest."
+        )
     every = Month.objects.only("starts_on").order_by("-starts_on")
     return {
         "badge": badge("closed" if month.closed_at else "pending", "Closed" if month.closed_at else "Open"),
@@ -102,8 +120,11 @@ def _sheet(figures: Figures) -> Sheet:
     ]
     taxes += [["All sales", *money("revenue", "tax")]] if taxes else []
     taxes += [["Within write-offs", "", *money("tax_written_off")]] if figures.tax_written_off else []
+    known = figures.earned is not None
     return Sheet(
         figures.currency,
+        money("earned")[0] if known else "",
+        table(["From earned to invoiced", ">Before tax"], EARNED) if known else None,
         table(["This month", ">With tax"], MOVEMENTS),
         table(["Past due by", ">With tax"], OWED),
         Table(["Rate", ">Before tax", ">Tax"], taxes, "Nothing was invoiced."),
@@ -134,11 +155,14 @@ def month_end(visit: Visit) -> HttpResponse:
         "Export journal": "journal_csv",
         "Export payments": "payments_csv",
     }
+    buttons = [(label, f"{url(name)}?month={month}") for label, name in links.items()]
+    if month.has_earnings:
+        buttons.insert(2, ("Export with accruals", f"{url('journal_csv')}?month={month}&accruals=true"))
     rates = [("Exchange rates", url("exchange_rates"))] if Seller.current().tax_currency else []
     return visit.show(
         "month_end",
         f"Month end: {_name(month)}",
-        buttons=[(label, f"{url(name)}?month={month}") for label, name in links.items()] + rates,
+        buttons=buttons + rates,
         converted=_converted(sums) if (sums := in_tax_currency(month)) else None,
         sheets=[_sheet(figures) for figures in figures_of(month)],
         **_about(month),
@@ -184,6 +208,7 @@ def export(visit: Visit, payments: bool = False) -> HttpResponseBase:
         since, until = month_of(months.parse_month(asked)) if asked else (None, None)
     except Refused as error:
         return visit.refused(error, "month_end")
-    name = "-".join(filter(None, ["payments" if payments else "journal", asked]))
-    export = payments_csv if payments else journal_csv
+    accruals = not payments and visit.request.GET.get("accruals") == "true"
+    name = "-".join(filter(None, ["payments" if payments else "journal", "accruals" * accruals, asked]))
+    export = partial(payments_csv) if payments else partial(journal_csv, accruals=accruals)
     return CsvDownload(export(since=since, until=until, now=visit.now), f"{name}.csv")
