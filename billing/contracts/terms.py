@@ -9,7 +9,7 @@ from billing.common.contracts import editing, overlapping
 from billing.common.periods import end_of_period, next_close
 from billing.models import Contract, PriceList
 from billing.models.contract import PRICING_TERMS, WATERLINE
-from billing.schedules.activate import retire_schedules
+from billing.schedules.activate import back_to_list_price
 from customers.audit_record import record
 from customers.common.errors import Conflict, Refused, assign, blaming
 from customers.common.locks import locked
@@ -125,7 +125,9 @@ def change_terms(
             contract.next_close_at = contract.closes_at(contract.next_day)
         to_list = "scheme" in changes and contract.scheme == Contract.Scheme.LIST
         if to_list:
-            _leave_schedules(contract, now)
+            active = contract.schedules.filter(status="active").first()
+            settle = bool(active and active.terms.settle)
+            back_to_list_price(contract, on=contract.first_changeable_day(now), settle=settle)
         contract.save()
         record("contract.changed", contract, actor=actor, now=now, changes=changes)
         if contract.reprice_from or to_list:
@@ -180,15 +182,6 @@ def _change_period(contract: Contract, old: str, close: date) -> None:
     else:
         last_charged = max(contract.invoiced_until, contract.next_day - DAY)
         contract.next_invoice_on = next_close(contract, last_charged)
-
-
-def _leave_schedules(contract: Contract, now: datetime) -> None:
-    first, active = contract.first_changeable_day(now), contract.schedules.filter(status="active").first()
-    if active and active.terms.settle:
-        contract.settled_until = first
-    contract.resuming, contract.dormant_since, contract.recompute_on = False, None, None
-    contract.waits_until = None
-    retire_schedules([contract], on=first)
 
 
 def _check_terms(contract: Contract) -> None:

@@ -32,10 +32,12 @@ def file_name(invoice: Invoice, ending: str = "pdf") -> str:
     return f"{invoice.number or f'{invoice.stage}-{invoice.period_start}'}.{ending}"
 
 
-def render_pdf(invoice: Invoice, records: InvoiceRecords | None = None) -> bytes:
-    """For many invoices, give the `records` of them all."""
+def render_pdf(
+    invoice: Invoice, records: InvoiceRecords | None = None, seller: Seller | None = None
+) -> bytes:
+    """For many invoices, give the `records` of them all, and today's `seller` for the logo and colour."""
     records = records or InvoiceRecords([invoice])
-    return embed_xml(compile_document("invoice", _content(invoice, records)), invoice, records)
+    return embed_xml(compile_document("invoice", _content(invoice, records), seller), invoice, records)
 
 
 def _content(invoice: Invoice, records: InvoiceRecords) -> dict[str, Any]:

@@ -10,13 +10,19 @@ from typing import Any
 import typst
 from django.apps import apps
 
+from billing.common.brand import Palette
+from billing.models import Seller
 from customers.common.options import options
 
 logger = logging.getLogger("waterline.billing")
 
 
-def compile_document(name: str, content: dict[str, Any]) -> bytes:
+def compile_document(name: str, content: dict[str, Any], seller: Seller | None = None) -> bytes:
     """Each call has a compiler of its own, so threads may call it, and no document can see another's content."""
+    seller = seller or Seller.current()
+    # A file in memory must be text, so the logo goes as a list of its bytes.
+    logo = list(bytes(seller.logo)) if seller.logo_digest else []
+    content = content | {"colour": Palette.of(seller.colour).on_light, "logo": logo}
     # Everything travels as JSON, so no text of a user is ever read as markup. It is a file in memory because
     # a change to `sys_inputs` would void typst's cache of the cells that documents have in common.
     files = {"main.typ": _template(name), "content.json": json.dumps(content).encode()}

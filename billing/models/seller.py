@@ -16,6 +16,9 @@ validate_prefix = RegexValidator(
     "A prefix has letters, digits, - and _, and does not end in a digit. It may hold {year}, as in {year}-.",
 )
 validate_phone = RegexValidator(r"\A(\D*\d){3}", "A phone number has at least three digits.")
+validate_colour = RegexValidator(
+    r"\A#[0-9A-Fa-f]{6}\Z", "A colour is # and six digits from 0 to f, such as #7a1fa2."
+)
 _YEARLY = "With {year} in it, numbers begin again each year."
 
 
@@ -76,6 +79,12 @@ class Seller(models.Model):
         validators=[MaxValueValidator(28)],
         help_text="How many days a month stays open after its end, for late bank files.",
     )
+    colour = optional_text(
+        7, validators=[validate_colour], help_text="Of the portal, mail and PDFs, such as #7a1fa2."
+    )
+    # A PNG, and a hash of it. `billing.parties.logo` sets both.
+    logo = models.BinaryField(default=b"", db_default=b"")
+    logo_digest = optional_text(16, editable=False)
 
     class Meta:
         constraints = [models.CheckConstraint(condition=models.Q(id=1), name="waterline_one_seller")]
@@ -96,4 +105,4 @@ class Seller(models.Model):
 
     @classmethod
     def current(cls) -> "Seller":
-        return cls.objects.first() or cls(id=1)
+        return cls.objects.defer("logo").first() or cls(id=1)

@@ -39,6 +39,7 @@ SELLER_DETAILS = (
     "reminder_days",
     "payment_link",
     "close_after_days",
+    "colour",
 )
 
 

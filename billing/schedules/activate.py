@@ -41,6 +41,15 @@ def plan_next_recompute(contract: Contract, *, after: date, lists: PriceLists) -
     contract.recompute_on = min(after + DAY * contract.recompute_days, lists.next_change(contract, after))
 
 
+def back_to_list_price(contract: Contract, *, on: date, settle: bool) -> None:
+    """No schedule follows. The caller saves the contract, and posts its corrections for the settlement."""
+    if settle:
+        contract.settled_until = on
+    contract.resuming, contract.dormant_since, contract.recompute_on = False, None, None
+    contract.waits_until = None
+    retire_schedules([contract], on=on)
+
+
 def retire_schedules(contracts: Sequence[Contract], *, on: date | None = None) -> None:
     """List price applies from `on`: by default, from each contract's first day that is not charged."""
     if not contracts:

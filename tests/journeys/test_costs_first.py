@@ -72,10 +72,7 @@ def test_a_lean_month_waits_and_a_good_one_repays_it(page, live_server, settings
             follow(reader, invoice.number)
 
         arrive_by("waits for your decision")
-        follow(reader, "Review the proposal")
-        expect(
-            reader.get_by_text("Own costs are $6,500.00 a month. At most $3,000.00 can wait.")
-        ).to_be_visible()
+        expect(reader.get_by_text("$3,000.00 left for later, plus current bills.")).to_be_visible()
         reader.get_by_role("checkbox").check()
         press(reader, "Accept the schedule")
 

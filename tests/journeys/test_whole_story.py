@@ -49,6 +49,7 @@ def report_revenue(page):
     page.get_by_label("New password").fill(PASSWORD)
     page.get_by_label("The same again").fill(PASSWORD)
     press(page, "Accept the invitation")
+    follow(page, "Pricing")
     follow(page, "Revenue")
     page.get_by_role("link", name="Rates").first.click()
     page.locator("input[name=rate_cpu]").fill("3")

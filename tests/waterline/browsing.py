@@ -73,3 +73,23 @@ def check_all(page, live_server, replies):
     assert [one for one in requested if not one.startswith((live_server.url, "data:"))] == []
     assert not found, "\n".join(found)
     return count
+
+
+def broken_amounts(page):
+    """The sums of money that run over two lines, or past the edge of what holds them."""
+    return page.evaluate(
+        r"""() => {
+        const found = [], texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
+        while (texts.nextNode()) {
+            const node = texts.currentNode, holder = node.parentElement, range = new Range();
+            if (!holder.checkVisibility() || holder.closest("svg, .unseen")) continue;
+            const edge = (holder.closest(".stat, .scroll, .card") ?? document.body).getBoundingClientRect().right;
+            for (const sum of node.data.matchAll(/[-−]?\$[\d,.]*\d/g)) {
+                range.setStart(node, sum.index), range.setEnd(node, sum.index + sum[0].length);
+                const parts = [...range.getClientRects()];
+                if (parts.some(one => one.top !== parts[0].top || one.right > edge + 1)) found.push(sum[0]);
+            }
+        }
+        return found;
+    }"""
+    )

@@ -68,7 +68,7 @@ def mail_link(*, to: str, subject: str, template: str, path: str, base_url: str,
     body = render_to_string(
         f"waterline/{template}.txt", {"link": link, "seller": Seller.current(), **context}
     )
-    build_message(to=to, subject=subject, body=body).send()
+    build_message(to=to, subject=subject, body=body, links=[link]).send()
 
 
 @transaction.atomic

@@ -12,7 +12,7 @@ from django.http import HttpRequest
 from billing.corrections.previews import preview
 from customers.models import Customer
 from waterline.api.lookup import visible
-from waterline.api.serializers import StrictSerializer
+from waterline.api.serializers import PreviewSerializer, StrictSerializer
 from waterline.models.keys import ApiKey
 
 Scope = ApiKey.Scope
@@ -70,6 +70,8 @@ class Operation:
     raw_body: Mapping[str, Any] | None = None
     status: int = 200
     reply: type[StrictSerializer] | None = None
+    # The reply where the function returns a `Preview`.
+    previewed: type[PreviewSerializer] = PreviewSerializer
     # OpenAPI responses by status, for a function that makes its own.
     responses: Mapping[str, Any] | None = None
     order: Sequence[str] = ()

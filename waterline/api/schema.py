@@ -14,7 +14,7 @@ from waterline.api.fields import Text, name_schema
 from waterline.api.operation import Operation
 from waterline.api.routes import GROUPS, OPERATIONS
 from waterline.api.routes.jobs import JobSerializer
-from waterline.api.serializers import Previewed, PreviewSerializer, StrictSerializer
+from waterline.api.serializers import Previewed, StrictSerializer
 
 Json = dict[str, Any]
 _ABOUT = (
@@ -184,7 +184,7 @@ def _success(operation: Operation, components: _Components) -> Json:
         job = {"application/json": {"schema": components.of(JobSerializer(), reply=True)}}
         responses["202"] = {"description": "Too much work for a request: a job to poll.", "content": job}
     if issubclass(operation.body, Previewed):
-        previewed = components.of(PreviewSerializer(), reply=True)
+        previewed = components.of(operation.previewed(), reply=True)
         content = responses.setdefault("200", {"description": "The preview."}).setdefault("content", {})
         done = content.get("application/json", {}).get("schema")
         content["application/json"] = {"schema": {"anyOf": [done, previewed]} if done else previewed}

@@ -26,7 +26,7 @@ from waterline.api.lookup import find
 from waterline.api.operation import Call, Operation
 from waterline.api.paging import page_of
 from waterline.api.problems import Problem, as_problem
-from waterline.api.serializers import PreviewSerializer, StrictSerializer
+from waterline.api.serializers import StrictSerializer
 from waterline.log_context import note_customer
 from waterline.models.keys import ApiKey
 
@@ -144,7 +144,7 @@ def _checked(
 
 def _reply(operation: Operation, call: Call, result: Any) -> HttpResponse:
     if isinstance(result, Preview):
-        return JsonResponse(PreviewSerializer(context={"key": call.key}).to_representation(result))
+        return JsonResponse(operation.previewed(context={"key": call.key}).to_representation(result))
     if operation.reply is None:
         return HttpResponse(status=operation.status)
     show = operation.reply(context={"key": call.key, "now": call.now}).to_representation

@@ -56,13 +56,13 @@ class AlertForm(forms.Form):
 
 class AcceptForm(forms.Form):
     agree = forms.BooleanField(
-        label="I have read these terms and agree to them",
+        label="I agree to the terms below",
         error_messages={"required": "Tick the box to accept."},
     )
 
 
 class DeclineForm(forms.Form):
-    reason = forms.CharField(label="Or decline, with a reason if you like", max_length=1000, required=False)
+    reason = forms.CharField(label="Your reason, if you like", max_length=1000, required=False)
 
 
 class SubmitReportForm(forms.Form):

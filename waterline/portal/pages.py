@@ -15,6 +15,7 @@ from django.http.response import HttpResponseBase
 from django.urls import reverse
 from django.utils import timezone
 
+from billing.common.brand import logo_path
 from billing.common.contracts import current_contract
 from billing.models import Contract, Seller
 from customers.common.errors import Refused
@@ -22,6 +23,7 @@ from customers.models import Customer, Member
 from waterline.access import accounts
 from waterline.access.members import actor_of
 from waterline.log_context import note_customer
+from waterline.portal.navigation import tab_of
 from waterline.portal.session import Visitor, visitor_of
 from waterline.presentation.guards import View, ask_to_sign_in, guarded
 from waterline.presentation.once import act_once
@@ -29,7 +31,9 @@ from waterline.presentation.pages import PAGE_SIZE, READ, back_to_form, notify, 
 
 
 def show(request: HttpRequest, template: str, *, status: int = 200, **context: Any) -> HttpResponse:
-    return render_page(request, f"portal/{template}", status=status, seller=Seller.current(), **context)
+    seller = Seller.current()
+    context.update(seller=seller, logo=logo_path(seller))
+    return render_page(request, f"portal/{template}", status=status, **context)
 
 
 def redirect(name: str, *args: object) -> HttpResponse:
@@ -78,6 +82,7 @@ class Visit:
     def show(self, template: str, **context: Any) -> HttpResponse:
         customer = self.customer
         context.update(visit=self, customer=customer, id=customer.external_id, currency=customer.currency)
+        context["tab"] = tab_of(self.request.resolver_match.route if self.request.resolver_match else "")
         with timezone.override(customer.time_zone):
             return show(self.request, template, **context)
 

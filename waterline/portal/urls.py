@@ -4,9 +4,12 @@ from django.urls import include, path
 
 from waterline.portal.views import (
     account,
+    brand,
     costs_first,
     home,
     invoices,
+    leaving,
+    mailed_invoice,
     prices,
     revenue,
     revenue_days,
@@ -38,6 +41,8 @@ customer_pages = [
     path("schedules/<int:pk>/", schedules.schedule, name="schedule"),
     path("schedules/<int:pk>/accept/", schedules.accept, name="accept"),
     path("schedules/<int:pk>/decline/", schedules.decline, name="decline"),
+    path("schedules/<int:pk>/terms.pdf", schedules.terms_pdf, name="terms_pdf"),
+    path("leave/", leaving.leaving, name="leave"),
     path("prices/", prices.prices, name="prices"),
     path("calculator/", schedules.calculator, name="calculator"),
     path("revenue/", revenue.reports, name="revenue"),
@@ -67,5 +72,9 @@ urlpatterns = [
     path("reset/<slug:user_id>/<slug:token>/", sign_in.new_password, name="new_password"),
     path("invitation/<slug:token>/", sign_in.invitation, name="invitation"),
     path("link/<slug:token>/", sign_in.link, name="link"),
+    path("invoice/<str:token>/", mailed_invoice.page, name="mailed_invoice"),
+    path("invoice/<str:token>/pdf", mailed_invoice.pdf, name="mailed_invoice_pdf"),
+    path("logo.png", brand.logo, name="logo"),
+    path("colours.css", brand.colours, name="colours"),
     path("for/<str:external_id>/", include(customer_pages)),
 ]

@@ -1,7 +1,5 @@
 """Terms and balances in the customer's words."""
 
-from functools import partial
-
 from billing.models import Contract, Schedule
 from billing.schedules.effort import TooMuchWork
 from billing.words.balance import HEADING
@@ -31,42 +29,50 @@ def balance_meaning(contract: Contract) -> list[str]:
     if not terms.settle:
         sentences.append("If your contract ended today, it would not be invoiced or credited.")
     elif balance > 0:
-        sentences.append(f"If your contract ended today, you would be invoiced {size}.")
+        sentences.append(f"If your contract ended today, you would be invoiced {size} before tax.")
     else:
-        sentences.append(f"If your contract ended today, you would be credited {size}.")
+        sentences.append(f"If your contract ended today, you would be credited {size} before tax.")
     return sentences
 
 
 def terms_of(schedule: Schedule) -> list[tuple[str, str]]:
     """Headings and their sentences: all that the customer agrees to with this schedule."""
-    if schedule.costs_first:
-        return agreed_terms(schedule)
-    terms = schedule.terms
-    money = partial(format_money, currency=schedule.customer.currency)
-    limit = schedule.pricing.limit
+    leaving = (
+        "You can return to list price on any day, with no notice. The difference from list price so far is then"
+        " settled at once, with the days that are not yet invoiced."
+    )
+    return [*(agreed_terms if schedule.costs_first else _daily_terms)(schedule), ("Leaving", leaving)]
+
+
+def _daily_terms(schedule: Schedule) -> list[tuple[str, str]]:
+    terms, limit, held = schedule.terms, schedule.pricing.limit, _held(schedule)
     if limit is None:
-        limited = "There is no limit on how much can be deferred or paid ahead."
+        limited = f"There is no limit on how much can be {held}."
     else:
         basis = "" if terms.limit_amount is not None else f"{terms.limit_days} days of list price, now "
         limited = (
-            f"What is deferred or paid ahead is limited to {basis}{money(limit)}. At the limit, you pay list"
-            " price on any day that would take it further."
+            f"What is {held} is limited to {basis}{format_money(limit, schedule.customer.currency)}. At the"
+            " limit, you pay list price on any day that would take it further."
         )
-    carried = "Later prices rise or fall gradually to work it off."
+    above, credited = "No day costs more than its list price and what is deferred.", ""
+    if terms.pay_ahead:
+        above = "What it costs above is paid ahead. The two are set against each other in one running sum."
+        credited = ", or credited for what is paid ahead"
+    carried = "rise or fall gradually to work it off" if terms.carry else "do not work it off"
     settled = (
-        "You are invoiced for what is deferred, or credited for what is paid ahead."
+        f"You are invoiced for what is deferred{credited}."
         " In total you pay exactly list price, so this is not a discount."
     )
-    unsettled = "What is deferred or paid ahead is not settled, so you may pay more or less than list price."
+    unsettled = (
+        f"What is {held} is not settled, so you may pay {'more or ' * terms.pay_ahead}less than list price."
+    )
     on_revenue = terms.basis == "revenue"
     rests_on = "usage and revenue, and when" if on_revenue else "usage, and when your revenue report or"
     return [
         *([("Your revenue", _sending(schedule))] if on_revenue else []),
         (
-            HEADING,
-            "What a day costs below list price is deferred, and what it costs above is paid ahead."
-            " The two are set against each other in one running sum. "
-            + (carried if terms.carry else "Later prices do not work it off."),
+            held.capitalize(),
+            f"What a day costs below list price is deferred. {above} Later prices {carried}.",
         ),
         ("The limit", limited),
         *_guards(schedule),
@@ -78,6 +84,10 @@ def terms_of(schedule: Schedule) -> list[tuple[str, str]]:
             " You are asked again only if these terms change.",
         ),
     ]
+
+
+def _held(schedule: Schedule) -> str:
+    return HEADING.lower() if schedule.terms.pay_ahead else "deferred"
 
 
 def _sending(schedule: Schedule) -> str:
@@ -95,7 +105,7 @@ def _guards(schedule: Schedule) -> list[tuple[str, str]]:
         guards.append(("The dearest day", most))
     if terms.dormant_days and terms.settle:
         idle = (
-            f"After {terms.dormant_days} days with no usage and no revenue, what is deferred or paid ahead is"
+            f"After {terms.dormant_days} days with no usage and no revenue, what is {_held(schedule)} is"
             " settled and you pay list price. When you come back, prices are worked out again on the same terms."
         )
         guards.append(("If you stop", idle))

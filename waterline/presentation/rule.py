@@ -54,9 +54,10 @@ def guard_sentences(schedule: Schedule, money: MoneyFormat) -> list[str]:
     sentences = []
     if schedule.slope:
         sentences.append(
-            f"The level falls by {money(schedule.slope * 100)} for each {money(100)} that is deferred, and rises"
-            " for what is paid ahead. It is given here as it stands with"
-            f" {signed_text(schedule.balance, money)}."
+            f"The level falls by {money(schedule.slope * 100)} for each {money(100)} that is deferred"
+            + (", and rises for what is paid ahead." if schedule.pay_ahead else ".")
+            + f" It is given here as it stands with {signed_text(schedule.balance, money)}."
+            * bool(schedule.balance)
         )
     if schedule.cap:
         sentences.append(
@@ -66,7 +67,7 @@ def guard_sentences(schedule: Schedule, money: MoneyFormat) -> list[str]:
     return sentences
 
 
-def aim_sentence(summary: Summary, money: MoneyFormat) -> str:
+def aim_sentence(summary: Summary, money: MoneyFormat, balance: Decimal) -> str:
     """How far above or below list the coming weeks are aimed."""
     ours, listed = summary.scheduled.expected_price, summary.list.expected_price
     if listed <= 0:
@@ -76,11 +77,12 @@ def aim_sentence(summary: Summary, money: MoneyFormat) -> str:
         return (
             f"The coming weeks are aimed at list price: {money(listed)} a day, if they are like the latest."
         )
-    goes = (
-        "The extra pays off what is deferred. Once nothing is deferred, it counts as paid ahead."
-        if gap > 0
-        else "The shortfall comes out of what was paid ahead. Once nothing is paid ahead, it is deferred."
-    )
+    if gap > 0:
+        goes = "The extra pays off what is deferred." if balance > 0 else "The extra counts as paid ahead."
+    else:
+        goes = (
+            "The shortfall comes out of what was paid ahead." if balance < 0 else "The shortfall is deferred."
+        )
     return (
         f"The coming weeks are aimed {abs(gap):.0%} {'above' if gap > 0 else 'below'} list price: {money(ours)} a "
         f"day against {money(listed)}, if they are like the latest. {goes}"

@@ -30,7 +30,9 @@ def schedule_rule(schedule: Schedule, *, to_customer: bool = False) -> str:
 def schedule_aim(schedule: Schedule) -> str:
     if schedule.costs_first:
         return costs_and_limit(schedule)
-    return aim_sentence(schedule.summary, partial(format_money, currency=schedule.customer.currency))
+    return aim_sentence(
+        schedule.summary, partial(format_money, currency=schedule.customer.currency), schedule.balance
+    )
 
 
 def unit_rates(schedule: Schedule) -> list[Table]:

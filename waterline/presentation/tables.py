@@ -34,5 +34,11 @@ class Table:
     def is_sorted(self) -> bool:
         return any(way for _, way in self.sorting.values())
 
-    def cells(self) -> list[list[tuple[object, bool]]]:
-        return [list(zip(row, self.is_figure, strict=True)) for row in self.rows]
+    @property
+    def folds(self) -> bool:
+        """A phone has no room for so many columns of sums, so each cell then gets a line, with its heading."""
+        return sum(self.is_figure) >= 2 and len(self.header) >= 4 and not self.sorting
+
+    def cells(self) -> list[list[tuple[object, bool, str]]]:
+        labels = self.header if self.folds else [""] * len(self.header)
+        return [list(zip(row, self.is_figure, labels, strict=True)) for row in self.rows]

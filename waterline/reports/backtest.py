@@ -124,7 +124,7 @@ def _last_schedule(result: Backtest, scheme: str) -> list[str]:
     sentences = [rule_sentence(schedule, money=money, rates=rates), *guard_sentences(schedule, money)]
     if schedule.revenue and schedule.basis == "usage" and schedule.level is not None:
         sentences.append(schedule.revenue.describe())
-    sentences.append(aim_sentence(plans[start].summary, money))
+    sentences.append(aim_sentence(plans[start].summary, money, plans[start].schedule.balance))
     return [section(f"The last schedule, from {day_text(result.days[start])}", "", bullets(sentences))]
 
 

@@ -9,6 +9,7 @@ from django.urls import reverse
 from billing.documents.pdf import file_name, render_pdf
 from billing.invoices.records import InvoiceRecords
 from billing.models import Invoice, Seller
+from billing.outgoing.invoice_link import invoice_url
 from billing.outgoing.message import build_message
 from billing.outgoing.pay_link import pay_url
 from billing.queues.mail import wants_mail
@@ -37,17 +38,22 @@ def invoice_message(
                 "total": format_money(invoice.total, invoice.currency),
                 "due_on": long_date(invoice.due_on) if invoice.due_on and invoice.amount_due > 0 else "",
                 "pay_url": pay_url(invoice, seller_today),
+                "url": invoice_url(invoice),
             }
             for invoice in invoices
         ],
+        # For templates that a host has overridden.
         "portal": site and site + reverse("waterline_portal:home"),
     }
     return build_message(
         to=latest.customer.email,
         subject=f"{subject} from {seller['name']}" if seller["name"] else subject,
         body=render_to_string("waterline/mail/invoices.txt", context),
+        seller=seller_today,
         reply_to=seller["email"],
+        links=[pay_url(invoice, seller_today) for invoice in invoices],
         attachments=[
-            (file_name(invoice), render_pdf(invoice, records), "application/pdf") for invoice in invoices
+            (file_name(invoice), render_pdf(invoice, records, seller_today), "application/pdf")
+            for invoice in invoices
         ],
     )

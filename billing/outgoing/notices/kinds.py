@@ -27,7 +27,7 @@ LOOK_EVERY = timedelta(hours=1)
 class Kind:
     # The template's context, worked out when the mail goes. None if there is no longer anything to say.
     context: Callable[[Notice, datetime], dict[str, Any] | None]
-    # The customer's page in the portal that the mail links to.
+    # The customer's page in the portal that the mail links to. A fact of the same name is its argument.
     page: str = "overview"
     # For a kind that no action causes, only the passing of time: queues those that are due.
     queue_due: Callable[[datetime], None] | None = None
@@ -42,7 +42,7 @@ KINDS = {
     reminders.KIND: Kind(overdue.context, "account", reminders.queue_reminders),
     alert.KIND: Kind(spend_alert.context, "usage", alert.queue_alerts, asked_for=True),
     revenue_total.KIND: Kind(revenue_total.context, "revenue_total"),
-    PROPOSED: Kind(schedules.proposed_context, "schedules"),
+    PROPOSED: Kind(schedules.proposed_context, "schedule"),
     STARTED: Kind(schedules.started_context, "schedules"),
 }
 
@@ -67,7 +67,17 @@ def message_of(notice: Notice, seller: Seller, now: datetime) -> EmailMessage | 
     site = options().SITE_URL.rstrip("/")
     shared = {"customer": customer, "seller": seller, "site": site}
     if site and customer and not notice.to:
-        shared["portal"] = site + reverse(f"waterline_portal:{kind.page}", args=[customer.external_id])
+        which = [notice.facts[kind.page]] if kind.page in notice.facts else []
+        shared["portal"] = site + reverse(
+            f"waterline_portal:{kind.page}", args=[customer.external_id, *which]
+        )
     text = render_to_string(f"waterline/mail/notices/{notice.kind}.txt", shared | context)
     subject, _, body = text.strip().partition("\n")
-    return build_message(to=to, subject=subject, body=body.strip() + "\n", reply_to=seller.email)
+    return build_message(
+        to=to,
+        subject=subject,
+        body=body.strip() + "\n",
+        seller=seller,
+        reply_to=seller.email,
+        links=[context.get("pay_url", "")],
+    )

@@ -7,6 +7,7 @@ from billing.accounts.reminders import reminder_state
 from billing.accounts.summary import account_of
 from billing.invoices.paying import oldest_first
 from billing.models import Notice, Seller
+from billing.outgoing.invoice_link import invoice_url
 from billing.outgoing.pay_link import pay_url
 
 MOST_LISTED = 40
@@ -26,6 +27,7 @@ def context(notice: Notice, now: datetime) -> dict[str, Any] | None:
         "account": account,
         "count": len(invoices),
         "invoices": invoices[:MOST_LISTED],
+        "oldest_url": invoice_url(invoices[0]),
         "more": len(invoices[MOST_LISTED:]),
         "pay_url": pay_url(invoices[0], seller, amount=account.overdue),
     }

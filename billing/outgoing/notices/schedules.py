@@ -11,7 +11,8 @@ Status = Schedule.Status
 
 def proposed_context(notice: Notice, now: datetime) -> dict[str, Any] | None:
     waiting = Schedule.objects.filter(status=Status.PROPOSED, accepted_at=None, pk=notice.facts["schedule"])
-    schedule = waiting.first()
+    # Release 1.1.0 queued it before approval.
+    schedule = waiting.exclude(approved_at=None).first()
     return {"schedule": schedule} if schedule else None
 
 

@@ -1,6 +1,6 @@
 // Every value comes from billing/documents/pdf.py as a string, and is shown as it is.
 #let doc = json("content.json")
-#let accent = rgb("#0b5c7a")
+#let accent = rgb(doc.colour)
 #let muted = rgb("#5b6770")
 #let rule = 0.5pt + rgb("#d5dce1")
 #let heading-text(body) = text(size: 8pt, fill: muted, tracking: 0.6pt, upper(body))
@@ -31,6 +31,7 @@
 )
 
 #metadata(name) <name>
+#if doc.logo != () { block(below: 6mm, image(bytes(doc.logo), height: 14mm)) }
 #text(size: 26pt, fill: accent, weight: "bold", doc.title)
 #h(1fr)
 #text(size: 14pt, doc.number)

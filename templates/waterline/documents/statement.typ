@@ -1,6 +1,6 @@
 // Every value comes from billing/documents/statement.py as a string, and is shown as it is.
 #let doc = json("content.json")
-#let (accent, muted) = (rgb("#0b5c7a"), rgb("#5b6770"))
+#let (accent, muted) = (rgb(doc.colour), rgb("#5b6770"))
 #let label(body) = text(size: 8pt, fill: muted, tracking: 0.6pt, upper(body))
 #let party(title, who) = [#label(title) \ *#who.name* #for line in who.lines [ \ #line ]]
 #let (year, month, day) = doc.date
@@ -13,6 +13,7 @@
   footer: context text(size: 8.5pt, fill: muted)[#doc.title #h(1fr) Page #counter(page).display("1 of 1", both: true)],
 )
 
+#if doc.logo != () { block(below: 6mm, image(bytes(doc.logo), height: 14mm)) }
 #text(size: 26pt, fill: accent, weight: "bold", doc.title)
 
 #grid(

@@ -1,5 +1,6 @@
 """What staff and the customer do, mistakes included. Each action is done to the product, then to the model."""
 
+from contextlib import suppress
 from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
@@ -13,12 +14,14 @@ from billing.closing.drafts import discard_draft, issue_invoice
 from billing.contracts.begin import bill_past_days
 from billing.contracts.end import delete_contract, end_contract, withdraw_end
 from billing.contracts.extras import add_extra, withdraw_extra
+from billing.contracts.leave import leave, preview_leaving
 from billing.contracts.terms import change_terms
 from billing.corrections.documents import credit_invoice, reinstate, void_invoice, void_on_platform
 from billing.corrections.previews import preview
 from billing.models import Charge, Invoice, PriceListVersion, Promotion, WriteOff
 from billing.parties.details import update_customer, update_seller
 from billing.prices.publish import publish_prices, withdraw_prices
+from customers.common.errors import Refused
 from customers.revenue import set_daily_revenue
 from customers.usage import set_day_usage
 from tests.billing.simulation.books import CENT, agree, as_line
@@ -287,6 +290,21 @@ def change_other_terms(world):
     world.do(change_terms, contract=world.a_contract()[0], **world.random.choice(choices), twice=True)
 
 
+def return_to_list(world):
+    contract, shown = world.a_contract()[0], None
+    if world.swept:
+        with suppress(Refused):
+            shown = preview_leaving(contract=contract, now=world.now)
+    known = list(Invoice.objects.values_list("pk", flat=True))
+    if (
+        world.do(leave, contract=contract, allowed=bool(shown) or None, twice=True)
+        and shown
+        and shown.at_once
+    ):
+        made = Invoice.objects.filter(contract=contract).exclude(pk__in=known)
+        assert sum(one.total for one in made) == shown.total, "Leaving cost another sum than was shown"
+
+
 def change_tax(world):
     world.tax_rate = world.random.choice(["0", "8.1", "19"])
     world.do(update_customer, customer=world.customer, tax_rate=world.tax_rate, allowed=True)
@@ -375,6 +393,7 @@ ACTIONS = {
     withdraw_version: 2,
     change_list_or_discount: 4,
     change_other_terms: 3,
+    return_to_list: 2,
     change_tax: 2,
     end: 3,
     go_on: 7,

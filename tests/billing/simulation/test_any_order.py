@@ -14,6 +14,7 @@ from billing.charges.preview import price_day, running_charge
 from billing.closing.drafts import discard_draft, issue_invoice
 from billing.closing.periods import preview_invoice
 from billing.contracts.end import end_contract
+from billing.contracts.leave import leave
 from billing.contracts.recompute import recompute
 from billing.contracts.terms import change_terms, open_contract
 from billing.corrections.documents import credit_invoice, void_invoice
@@ -91,6 +92,7 @@ class Play:
                 lambda: (
                     random.random() < 0.4 and end_contract(contract=contract, ends_on=self.near(), **staff)
                 ),
+                lambda: random.random() < 0.4 and leave(contract=contract, **staff),
                 lambda: recompute(contract=contract, **staff),
                 lambda: explain(price_day(contract=contract, usage={"cpu": 4}, now=self.now)),
                 lambda: running_charge(contract=contract, now=self.now),

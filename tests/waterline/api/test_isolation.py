@@ -37,7 +37,7 @@ CUSTOMERS_MAY = """
     get_xml list_payments export_invoices
     export_lines get_account list_receipts list_promotions list_jobs get_job list_members
     export_journal export_payments
-    get_statement get_statement_pdf get_spend_alert set_spend_alert
+    get_statement get_statement_pdf get_spend_alert set_spend_alert leave_contract
 """
 CHANGE_NOTHING = {"quote", "backtest", "price_day", "read_table"}
 

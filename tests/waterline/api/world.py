@@ -206,6 +206,7 @@ def sound_call(path, operation, ids):
         "add_extra": {"description": "Set-up", "amount": "5"},
         "set_exchange_rate": {"currency": "EUR", "day": "2025-03-02", "rate": "1.1"},
         "import_exchange_rates": {"file": b"Date,USD,\n2025-03-03,1.05,\n"},
+        "upload_logo": {"file": b"GIF89a\1\0\1\0\0\0\0,\0\0\0\0\1\0\1\0\0\2\2D\1\0;"},
         "import_bank_file": {"file": BANK_FILE},
         "assign_transfer": {"customer": ids["customer"]},
         "dismiss_transfer": reason,

@@ -12,6 +12,7 @@ from waterline.portal.urls import customer_pages
 
 OWNERS_ONLY = {"new_report", "upload_preview", "keys", "costs"}
 OPEN = {"sign_in", "sign_out", "reset_password", "new_password", "invitation", "link"}
+OPEN |= {"mailed_invoice", "mailed_invoice_pdf", "logo", "colours"}
 
 
 def arguments_of(account):
@@ -29,7 +30,7 @@ def arguments_of(account):
     return {
         "charge": customer.charges.first().pk,
         **dict.fromkeys(["invoice", "invoice_pdf", "invoice_xml", "invoice_csv"], invoice),
-        **dict.fromkeys(["schedule", "accept", "decline"], schedule),
+        **dict.fromkeys(["schedule", "accept", "decline", "terms_pdf"], schedule),
         **dict.fromkeys(["upload_preview", "upload_confirm"], job.pk),
         **dict.fromkeys(["change_role", "remove_member"], account.viewer.pk),
         "report": 1,

@@ -67,6 +67,7 @@ def test_accepting_and_reporting_by_keyboard_alone(page):
     schedule.refresh_from_db()
     assert schedule.status == "active"
 
+    press(page, "link", "Pricing")
     press(page, "link", "Revenue")
     press(page, "link", "Rates")
     tab_to(page, page.get_by_label("revenue per hour"))

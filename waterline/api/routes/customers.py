@@ -4,6 +4,7 @@ from datetime import date
 
 from rest_framework import serializers
 
+from billing.common.brand import logo_path
 from billing.invoices.numbers import MAX_NUMBER, next_number
 from billing.models import Seller
 from billing.parties.details import (
@@ -13,6 +14,7 @@ from billing.parties.details import (
     update_seller,
     withdraw_tax_change,
 )
+from billing.parties.logo import WANTED, set_logo
 from billing.parties.tax import reverse_charge_obstacle
 from customers import register
 from customers.models import Customer
@@ -100,14 +102,24 @@ class NextNumber(serializers.IntegerField):
         return next_number(getattr(instance.series_on(self.context["now"].date()), self.kind))
 
 
+class LogoPath(Text):
+    def get_attribute(self, instance: Seller) -> str | None:
+        return logo_path(instance) or None
+
+
 class SellerSerializer(StrictModelSerializer):
     country = _country()
     next_invoice_number = NextNumber("invoice")
     next_credit_note_number = NextNumber("credit_note")
+    logo = LogoPath(read_only=True, allow_null=True, help_text="Its path on this site.")
 
     class Meta:
         model = Seller
-        fields = (*SELLER_DETAILS, "next_invoice_number", "next_credit_note_number")
+        fields = (*SELLER_DETAILS, "next_invoice_number", "next_credit_note_number", "logo")
+
+
+class NewLogo(StrictSerializer):
+    file = serializers.FileField(help_text=WANTED)
 
 
 @routes.add(
@@ -179,3 +191,15 @@ def get_seller(call: Call) -> Seller:
 def change_seller(call: Call) -> Seller:
     """Change your own details."""
     return update_seller(**call.data, **call.by)
+
+
+@routes.add("POST", "seller/logo", body=NewLogo, upload=True, reply=SellerSerializer)
+def upload_logo(call: Call) -> Seller:
+    """Set the logo of the portal, mail and PDFs."""
+    return set_logo(file=call.data["file"], **call.by)
+
+
+@routes.add("DELETE", "seller/logo", reply=SellerSerializer)
+def remove_logo(call: Call) -> Seller:
+    """Remove the logo."""
+    return set_logo(file=None, **call.by)

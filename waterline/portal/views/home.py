@@ -17,7 +17,7 @@ from billing.spend.month import month_bills
 from customers.common.errors import Refused
 from customers.common.money import round_money
 from pricing.errors import PricingError
-from pricing.terms import COSTS_FIRST
+from pricing.terms import AT_LIST, COSTS_FIRST
 from waterline.access.visible import waiting_proposal
 from waterline.portal import recent_days
 from waterline.portal.pages import Visit, member_page, open_page, show, sign_in_url
@@ -55,6 +55,9 @@ def _overview(visit: Visit) -> HttpResponse:
         running = running_charge(contract=contract, now=visit.now)
     may_be = contract.closed_until or contract.scheme == COSTS_FIRST
     in_force = contract.schedules.filter(status="active", ends_on=None).first() if may_be else None
+    on_a_scheme = not contract.ended and contract.scheme != AT_LIST
+    costs_first = (in_force.terms.scheme if in_force else contract.scheme) == COSTS_FIRST
+    own_revenue = costs_first or contract.scheme == COSTS_FIRST or contract.basis == "revenue"
     days = recent_days.recent_days(customer, visit.today)
     bill = month_bills([customer], now=visit.now)[customer.pk]
     account = account_of(customer=customer, now=visit.now)
@@ -62,7 +65,7 @@ def _overview(visit: Visit) -> HttpResponse:
         "overview",
         contract=contract,
         running=running,
-        costs_first=(in_force.terms.scheme if in_force else contract.scheme) == COSTS_FIRST,
+        costs_first=costs_first,
         asked=asked_for(visit),
         dormancy=latest_dormancy(contract, now=visit.now),
         missing_days=revenue_days([customer], now=visit.now, only_missing=True)[customer.pk],
@@ -72,6 +75,9 @@ def _overview(visit: Visit) -> HttpResponse:
         balance=round_money(contract.balance, customer.currency),
         balance_meaning=balance_meaning(contract),
         days=days,
+        can_leave=on_a_scheme,
+        needs_report=on_a_scheme and not (customer.revenue_version or contract.dormant_since or own_revenue),
+        off_list=any(row.amount != row.list_price for row in days),
         revenue_days=sum(row.revenue is not None for row in days),
         estimated_days=sum(row.estimated for row in days),
         profit=recent_days.profit_figures(days),

@@ -8,7 +8,6 @@ from django.db.models import QuerySet, Sum
 from django.http import HttpResponse, StreamingHttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404
-from django.utils.http import content_disposition_header
 
 from billing.charges.explain import explain
 from billing.documents.e_invoice import obstacle_to_xml, render_xml
@@ -30,7 +29,7 @@ from waterline.access.visible import visible
 from waterline.portal.invoice_filter import InvoiceFilter
 from waterline.portal.pages import Visit, member_page
 from waterline.presentation.accounts import DaysForm
-from waterline.presentation.downloads import CsvDownload
+from waterline.presentation.downloads import CsvDownload, pdf_download, saved_as
 from waterline.presentation.invoices import item_table, list_price_table
 
 
@@ -83,7 +82,7 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
 @member_page()
 def invoice_pdf(visit: Visit, pk: int) -> HttpResponse:
     invoice = get_object_or_404(visible(Invoice, visit.customer), pk=pk)
-    return HttpResponse(render_pdf(invoice), "application/pdf", headers=_download(file_name(invoice)))
+    return pdf_download(render_pdf(invoice), file_name(invoice))
 
 
 @member_page()
@@ -91,7 +90,7 @@ def invoice_xml(visit: Visit, pk: int) -> HttpResponse:
     invoice = get_object_or_404(visible(Invoice, visit.customer), pk=pk)
     try:
         return HttpResponse(
-            render_xml(invoice), "application/xml", headers=_download(file_name(invoice, "xml"))
+            render_xml(invoice), "application/xml", headers=saved_as(file_name(invoice, "xml"))
         )
     except Refused as error:
         return visit.refused(error, "invoice", pk)
@@ -145,7 +144,3 @@ def charge(visit: Visit, pk: int) -> HttpResponse:
         day_total=reduce(CONTEXT.add, (one.billed for one in same_day), ZERO),
         invoice=visible(Invoice, visit.customer).filter(lines__charge=charge).order_by("pk").last(),
     )
-
-
-def _download(name: str) -> dict[str, str]:
-    return {"Content-Disposition": content_disposition_header(True, name) or "attachment"}

@@ -3,16 +3,18 @@
 from contextlib import suppress
 from typing import Any
 
-from django.http import HttpResponse
+from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404
 
 from billing.charges.explain import explain
 from billing.charges.preview import price_day
+from billing.documents.terms import accepted_for, render_terms
 from billing.models import Schedule
 from billing.prices.lookup import list_price_on
 from billing.schedules.decide import accept_schedule, reject_schedule
 from billing.schedules.what_if import basis_of
 from customers.common.errors import Refused, blaming
+from customers.common.money import round_money
 from customers.common.quantities import MOST_PLACES, rounded
 from customers.models import Resource
 from pricing.errors import PricingError
@@ -21,8 +23,10 @@ from waterline.access.visible import visible, waiting_proposal
 from waterline.portal import wording
 from waterline.portal.evidence import proposal_evidence
 from waterline.portal.forms import AcceptForm, CalculatorForm, DeclineForm
+from waterline.portal.offer import offer_of, title_of, warning_of
 from waterline.portal.pages import Visit, member_page
 from waterline.presentation.charts.standard import schedule_chart, usage_chart
+from waterline.presentation.downloads import pdf_download
 from waterline.presentation.pages import ACTION, refusal_on
 from waterline.presentation.stored import schedule_aim, schedule_rule, unit_rates
 
@@ -47,6 +51,7 @@ def schedule(visit: Visit, pk: int) -> HttpResponse:
     schedule = get_object_or_404(visible(Schedule, visit.customer), pk=pk)
     proposed = schedule.status == Schedule.Status.PROPOSED
     rates = schedule.pricing.rates
+    evidence = proposal_evidence(visit, schedule) if proposed else {}
     return visit.show(
         "schedule",
         schedule=schedule,
@@ -62,8 +67,28 @@ def schedule(visit: Visit, pk: int) -> HttpResponse:
         accept_form=AcceptForm(),
         decline_form=DeclineForm(),
         **({} if schedule.costs_first else _history(schedule)),
-        **(proposal_evidence(visit, schedule) if proposed else {}),
+        offer=proposed and offer_of(schedule, now=visit.now),
+        warning=warning_of(evidence.get("backtest")),
+        has_pdf=accepted_for(schedule) is not None,
+        **evidence,
     )
+
+
+@member_page()
+def terms_pdf(visit: Visit, pk: int) -> HttpResponse:
+    accepted = accepted_for(get_object_or_404(visible(Schedule, visit.customer), pk=pk))
+    if accepted is None:
+        raise Http404
+    by = wording.actor_name(accepted.accepted_by)
+    content = render_terms(
+        accepted,
+        name=title_of(accepted),
+        clauses=[("The rule", schedule_rule(accepted, to_customer=True)), *wording.terms_of(accepted)],
+        accepted_by=by
+        if accepted.accepted_by.startswith("customer:")
+        else f"{by[0].upper()}{by[1:]}, for you",
+    )
+    return pdf_download(content, f"terms-{accepted.version}.pdf")
 
 
 def _history(schedule: Schedule) -> dict[str, Any]:
@@ -146,5 +171,7 @@ def calculator(visit: Visit) -> HttpResponse:
                 schedule=schedule,
                 now=visit.now,
             )
+            # A day that is only tried takes no remainder from the days before it.
+            charge.billed = round_money(charge.amount, visit.customer.currency)
             explanation = explain(charge)
     return visit.show("calculator", form=form, explanation=explanation)

@@ -6,7 +6,7 @@ attributes are used, so a strict content security policy blocks nothing.
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from itertools import groupby
 from typing import Literal, SupportsFloat
@@ -78,7 +78,7 @@ def draw(
 ) -> Chart:
     """Draw `series` over one slot for each of `names`, which head the slots' tooltips."""
     count = len(names)
-    series = [*series, *(Series(r.label, [r.value] * count, "dashed", r.color) for r in rules)]
+    series = [*_merged(series), *(Series(r.label, [r.value] * count, "dashed", r.color) for r in rules)]
     columns = [floats(one.values) for one in series]
     for one, column in zip(series, columns, strict=True):
         if len(column) != count:
@@ -131,6 +131,19 @@ def draw(
         f' height="{height}" overflow="visible" font-size="12" fill="currentColor">'
         f'{"".join(parts)}</svg></svg><div class="waterline-chart-legend">{legend}</div></div>'
     )
+
+
+def _merged(series: Sequence[Series]) -> list[Series]:
+    """Two lines that are equal would hide each other, so they are drawn as one, which the legend explains."""
+    kept: dict[object, Series] = {}
+    for place, one in enumerate(series):
+        values = floats(one.values)
+        key = (
+            tuple(f"{value:.9g}" for value in values) if one.label and one.kind in ("line", "bar") else place
+        )
+        label = f"{kept[key].label} = {one.label}" if key in kept else one.label
+        kept[key] = replace(kept.get(key, one), label=label, values=values)
+    return list(kept.values())
 
 
 def _runs(heights: list[float], floor: float | None) -> str:

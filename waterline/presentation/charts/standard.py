@@ -163,7 +163,7 @@ def schedule_chart(schedule: Schedule, history: History, list_price: ListPrice, 
 
 
 def _some_days(days: Sequence[date]) -> list[tuple[int, str]]:
-    return [(i, day_text(day)) for i, day in enumerate(days)][:: math.ceil(len(days) / 4) or 1]
+    return [(i, day_text(day)) for i, day in enumerate(days)][:: math.ceil(len(days) / 3) or 1]
 
 
 def _in_force(values: Values | None) -> list[Series]:

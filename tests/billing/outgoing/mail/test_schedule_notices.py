@@ -41,10 +41,11 @@ def sweep(mailoutbox):
 
 def test_a_proposal_is_told_once_and_so_is_its_start(customer, sweep, mailoutbox):
     schedule = proposed_coin(customer).schedules.get()
+    assert sweep() == []
+    approve_schedule(schedule=schedule, **by_staff())
     assert sweep() == [WAITS]
     assert "Hello Müller & Söhne," in mailoutbox[0].body
     assert "/acme/schedules/" in mailoutbox[0].body
-    approve_schedule(schedule=schedule, **by_staff())
     assert sweep() == []
     accept_schedule(schedule=schedule, **by_staff())
     assert [sweep(), sweep()] == [["Your new price schedule starts on 1 Mar 2025"], []]
@@ -52,12 +53,16 @@ def test_a_proposal_is_told_once_and_so_is_its_start(customer, sweep, mailoutbox
 
 @pytest.mark.parametrize(("decide", "why"), [(accept_schedule, {}), (reject_schedule, {"reason": "No"})])
 def test_a_proposal_that_is_decided_by_then_is_not_told(customer, sweep, decide, why):
-    decide(schedule=proposed_coin(customer).schedules.get(), **why, **by_staff())
-    assert sweep() == []
+    schedule = approve_schedule(schedule=proposed_coin(customer).schedules.get(), **by_staff())
+    decide(schedule=schedule, **why, **by_staff())
+    assert WAITS not in sweep()
 
 
 def test_of_a_proposal_and_its_replacement_only_one_is_told(customer, sweep):
-    recompute(contract=proposed_coin(customer), **by_staff())
+    contract = proposed_coin(customer)
+    approve_schedule(schedule=contract.schedules.get(), **by_staff())
+    recompute(contract=contract, **by_staff())
+    approve_schedule(schedule=contract.schedules.get(status="proposed"), **by_staff())
     assert sweep() == [WAITS]
 
 

@@ -3,11 +3,13 @@
 from typing import Any
 
 from django import forms
+from django.db import transaction
 from django.http import HttpResponse, HttpResponseRedirect
 
 from billing.invoices.numbers import format_number, next_number
 from billing.models import Seller
 from billing.parties.details import SELLER_DETAILS, update_seller
+from billing.parties.logo import WANTED, set_logo
 from customers.models import Customer
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
@@ -32,6 +34,10 @@ def seller_form(visit: Visit, *, first: bool) -> Form:
     """The `first` time, it needs a name and puts the choices about collecting as questions."""
     current = Seller.current()
     form = details_form(visit.posted, current, SELLER_DETAILS, _LABELS)
+    form.fields["logo"] = forms.FileField(required=False, help_text=WANTED)
+    if current.logo_digest:
+        form.fields["logo"].label = "A new logo"
+        form.fields["no_logo"] = forms.BooleanField(label="Remove the logo", required=False)
     # Left empty, since billing may move a series on while the page is open.
     for kind, prefix in current.series_on(visit.now.date())._asdict().items():
         form.fields[f"next_{kind}_number"] = forms.IntegerField(
@@ -47,7 +53,17 @@ def seller_form(visit: Visit, *, first: bool) -> Form:
         )
         form.fields["reminder_days"].label = "Remind customers of overdue invoices?"
         form.fields["payment_instructions"].help_text = "Anything beside the IBAN, such as your bank's name."
-        seldom = ("_prefix", "_number", "_link", "_terms", "_currency", "phone", "close_after_days")
+        seldom = (
+            "_prefix",
+            "_number",
+            "_link",
+            "_terms",
+            "_currency",
+            "phone",
+            "close_after_days",
+            "colour",
+            "logo",
+        )
         form.folded = [name for name in form.fields if name.endswith(seldom)]
     return form
 
@@ -63,7 +79,11 @@ def seller(visit: Visit) -> HttpResponse:
     first = bool(customer) or "first" in query
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        update_seller(**data | {"close_after_days": data["close_after_days"] or 0}, **visit.by)
+        logo, no_logo = data.pop("logo"), data.pop("no_logo", False)
+        with transaction.atomic():
+            update_seller(**data | {"close_after_days": data["close_after_days"] or 0}, **visit.by)
+            if logo or no_logo:
+                set_logo(file=logo, **visit.by)
         if customer:
             return HttpResponseRedirect(f"{url('new_contract', customer)}?{query.urlencode()}")
         if first:
