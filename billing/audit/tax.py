@@ -56,6 +56,8 @@ def check_credited_taxes(invoice: Invoice, notes: Sequence[Invoice]) -> Iterator
     if any((note.stage == "void") != (invoice.stage == "void") for note in notes):
         yield f"{invoice}: it and its credit notes are not void together."
     for note in notes:
+        if note.exchange_rate != invoice.exchange_rate:
+            yield f"{note}: its exchange rate is not that of {invoice}."
         taxes = note.taxes
         sums = sum(tax.base for tax in taxes if not tax.additional), sum(tax.amount for tax in taxes)
         if sums != (note.subtotal, note.tax) or any(tax.key not in left for tax in taxes):

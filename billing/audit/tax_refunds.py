@@ -9,7 +9,8 @@ from billing.audit.sums import Finding
 from billing.audit.tax import LineTax
 from billing.models import Charge, Invoice
 from billing.models.contract import WATERLINE
-from billing.models.invoice import BOUNDED_TAX, TaxLine
+from billing.models.invoice import BOUNDED_TAX
+from billing.models.tax_line import TaxLine
 from customers.common.money import decimals, format_money, round_money
 from pricing.exact import ZERO
 

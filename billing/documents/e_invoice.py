@@ -13,7 +13,7 @@ from billing.invoices.items import Item, items_by_tax
 from billing.invoices.lowered import lowered_by
 from billing.invoices.records import InvoiceRecords
 from billing.models import Invoice
-from billing.models.invoice import TaxLine
+from billing.models.tax_line import TaxLine
 from billing.words.exchange import exchange_words
 from billing.words.invoices import heading_of
 from billing.words.parties import follows_french_rules, payment_terms

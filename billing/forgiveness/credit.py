@@ -8,7 +8,7 @@ from billing.forgiveness.left import Forgivable
 from billing.invoices.copy import like
 from billing.invoices.stamp import stamp
 from billing.models import Invoice
-from billing.models.invoice import TaxLine
+from billing.models.tax_line import TaxLine
 from customers.common.errors import Conflict, Refused
 from customers.common.money import decimals, format_money, round_money
 from customers.usage import Number

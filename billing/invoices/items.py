@@ -10,7 +10,7 @@ from typing import Any
 from billing.charges.parts import KINDS, Months, Part, Sum
 from billing.invoices.records import InvoiceRecords, ResourceNames
 from billing.models import Charge, Invoice
-from billing.models.invoice import TaxLine
+from billing.models.tax_line import TaxLine
 from billing.words.balance import balance_text
 from billing.words.closing import closing_title
 from billing.words.rates import rate_words

@@ -8,14 +8,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
-from django.db.models import Sum
+from django.db.models import Count, Sum
 
 from billing.invoices.lines import Draft, Line, read_lines
 from billing.models import Charge, Invoice
 from billing.models.charge import Subject
 from billing.models.contract import WATERLINE
-from billing.models.invoice import TaxKey, TaxLine
+from billing.models.tax_line import TaxKey, TaxLine
 from customers.common.bulk import among
 from customers.common.money import round_money
 from customers.tax_terms import TaxTerms
@@ -24,6 +25,7 @@ from pricing.tax_bounds import Sale, within_bounds
 
 Stage = Invoice.Stage
 Bases = defaultdict[TaxTerms, Decimal]
+_ALIKE = ("contract_id", "stage", "tax_engine", "tax_rate", "tax_note", "stored_taxes")
 
 
 def is_correction(line: Line) -> bool:
@@ -48,10 +50,9 @@ class Billed:
         for invoice, lines in drafts:
             for terms in {line.tax for line in lines if line.tax}:
                 sets[invoice.contract_id].add(frozenset(tax.key for tax in TaxLine.all_under(terms)))
-        alike = others.values("contract_id", "stage", "tax_engine", "tax_rate", "tax_note", "stored_taxes")
-        for row in alike.annotate(base=Sum("subtotal"), amount=Sum("tax"), count=Sum(1)):
-            base, amount, count = row.pop("base"), row.pop("amount"), row.pop("count")
-            one = Invoice(**row, subtotal=base, tax=amount)
+        alike: Any = others.values(*_ALIKE)
+        for row in alike.annotate(base=Sum("subtotal"), amount=Sum("tax"), count=Count("id")):
+            one = Invoice(**{name: row[name] for name in _ALIKE}, subtotal=row["base"], tax=row["amount"])
             taxes = [tax for tax in _printed(one) if tax.base]
             if one.tax_engine:
                 by_engine.add(one.contract_id)
@@ -60,7 +61,7 @@ class Billed:
             if taxes:
                 sets[one.contract_id].add(frozenset(tax.key for tax in taxes))
             if one.stage not in (Stage.VOID, Stage.DRAFT):
-                self._count(one.contract_id, taxes, times=count if one.stored_taxes else 1)
+                self._count(one.contract_id, taxes, times=row["count"] if one.stored_taxes else 1)
         # An engine's tax need not follow from a rate.
         for key in by_engine:
             del self._printed[key]

@@ -16,7 +16,8 @@ from billing.invoices.tax import TaxEngine
 from billing.models import Charge, Invoice, InvoiceLine
 from billing.models.charge import FIRST_RULES, Subject
 from billing.models.contract import WATERLINE
-from billing.models.invoice import BOUNDED_TAX, TaxLine
+from billing.models.invoice import BOUNDED_TAX
+from billing.models.tax_line import TaxLine
 from customers.common.money import round_money
 from customers.common.options import options
 from customers.models import AuditEntry

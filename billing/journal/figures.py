@@ -14,8 +14,8 @@ from billing.closing.cover import with_what_is_left
 from billing.journal.entries import FORWARDED, OPEN, PAID, SALES, Closed, rows_of
 from billing.journal.tax_currency import TAX_LINES, TaxSum, convert_taxes
 from billing.models import Promotion
-from billing.models.invoice import TaxLine
 from billing.models.month import ACCRUED, AGES, Month
+from billing.models.tax_line import TaxLine
 from customers.common.money import round_money
 from customers.days import month_of
 from pricing.exact import CONTEXT, ZERO

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from billing.journal.entries import rows_of
 from billing.models import Seller
-from billing.models.invoice import TaxLine
 from billing.models.month import Month
+from billing.models.tax_line import TaxLine
 from customers.common.money import decimals
 from pricing.exact import ZERO
 

@@ -1,6 +1,6 @@
 from datetime import date
 from decimal import Decimal
-from typing import Any, NamedTuple, Self
+from typing import Self
 
 import pgtrigger
 from django.db import models
@@ -9,13 +9,14 @@ from django.db.models.functions import Coalesce
 
 from billing.models.charge import Charge
 from billing.models.contract import WATERLINE, Contract
+from billing.models.tax_line import TaxLine, stored_form
 from customers.common.money import round_money
 from customers.days import DAY
 from customers.models import Customer
 from customers.models.customer import optional_text
 from customers.models.rules import changes_other_than, money_field, refuse
-from customers.tax_terms import TAXED, TaxTerms, Treatment
-from pricing.exact import ZERO, text
+from customers.tax_terms import TaxTerms
+from pricing.exact import ZERO
 
 # After issue, only a void and the sums of payments, credits and write-offs can change, and they must be true.
 _CHANGED_AFTER_ISSUE = f"""
@@ -51,44 +52,6 @@ AMOUNT_DUE = F("total") - _COVERED
 INVOICE_DATE = Coalesce("issued_on", "period_end")
 # From these rules on, a document keeps its contract's tax within bounds: see billing/invoices/moved_tax.py.
 BOUNDED_TAX = 2
-TaxKey = tuple[Decimal, str, str, str, bool]
-
-
-class TaxLine(NamedTuple):
-    """One tax at one rate. The bases of those that are not `additional` sum to the subtotal."""
-
-    rate: Decimal
-    base: Decimal
-    amount: Decimal
-    name: str = ""
-    treatment: str = TAXED
-    # The ground for charging no tax.
-    note: str = ""
-    # It is one of a customer's `other_taxes`, on sales that another line has as its base too.
-    additional: bool = False
-
-    @property
-    def key(self) -> TaxKey:
-        return self.rate, self.name, self.treatment, self.note, self.additional
-
-    @property
-    def label(self) -> str:
-        how = f"{text(self.rate)}%" if self.treatment == TAXED else Treatment(self.treatment).label.lower()
-        return f"{self.name or 'Tax'} ({how})"
-
-    @classmethod
-    def under(cls, terms: TaxTerms, base: Decimal = ZERO, amount: Decimal = ZERO) -> "TaxLine":
-        """The line for the first tax of those terms."""
-        return cls(terms.tax_rate, base, amount, terms.tax_name, terms.tax_treatment, terms.tax_note)
-
-    @classmethod
-    def all_under(cls, terms: TaxTerms) -> list["TaxLine"]:
-        others = (cls(rate, ZERO, ZERO, name, additional=True) for name, rate in terms.other_taxes)
-        return [cls.under(terms), *others]
-
-
-def stored_form(taxes: list[TaxLine]) -> dict[str, Any]:
-    return {"format": 3, "rates": [[*map(str, tax[:3]), *tax[3:]] for tax in taxes]}
 
 
 class InvoiceQuerySet(models.QuerySet["Invoice"]):

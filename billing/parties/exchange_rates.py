@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import date, datetime
 from decimal import Context, Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.db import transaction
 
@@ -29,7 +29,7 @@ class Imported(NamedTuple):
 @transaction.atomic
 def set_exchange_rate(*, currency: str, day: date, rate: Decimal, actor: str, now: datetime) -> ExchangeRate:
     """It replaces the rate that the day had. Invoices that wait for it go on with the next billing run."""
-    key = {"tax_currency": _tax_currency(), "currency": currency, "day": day}
+    key: dict[str, Any] = {"tax_currency": _tax_currency(), "currency": currency, "day": day}
     values = {"rate": rate, "created_by": actor, "created_at": now}
     check(ExchangeRate(**key, **values))
     if currency == key["tax_currency"]:

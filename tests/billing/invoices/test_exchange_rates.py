@@ -4,10 +4,13 @@ from decimal import Decimal
 
 import pytest
 
+from billing.audit.run import audit
 from billing.models import ExchangeRate, Invoice
+from tests.billing.audit.nights import damage
 from tests.billing.invoices.test_tax import change
 from tests.billing.office import day
 from tests.factories import make_customer, make_invoice
+from tests.rollback import undone
 
 DAILY = b"Date, USD, JPY, PLN, \n28 February 2025, 1.25, 160.00, 4.125, \n"
 HISTORY = b"""Date,USD,JPY,CYP,PLN,
@@ -102,6 +105,15 @@ def test_a_draft_for_review_is_still_for_staff_to_issue(office):
     office.sweep()
     assert office.api.ok("GET", path)["status"] == "draft"
     assert office.do(f"{path}/issue")["tax_in_tax_currency"] == "17.10"
+
+
+def test_the_audit_names_a_credit_note_at_another_rate(office):
+    rate(office, 1, "0.9")
+    office.open()
+    office.do(f"{office.use(100)}/credit")
+    with undone():
+        damage("UPDATE {invoice} SET exchange_rate = 0.8 WHERE kind = 'credit_note'")
+        assert audit().differences == ["sample: CN-000001: its exchange rate is not that of INV-000001."]
 
 
 def test_a_reissue_with_no_rate_is_refused(office):

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from decimal import Decimal
+from functools import partial
 from random import Random
 
 import pytest
@@ -254,15 +255,22 @@ def test_the_last_refund_evens_out_the_rounding(office, each):
 @pytest.mark.parametrize("seed", range(3))
 def test_in_any_order(office, seed):
     """The fixture's audit has the last word."""
-    random, days = Random(seed), 1
-    office.open(random.choice([None, VOLUME]), invoice_period=random.choice(["daily", "daily", "weekly"]))
+    random, days, promotions = Random(seed), 1, []
+    opening = random.choice([office.open, partial(office.open, VOLUME), office.open_scheduled])
+    opening(invoice_period=random.choice(["daily", "daily", "weekly"]))
     terms = [TWO_TAXES, *({"tax_rate": rate, "other_taxes": []} for rate in ("0", "5", "20"))]
     for _ in range(16):
-        step, one = random.randrange(7), Invoice.objects.filter(stage="issued", kind="invoice").order_by("id")
+        step, one = random.randrange(9), Invoice.objects.filter(stage="issued", kind="invoice").order_by("id")
         if step < 3 or not one:
             change(office, **random.choice(terms), **random.choice([{}, {"tax_rate_from": day(days)}]))
             office.use(random.choice([100, 333, 700]))
             days += 1
+        elif step == 7:
+            promotions.append(
+                office.do("customers/sample/credits", amount=random.choice(["80", "900"]))["id"]
+            )
+        elif step == 8 and promotions:
+            office.do(f"credits/{promotions.pop()}/reverse")
         elif step < 5:
             office.mend(random.randrange(1, days), random.choice([0, 0, 50, 400]))
         else:

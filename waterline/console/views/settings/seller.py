@@ -80,8 +80,9 @@ def seller(visit: Visit) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         logo, no_logo = data.pop("logo"), data.pop("no_logo", False)
+        data["close_after_days"] = data["close_after_days"] or 0
         with transaction.atomic():
-            update_seller(**data | {"close_after_days": data["close_after_days"] or 0}, **visit.by)
+            update_seller(**data, **visit.by)
             if logo or no_logo:
                 set_logo(file=logo, **visit.by)
         if customer:
