@@ -146,6 +146,6 @@ def mend(visit: Visit, pk: int) -> HttpResponse:
         contract.customer,
         "Mend the books",
         notice="The books are mended.",
-        lead="Release 1.0.0 forgot a void or a credit when it corrected or settled these days. One posting puts"
-        " that right, and nothing stored is changed.",
+        lead="An earlier release forgot a void or a credit, or left tax at the wrong rate. One posting or document"
+        " puts that right, and nothing stored is changed.",
     )
