@@ -45,6 +45,8 @@ class Draft(NamedTuple):
 
 
 def read_lines(invoices: Sequence[Invoice]) -> list[Draft]:
+    if not invoices:
+        return []
     lines = defaultdict(list)
     stored = InvoiceLine.objects.filter(invoice__in=among(invoice.pk for invoice in invoices))
     columns = ("invoice_id", "tax_rate", "tax_terms", *(f"charge__{name}" for name in _COLUMNS), "revision")
