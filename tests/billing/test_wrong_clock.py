@@ -11,10 +11,13 @@ from django.db import connection
 from billing import tasks
 from billing.common.clock import check_clock, wrong_clock
 from billing.models import Charge, Sweep
+from tests.clock import handed_to_subprocesses
 from tests.commands import wait_for
 from tests.factories import DAY, START, make_contract, noon, use
 from tests.waterline.console.site import make_staff, url
 from tests.waterline.health.scrape import scrape
+
+pytestmark = pytest.mark.real_clock("each test sets its clock, some by how far it is from that of Postgres")
 
 
 def postgres_time():
@@ -32,7 +35,7 @@ def test_ten_minutes_either_way_are_allowed(db, minutes, wrong):
 class TestAWorker:
     @pytest.fixture
     def site_env(self, site_env):
-        with time_machine.travel(postgres_time() + DAY * 45):
+        with time_machine.travel(postgres_time() + DAY * 45), handed_to_subprocesses():
             yield site_env | {"WATERLINE_CHECK_CLOCK": "true"}
 
     def test_it_does_nothing_and_says_why(self, worker, client, settings):
