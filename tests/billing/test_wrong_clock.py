@@ -73,5 +73,5 @@ def test_rows_dated_in_the_future_raise_a_notice_a_metric_and_a_warning(db, clie
         assert ("future" in page + said, count) == (False, 0)
     with time_machine.travel(noon(START)):
         page, count, said = reported()
-    warning = "Dated in the future: 1 invoice, 1 charged contract."
-    assert (warning in page, "On time" in page, count, warning in said) == (True, False, 2, True)
+    warning = "Dated in the future: 1 invoice, 1 closed month, 1 charged contract."
+    assert (warning in page, "On time" in page, count, warning in said) == (True, False, 3, True)

@@ -112,6 +112,7 @@ HELD = (
     Held("overdue_marks", f"{_B}.OverdueMark", "invoice__customer"),
     Held("spend_alert", f"{_B}.SpendAlert"),
     Held("ageing", f"{_B}.Ageing", kept="currency"),
+    Held("accruals", f"{_B}.Accrual", kept="currency"),
     Held("deliveries", f"{_B}.Delivery",
          kept="destination event payload last_error external_id platform_invoice platform_number payment_url"
               " read_error voided_before"),

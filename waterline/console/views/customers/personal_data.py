@@ -43,7 +43,8 @@ def erase(visit: Visit, pk: int) -> HttpResponse:
         erase_customer(customer=one, **visit.by)
         return visit.redirect("customer", pk, notice="Erased. Issued documents stay as they were.")
 
-    rows = [[name.replace("_", " ").capitalize(), f"{count:,}"] for name, count in found.rows.items()]
+    labels = {name: name.replace("_", " ").capitalize() for name in found.rows} | {"api_keys": "API keys"}
+    rows = [[labels[name], f"{count:,}"] for name, count in found.rows.items()]
     confirm = forms.CharField(label="Customer's id", help_text=f"Type {one.external_id} to confirm.")
     return visit.ask(
         form_of(visit.posted, external_id=confirm),
