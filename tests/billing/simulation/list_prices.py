@@ -49,7 +49,7 @@ def month_price(days, *, closed):
 
 def scheduled_price(schedule, *, listed, quantity, revenue, balance):
     """`schedule` is the stored parameters, and `balance` the one that the day opened with."""
-    if schedule is None:
+    if schedule is None or schedule["scheme"] == "costs_first":
         return listed
     report = schedule["revenue"]
     if schedule.get("basis") != "revenue" or revenue is None:

@@ -112,6 +112,7 @@ class Account:
     # The rest is read from the books. `Books.check_days` holds the first two to the prices.
     listed: dict = field(default_factory=dict)
     cost: dict = field(default_factory=dict)
+    closed: dict = field(default_factory=dict)  # day: what the closing lines of costs first add to it
     covers_of: dict = field(default_factory=dict)  # day: the lines of its promotions
     invoiced_with: dict = field(default_factory=dict)  # day: all days of the invoice that first billed it
     history: list = field(default_factory=list)  # each change of a day's cost, and each gift, in order
@@ -156,7 +157,8 @@ class Account:
 
     def net(self, day, *, at_list=False):
         """What promotions leave of a day."""
-        return (self.listed if at_list else self.cost)[day] - self.covered(day, at_list=at_list)
+        whole = self.listed[day] if at_list else self.cost[day] + self.closed.get(day, 0)
+        return whole - self.covered(day, at_list=at_list)
 
     def covered(self, day, *, at_list=True):
         return -sum(line.listed if at_list else line.amount for line in self.covers_of.get(day, ()))

@@ -55,13 +55,13 @@ def check_the_end(world):
         )
 
 
-def play(seed, steps):
+def play(seed, steps, kind=World, actions=ACTIONS):
     """The world at the end, and the error if there was one. Nothing stays stored."""
     with transaction.atomic():
-        world, error = World(seed), None
+        world, error = kind(seed), None
         try:
             for step in steps:
-                world.step(f"{seed}/{step}", ACTIONS)
+                world.step(f"{seed}/{step}", actions)
                 if step % 5 == seed % 5:
                     assert not (found := differences_in_what_is_new()), f"Nightly audit: {found}"
             check_audit()

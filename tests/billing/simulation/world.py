@@ -34,6 +34,7 @@ PRICING = {
     "steady": {"scheme": "steady"},
     "linear": {"scheme": "linear"},
     "revenue": {"scheme": "steady", "basis": "revenue"},
+    "costs_first": {"scheme": "costs_first", "monthly_costs": 868, "invoice_period": "weekly"},
 }
 
 
