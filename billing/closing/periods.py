@@ -26,6 +26,7 @@ from pricing.exact import ZERO
 _NOT_WAITING = Q(waits_until=None) | Q(waits_until__lte=F("next_day")) | Q(next_close_at=None)
 # A back-dated change goes on one invoice, so nothing is invoiced while it is under way.
 INVOICING_DUE = Q(next_invoice_on__lte=F("next_day"), reprice_from=None) & _NOT_WAITING
+_BY_SEQUENCE = (Charge.Kind.DAY, Charge.Kind.SETTLEMENT)
 
 
 @dataclass(frozen=True)
@@ -88,16 +89,22 @@ def _gather(contract: Contract, lines: Sequence[Line], now: datetime) -> Iterato
     """Also moves the contract's open period on.
 
     A correction joins the period in which it was posted, or its own day's if that is still to be invoiced.
-    Under costs first it joins the first period that can take it, since that may have waited for its revenue.
+    Under costs first it joins the closing line that has counted it, whose period may have waited for its revenue.
     """
     end = contract.next_invoice_on or contract.next_day
     periods: dict[date, list[Line]] = defaultdict(list)
     period_of: dict[tuple[str, date], date] = {}
+    closings = (
+        sorted(line.day for line in lines if line.kind == Charge.Kind.CLOSING)
+        if contract.closed_until
+        else []
+    )
     for line in lines:
         if line.kind == Charge.Kind.DAY and line.day >= end:
             end = next_close(contract, line.day)
-        if contract.closed_until and line.kind != Charge.Kind.DAY:
-            periods[next((until for until in periods if until > line.day), end)].append(line)
+        if closings and line.kind not in _BY_SEQUENCE and line.day <= closings[-1]:
+            closed_on = next(day for day in closings if day >= line.day)
+            periods[next((until for until in periods if until > closed_on), end)].append(line)
         else:
             periods[period_of.setdefault((line.subject, line.day), end)].append(line)
     over = contract.closed_until or contract.next_day

@@ -181,6 +181,7 @@ class Books:
         assert billed >= -deferred - bool(deferred), f"Rule 4, below nothing: {float(billed)}"
         # Whole cents are forgiven of exact costs. Where every cost is in whole cents, nothing may be lost.
         amounts = [*account.cost.values(), *account.listed.values(), *map(account.net, account.covers_of)]
+        amounts += [*account.closed.values(), *account.extras.values(), *account.withdrawn.values()]
         rounded = any(amount % CENT for amount in amounts)
         slack = CENT * sum(len(gifts) for gifts in account.gifts.values()) * rounded
         agree("Billed", billed, account.billed(), slack + CENT / 2 + DUST)
