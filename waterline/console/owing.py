@@ -6,12 +6,16 @@ from typing import Any
 
 from django.db.models import Case, Exists, OuterRef, QuerySet, Subquery, Sum, Value, When
 from django.db.models.functions import Coalesce
+from django.db.models.lookups import IsNull
 
 from billing.models import Invoice
 from billing.models.invoice import AMOUNT_DUE, InvoiceQuerySet
 from customers.days import Calendar
 from customers.models import Customer
 from pricing.exact import ZERO
+
+# Up to this many invoices, it is quicker to find their customers than to look at each customer's invoices.
+FEW_INVOICES = 5000
 
 
 def local_today(now: datetime) -> Any:
@@ -37,14 +41,22 @@ def overdue_invoices(now: datetime) -> InvoiceQuerySet:
     return Invoice.objects.unpaid().filter(due_on__lte=now.date(), due_on__lt=local_today(now))
 
 
-def with_what_is_owed(customers: QuerySet[Customer], now: datetime) -> QuerySet[Any]:
-    """Annotates `owed` and `overdue`, and gives `is_overdue` and `owes` to filter by."""
-    unpaid = Invoice.objects.unpaid().filter(customer=OuterRef("pk"))
-    late = overdue_invoices(now).filter(customer=OuterRef("pk"))
-    return customers.alias(owes=Exists(unpaid), is_overdue=Exists(late)).annotate(
-        owed=_due(unpaid), overdue=_due(late)
-    )
+def with_what_is_owed(customers: QuerySet[Customer], now: datetime, *, only: str = "") -> QuerySet[Any]:
+    """Annotates `owed` and `overdue`. `only` may keep those who are "owing", or those who are "overdue"."""
+    unpaid, late = Invoice.objects.unpaid(), overdue_invoices(now)
+    if only in ("owing", "overdue"):
+        customers = customers.filter(_has_one_of(unpaid if only == "owing" else late))
+    return customers.annotate(owed=_due(unpaid), overdue=_due(late))
+
+
+def _has_one_of(invoices: QuerySet[Invoice]) -> Exists | IsNull:
+    own = invoices.filter(customer=OuterRef("pk"))
+    if not invoices.order_by("due_on").values("due_on")[FEW_INVOICES : FEW_INVOICES + 1]:
+        return Exists(own)
+    # For EXISTS, Postgres may read them all, though a page needs only some customers'.
+    return IsNull(Subquery(own.values("customer")[:1]), False)
 
 
 def _due(invoices: QuerySet[Invoice]) -> Coalesce:
-    return Coalesce(Subquery(invoices.values("customer").annotate(due=Sum(AMOUNT_DUE)).values("due")), ZERO)
+    own = invoices.filter(customer=OuterRef("pk"))
+    return Coalesce(Subquery(own.values("customer").annotate(due=Sum(AMOUNT_DUE)).values("due")), ZERO)

@@ -2,7 +2,7 @@ from django.utils import timezone
 
 from billing.accounts.receive import receive_payment
 from tests.billing.journal.checks import rows_of
-from tests.factories import DAY, make_customer
+from tests.factories import DAY, bill_through, make_contract, make_customer, use
 from tests.waterline.console.site import url
 from waterline.console.views.invoices import month_end
 from waterline.tasks import refresh_summary
@@ -25,6 +25,18 @@ def test_a_closed_month_and_its_exports(boss):
     for name, amounts in {"journal_csv": ["-1234.00", "1234.00"], "payments_csv": ["1234.00"]}.items():
         rows = rows_of(boss.get(url(name), {"month": month}).getvalue().decode())
         assert [row["amount"] for row in rows] == amounts
+
+
+def test_what_a_month_earned_comes_first_and_can_be_exported(boss):
+    last = timezone.now().date().replace(day=1) - DAY
+    use(make_contract(starts_on=last).customer, last, 3100)
+    bill_through(last)
+    month = {"month": f"{last:%Y-%m}"}
+    page = boss.get(url("month_end"), month).text
+    assert page.index("Earned: $3,100.00") < page.index("Invoiced and paid")
+    assert "accruals=true" in page
+    rows = rows_of(boss.get(url("journal_csv"), month | {"accruals": "true"}).getvalue().decode())
+    assert {row["account"]: row["amount"] for row in rows} == {"unbilled": "3100.00", "revenue": "-3100.00"}
 
 
 def test_the_ageing_list_is_paged_and_searched(boss, monkeypatch):

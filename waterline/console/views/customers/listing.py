@@ -59,8 +59,6 @@ LISTING = Listing(
 
 
 def _on_tab(visit: Visit, found: QuerySet[Any], show: str) -> QuerySet[Any]:
-    if show in ("overdue", "owing"):
-        return found.filter(is_overdue=True) if show == "overdue" else found.filter(owes=True)
     if show == "uncovered":
         return found.filter(pk__in=summary.current_summary(now=visit.now).figures["uncovered"])
     if show == "books":
@@ -100,7 +98,7 @@ def customers(visit: Visit) -> HttpResponse:
     show = visit.request.GET.get("show", "")
     last = Subquery(UsageDay.objects.filter(customer=OuterRef("pk")).order_by("-day").values("day")[:1])
     found = (
-        with_what_is_owed(Customer.objects.all(), visit.now)
+        with_what_is_owed(Customer.objects.all(), visit.now, only=show)
         .annotate(last_usage=last)
         .alias(last_or_never=Coalesce(last, Value(date.min)))
         .prefetch_related(

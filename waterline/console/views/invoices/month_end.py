@@ -121,6 +121,7 @@ def _sheet(figures: Figures) -> Sheet:
     taxes += [["All sales", *money("revenue", "tax")]] if taxes else []
     taxes += [["Within write-offs", "", *money("tax_written_off")]] if figures.tax_written_off else []
     known = figures.earned is not None
+    beside = {name: label for name, label in BESIDE.items() if not (known and name in EARNED)}
     return Sheet(
         figures.currency,
         money("earned")[0] if known else "",
@@ -128,7 +129,7 @@ def _sheet(figures: Figures) -> Sheet:
         table(["This month", ">With tax"], MOVEMENTS),
         table(["Past due by", ">With tax"], OWED),
         Table(["Rate", ">Before tax", ">Tax"], taxes, "Nothing was invoiced."),
-        table(["Not in the receivable", ">Before tax"], BESIDE),
+        table(["Not in the receivable", ">Before tax"], beside),
     )
 
 
