@@ -34,10 +34,16 @@ _METER = {"aggregation", "event_property", "event_type", "filters"}
 @transaction.atomic
 def create_customer(*, external_id: str, actor: str, now: datetime, **details: Any) -> Customer:
     """`details` are those in DETAILS. The name defaults to the external id."""
-    customer = Customer(external_id=external_id, name=external_id, created_at=now)
-    assign(customer, details, allowed=(*DETAILS, "is_sample"))
+    customer = draft_customer(external_id=external_id, now=now, **details)
     save_new(customer, unique="external_id")
     record("customer.created", customer, actor=actor, now=now)
+    return customer
+
+
+def draft_customer(*, external_id: str, now: datetime, **details: Any) -> Customer:
+    """Checked, and not saved."""
+    customer = Customer(external_id=external_id, name=external_id, created_at=now)
+    assign(customer, details, allowed=(*DETAILS, "is_sample"))
     return customer
 
 

@@ -10,12 +10,12 @@ from billing.common.periods import end_of_period, next_close
 from billing.models import Contract, PriceList
 from billing.models.contract import PRICING_TERMS, WATERLINE
 from billing.schedules.activate import back_to_list_price
-from customers.audit_record import record
+from customers.audit_record import entry, record
 from customers.common.errors import Conflict, Refused, assign, blaming
 from customers.common.locks import locked
 from customers.common.options import options
 from customers.days import DAY, FIRST_DAY, LAST_DAY
-from customers.models import Customer
+from customers.models import AuditEntry, Customer
 from pricing.terms import COSTS_FIRST
 
 BILLING_TERMS = (
@@ -49,35 +49,60 @@ def open_contract(
     """
     with locked([customer.pk]):
         customer = Customer.objects.get(pk=customer.pk)
-        today = customer.calendar.day_of(now)
-        start = starts_on or today
-        contract = Contract(
+        contract = draft_contract(
             customer=customer,
             price_list=price_list,
-            starts_on=start,
-            next_day=start,
-            invoiced_until=start,
-            created_at=now,
+            starts_on=starts_on,
+            one_invoice=one_invoice,
+            now=now,
+            **terms,
         )
-        assign(contract, terms, allowed=TERMS)
-        _check_terms(contract)
-        _check_issuer(contract)
-        if start < today - DAY * MAX_BACKDATE_DAYS:
-            raise Refused("A contract can start at most ten years ago.", field="starts_on")
         if other := overlapping(contract):
             raise Conflict(
-                f"The contract from {other.starts_on} has not ended by {start}."
+                f"The contract from {other.starts_on} has not ended by {contract.starts_on}."
                 " End it first, or delete it if it has no charges.",
                 field="starts_on",
             )
-        contract.next_close_at = contract.closes_at(start)
-        contract.next_invoice_on = end_of_period(start, contract.invoice_period)
-        if one_invoice:
-            contract.next_invoice_on = max(contract.next_invoice_on, contract.first_open_day(now))
         contract.save()
-        agreed = {name: getattr(contract, name) for name in TERMS}
-        record("contract.opened", contract, actor=actor, now=now, price_list=price_list.code, terms=agreed)
+        opening_entry(contract, actor=actor, now=now).save()
     return contract
+
+
+def draft_contract(
+    *,
+    customer: Customer,
+    price_list: PriceList,
+    starts_on: date | None = None,
+    one_invoice: bool = False,
+    now: datetime,
+    **terms: Any,
+) -> Contract:
+    """Checked with no query, and not saved. The customer need not be saved either."""
+    today = customer.calendar.day_of(now)
+    start = starts_on or today
+    contract = Contract(
+        customer=customer,
+        price_list=price_list,
+        starts_on=start,
+        next_day=start,
+        invoiced_until=start,
+        created_at=now,
+    )
+    assign(contract, terms, allowed=TERMS, but=("customer", "price_list"))
+    _check_terms(contract)
+    _check_issuer(contract)
+    if start < today - DAY * MAX_BACKDATE_DAYS:
+        raise Refused("A contract can start at most ten years ago.", field="starts_on")
+    contract.next_close_at = contract.closes_at(start)
+    contract.next_invoice_on = end_of_period(start, contract.invoice_period)
+    if one_invoice:
+        contract.next_invoice_on = max(contract.next_invoice_on, contract.first_open_day(now))
+    return contract
+
+
+def opening_entry(contract: Contract, *, actor: str, now: datetime) -> AuditEntry:
+    agreed, code = {name: getattr(contract, name) for name in TERMS}, contract.price_list.code
+    return entry("contract.opened", contract, actor=actor, now=now, price_list=code, terms=agreed)
 
 
 def change_terms(

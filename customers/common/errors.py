@@ -31,8 +31,8 @@ def blaming(field: str | None = None) -> Iterator[None]:
         raise Refused(str(error), field=field or error.argument) from error
 
 
-def check(instance: models.Model) -> None:
-    """Run the field validators, which also turns given strings into the fields' own types."""
+def check(instance: models.Model, *, but: Collection[str] = ()) -> None:
+    """Run the validators of all fields `but` some, which also turns given strings into the fields' own types."""
     for field in instance._meta.fields:
         value = getattr(instance, field.attname)
         if isinstance(value, str) and not storable(value):
@@ -40,13 +40,15 @@ def check(instance: models.Model) -> None:
         if value is None and field.blank and not field.null and not field.primary_key:
             raise Refused(f"{field.name} cannot be null.", field=field.name)
     try:
-        instance.clean_fields()
+        instance.clean_fields(exclude=but)
     except ValidationError as error:
         name, messages = next(iter(error.message_dict.items()))
         raise Refused(f"{name}: {messages[0]}", field=None if name == NON_FIELD_ERRORS else name) from error
 
 
-def assign(instance: models.Model, values: Mapping[str, Any], *, allowed: Collection[str]) -> dict[str, Any]:
+def assign(
+    instance: models.Model, values: Mapping[str, Any], *, allowed: Collection[str], but: Collection[str] = ()
+) -> dict[str, Any]:
     """Set and check `values`. Returns {name: [old, new]} for those that differ."""
     for name in values:
         if name not in allowed:
@@ -54,7 +56,7 @@ def assign(instance: models.Model, values: Mapping[str, Any], *, allowed: Collec
     before = {name: getattr(instance, name) for name in values}
     for name, value in values.items():
         setattr(instance, name, value)
-    check(instance)
+    check(instance, but=but)
     return {name: [old, new] for name, old in before.items() if (new := getattr(instance, name)) != old}
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from customers.common.errors import Conflict
 from waterline.files import FileError, ReadOptions, peek
 from waterline.imports import columns
+from waterline.imports.customers import import_customers
 from waterline.imports.options import ImportOptions
 from waterline.imports.run import import_file
 from waterline.imports.trial import TrialOptions, keep_trial, read_trial, replay
@@ -20,6 +21,8 @@ Progress = Callable[[float], None]
 
 
 def preview(job: Job, progress: Progress, now: datetime) -> dict[str, Any]:
+    if job.of_customers:
+        return _customers(job, progress, now)
     options = ImportOptions.from_json(job.params["options"])
     with upload_on_disk(job) as path:
         chooser = _Chooser(job, "file", path, options.read)
@@ -39,11 +42,21 @@ def preview(job: Job, progress: Progress, now: datetime) -> dict[str, Any]:
 
 
 def store(job: Job, progress: Progress, now: datetime) -> dict[str, Any]:
+    if job.of_customers:
+        return _customers(job, progress, now)
     with upload_on_disk(job) as path:
         options = ImportOptions.from_json(job.params["options"])
         return import_file(
             file=path, options=options, customer=job.customer, progress=progress, actor=job.actor, now=now
         ).to_json()
+
+
+def _customers(job: Job, progress: Progress, now: datetime) -> dict[str, Any]:
+    options, only_preview = ReadOptions.from_json(job.params["options"]), job.kind == Job.Kind.PREVIEW
+    with upload_on_disk(job) as path:
+        return import_customers(
+            file=path, options=options, preview=only_preview, progress=progress, actor=job.actor, now=now
+        )
 
 
 def trial(job: Job, progress: Progress, now: datetime) -> dict[str, Any]:

@@ -35,6 +35,7 @@ def start_import(
     preview: bool = False,
     page: str = "",
     by_customer: bool = False,
+    of_customers: bool = False,
     actor: str,
     now: datetime,
 ) -> Job:
@@ -42,8 +43,10 @@ def start_import(
 
     `page` is "console" or "portal" where a person is asked what the columns are. Each remembers its own answers.
     With `by_customer`, the customer sent the file, and it counts against their quota.
+    With `of_customers`, its rows are customers and their contracts.
     """
     params = {
+        **({"of_customers": True} if of_customers else {}),
         "file_name": _printable(file_name),
         "options": (options or ImportOptions()).to_json(),
         "page": page,

@@ -67,6 +67,11 @@ class Job(models.Model):
     def file_name(self) -> str:
         return self.params.get("file_name", "")
 
+    @property
+    def of_customers(self) -> bool:
+        """Its file holds customers, and not usage or revenue."""
+        return self.params.get("of_customers", False)
+
 
 class JobFileChunk(models.Model):
     """A piece of an uploaded file. The web server and the worker share no disk."""

@@ -56,6 +56,10 @@ class NewImport(Upload, ImportSwitches):
     preview = serializers.BooleanField(default=True, help_text="With false, the file is imported at once.")
 
 
+class NewCustomerImport(Upload):
+    preview = serializers.BooleanField(default=True, help_text="With false, the file is imported at once.")
+
+
 class NewTrial(Upload):
     revenue = serializers.FileField(
         allow_empty_file=True, required=False, help_text="The payments export, unless `file` has the revenue."
@@ -102,6 +106,24 @@ def start_import(call: Call) -> Job:
         customer=call.key.customer or call.data.get("customer"),
         preview=call.data["preview"],
         by_customer=call.key.customer is not None,
+        **call.by,
+    )
+
+
+@routes.add("POST", "customer-imports", body=NewCustomerImport, upload=True, **STARTS_JOB)
+def start_customer_import(call: Call) -> Job:
+    """Upload a sheet of customers, with columns named like the fields of a customer and a contract.
+
+    A row with a `price_list` opens a contract, at list price unless it names a `scheme`. The job's result is a
+    preview, which is confirmed like that of any import.
+    """
+    file, options = call.data["file"], ImportOptions.from_json(call.data)
+    return start.start_import(
+        file=file,
+        file_name=file.name,
+        options=options,
+        preview=call.data["preview"],
+        of_customers=True,
         **call.by,
     )
 

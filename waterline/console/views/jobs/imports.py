@@ -8,6 +8,7 @@ from django import forms
 from django.http import HttpResponse, HttpResponseRedirect
 from django.shortcuts import get_object_or_404
 
+from billing.models import PriceList
 from billing.words.statuses import labels
 from customers.common.errors import Refused
 from customers.models import Customer
@@ -17,6 +18,7 @@ from waterline.console.pages import Visit, staff_page
 from waterline.console.roles import NEEDS
 from waterline.console.tables import CUSTOMER_NAME, Listing, customer_link, link, listed
 from waterline.files import FileError
+from waterline.imports.customers import CONTRACT_FIELDS, CUSTOMER_FIELDS
 from waterline.imports.options import SWITCHES, ImportOptions
 from waterline.jobs.run import run_if_small
 from waterline.jobs.start import confirm_import, preview_again, start_import
@@ -33,6 +35,19 @@ _NOT_THEIRS_TO_ADD = (
     f"Adding resources takes {NEEDS['pricing']}. Ask someone who has it to add them or to import this file,"
     " or leave them out."
 )
+_NOT_THEIRS_TO_OPEN = (
+    f"Opening contracts takes {NEEDS['pricing']}. Ask someone who has it to import this file, or leave out the"
+    " column of price lists."
+)
+_CUSTOMER_OPTIONS = (
+    "date_order",
+    "decimal_mark",
+    "encoding",
+    "delimiter",
+    "sheet",
+    "customer_column",
+    "ignore",
+)
 LISTING = Listing(
     ("job", "jobs"),
     Filterable("created_at", "Started"),
@@ -46,13 +61,15 @@ LISTING = Listing(
 )
 
 
-def _form(visit: Visit, *, one_customer: bool, **first: forms.Field) -> Form:
+def _form(
+    visit: Visit, *, one_customer: bool = False, of_customers: bool = False, **first: forms.Field
+) -> Form:
     switches = {
         name: forms.BooleanField(label=label.rstrip("."), required=False)
         for name, label in SWITCHES.items()
-        if not (one_customer and name == "create_customers")
+        if not of_customers and not (one_customer and name == "create_customers")
     }
-    options = option_fields()
+    options = option_fields(_CUSTOMER_OPTIONS if of_customers else None)
     form = form_of(visit.posted, **first, **switches, **options)
     form.folded = list(options)
     return form
@@ -76,8 +93,18 @@ def _error(visit: Visit, job: Job) -> str:
     return message
 
 
+def _beyond_role(visit: Visit, preview: Job) -> str:
+    """Asked on confirming too, since someone else may have made the preview."""
+    result = {} if "pricing" in visit.rights else preview.result or {}
+    if result.get("names_price_lists"):
+        return _NOT_THEIRS_TO_OPEN
+    return _NOT_THEIRS_TO_ADD if result.get("new_resources") else ""
+
+
 def _run(visit: Visit, job: Job) -> HttpResponse:
     """For a customer who is being set up, a small file is read at once, and its import leads to the next step."""
+    if job.of_customers:  # a new site may have no worker yet
+        run_if_small(job, now=visit.now)
     if job.customer is None or job.customer.charges.exists():
         return visit.redirect("job", job.pk)
     run_if_small(job, now=visit.now)
@@ -109,7 +136,10 @@ def imports(visit: Visit) -> HttpResponse:
         **context,
         tabs=TABS,
         lead="Imports, and the other jobs that the worker runs.",
-        buttons=visit.button("accounts", "Import a file", "new_import"),
+        buttons=[
+            *visit.button("accounts", "Import customers", "import_customers"),
+            *visit.button("accounts", "Import a file", "new_import"),
+        ],
     )
 
 
@@ -144,11 +174,37 @@ def new_import(visit: Visit, pk: int | None = None) -> HttpResponse:
     )
 
 
+@staff_page("accounts", FORM)
+def import_customers(visit: Visit) -> HttpResponse:
+    def act(data: dict[str, Any]) -> HttpResponse:
+        upload, options = data["file"], _options(visit, data)
+        started = start_import(
+            file=upload, file_name=upload.name, options=options, preview=True, of_customers=True, **visit.by
+        )
+        return _run(visit, started)
+
+    return visit.ask(
+        _form(
+            visit,
+            of_customers=True,
+            file=forms.FileField(help_text="CSV or Excel, one customer in each row."),
+        ),
+        act,
+        "Import customers",
+        button="Preview",
+        template="import_customers",
+        lead="Nothing is stored until you have seen the preview and confirmed it.",
+        back=("Customers", url("customers")),
+        price_list=PriceList.objects.order_by("pk").first(),
+        customer_fields=CUSTOMER_FIELDS,
+        contract_fields=CONTRACT_FIELDS,
+    )
+
+
 @staff_page()
 def job(visit: Visit, pk: UUID) -> HttpResponse:
     one = get_object_or_404(Job.objects.select_related("customer"), pk=pk)
     result = one.result or {}
-    is_bill = result.get("list_cost_read") is not None
     if one.kind == Job.Kind.RECOMPUTE and result:
         return visit.redirect("schedule", result["schedule"])
     if one.kind == Job.Kind.IMPORT and result and one.customer_id and "continue" in visit.request.GET:
@@ -161,18 +217,6 @@ def job(visit: Visit, pk: UUID) -> HttpResponse:
         return visit.redirect("trial", pk)
     if one.kind == Job.Kind.BOOK:
         return visit.redirect("book", pk)
-    examples = [
-        [
-            x["customer"],
-            x["day"],
-            x["resource"] or "Revenue",
-            x["state"],
-            x.get("old_value") or "—",
-            x["value"],
-            *([x["list_cost"] or "—"] if is_bill else []),
-        ]
-        for x in result.get("examples", ())
-    ]
     return visit.show(
         "job",
         str(one),
@@ -188,19 +232,42 @@ def job(visit: Visit, pk: UUID) -> HttpResponse:
         else None,
         columns_url="columns/",
         columns=Table(["Column", "Read as"], [[x["name"], x["read_as"]] for x in result.get("columns", ())]),
-        examples=Table(
-            ["Customer", "Day", "What", "State", ">Was", ">Becomes", *[">List cost"] * is_bill], examples
-        ),
+        examples=(_customer_examples if one.of_customers else _day_examples)(result),
+        beyond_role=_beyond_role(visit, one) if one.of_customers else "",
     )
+
+
+def _day_examples(result: dict[str, Any]) -> Table:
+    is_bill = result.get("list_cost_read") is not None
+    rows = [
+        [
+            x["customer"],
+            x["day"],
+            x["resource"] or "Revenue",
+            x["state"],
+            x.get("old_value") or "—",
+            x["value"],
+            *([x["list_cost"] or "—"] if is_bill else []),
+        ]
+        for x in result.get("examples", ())
+    ]
+    return Table(["Customer", "Day", "What", "State", ">Was", ">Becomes", *[">List cost"] * is_bill], rows)
+
+
+def _customer_examples(result: dict[str, Any]) -> Table:
+    rows = [
+        [x["customer"], x["state"].title(), x["currency"], f"{x['tax_rate']}%", x["contract"] or "—"]
+        for x in result.get("examples", ())
+    ]
+    return Table(["Customer", "State", "Currency", "Tax", "New contract"], rows)
 
 
 @staff_page("accounts", ACTION)
 def confirm(visit: Visit, pk: UUID) -> HttpResponse:
     preview = get_object_or_404(Job, pk=pk)
     try:
-        # Someone else may have made the preview.
-        if (preview.result or {}).get("new_resources") and "pricing" not in visit.rights:
-            raise Refused(_NOT_THEIRS_TO_ADD)
+        if refusal := _beyond_role(visit, preview):
+            raise Refused(refusal)
         return _run(visit, confirm_import(preview=preview, **visit.by))
     except Refused as error:
         return visit.refused(error, "job", pk)
@@ -209,7 +276,7 @@ def confirm(visit: Visit, pk: UUID) -> HttpResponse:
 @staff_page("accounts", FORM)
 def again(visit: Visit, pk: UUID) -> HttpResponse:
     preview = get_object_or_404(Job, pk=pk, kind=Job.Kind.PREVIEW)
-    form = _form(visit, one_customer=bool(preview.customer_id))
+    form = _form(visit, one_customer=bool(preview.customer_id), of_customers=preview.of_customers)
     form.initial = preview.params["options"]
     # The option that would settle the error is not hidden with the others.
     form.folded = [name for name in form.folded if name != (preview.error or {}).get("field")]
