@@ -103,6 +103,7 @@ ROUTES = {
     "import_bank_file": "billing post",
     "imports": "view",
     "new_import": "accounts",
+    "import_customers": "accounts",
     "job": "view",
     "confirm_import": "accounts post",
     "preview_again": "accounts",
