@@ -13,15 +13,17 @@ from itertools import pairwise
 from django.db.models import Exists, OuterRef
 
 from billing import signals
+from billing.accounts.summary import account_of
 from billing.invoices.paying import oldest_first
 from billing.models import Invoice, Notice, Seller, WebhookEndpoint
 from billing.models.account import OverdueMark, ReminderState
 from billing.models.collection import reminder_days
 from billing.queues.announce import announce
-from billing.queues.mail import wants_mail
+from billing.queues.mail import check_wants_mail, wants_mail
 from billing.queues.notices import queue_notices
 from customers.audit_record import record
 from customers.common.bulk import among
+from customers.common.errors import Conflict
 from customers.common.locks import locked
 from customers.common.options import options
 from customers.days import DAY
@@ -44,6 +46,30 @@ def pause_reminders(*, customer: Customer, paused: bool = True, actor: str, now:
             state.save(update_fields=["paused"])
             record("reminders.paused" if paused else "reminders.resumed", customer, actor=actor, now=now)
     return state
+
+
+def remind_now(*, customer: Customer, actor: str, now: datetime) -> None:
+    """Even where reminders are off or paused, and once a day at most. It stands in for any that is due."""
+    with locked([customer.pk]):
+        check_wants_mail(customer)
+        account, today = account_of(customer=customer, now=now), customer.calendar.day_of(now)
+        if account.overdue <= account.refundable:
+            raise Conflict(
+                "You owe them as much as is overdue." if account.overdue else "Nothing is overdue."
+            )
+        state, _ = ReminderState.objects.get_or_create(customer=customer)
+        key = f"{customer.pk}:{today}:by hand"
+        if Notice.objects.filter(kind=KIND, key=key).exists():
+            raise Conflict("Staff have sent a reminder today already.")
+        customer.notices.filter(kind=KIND).exclude(due_at=None).update(due_at=None)
+        queue_notices([Notice(kind=KIND, key=key, customer=customer, facts={"by_hand": True})], now=now)
+        if days := reminder_days(Seller.current().reminder_days):
+            last_is_due = (state.round_ended_on or date.min, today - DAY * days[-1])
+            if customer.invoices.unpaid().filter(due_on__range=last_is_due).exists():
+                state.round_ended_on = today
+        state.reminded_on = today
+        state.save()
+        record("reminders.sent", customer, actor=actor, now=now)
 
 
 def queue_reminders(now: datetime) -> None:

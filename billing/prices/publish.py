@@ -98,6 +98,12 @@ def contracts_on(price_list: PriceList) -> QuerySet[Contract]:
     )
 
 
+def contracts_from(price_list: PriceList, first: date) -> list[Contract]:
+    """Those that new prices would reach, from their `first` day or the contract's own."""
+    running = contracts_on(price_list).exclude(ends_on__lte=first).select_related("customer").order_by("pk")
+    return [one for one in running if one.price_list_id_on(max(first, one.starts_on)) == price_list.pk]
+
+
 @contextmanager
 def _holding(price_list: PriceList, only: Sequence[int] | None) -> Iterator[QuerySet[Contract]]:
     contracts = contracts_on(price_list)

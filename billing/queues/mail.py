@@ -7,6 +7,9 @@ from billing.common.periods import end_of_period
 from billing.models import Invoice
 from billing.models.notice import Notice
 from billing.queues.notices import queue_notices
+from customers.audit_record import record
+from customers.common.errors import Conflict
+from customers.common.locks import locked
 from customers.days import DAY
 from customers.models import Customer
 
@@ -28,6 +31,30 @@ def queue_mail(invoices: Sequence[Invoice], *, now: datetime) -> None:
         if wants_mail(invoice.customer)
     )
     queue_notices(mails, now=now)
+
+
+def check_wants_mail(customer: Customer) -> None:
+    if not wants_mail(customer):
+        why = "takes no mail" if customer.email else "has no billing e-mail"
+        raise Conflict(f"{customer} {why}. Change that in their details first.")
+
+
+def mail_again(*, invoice: Invoice, actor: str, now: datetime) -> None:
+    """At once, to the customer's present address, even if they get a digest."""
+    with locked([invoice.customer_id]):
+        invoice = Invoice.objects.select_related("customer").get(pk=invoice.pk)
+        if invoice.stage != Invoice.Stage.ISSUED:
+            raise Conflict("Only an invoice or credit note that is issued here, and not void, can be mailed.")
+        check_wants_mail(invoice.customer)
+        if invoice.mails.filter(due_at__lte=now).exists():
+            raise Conflict("It is about to be mailed already.")
+        # One that waits for its digest, or for another try, would be a second copy.
+        invoice.mails.exclude(due_at=None).update(due_at=None)
+        key = f"{invoice.pk}:{invoice.mails.count() + 1}"
+        queue_notices(
+            [Notice(kind=Notice.INVOICE, key=key, customer=invoice.customer, invoice=invoice)], now=now
+        )
+        record("invoice.mailed_again", invoice, actor=actor, now=now)
 
 
 def _due_at(customer: Customer, now: datetime) -> datetime:

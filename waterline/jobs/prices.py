@@ -1,7 +1,7 @@
-"""A back-dated change of a price list, which may reach every customer.
+"""A change of a price list, which may reach every customer.
 
-Its preview is a job. Confirming it stores the change in one transaction, which marks each contract with the
-day from which to price it again. A billing run does the rest, and moves the mark with each month that it posts.
+Its preview is a job. Confirming it stores the change in one transaction. A back-dated one marks each contract with
+the day from which to price it again. A billing run does the rest, and moves the mark with each month that it posts.
 """
 
 from collections.abc import Callable
@@ -9,8 +9,9 @@ from datetime import date, datetime, timedelta
 from functools import partial
 from typing import Any
 
+from billing.corrections.ahead import Estimate, estimate_prices, tried
 from billing.corrections.previews import preview, preview_prices
-from billing.models import PriceList
+from billing.models import PriceList, PriceListVersion
 from billing.prices.publish import contracts_on, publish_prices, withdraw_prices
 from customers.common.errors import Conflict
 from customers.common.money import money_text
@@ -54,7 +55,9 @@ def _versions(price_list: PriceList) -> list[int]:
     return sorted(price_list.versions.filter(withdrawn_at=None).values_list("version", flat=True))
 
 
-def _action(params: dict[str, Any], actor: str, now: datetime) -> tuple[PriceList, Callable[..., object]]:
+def _action(
+    params: dict[str, Any], actor: str, now: datetime
+) -> tuple[PriceList, Callable[..., PriceListVersion]]:
     price_list = PriceList.objects.get(pk=params["price_list"])
     common: dict[str, Any] = {"backdate": params.get("backdate", True), "actor": actor, "now": now}
     if params["withdraw"]:
@@ -70,9 +73,20 @@ def check_change(params: dict[str, Any], *, actor: str, now: datetime) -> None:
     preview(partial(_action(params, actor, now)[1], only=[]), [], now=now)
 
 
+def first_day_of(params: dict[str, Any], *, actor: str, now: datetime) -> date:
+    """Of a change that is not back-dated. It is refused if it would reach a charged day."""
+    return tried(_action(params, actor, now)[1])[0].starts_on
+
+
+def is_backdated(job: Job) -> bool:
+    return job.params.get("backdate", True)
+
+
 def preview_change(job: Job, progress: Progress, now: datetime) -> dict[str, Any]:
     """`changes` are [customer id, bill, balance, reason for a hold]: the held first, then the largest in both sums."""
     price_list, action = _action(job.params, job.actor, now)
+    if not is_backdated(job):
+        return _estimated(list(estimate_prices(action, price_list, progress=progress, now=now)))
     found = preview_prices(action, price_list, progress=progress, now=now).changes
     changes = [one for one in found if one.change or one.balance_change or one.held_reason]
     changes.sort(
@@ -85,6 +99,20 @@ def preview_change(job: Job, progress: Progress, now: datetime) -> dict[str, Any
         "more": text(sum((one.change for one in changes if one.change > 0), ZERO)),
         "less": text(sum((-one.change for one in changes if one.change < 0), ZERO)),
         "changes": [[x.customer.pk, text(x.change), text(x.balance_change), x.held_reason] for x in changes],
+    }
+
+
+def _estimated(found: list[Estimate]) -> dict[str, Any]:
+    """`estimates` are [customer id, old, new]: those that cannot be priced first, then the largest change."""
+    priced = [(x.customer_id, x.old, x.new) for x in found if x.old is not None and x.new is not None]
+    priced.sort(key=lambda row: (-abs(row[2] - row[1]), row[0]))
+    rows = [*((x.customer_id, x.old, x.new) for x in found if None in (x.old, x.new)), *priced]
+    return {
+        "format": 1,
+        "unpriced": sum(one.new is None for one in found),
+        "old": text(sum((old for _, old, _ in priced), ZERO)),
+        "new": text(sum((new for _, _, new in priced), ZERO)),
+        "estimates": [[key, *(None if x is None else text(x) for x in sums)] for key, *sums in rows],
     }
 
 

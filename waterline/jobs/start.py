@@ -20,7 +20,7 @@ from waterline.files.source import Readable
 from waterline.imports.options import ImportOptions
 from waterline.imports.trial import TrialOptions, trial_currency
 from waterline.jobs import queue, quota, what_if
-from waterline.jobs.prices import check_change, describe_change, store_change
+from waterline.jobs.prices import check_change, describe_change, first_day_of, store_change
 from waterline.jobs.upload import FIRST, PAYMENTS, store_upload
 from waterline.models.jobs import Job
 
@@ -183,14 +183,17 @@ def start_price_preview(
     actor: str,
     now: datetime,
 ) -> Job:
-    """Preview back-dated `prices`, or the back-dated withdrawal of the version with the number `withdraw`.
+    """Preview `prices`, or the withdrawal of the version with the number `withdraw`.
 
     The result of the `kind` BILL_CHANGES is the API's reply, and it cannot be confirmed.
     """
     params = describe_change(
         price_list, prices=prices, starts_on=starts_on, withdraw=withdraw, backdate=backdate
     )
-    check_change(params, actor=actor, now=now)
+    if backdate or kind == Job.Kind.BILL_CHANGES:
+        check_change(params, actor=actor, now=now)
+    else:
+        params["first_day"] = first_day_of(params, actor=actor, now=now).isoformat()
     return _create(kind, params, actor, now)
 
 

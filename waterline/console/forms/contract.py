@@ -6,9 +6,10 @@ from django import forms
 
 from billing.contracts.terms import TERMS
 from billing.models import Contract, PriceList
-from billing.models.contract import WATERLINE
+from billing.models.contract import PRICING_TERMS, WATERLINE
 from customers.common.options import options
 from customers.models import Customer
+from pricing.terms import COSTS_FIRST, SCHEMES
 from waterline.presentation.forms.fields import Form, details_form
 
 _LABELS = {
@@ -34,7 +35,8 @@ _LABELS = {
 _HELP = {
     "scheme": "Costs first takes only what the customer earned above their own costs, on weekly or monthly"
     " invoices. Plain list price is ordinary billing, with no schedule and no revenue report.",
-    "monthly_costs": "For costs first: wages, rent and the like, without this bill.",
+    "invoice_period": "Most customers expect one invoice a month.",
+    "monthly_costs": "Wages, rent and the like, without this bill.",
     "limit_amount": "In place of the days. With it, costs first can start with no history.",
     "carry": "Later schedules then steer the total back towards list price.",
     "carry_days": "A longer time moves each day's price less.",
@@ -52,6 +54,21 @@ _COMMON = (
     *("scheme", "basis", "monthly_costs", "discount_percent", "limit_days", "limit_amount", "settle"),
     *("invoice_period", "payment_days", "review_invoices"),
 )
+_OF_COSTS_FIRST = ("monthly_costs", "costs_percent", "revenue_wait_days", "deferral_fee_percent")
+_OF_ANY_SCHEME = ("window_days", "recompute_days", "min_history_days", "limit_days", "limit_amount", "settle")
+
+
+def _schemes_with(term: str) -> tuple[str, ...]:
+    if term in _OF_COSTS_FIRST:
+        return (COSTS_FIRST,)
+    if term in _OF_ANY_SCHEME:
+        return (*SCHEMES, COSTS_FIRST)
+    return (Contract.Scheme.STEADY.value,) if term == "basis" else SCHEMES
+
+
+def _only_for(field: forms.Field, schemes: tuple[str, ...]) -> None:
+    """The style sheet hides it while another scheme is chosen. Its value is still sent, and so kept."""
+    field.widget.attrs["data-schemes"] = " ".join(schemes)
 
 
 def price_list_field(customer: Customer, *, keep: str | None = None) -> forms.Field:
@@ -74,6 +91,10 @@ def terms_form(posted: tuple[Any, Any], contract: Contract, **first: forms.Field
     )
     for name, help_text in _HELP.items():
         form.fields[name].help_text = help_text
-    form.order_fields(["price_list", *first, "scheme", "monthly_costs"])
+    for name in PRICING_TERMS:
+        if name != "scheme":
+            _only_for(form.fields[name], _schemes_with(name))
+    _only_for(form.fields["review_threshold"], SCHEMES)
+    form.order_fields(["price_list", *first, "invoice_period", "scheme", "monthly_costs"])
     form.folded = [name for name in TERMS if name not in _COMMON]
     return form

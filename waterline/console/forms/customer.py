@@ -82,7 +82,7 @@ class CustomerForm(Form):
         self.fields["invoice_period"] = forms.ChoiceField(
             label="Invoices",
             choices=Contract.Period.choices,
-            initial=Contract().invoice_period,
+            initial=Contract.Period.MONTHLY.value,
             required=False,
         )
         self.fields["price_list"] = forms.ModelChoiceField(

@@ -73,7 +73,7 @@ def end(visit: Visit, pk: int) -> HttpResponse:
         label="First day that is not billed",
         required=contract.ended,
         initial=visit.request.GET.get("ends_on") or contract.ends_on,
-        help_text="With a past day, what was charged from it on is taken back, and you see the effect first."
+        help_text="With a past day, what was charged from it on is taken back."
         + ("" if contract.ended else " Leave it empty to make today the last."),
     )
 
@@ -88,7 +88,8 @@ def end(visit: Visit, pk: int) -> HttpResponse:
         "Move the end" if contract.ends_on else "End the contract",
         notice="The contract's end is set.",
         bill=True,
-        when=lambda data: data["ends_on"] is not None,
+        button="See the effect",
+        template="end_contract",
         lead=f"The contract stands at {balance_text(contract.balance, contract.customer.currency)}."
         f" {balance_sentence(contract.balance, contract.customer.currency)}"
         " Where the agreed terms settle it, it goes on a last invoice or credit note.",

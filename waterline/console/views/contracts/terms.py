@@ -46,7 +46,10 @@ def pricing_facts(terms: Terms, currency: str) -> list[tuple[str, str]]:
         ("Priced on", str(Contract.Basis(terms.basis).label)),
         ("Recomputed", f"Every {terms.recompute_days} days, from the last {terms.window_days}"),
         ("Least history", f"{terms.min_history_days} days"),
-        (HEADING, f"Worked off over {terms.carry_days} days" if terms.carry else "Not worked off"),
+        (
+            HEADING if terms.pay_ahead else "Deferred",
+            f"Worked off over {terms.carry_days} days" if terms.carry else "Not worked off",
+        ),
         ("Its limit", limit),
         ("Paying ahead", "Allowed" if terms.pay_ahead else "Never"),
         at_the_end,
@@ -74,7 +77,7 @@ def new_contract(visit: Visit, pk: int) -> HttpResponse:
     today = customer.calendar.day_of(visit.now)
     form = terms_form(
         visit.posted,
-        Contract(customer=customer),
+        Contract(customer=customer, invoice_period=Contract.Period.MONTHLY),
         starts_on=forms.DateField(
             label="First day",
             initial=today,

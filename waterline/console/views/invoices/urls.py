@@ -1,6 +1,6 @@
 from django.urls import path
 
-from waterline.console.views.invoices import actions, exchange_rates, month_end, reading
+from waterline.console.views.invoices import actions, exchange_rates, mail, month_end, reading
 
 urlpatterns = [
     path("month-end/", month_end.month_end, name="month_end"),
@@ -18,6 +18,8 @@ urlpatterns = [
     path("invoices/<int:pk>.pdf", reading.pdf, name="invoice_pdf"),
     path("invoices/<int:pk>.xml", reading.xml, name="invoice_xml"),
     path("invoices/<int:pk>.csv", reading.export, {"lines": True}, name="invoice_csv"),
+    path("invoices/<int:pk>/send/", mail.send_again, name="send_again"),
+    path("customers/<int:pk>/remind/", mail.remind, name="remind"),
     path("invoices/<int:pk>/issue/", actions.issue, name="issue"),
     path("invoices/<int:pk>/discard/", actions.discard, name="discard"),
     path("invoices/<int:pk>/pay/", actions.pay, name="pay"),

@@ -10,7 +10,7 @@ from django.shortcuts import get_object_or_404
 
 from billing.models import Contract, PriceList, PriceListVersion
 from billing.prices.lookup import PriceLists
-from billing.prices.publish import create_price_list, publish_prices, withdraw_prices
+from billing.prices.publish import create_price_list
 from customers.models import Customer
 from pricing.list_price import ListPrice
 from waterline.console.forms.price import PriceForm
@@ -87,13 +87,9 @@ def publish(visit: Visit, pk: int) -> HttpResponse:
     details = form_of(visit.posted, starts_on=start, backdate=_backdate_field())
 
     def act(prices: dict[str, Any]) -> HttpResponse:
-        starts_on = details.cleaned_data["starts_on"]
-        if details.cleaned_data["backdate"]:
-            return price_changes.start(visit, one, prices=prices, starts_on=starts_on)
-        publish_prices(price_list=one, prices=prices, starts_on=starts_on, **visit.by)
-        return visit.redirect("price_list", one.pk, notice="Published. Days already charged do not change.")
+        return price_changes.start(visit, one, prices=prices, **details.cleaned_data)
 
-    page = {"title": "Publish new prices", "button": "Publish", "back": (one, url("price_list", pk))}
+    page = {"title": "Publish new prices", "button": "See the effect", "back": (one, url("price_list", pk))}
     latest = one.versions.filter(withdrawn_at=None).latest("version")
     return _edit(visit, details, latest.prices, one.currency, act, page)
 
@@ -104,18 +100,13 @@ def withdraw(visit: Visit, pk: int) -> HttpResponse:
     one, form = version.price_list, form_of(visit.posted, backdate=_backdate_field())
     if form.is_valid():
         with refusal_on(form):
-            if form.cleaned_data["backdate"]:
-                return price_changes.start(visit, one, withdraw=version.version)
-            withdraw_prices(version=version, **visit.by)
-            return visit.redirect(
-                "price_list", one.pk, notice="Withdrawn. Days already charged do not change."
-            )
+            return price_changes.start(visit, one, withdraw=version.version, **form.cleaned_data)
     return visit.show(
         "withdraw_prices",
         f"Withdraw version {version.version}",
         lead="Its days go back to the version before it.",
         back=(one, url("price_list", one.pk)),
-        button="Withdraw",
+        button="See the effect",
         table=_in_words(version),
         form=form,
     )
@@ -129,7 +120,7 @@ def _backdate_field() -> forms.Field:
     return forms.BooleanField(
         label="Back-date",
         required=False,
-        help_text="Also correct the days that are already charged. You see the effect before anything is stored.",
+        help_text="Also correct the days that are already charged.",
     )
 
 

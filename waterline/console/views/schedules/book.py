@@ -8,6 +8,7 @@ from django import forms
 from django.core.paginator import Paginator
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
+from django.utils.html import format_html
 
 from billing.models import Contract, PriceList
 from customers.common.errors import blaming
@@ -48,7 +49,7 @@ OPTIONS = {
 def books(visit: Visit) -> HttpResponse:
     jobs = Job.objects.filter(kind=Job.Kind.BOOK).defer("result").order_by("-created_at")[:PAGE_SIZE]
     rows = [
-        [link(moment(x.created_at), "book", x.pk), _option(x), x.actor, status_badge("job", x.status)]
+        [link(moment(x.created_at), "book", x.pk), option_of(x), x.actor, status_badge("job", x.status)]
         for x in jobs
     ]
     return visit.show(
@@ -132,7 +133,13 @@ def book(visit: Visit, pk: UUID) -> HttpResponse:
 
     def name(row: dict[str, Any]) -> object:
         key = ids.get(row["customer"])
-        return link(row["name"], "customer" if untested else "compare", key) if key else row["name"]
+        shown = link(row["name"], "customer" if untested else "compare", key) if key else row["name"]
+        if untested or not key or "pricing" not in visit.rights:
+            return shown
+        box = (
+            '<span class="pick"><input type="checkbox" name="pick" value="{}" aria-label="Tick {}">{}</span>'
+        )
+        return format_html(box, row["customer"], row["name"], shown)
 
     if untested:
         table = Table(["Customer", "Why not"], [[name(x), x["reason"]] for x in page], "Everyone was tested.")
@@ -142,9 +149,10 @@ def book(visit: Visit, pk: UUID) -> HttpResponse:
     return visit.show(
         "book",
         headline.rstrip("."),
-        lead=f"{_option(job)}. Run on {moment(job.created_at)}.",
+        lead=f"{option_of(job)}. Run on {moment(job.created_at)}.",
         back=back,
         caveats=caveats,
+        offers_url=url("book_offers", pk),
         costs=[cost_table(found, sums, format_money) for sums in found["currencies"]],
         incomes=[income_table(sums, format_money) for sums in found["currencies"]],
         assumptions=assumption_sentences(found),
@@ -166,7 +174,7 @@ def _given(data: dict[str, Any], *names: str) -> dict[str, Any]:
     return {name: data[name] for name in names if data[name] is not None}
 
 
-def _option(job: Job) -> str:
+def option_of(job: Job) -> str:
     scheme, terms = job.params["scheme"], job.params.get("terms", {})
     title = OPTIONS[ON_REVENUE if (scheme, job.params["basis"]) == ("steady", "revenue") else scheme]
     if scheme != COSTS_FIRST:

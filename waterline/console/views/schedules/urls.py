@@ -1,6 +1,6 @@
 from django.urls import path
 
-from waterline.console.views.schedules import book, listing, review, trials
+from waterline.console.views.schedules import book, listing, offers, review, trials
 
 urlpatterns = [
     path("schedules/", listing.schedules, name="schedules"),
@@ -12,6 +12,7 @@ urlpatterns = [
     path("books/", book.books, name="books"),
     path("books/new/", book.new_book, name="new_book"),
     path("books/<uuid:pk>/", book.book, name="book"),
+    path("books/<uuid:pk>/offers/", offers.offers, name="book_offers"),
     path("trials/", trials.new_trial, name="new_trial"),
     path("trials/<uuid:pk>/", trials.trial, name="trial"),
     path("trials/<uuid:pk>/report/", trials.report, name="trial_report"),
