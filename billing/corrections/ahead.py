@@ -1,4 +1,4 @@
-"""What a change of list prices would mean before any day is charged at them: each customer's last 30 days, priced twice."""
+"""A change of list prices that reaches no charged day: each customer's last 30 days, priced twice."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass

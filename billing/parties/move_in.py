@@ -43,8 +43,10 @@ def move_in(*, arrivals: Sequence[Arrival], actor: str, now: datetime) -> None:
     A known customer takes the details that differ, and gets a contract only if they never had one.
     """
     lock_name("moving in")
-    known = Customer.objects.prefetch_related("contracts").in_bulk(
-        [one.external_id for one in arrivals], field_name="external_id"
+    known = (
+        Customer.objects.select_related("erasure")
+        .prefetch_related("contracts")
+        .in_bulk([one.external_id for one in arrivals], field_name="external_id")
     )
     for one in arrivals:
         try:
@@ -79,6 +81,8 @@ def _draft(one: Arrival, now: datetime) -> None:
 
 
 def _update(one: Arrival, customer: Customer, actor: str, now: datetime) -> None:
+    if hasattr(customer, "erasure"):
+        raise Conflict("This customer's personal data has been erased. Remove the row.", field="external_id")
     one.customer, contracts = customer, customer.contracts.all()
     # Sent again, the present tax terms would undo a dated change.
     if details := _differing(customer, one.details):

@@ -12,7 +12,7 @@ from waterline.presentation.charts.standard import balance_chart, price_chart, w
 CHART_DAYS = 90
 
 
-def charge_charts(one: Customer, today: date) -> dict[str, str]:
+def charge_charts(one: Customer, today: date, *, pay_ahead: bool) -> dict[str, str]:
     """Empty where nothing was charged lately."""
     recent = list(one.charges.filter(day__gte=today - DAY * CHART_DAYS).order_by("pk"))
     priced = by_day(recent)
@@ -30,5 +30,5 @@ def charge_charts(one: Customer, today: date) -> dict[str, str]:
     days, (charges, list_prices, closing) = with_gaps(charged, listed, balances)
     return {
         "charged_chart": price_chart(days, charges, list_prices, one.currency),
-        "balance_chart": balance_chart(days, closing, one.currency),
+        "balance_chart": balance_chart(days, closing, one.currency, pay_ahead=pay_ahead),
     }

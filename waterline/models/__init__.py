@@ -5,6 +5,7 @@ from waterline.models.forms import SentForm
 from waterline.models.imports import ColumnChoice, FocusPart
 from waterline.models.jobs import Job, JobFileChunk
 from waterline.models.keys import ApiKey, StoredReply
+from waterline.models.notes import CustomerNote
 from waterline.models.sign_in import Attempts, Invitation, SecondFactor, SignInLink
 from waterline.models.summary import DashboardSummary
 
@@ -12,6 +13,7 @@ __all__ = [
     "ApiKey",
     "Attempts",
     "ColumnChoice",
+    "CustomerNote",
     "DashboardSummary",
     "FocusPart",
     "Invitation",

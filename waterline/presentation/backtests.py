@@ -84,7 +84,7 @@ def _rows(result: Backtest, amount: MoneyFormat) -> list[Row]:
         Row("Collected", lambda o: amount(o.measures.collected), "Charged"),
         Row("Collected ÷ list", lambda o: _ratio(o.measures.collected_ratio)),
         Row("Most deferred", lambda o: amount(o.extremes.most_owed)),
-        Row("Most paid ahead", lambda o: amount(o.extremes.most_prepaid)),
+        *[Row("Most paid ahead", lambda o: amount(o.extremes.most_prepaid))] * result.terms.pay_ahead,
         Row(
             "At the end",
             lambda o: "—" if o is result.at_list else signed_text(o.measures.final_balance, amount),
@@ -116,7 +116,11 @@ def stakes(result: Backtest, option: str, money: MoneyFormat) -> list[tuple[str,
         ("Most paid ahead", money(most.most_prepaid), "Charged above list price, in all"),
         ("Most deferred", money(most.most_owed), "Below list price, and due if the contract had ended then"),
     ]
-    return [invoice, deferred] if option == COSTS_FIRST else [day, invoice, ahead, deferred]
+    return (
+        [invoice, deferred]
+        if option == COSTS_FIRST
+        else [day, invoice, *[ahead] * result.terms.pay_ahead, deferred]
+    )
 
 
 def backtest_money(result: Backtest) -> PlainMoney:

@@ -1,3 +1,4 @@
+import re
 from datetime import timedelta
 
 import pytest
@@ -5,11 +6,13 @@ from django.utils import timezone
 
 from billing.corrections.usage import correct_usage
 from billing.models import Contract
+from billing.outgoing.mail.send import send_mail
 from billing.run import run_billing
 from customers.events import latest
 from customers.events.checks import Event
 from customers.events.intake import record_events
-from tests.factories import make_contract, make_customer, make_resource, noon, use
+from customers.models import AuditEntry, Customer
+from tests.factories import coin, make_contract, make_customer, make_resource, noon, proposed_coin, use
 from tests.waterline.console.reading import column, follow, rows, words
 from tests.waterline.console.site import MARKUP, by, days_ago, failed_delivery, make_staff, url
 
@@ -36,9 +39,13 @@ def test_the_page_answers_first(boss, ours):
     said = words(boss.get(url("customer", ours.pk)).text)
     assert "Owes $107.00 On unpaid invoices Overdue $100.00 The oldest was due on" in said
     assert "Used in 31 days $107.00" in said
-    assert "Waiting Nothing" in said
     assert "not yet invoiced" not in said
-    assert said.index("Waiting Nothing") < said.index("107 hours") < said.index("Invoices All invoices")
+    assert (
+        said.index("List price")
+        < said.index("Overview Usage")
+        < said.index("Owes")
+        < said.index("All invoices")
+    )
 
 
 def test_what_waits_is_their_own_and_leads_there(boss, site):
@@ -53,7 +60,7 @@ def test_what_waits_is_their_own_and_leads_there(boss, site):
     assert "draft invoice" not in page.text
     assert MARKUP not in page.text
     theirs = boss.get(url("customer", other.pk))
-    assert "Waiting 1 Listed below 1 draft invoice to issue or discard." in words(theirs.text)
+    assert "1 draft invoice to issue or discard." in words(theirs.text)
     assert column(follow(boss, theirs, "See it"), 4) == ["Draft"]
     failed_delivery(other)
     assert column(follow(boss, page, "See them"), 1) == [MARKUP] * 2
@@ -84,7 +91,7 @@ def test_each_role_is_offered_what_it_may_mend_and_told_of_the_rest(client, ours
         "prices": url("contract_prices", contract.pk),
         "publish": url("publish", contract.price_list_id),
     }
-    for path in (url("customer", ours.pk), url("charge", ours.charges.earliest("pk").pk)):
+    for path in (url("customer_charges", ours.pk), url("charge", ours.charges.earliest("pk").pk)):
         page = client.get(path).text
         assert {name for name, href in ways.items() if href in page} == offered
         assert ("needs the role of pricing approver" in page) == (role != "approver")
@@ -127,3 +134,52 @@ def test_bad_days_are_said_on_the_usage_page(boss, ours):
         ("last", "\0"),
     ):
         assert 'role="alert"' in boss.get(url("customer_usage", ours.pk), {name: given}).text, name
+
+
+def test_a_note_is_kept_for_staff_and_can_be_removed(boss, ours):
+    page = boss.post(url("customer_note", ours.pk), {"text": "Pays <late>"}, follow=True)
+    assert "Pays &lt;late&gt;" in page.text
+    assert "late" not in str(list(AuditEntry.objects.values_list("details")))
+    assert "Note for staff" not in boss.post(url("customer_note", ours.pk), {"text": ""}, follow=True).text
+
+
+def test_a_reminder_is_sent_by_hand_once_a_day_though_reminders_are_off(boss, ours, mailoutbox):
+    assert "has no billing e-mail" in boss.post(url("remind", ours.pk)).text
+    Customer.objects.update(email="ours@example.com")
+    boss.post(url("remind", ours.pk))
+    assert "today already" in boss.post(url("remind", ours.pk)).text
+    send_mail(now=timezone.now())
+    assert [mail.subject for mail in mailoutbox] == ["Payment reminder: $100.00 is overdue"]
+    assert "Nothing is overdue" in boss.post(url("remind", make_customer(email="b@example.com").pk)).text
+
+
+def test_an_invoice_leads_with_its_total_and_is_sent_again_to_the_present_address(boss, ours, mailoutbox):
+    invoice = ours.invoices.earliest("pk")
+    page = boss.get(url("invoice", invoice.pk))
+    assert re.search(r"Overdue Record a payment More .* CSV \$100.00 for Sample", words(page.text))
+    for address in ("a@example.com", "b@example.com"):
+        Customer.objects.update(email=address, mail="monthly")
+        boss.post(url("send_again", invoice.pk))
+        assert "about to be mailed" in boss.post(url("send_again", invoice.pk)).text
+        send_mail(now=timezone.now())
+    assert [(x.to, len(x.attachments)) for x in mailoutbox] == [
+        (["a@example.com"], 1),
+        (["b@example.com"], 1),
+    ]
+
+
+def test_the_list_shows_who_is_on_a_scheme(boss, ours):
+    coin(None, days_ago(3))
+    proposed_coin(None, days_ago(3))
+    billed_on = ["List price, until steady profit starts", "Steady profit", "List price"]
+    assert column(boss.get(url("customers")), 4) == billed_on
+    assert column(boss.get(url("customers"), {"show": "scheme"}), 4) == ["Steady profit"]
+
+
+def test_no_page_speaks_of_paying_ahead_where_the_terms_forbid_it(boss):
+    running, offered = (make(None, days_ago(5), pay_ahead=False) for make in (coin, proposed_coin))
+    run_billing(now=timezone.now())
+    tabs = [url(name, running.customer_id) for name in ("customer", "customer_charges", "customer_contract")]
+    for path in (*tabs, *(url("schedule", x.schedules.latest("pk").pk) for x in (running, offered))):
+        said = words(boss.get(path).text).replace("Nothing is ever paid ahead.", "")
+        assert not re.findall(r".{0,60}paid ahead.{0,20}", said, re.I), path

@@ -1,4 +1,4 @@
-"""A back-dated change of a price list, as jobs. A rate of 10 should have been 1."""
+"""A change of a price list, as jobs. A rate of 10 should have been 1."""
 
 import pytest
 from django.db.models import Sum
@@ -8,9 +8,12 @@ from django.utils.html import strip_tags
 from billing.audit.run import audit
 from billing.closing import days as close
 from billing.models import Charge, Contract
+from billing.outgoing.mail.send import send_mail
 from billing.prices.publish import publish_prices
 from billing.run import run_billing
-from tests.factories import DAY, coin, make_contract, make_price_list, noon, per_unit, use
+from customers.models import Customer
+from tests.factories import DAY, coin, make_contract, make_price_list, noon, per_unit, proposed_coin, use
+from tests.waterline.console.reading import rows, words
 from tests.waterline.console.site import PASSWORD, by, days_ago, make_staff, url
 from waterline.console.views.prices import price_changes
 from waterline.jobs.run import run_jobs
@@ -153,3 +156,33 @@ def test_a_wrong_price_is_mended_in_a_browser(page):
     page.get_by_role("link", name="Sample sample-").first.click()
     page.get_by_role("row", name="Adjustment").filter(has_text="-$18.00").wait_for()
     assert charged() == [1, 2]
+
+
+def test_a_future_price_shows_the_last_30_days_at_both_prices_and_can_be_mailed(boss, mailoutbox):
+    price_list = overcharged(2, days=3)
+    Contract.objects.filter(pk=Contract.objects.latest("pk").pk).update(discount_percent=50)
+    Customer.objects.filter(pk=Customer.objects.earliest("pk").pk).update(email="a@example.com")
+    page = boss.post(url("publish", price_list.pk), {"rate_cpu": "100", "starts_on": days_ago(-10)}).url
+    shown = boss.get(page)
+    # 3 units, and 6 at half price.
+    assert "+900.0% Change, on the last 30 days' usage $60.00 At the old prices $600.00" in words(shown.text)
+    assert [row[1:] for row in rows(shown)[-2:]] == [["$30.00", "$300.00", "+900.0%"]] * 2
+    assert ("waiting proposal" in shown.text, price_list.versions.count()) == (False, 1)
+    for _ in range(2):
+        assert "Published." in boss.post(page + "confirm/", {"mail": "on"}, follow=True).text
+    send_mail(now=timezone.now())
+    (mail,) = mailoutbox
+    assert (mail.to, mail.subject) == (["a@example.com"], "Our prices change from 26 Dec 2026")
+    assert mail.body.index("$10.00") < mail.body.index("$100.00")
+    assert (charged(), price_list.versions.count()) == ([30, 60], 2)
+
+    page = boss.post(url("withdraw_prices", price_list.versions.latest("version").pk)).url
+    assert "-90.0%" in boss.get(page).text
+    assert "Withdrawn." in boss.post(page + "confirm/", follow=True).text
+
+
+def test_a_future_price_says_what_it_replaces_and_what_it_leaves_unpriced(boss):
+    contract = proposed_coin(None, days_ago(3))
+    page = boss.post(url("publish", contract.price_list_id), {"daily_fee": "5"}, follow=True)
+    assert "This replaces 1 waiting proposal." in page.text
+    assert "1 customer used something that would have no price" in words(page.text)

@@ -10,6 +10,7 @@ from billing.models.collection import reminder_days
 from billing.queues.mail import wants_mail
 from customers.common.money import format_money
 from customers.models import Customer
+from waterline.console.customer_tabs import customer_header
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import link, paged
@@ -45,10 +46,8 @@ def _show(visit: Visit, customer: Customer) -> HttpResponse:
     ]
     return visit.show(
         "account",
-        f"Account of {customer.name}",
-        back=(customer.name, url("customer", pk)),
         buttons=buttons,
-        **context,
+        **context | customer_header(customer),
         page_url=url("account", pk),
         pdf_url=url("statement_pdf", pk),
         receipts=paged(

@@ -141,7 +141,11 @@ def contract_buttons(visit: Visit, contract: Contract) -> list[tuple[str, str]]:
         (not contract.last_sequence, "pricing", "Delete the contract", "delete_contract"),
     ]
     buttons = [one for applies, *about in offered if applies for one in visit.button(*about, contract.pk)]
-    if contract.scheme == Contract.Scheme.LIST and not contract.ended:
-        offer = visit.button("pricing", "Offer a schedule", "terms", contract.pk)
-        return [*((label, f"{href}?offer") for label, href in offer), *buttons]
-    return buttons
+    return [*offer_button(visit, contract), *buttons]
+
+
+def offer_button(visit: Visit, contract: Contract) -> list[tuple[str, str]]:
+    if contract.scheme != Contract.Scheme.LIST or contract.ended:
+        return []
+    offer = visit.button("pricing", "Offer a schedule", "terms", contract.pk)
+    return [(label, f"{href}?offer") for label, href in offer]

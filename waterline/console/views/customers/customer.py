@@ -1,125 +1,143 @@
-"""One customer's page: first where they stand, and then the rest."""
+"""A customer's page: where they stand, and the tabs with the rest."""
 
-from datetime import date
 from decimal import Decimal
 from typing import Any
-from urllib.parse import urlencode
 
 from django.db.models import F, Sum
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
 from billing.accounts.summary import account_of
-from billing.common.contracts import current_contract
 from billing.models import Contract, Seller
 from billing.revenue.totals import awaited
+from billing.words.balance import HEADING
 from billing.words.closing import days_text
-from billing.words.statuses import contract_word
 from customers.common.money import format_money, format_quantity
-from customers.common.quantities import format_usage
 from customers.days import DAY
 from customers.models import Customer
 from waterline.console.customer_charts import charge_charts
+from waterline.console.customer_tabs import customer_header, may_pay_ahead
 from waterline.console.mending import ways_to_mend
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import link
-from waterline.console.views.contracts.changes import contract_buttons
+from waterline.console.views.contracts.changes import contract_buttons, offer_button
 from waterline.console.views.contracts.charges import CHARGE_HEADER, charge_row
 from waterline.console.views.contracts.terms import pricing_facts
+from waterline.console.views.customers.note import note_on
 from waterline.console.views.invoices.reading import INVOICE_HEADER, invoice_row
 from waterline.console.views.schedules.listing import status_of
 from waterline.console.waiting import waiting_for
-from waterline.presentation.cells import day, word_badge
+from waterline.presentation.cells import day
 from waterline.presentation.charges import by_day
 from waterline.presentation.tables import Table
-from waterline.presentation.usage import USUAL_DAYS, used_between
+from waterline.presentation.usage import USUAL_DAYS
 
-RECENT = 6
+RECENT, ON_THE_OVERVIEW = 6, 3
 
 
 @staff_page()
 def customer(visit: Visit, pk: int) -> HttpResponse:
     one = get_object_or_404(Customer, pk=pk)
-    contract, today = current_contract(one), one.calendar.day_of(visit.now)
-    buttons = [
-        ("Account", url("account", pk)),
-        ("Usage", url("customer_usage", pk)),
-        *visit.button("accounts", "Edit details", "edit_customer", pk),
-        *visit.button("accounts", "Import a file", "customer_import", pk),
-        ("Tax", url("customer_tax", pk)),
-        ("Portal access", url("members", pk)),
-        *visit.button("accounts", "Personal data", "personal_data", pk),
-        ("Audit record", f"{url('audit')}?customer={pk}"),
-    ]
+    header, note, today = customer_header(one), note_on(one), one.calendar.day_of(visit.now)
+    contract, account = header["contract"], account_of(customer=one, now=visit.now)
+    # Over the days that the usage page opens with.
+    priced = by_day(one.charges.filter(day__range=(today - DAY * (USUAL_DAYS - 1), today)))
+    uninvoiced = one.charges.filter(sequence__gt=F("contract__invoiced_sequence"), lines=None)
     return visit.show(
         "customer",
-        one.name,
-        back=("Customers", url("customers")),
-        badge=word_badge(contract_word(contract)),
-        lead=" · ".join(filter(None, [one.external_id, one.currency, one.time_zone, one.email])),
-        buttons=buttons,
-        customer=one,
-        today=today,
-        account=account_of(customer=one, now=visit.now),
+        **header,
+        buttons=[
+            *(visit.button("billing", "Send a reminder", "remind", pk) if account.overdue else []),
+            *(offer_button(visit, contract) if contract else []),
+            *visit.button("accounts", "Edit the note" if note else "Add a note", "customer_note", pk),
+        ],
+        note=note,
+        account=account,
         waiting=waiting_for(visit, one),
         no_seller=bool(contract) and not Seller.current().name,
-        ways_to_mend=ways_to_mend(visit, contract) if contract else [],
-        **_used(one, today),
-        **_billed(visit, one),
-        **_agreed(visit, one, contract),
-        **charge_charts(one, today),
+        has_schedule=bool(contract) and contract.schedules.exists(),
+        used_days=USUAL_DAYS,
+        used_cost=sum((x.billed for postings in priced.values() for x in postings), Decimal(0)),
+        uninvoiced=uninvoiced.aggregate(total=Sum("billed"))["total"],
+        charges=_only(_charges(one, ON_THE_OVERVIEW), "Day", "Kind", "Charge", "Explanation"),
+        invoices=_only(_invoices(visit, one), "Invoice", "Date", "Status", "Total"),
     )
 
 
-def _used(one: Customer, today: date) -> dict[str, Any]:
-    """Over the days that the usage page opens with."""
-    first = today - DAY * (USUAL_DAYS - 1)
-    used = used_between(one, first, today)
-    rows = [
-        [
-            link(x.resource.name, "customer_usage", one.pk, query=urlencode({"resource": x.resource.code})),
-            day(max(x.by_day)),
-            format_usage(x.total, x.resource.unit),
-        ]
-        for x in used[:RECENT]
+@staff_page()
+def charges_tab(visit: Visit, pk: int) -> HttpResponse:
+    one = get_object_or_404(Customer, pk=pk)
+    header, today = customer_header(one), one.calendar.day_of(visit.now)
+    contract, charges = header["contract"], _charges(one, RECENT)
+    ahead = may_pay_ahead(contract)
+    heading = HEADING if ahead else "Deferred"
+    return visit.show(
+        "customer_charges",
+        **header,
+        today=today,
+        charges=Table([x.replace(HEADING, heading) for x in CHARGE_HEADER], charges.rows, charges.empty),
+        balance_heading=heading,
+        ways_to_mend=ways_to_mend(visit, contract) if contract else [],
+        **charge_charts(one, today, pay_ahead=ahead),
+    )
+
+
+@staff_page()
+def contract_tab(visit: Visit, pk: int) -> HttpResponse:
+    one = get_object_or_404(Customer, pk=pk)
+    header = customer_header(one)
+    return visit.show("customer_contract", **header, **_agreed(visit, one, header["contract"]))
+
+
+@staff_page()
+def details_tab(visit: Visit, pk: int) -> HttpResponse:
+    one = get_object_or_404(Customer, pk=pk)
+    address = [one.address, f"{one.postcode} {one.town}".strip(), one.get_country_display()]
+    facts = [
+        ("Billing e-mail", one.email),
+        ("Invoice mail", one.get_mail_display()),
+        ("Address", ", ".join(filter(None, address))),
+        ("Tax id", one.tax_id),
+        ("Buyer reference", one.buyer_reference),
+        ("Time zone", one.time_zone),
+        ("Added", day(one.calendar.day_of(one.created_at))),
     ]
-    priced = by_day(one.charges.filter(day__range=(first, today)))
-    return {
-        "used_days": USUAL_DAYS,
-        "used": Table(
-            ["Resource", "Last day", ">All days added up"],
-            rows,
-            f"None has arrived for the last {USUAL_DAYS} days. Import a file, or send it to the API.",
-        ),
-        "more_resources": len(used[RECENT:]),
-        "used_cost": sum((x.billed for postings in priced.values() for x in postings), Decimal(0)),
-    }
+    return visit.show(
+        "customer_details",
+        **customer_header(one),
+        buttons=visit.button("accounts", "Edit details", "edit_customer", pk),
+        facts=[(name, value or "—") for name, value in facts],
+        pages=[
+            ("Tax", url("customer_tax", pk)),
+            ("Portal access", url("members", pk)),
+            *visit.button("accounts", "Personal data", "personal_data", pk),
+            ("Audit record", f"{url('audit')}?customer={pk}"),
+        ],
+    )
 
 
-def _billed(visit: Visit, one: Customer) -> dict[str, Any]:
+def _charges(one: Customer, count: int) -> Table:
     # Sorted by what the customer's indexes hold, so that Postgres never walks other customers' rows.
-    charges = one.charges.order_by("-day", "-pk")[:RECENT]
-    invoices = one.invoices.select_related("delivery").order_by("-pk")[:RECENT]
-    # Without the second column, which names the customer.
-    header = [INVOICE_HEADER[0], *INVOICE_HEADER[2:]]
-    rows = [[first, *rest] for first, _, *rest in (invoice_row(x, visit.now) for x in invoices)]
-    uninvoiced = one.charges.filter(sequence__gt=F("contract__invoiced_sequence"), lines=None)
-    return {
-        "uninvoiced": uninvoiced.aggregate(total=Sum("billed"))["total"],
-        "charges": Table(
-            CHARGE_HEADER,
-            [charge_row(x, one.currency) for x in charges],
-            "A day is charged once it has closed.",
-        ),
-        "invoices": Table(header, rows, "An invoice is made when a period closes."),
-    }
+    rows = [charge_row(x, one.currency) for x in one.charges.order_by("-day", "-pk")[:count]]
+    return Table(CHARGE_HEADER, rows, "A day is charged once it has closed.")
+
+
+def _invoices(visit: Visit, one: Customer) -> Table:
+    latest = one.invoices.select_related("delivery").order_by("-pk")[:ON_THE_OVERVIEW]
+    rows = [invoice_row(x, visit.now) for x in latest]
+    return Table(INVOICE_HEADER, rows, "An invoice is made when a period closes.")
+
+
+def _only(table: Table, *names: str) -> Table:
+    places = [table.header.index(name) for name in names]
+    header = [">" * table.is_figure[at] + table.header[at] for at in places]
+    return Table(header, [[row[at] for at in places] for row in table.rows], table.empty)
 
 
 def _agreed(visit: Visit, one: Customer, contract: Contract | None) -> dict[str, Any]:
     schedules = list(contract.schedules.order_by("-version")[:RECENT]) if contract else []
     return {
-        "contract": contract,
         "contract_buttons": contract_buttons(visit, contract) if contract else [],
         "facts": _contract_facts(contract, one) if contract else [],
         "other_contracts": [
@@ -127,7 +145,6 @@ def _agreed(visit: Visit, one: Customer, contract: Contract | None) -> dict[str,
             for x in one.contracts.select_related("price_list").order_by("-starts_on", "-pk")
             if x != contract
         ],
-        "latest": schedules[0] if schedules else None,
         "schedules": Table(
             ["Schedule", "Status", ">From"],
             [[link(x, "schedule", x.pk), status_of(x), day(x.starts_on)] for x in schedules],

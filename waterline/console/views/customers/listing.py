@@ -9,12 +9,13 @@ from django.http import HttpResponse
 from django.utils import timezone
 from django.utils.html import format_html
 
-from billing.models import Contract
+from billing.models import Contract, Schedule
 from billing.words.balance import HEADING, MEANING, balance_text
 from billing.words.statuses import contract_word
 from customers.common.money import format_money
 from customers.models import Customer, UsageDay
 from waterline.console import summary, to_mend
+from waterline.console.customer_tabs import scheme_words
 from waterline.console.filters import Filterable
 from waterline.console.owing import with_what_is_owed
 from waterline.console.pages import Visit, staff_page
@@ -26,6 +27,7 @@ TABS = {
     "": "All",
     "overdue": "Overdue",
     "owing": "Owing",
+    "scheme": "On a scheme",
     "held": "Held",
     "near": "Near their limit",
     "silent": "Usage has stopped",
@@ -63,8 +65,9 @@ def _on_tab(visit: Visit, found: QuerySet[Any], show: str) -> QuerySet[Any]:
         return found.filter(pk__in=summary.current_summary(now=visit.now).figures["uncovered"])
     if show == "books":
         return found.filter(pk__in=[fault.customer.pk for fault in to_mend.wrong_books(visit)])
-    contracts = {
+    contracts: dict[str, QuerySet[Any]] = {
         "held": Contract.objects.exclude(held_at=None),
+        "scheme": Schedule.objects.filter(status="active"),
         "near": summary.near_limit(),
         "silent": summary.silent(visit.now),
     }
@@ -86,6 +89,7 @@ def _row(one: Any, show: str) -> list[object]:
         "".join(each.held_reason for each in one.every)
         if show == "held"
         else word_badge(contract_word(contract)),
+        scheme_words(contract, contract and contract.in_force) or "—",
         one.external_id,
         day(timezone.localdate(one.created_at)),
         day(one.last_usage),
@@ -97,25 +101,26 @@ def _row(one: Any, show: str) -> list[object]:
 def customers(visit: Visit) -> HttpResponse:
     show = visit.request.GET.get("show", "")
     last = Subquery(UsageDay.objects.filter(customer=OuterRef("pk")).order_by("-day").values("day")[:1])
+    active = Schedule.objects.filter(contract=OuterRef("pk"), status="active")
+    contracts = Contract.objects.annotate(in_force=Subquery(active.values("stored_terms__scheme")[:1]))
     found = (
         with_what_is_owed(Customer.objects.all(), visit.now, only=show)
         .annotate(last_usage=last)
         .alias(last_or_never=Coalesce(last, Value(date.min)))
-        .prefetch_related(
-            Prefetch("contracts", Contract.objects.order_by("starts_on", "pk"), to_attr="every")
-        )
+        .prefetch_related(Prefetch("contracts", contracts.order_by("starts_on", "pk"), to_attr="every"))
     )
     state = "Why it is held" if show == "held" else "Contract"
     context = listed(
         visit.request,
         LISTING,
         _on_tab(visit, found, show),
-        ["Customer", ">Owes", ">Overdue", state, "Id", "Added", "Last usage", f">{HEADING}"],
+        ["Customer", ">Owes", ">Overdue", state, "Billed on", "Id", "Added", "Last usage", f">{HEADING}"],
         lambda one: _row(one, show),
         "No customer matches." if show else "There are no customers yet. Add the first.",
         sort={"overdue": "-overdue", "owing": "-owes"}.get(show, ""),
     )
-    buttons = visit.button("accounts", "Add a customer", "new_customer")
+    buttons = visit.button("accounts", "Import customers", "import_customers")
+    buttons += visit.button("accounts", "Add a customer", "new_customer")
     # It releases every one, so it is not offered beside a part of them.
     if show == "held" and context["table"].rows and not context["filters"].is_set:
         buttons += visit.button("accounts", "Release all", "release_all")

@@ -20,7 +20,7 @@ from customers.common.quantities import with_unit
 from customers.days import DAY, days_between, validate_day
 from customers.events.latest import latest_events
 from customers.models import Customer, Resource
-from waterline.console.navigation import url
+from waterline.console.customer_tabs import customer_header
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import link
 from waterline.console.to_mend import days_of
@@ -46,15 +46,12 @@ def usage(visit: Visit, pk: int) -> HttpResponse:
     columns = partial(_day_columns, visit, customer)
     return visit.show(
         "usage",
-        f"Usage of {customer.name}",
-        lead=f"Days and times are the customer's, in {customer.time_zone}.",
-        back=(customer, url("customer", pk)),
+        **customer_header(customer),
         buttons=[
             ("Latest events", "#events"),
             *visit.button("accounts", "Correct usage", "correct_usage", pk),
             *visit.button("accounts", "Import a file", "customer_import", pk),
         ],
-        customer=customer,
         dismissed=[
             (days_of(one), one.reason) for one in unbilled_usage(only=[pk], dismissed=True, now=visit.now)
         ],

@@ -167,7 +167,14 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
     forgiven = one.forgiver.forgiveness.filter(cause=Forgiveness.Cause.DOCUMENT)
     if forgiven.exists() and not forgiven.exclude(reinstates=None).exists():
         actions.append(("Take back the credit" if one.corrects_id else "Take back the void", "reinstate"))
+    if one.stage == "issued":
+        actions.append(("Send it again", "send_again"))
     buttons = [button for label, name in actions for button in visit.button("billing", label, name, pk)]
+    if overdue_invoices(visit.now).filter(pk=pk).exists():
+        buttons += visit.button("billing", "Send a reminder", "remind", one.customer_id)
+    # The main action is the one that the invoice waits for, and otherwise its PDF.
+    waits = one.stage == "draft" or (one.stage == "issued" and not one.corrects_id and one.amount_due > 0)
+    buttons.insert(1 if waits and buttons else 0, ("PDF", url("invoice_pdf", pk)))
     no_xml = _obstacle_to_xml(one)
     buttons += [] if no_xml else [("XML", url("invoice_xml", pk))]
     payments = [
@@ -179,7 +186,7 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
         heading_of(one),
         badge=_status(one, visit.now),
         back=("Invoices", url("invoices")),
-        buttons=[*buttons, ("PDF", url("invoice_pdf", pk)), ("CSV", url("invoice_csv", pk))],
+        buttons=[*buttons, ("CSV", url("invoice_csv", pk))],
         invoice=one,
         no_xml=no_xml if one.stage == "issued" else "",
         exchange=exchange_words(one),
@@ -214,7 +221,6 @@ def _facts(one: Invoice) -> list[tuple[str, str]]:
     ]
     mail = one.mails.order_by("pk").last()
     facts = [
-        ("Customer", customer_link(one.customer)),
         ("Account", link("Statement", "account", one.customer_id)),
         ("Period", _period(one)),
         ("Issued", day(one.issued_on)),

@@ -163,15 +163,9 @@ def confirm(visit: Visit, pk: UUID) -> HttpResponse:
 def _mail(visit: Visit, change: dict[str, Any]) -> str:
     price_list = PriceList.objects.get(pk=change["price_list"])
     # A published version is the first in force that the preview did not find.
-    version = (
-        price_list.versions.filter(
-            Q(version=change["withdraw"])
-            if change["withdraw"]
-            else Q(withdrawn_at=None) & ~Q(version__in=change["versions"])
-        )
-        .order_by("version")
-        .first()
-    )
+    published = Q(withdrawn_at=None) & ~Q(version__in=change["versions"])
+    which = Q(version=change["withdraw"]) if change["withdraw"] else published
+    version = price_list.versions.filter(which).order_by("version").first()
     rows = _changed(price_list, change).rows
     if version is None or not rows:
         return ""
