@@ -77,6 +77,7 @@ HELD = (
     Held("stored_replies", "waterline.StoredReply", "api_key__customer", deleted=True, secret="content"),
     Held("api_keys", "waterline.ApiKey", deleted=True, secret="secret_hash"),
     Held("mail", f"{_B}.Notice", deleted=True),
+    Held("staff_note", "waterline.CustomerNote", deleted=True),
     # Usage and revenue.
     Held("usage", f"{_C}.UsageDay"),
     Held("usage_changes", f"{_C}.UsageChange"),

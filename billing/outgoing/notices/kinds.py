@@ -14,7 +14,16 @@ from billing.accounts import reminders
 from billing.models import Seller, Sweep
 from billing.models.notice import Notice
 from billing.outgoing.message import build_message
-from billing.outgoing.notices import dormant, missing_revenue, overdue, revenue_total, schedules, spend_alert
+from billing.outgoing.notices import (
+    dormant,
+    missing_revenue,
+    overdue,
+    price_change,
+    revenue_total,
+    schedules,
+    spend_alert,
+)
+from billing.queues import prices
 from billing.queues.mail import wants_mail
 from billing.queues.notices import DORMANT, PROPOSED, STARTED
 from billing.spend import alert
@@ -38,6 +47,7 @@ class Kind:
 # The console adds the staff's digest, since only it knows their roles.
 KINDS = {
     DORMANT: Kind(dormant.context),
+    prices.KIND: Kind(price_change.context, "prices"),
     missing_revenue.KIND: Kind(missing_revenue.context, "revenue_days", missing_revenue.queue_reminders),
     reminders.KIND: Kind(overdue.context, "account", reminders.queue_reminders),
     alert.KIND: Kind(spend_alert.context, "usage", alert.queue_alerts, asked_for=True),

@@ -21,7 +21,7 @@ def context(notice: Notice, now: datetime) -> dict[str, Any] | None:
     # Nobody is chased for less than the provider owes them.
     if not invoices or account.overdue <= account.refundable:
         return None
-    if not seller.reminder_days or reminder_state(customer).paused:
+    if not notice.facts.get("by_hand") and (not seller.reminder_days or reminder_state(customer).paused):
         return None
     return {
         "account": account,

@@ -199,6 +199,7 @@ def sound_call(path, operation, ids):
         "ask_for_costs": {"monthly_costs": "2"},
         "read_table": {"file": b"cpu,revenue\n0,0\n1,3\n"},
         "start_import": {"file": REVENUE_FILE, "customer": ids["customer"]},
+        "start_customer_import": {"file": b"external_id,name\nnew,Sample New\n"},
         "start_trial": {"file": REVENUE_FILE},
         "keep_trial": {"external_id": "new"},
         "backtest": {"schemes": ["steady"]},

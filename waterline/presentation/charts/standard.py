@@ -125,17 +125,18 @@ def balance_chart(
     limits: Sequence[Decimal | None] = (),
     pay_ahead: bool = True,
 ) -> Chart:
-    series = [Series(HEADING, balances, "area")]
+    title = HEADING if pay_ahead else "Deferred"
+    series = [Series(title, balances, "area")]
     if any(limit is not None for limit in limits):
         below = [None if limit is None else -limit for limit in limits]
         series.append(Series("Limit", limits, "dashed", "red"))
         if pay_ahead:
             series.append(Series("", below, "dashed", "red"))
     return day_chart(
-        title=HEADING,
+        title=title,
         days=days,
         series=series,
-        y_label=_axis("Deferred; below 0, paid ahead", currency),
+        y_label=_axis("Deferred; below 0, paid ahead" if pay_ahead else title, currency),
         height=240,
     )
 

@@ -6,7 +6,7 @@ from django.utils import timezone
 
 from billing.corrections.usage import correct_usage
 from billing.models import Contract
-from billing.outgoing.mail.send import send_mail
+from billing.outgoing.mail.send import send_due_mail
 from billing.run import run_billing
 from customers.events import latest
 from customers.events.checks import Event
@@ -148,7 +148,7 @@ def test_a_reminder_is_sent_by_hand_once_a_day_though_reminders_are_off(boss, ou
     Customer.objects.update(email="ours@example.com")
     boss.post(url("remind", ours.pk))
     assert "today already" in boss.post(url("remind", ours.pk)).text
-    send_mail(now=timezone.now())
+    send_due_mail(now=timezone.now())
     assert [mail.subject for mail in mailoutbox] == ["Payment reminder: $100.00 is overdue"]
     assert "Nothing is overdue" in boss.post(url("remind", make_customer(email="b@example.com").pk)).text
 
@@ -161,7 +161,7 @@ def test_an_invoice_leads_with_its_total_and_is_sent_again_to_the_present_addres
         Customer.objects.update(email=address, mail="monthly")
         boss.post(url("send_again", invoice.pk))
         assert "about to be mailed" in boss.post(url("send_again", invoice.pk)).text
-        send_mail(now=timezone.now())
+        send_due_mail(now=timezone.now())
     assert [(x.to, len(x.attachments)) for x in mailoutbox] == [
         (["a@example.com"], 1),
         (["b@example.com"], 1),

@@ -8,7 +8,7 @@ from django.utils.html import strip_tags
 from billing.audit.run import audit
 from billing.closing import days as close
 from billing.models import Charge, Contract
-from billing.outgoing.mail.send import send_mail
+from billing.outgoing.mail.send import send_due_mail
 from billing.prices.publish import publish_prices
 from billing.run import run_billing
 from customers.models import Customer
@@ -170,7 +170,7 @@ def test_a_future_price_shows_the_last_30_days_at_both_prices_and_can_be_mailed(
     assert ("waiting proposal" in shown.text, price_list.versions.count()) == (False, 1)
     for _ in range(2):
         assert "Published." in boss.post(page + "confirm/", {"mail": "on"}, follow=True).text
-    send_mail(now=timezone.now())
+    send_due_mail(now=timezone.now())
     (mail,) = mailoutbox
     assert (mail.to, mail.subject) == (["a@example.com"], "Our prices change from 26 Dec 2026")
     assert mail.body.index("$10.00") < mail.body.index("$100.00")

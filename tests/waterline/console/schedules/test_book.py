@@ -1,10 +1,12 @@
 from django.utils import timezone
 
+from billing.contracts.terms import change_terms
+from billing.models import Schedule
 from billing.schedules.what_if import backtest_customer
 from pricing.terms import Terms
 from tests.factories import make_contract, make_customer, make_price_list, use
 from tests.on_revenue import earn
-from tests.waterline.console.site import MARKUP, days_ago, url
+from tests.waterline.console.site import MARKUP, by, days_ago, url
 from tests.waterline.portal.accounts import text
 from waterline.jobs.run import run_jobs
 from waterline.models.jobs import Job
@@ -82,3 +84,42 @@ def test_a_result_of_1_1_opens_and_says_that_it_knows_nothing_of_cash(boss):
     page = text(boss.get(url("book", job.pk)))
     for words in ("helped 1 of 1", "before cash was measured", "Most lent at one time $5.00", "50% smaller"):
         assert words in page
+
+
+def test_the_ticked_get_offers_on_the_terms_that_were_tested(boss):
+    signed = make_contract(with_history("signed"), starts_on=days_ago(0), scheme="list", min_history_days=14)
+    edited = make_contract(with_history("edited"), starts_on=days_ago(0), scheme="list", min_history_days=14)
+    given = {"option": "costs_first", "invoice_period": "weekly", "deferral_fee_percent": 12}
+    page = boss.post(url("new_book"), given).url
+    run_jobs(now=timezone.now())
+    ranking = text(boss.get(page))
+    assert ranking.index("Sample signed") < ranking.index("Make offers") < ranking.index("Your cost")
+    assert "Tick the customers first" in text(boss.get(page + "offers/", follow=True))
+
+    change_terms(contract=edited, limit_days=5, **by())
+    offers = page + "offers/?pick=signed&pick=edited&pick=nobody"
+    for words in ("become weekly, even if they decline", "has changed since the backtest", "assumed this"):
+        assert words in text(boss.get(offers))
+    for costs in (6500, 1):
+        boss.post(offers, {f"costs_{signed.customer_id}": costs})
+    run_jobs(now=timezone.now())
+    (schedule,) = Schedule.objects.all()
+    assert (schedule.contract, schedule.status, schedule.contract.invoice_period) == (
+        signed,
+        "proposed",
+        "weekly",
+    )
+    assert schedule.terms == Terms(
+        "costs_first", min_history_days=14, monthly_costs=6500, deferral_fee_percent=12
+    )
+
+
+def test_an_offer_opens_a_contract_for_a_customer_who_has_none(boss):
+    customer, prices = with_history("prospect"), make_price_list()
+    given = {"option": "revenue", "price_lists": [prices.pk], "no_pay_ahead": "on"}
+    offers = boss.post(url("new_book"), given).url + "offers/?pick=prospect"
+    run_jobs(now=timezone.now())
+    assert "billing starts" in text(boss.get(offers))
+    boss.post(offers)
+    contract = customer.contracts.get()
+    assert (contract.price_list, contract.terms) == (prices, Terms(basis="revenue", pay_ahead=False))
