@@ -108,7 +108,9 @@ def test_terms_hold_and_end(boss):
     Contract.objects.update(held_at=timezone.now(), held_reason="No price for gpu.")
     assert "No price for gpu." in boss.get(url("customer", contract.customer_id)).text
     boss.post(url("release", contract.pk))
-    boss.post(url("end", contract.pk))
+    shown = boss.post(url("end", contract.pk))
+    assert ("Today is the last day" in shown.text, Contract.objects.get().ends_on) == (True, None)
+    boss.post(url("end", contract.pk), {"seen": shown.context["effect"]["seen"]})
     contract.refresh_from_db()
     assert (contract.payment_days, contract.held_at, contract.ends_on) == (30, None, days_ago(-1))
 

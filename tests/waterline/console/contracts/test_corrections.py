@@ -119,7 +119,7 @@ def test_only_a_contract_with_no_charges_is_deleted(boss):
     used = billed().contract
     end_contract(contract=used, **by())
     mistyped = make_contract(used.customer, starts_on=days_ago(-3000))
-    page = boss.get(url("customer", used.customer_id)).text
+    page = boss.get(url("customer_contract", used.customer_id)).text
     assert [url("delete_contract", x.pk) in page for x in (used, mistyped)] == [False, True]
     assert "has charges" in boss.post(url("delete_contract", used.pk)).text
     boss.post(url("delete_contract", mistyped.pk))
@@ -154,6 +154,8 @@ def test_a_contract_in_the_past_shows_its_invoices_first(boss, ticked, count):
     make_contract()
     path = url("new_contract", customer.pk)
     fields = form_at(boss, path, starts_on=days_ago(5), price_list=price_list.pk, grace_hours=0, **ticked)
+    assert fields["invoice_period"] == "monthly"
+    fields["invoice_period"] = "daily"
     shown = boss.post(path, fields).text
     assert "made at once, for $25.00" in shown
     assert (f"{count} invoice" in shown, "To send one instead" in shown) == (True, count > 1)
@@ -174,8 +176,8 @@ def test_moving_to_plain_list_price_is_confirmed_first(boss):
     run_billing(now=timezone.now())
     path = url("terms", contract.pk)
     confirm(boss, path, "Nothing is stored", **form_at(boss, path, scheme="list"))
-    page = boss.get(url("customer", contract.customer_id)).text
-    assert ("at plain list price" in page, "Recompute" in page) == (True, False)
+    page = boss.get(url("customer_contract", contract.customer_id)).text
+    assert ("Plain list price" in page, "Recompute" in page) == (True, False)
 
 
 def test_the_seller_is_asked_for_before_the_first_contract(boss):

@@ -154,6 +154,7 @@ def test_a_wrong_price_is_mended_in_a_browser(page):
     run_jobs(now=timezone.now())
     page.get_by_text("Every charged day is priced again").wait_for()
     page.get_by_role("link", name="Sample sample-").first.click()
+    page.get_by_role("link", name="Charges", exact=True).click()
     page.get_by_role("row", name="Adjustment").filter(has_text="-$18.00").wait_for()
     assert charged() == [1, 2]
 

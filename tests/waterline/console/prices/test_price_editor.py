@@ -89,7 +89,7 @@ def test_with_many_resources_those_not_opened_keep_their_rates(boss, monkeypatch
         boss.post(path, same | {"open": "seats", "calculate": ""}).context["form"]["rate_seats"].value()
         == "15"
     )
-    boss.post(path, same | {"rate_seats": "20"})
+    boss.post(boss.post(path, same | {"rate_seats": "20"}).url + "confirm/")
     assert stored() == ListPrice.from_json(PRICES | {"rates": PRICES["rates"] | {"seats": per_unit("20")}})
 
 
@@ -117,10 +117,11 @@ def test_back_dating_is_confirmed_as_it_was_previewed(boss):
     assert total(contract) == Decimal(100)
 
 
-def test_a_future_version_is_withdrawn_at_once(boss):
+def test_a_future_version_is_withdrawn_after_its_preview(boss):
     price_list = create_price_list(prices=PRICES, **NAMES, **by())
     version = publish_prices(price_list=price_list, prices=monthly(), starts_on=days_ago(-9), **by())
-    assert "Withdrawn." in boss.post(url("withdraw_prices", version.pk), follow=True).text
+    page = boss.post(url("withdraw_prices", version.pk)).url
+    assert "Withdrawn." in boss.post(page + "confirm/", follow=True).text
     assert boss.get(url("publish", price_list.pk)).context["form"]["fee"].value() == "49"
 
 
