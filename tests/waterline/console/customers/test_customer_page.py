@@ -169,6 +169,7 @@ def test_an_invoice_leads_with_its_total_and_is_sent_again_to_the_present_addres
 
 
 def test_the_list_shows_who_is_on_a_scheme(boss, ours):
+    ours.contracts.update(scheme="list")
     coin(None, days_ago(3))
     proposed_coin(None, days_ago(3))
     billed_on = ["List price, until steady profit starts", "Steady profit", "List price"]

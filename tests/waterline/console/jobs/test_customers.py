@@ -43,5 +43,5 @@ def test_a_clerk_imports_customers_but_opens_no_contract(db, client):
         file = SimpleUploadedFile("customers.csv", f"id,price_list\na,{price_list}\n".encode())
         page = client.post(url("import_customers"), {"file": file}, follow=True)
         assert ("Opening contracts takes" in page.text) == bool(price_list)
-        client.post(url("confirm_import", Job.objects.latest("created_at").pk))
+        client.post(url("confirm_import", Job.objects.latest("created_at").pk), follow=True)
         assert (Customer.objects.count(), Contract.objects.count()) == (count, 0)

@@ -184,6 +184,6 @@ def test_a_future_price_shows_the_last_30_days_at_both_prices_and_can_be_mailed(
 
 def test_a_future_price_says_what_it_replaces_and_what_it_leaves_unpriced(boss):
     contract = proposed_coin(None, days_ago(3))
-    page = boss.post(url("publish", contract.price_list_id), {"daily_fee": "5"}, follow=True)
+    page = boss.post(url("publish", contract.price_list_id), {"daily_fee": "5", "rate_cpu": ""}, follow=True)
     assert "This replaces 1 waiting proposal." in page.text
     assert "1 customer used something that would have no price" in words(page.text)
