@@ -17,6 +17,9 @@ from customers.common.bulk import among
 from customers.days import DAY
 from pricing.exact import ZERO
 
+# A ledger, its pools, and the day before which it is settled.
+_Due = tuple[Ledger, list[Pool], date]
+
 
 def square_up(ledgers: Sequence[Ledger], *, review: Container[int], mend: Container[int]) -> None:
     """The contracts in `review` are looked at even if nothing was posted to them."""
@@ -36,6 +39,7 @@ def square_up(ledgers: Sequence[Ledger], *, review: Container[int], mend: Contai
         )
         if touched or contract.pk in review or until == date.max:
             due.append((ledger, pools, until))
+    due = _with_anything_to_square(due)
     stored = read_postings([ledger.contract.pk for ledger, _, _ in due])
     for ledger, pools, until in due:
         contract, postings = ledger.contract, stored[ledger.contract.pk]
@@ -47,6 +51,20 @@ def square_up(ledgers: Sequence[Ledger], *, review: Container[int], mend: Contai
             _settle(ledger, until, of_days, postings)
         of_settlements = [pool for pool in pools if pool.subject == Subject.SETTLEMENTS]
         post_offsets(ledger, of_settlements, postings, settling=False, mend=contract.pk in mend)
+
+
+def _with_anything_to_square(due: list[_Due]) -> list[_Due]:
+    """Most contracts have never had a sum forgiven or settled, so their whole history need not be read."""
+    kinds = (Charge.Kind.OFFSET, Charge.Kind.SETTLEMENT)
+    plain = {
+        ledger.contract.pk
+        for ledger, pools, until in due
+        if not pools and until == date.min and all(posted.kind not in kinds for posted in ledger.charges)
+    }
+    if plain:
+        squared = Charge.objects.filter(contract__in=among(plain), kind__in=kinds)
+        plain -= set(squared.values_list("contract", flat=True).distinct())
+    return [one for one in due if one[0].contract.pk not in plain]
 
 
 def _only_new_days(ledger: Ledger) -> bool:
