@@ -35,7 +35,9 @@ def measure(customers: int) -> dict[str, object]:
         prices = price_list.versions.get().prices
         prices["rates"]["cpu"]["rate"] = "0.03"
         first = population.yesterday() - DAY * DAYS
-        job = start_price_preview(price_list=price_list, prices=prices, starts_on=first, actor="benchmark", now=now)
+        job = start_price_preview(
+            price_list=price_list, prices=prices, starts_on=first, actor="benchmark", now=now
+        )
         started, used = time.monotonic(), time.process_time()
         result = preview_change(job, lambda fraction: None, now)
         return {
