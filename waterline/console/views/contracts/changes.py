@@ -8,10 +8,10 @@ from django import forms
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
+from billing.closing.settle import agreed_to_settle
 from billing.contracts.end import delete_contract, end_contract, withdraw_end
 from billing.contracts.terms import change_terms
 from billing.models import Contract
-from billing.words.balance import balance_sentence, balance_text
 from customers.common.errors import Refused
 from customers.common.money import format_quantity
 from waterline.console.effects import ask_with_effect
@@ -90,9 +90,8 @@ def end(visit: Visit, pk: int) -> HttpResponse:
         bill=True,
         button="See the effect",
         template="end_contract",
-        lead=f"The contract stands at {balance_text(contract.balance, contract.customer.currency)}."
-        f" {balance_sentence(contract.balance, contract.customer.currency)}"
-        " Where the agreed terms settle it, it goes on a last invoice or credit note.",
+        contract=contract,
+        settles=agreed_to_settle(contract),
     )
 
 

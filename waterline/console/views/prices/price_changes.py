@@ -63,7 +63,7 @@ def price_change(visit: Visit, pk: UUID) -> HttpResponse:
         prices = price_table(ListPrice.from_json(change["prices"]), price_list.currency)
     return visit.show(
         "price_change",
-        "Back-dated prices" if backdated else "New prices",
+        "Back-dated prices" if backdated else "A change of prices",
         lead=lead,
         back=(price_list, url("price_list", price_list.pk)),
         job=job,
