@@ -121,6 +121,15 @@ def end(clerk, random):
         clerk.end = number
 
 
+def leave(clerk, _):
+    path, known = f"{clerk.office.contract}/leave", {one["id"] for one in clerk.documents()}
+    shown = clerk.attempt(path, preview=True)
+    assert bool(clerk.attempt(path)) == bool(shown)
+    if shown and shown["at_once"]:
+        made = [Decimal(one["total"]) for one in clerk.documents() if one["id"] not in known]
+        assert sum(made) == Decimal(shown["total"]), "Leaving cost another sum than was shown"
+
+
 def go_on(clerk, _):
     if clerk.end and clerk.attempt(f"{clerk.office.contract}/end", "DELETE"):
         clerk.end, clerk.corrected = None, True
@@ -229,6 +238,7 @@ MOVES = {
     discount: 2,
     change_tax: 2,
     end: 2,
+    leave: 1,
     go_on: 1,
     extra: 2,
     promote: 4,

@@ -12,7 +12,7 @@ from billing.corrections.documents import credit_invoice
 from billing.models import Contract, Seller
 from billing.run import run_billing
 from customers.revenue import set_daily_revenue
-from tests.factories import DAY, START, coin, make_contract, noon, use
+from tests.factories import DAY, START, agree, coin, make_contract, noon, use
 from tests.waterline.portal.accounts import by, client_of, join, text, url
 
 pytestmark = pytest.mark.django_db
@@ -74,11 +74,25 @@ def test_the_month_counts_a_dormancy_settlement(clock):
 
 
 def test_the_profit_caption_counts_only_days_with_revenue():
+    contract = make_contract(starts_on=START - DAY, basis="revenue", min_history_days=14, carry=False)
+    customer = contract.customer
+    use(customer, START - DAY * 29, *[1] * 31)
+    earned = [(START - DAY * n, 5 if n % 2 else 1) for n in range(1, 30)]
+    set_daily_revenue(customer=customer, days=earned, now=noon(START - DAY))
+    run_billing(now=noon(START - DAY))
+    agree(contract, START - DAY)
+    run_billing(now=timezone.now())
+    assert "over the 1 of your last 3 charged days whose revenue is known" in text(page_of(customer))
+
+
+def test_profit_is_not_compared_while_every_day_is_at_list_price():
     customer = make_contract().customer
     use(customer, START, 1, 1)
     set_daily_revenue(customer=customer, days=[(START, "5")], now=timezone.now())
     run_billing(now=timezone.now())
-    assert "over the 1 of your last 2 charged days whose revenue is known" in text(page_of(customer))
+    page = text(page_of(customer))
+    assert "Profit with and without" not in page
+    assert "Charged = List price" in page
 
 
 @pytest.mark.parametrize(
