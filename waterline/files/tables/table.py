@@ -262,18 +262,18 @@ class Table:
         self.row_count, self._point_is_usual = text.lines, lines.delimiter == ","
         return lines.blocks
 
-    def _open_sheet(self, book: Workbook) -> Callable[[], Iterator[Block]]:
+    def _open_sheet(self, workbook: Workbook) -> Callable[[], Iterator[Block]]:
         self.report.format, self.ragged_is_wrong = "xlsx", False
-        titles = book.sheets
+        titles = workbook.sheets
         if not titles:
             raise FileError("The workbook is empty.")
         if len(titles) > 1:
-            titles = [title for title in titles if self._holds_table(partial(book.blocks, title))]
+            titles = [title for title in titles if self._holds_table(partial(workbook.blocks, title))]
             if len(titles) != 1:
-                raise FileError(f"Say which sheet to read: {listed(book.sheets)}.", option="sheet")
+                raise FileError(f"Say which sheet to read: {listed(workbook.sheets)}.", option="sheet")
             self.report.note(f"Only the sheet {quoted(titles[0])} is read: no other has such a table.")
-        book.check_formulas(titles[0])
-        return partial(book.blocks, titles[0])
+        workbook.check_formulas(titles[0])
+        return partial(workbook.blocks, titles[0])
 
     def _holds_table(self, blocks: Callable[[], Iterator[Block]]) -> bool:
         head = [cells for _, cells in self._head(blocks)]
