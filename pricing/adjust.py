@@ -34,7 +34,7 @@ def adjust(
         # A correction may always undo what its day did to the balance. A customer's own figure may not.
         deferred_before, deferred_wanted = was.list_amount - was.amount, new.list_amount - wanted
         unlimited = deferred_before if only_revenue else _between(deferred_wanted, ZERO, deferred_before)
-        # The day defers `unlimited` whatever the limit. The limit has its say on the step from there.
+        # The day defers `unlimited` whatever the limit. Only the rest of the change is held to the limit.
         step = post(
             list_amount=ZERO,
             scheduled=unlimited - deferred_wanted,

@@ -116,7 +116,7 @@ def _mistake(negative: Payment) -> Payment | None:
 def _check_amount(invoice: Invoice, amount: Decimal) -> None:
     if not amount:
         raise Refused("There is nothing to pay: the amount is 0.", field="amount")
-    # A payment goes at most as far as what is due, or back as far as nothing paid.
+    # A payment is at most what is due, and a refund at most what was paid.
     bounds = (Decimal(0), invoice.amount_due, -invoice.paid)
     if amount > max(bounds):
         raise Conflict(

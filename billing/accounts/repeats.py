@@ -96,7 +96,7 @@ class Recorded:
             if not apart and paid.amount == row.amount:
                 return "has a payment of this amount on this day already"
             if paid.from_bank:
-                # A file that covers a day, and lacks one of its transfers, may give it another day.
+                # If this file covers the stored transfer's day but lacks it there, it may list it on another day.
                 moved = self._first <= paid.day <= self._last or (overpays and same_invoice)
                 fits = paid.day in row.other_days or (moved and apart <= _BOOKED_WITHIN)
                 if not apart or (fits and paid.amount in amounts):

@@ -18,7 +18,7 @@ from customers.common.money import round_money
 from customers.days import month_of
 
 ZERO = Decimal(0)
-# By source, as a Postgres multirange.
+# For each kind of row, the ids that a month counts, as a Postgres multirange.
 _Ids = Mapping[str, str]
 
 

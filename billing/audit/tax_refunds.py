@@ -79,7 +79,7 @@ def _check_rounding(issued: Sequence[Invoice]) -> Iterator[str]:
 def _check_bounds(issued: Sequence[Invoice], own: _Own) -> Iterator[str]:
     """No tax stands below nothing, and none stands where all its days cost nothing."""
     standing = [one for one in issued if one.stage != "void"]
-    # A contract that is below nothing as a whole has to be so at some rate.
+    # If the contract's total is below zero, the sum at some rate must be too.
     if not standing or sum(one.subtotal for one in standing) < 0:
         return
     bases, contract, currency = (

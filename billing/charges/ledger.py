@@ -55,7 +55,7 @@ class Ledger:
         # The first days of the months in which a day was ever priced by a monthly list.
         self._monthly: set[date] = set()
         self.now = now
-        # The audit sets these to those of each posting that it replays.
+        # The audit changes this, to replay each posting by the rules that made it.
         self.rules = RULES
         for posted in earlier:
             self.note(posted, inputs_of(posted, lists))

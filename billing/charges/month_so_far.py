@@ -63,7 +63,7 @@ class Stretch(Struct, omit_defaults=True):
 class MonthSoFar(Struct):
     """Use it in an exact decimal context."""
 
-    # Those of the month's first charge.
+    # The version of the rules that made the month's first charge.
     rules: int
     stretches: list[Stretch] = []
     charged: Charged | None = None

@@ -65,7 +65,8 @@ class Lines:
     def __init__(self, period: Period, own: Iterable[Posting], later: Iterable[Posting]) -> None:
         own = sorted((posted for posted in own if posted.day < period.until), key=lambda one: one.sequence)
         last_day, settlements = period.until - DAY, [p for p in own if p.kind == Kind.SETTLEMENT]
-        # The lines of a discarded draft, or of a sum below the minimum, ride along as their own period left them.
+        # An earlier period's lines are here if its draft was discarded, or its sum was below the minimum.
+        # That period has closed already, so they are not deferred again.
         closed = [posted for posted in own if posted.kind == Kind.CLOSING and posted.day < period.since]
         of_days = [
             posted

@@ -13,7 +13,7 @@ from billing.models import Contract
 
 @dataclass(slots=True, kw_only=True)
 class Waiting(Line):
-    # Unrounded, as `billed` is not.
+    # The exact amount. `billed` is the rounded one.
     amount: Decimal
 
 

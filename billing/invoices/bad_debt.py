@@ -107,7 +107,7 @@ class _TakingBack:
                 amount -= part
 
     def _take(self, written: Any, amount: Decimal, tax: Decimal) -> None:
-        # What stays written off has no less than no tax, and no more than nothing but tax.
+        # Keep the tax that stays written off between zero and the whole sum that stays written off.
         tax = min(max(tax, written.tax_left - (written.left - amount), ZERO), written.tax_left, amount)
         written.left, written.tax_left = written.left - amount, written.tax_left - tax
         invoice = self._invoices[written.invoice_id]

@@ -23,7 +23,7 @@ from customers.common.money import round_money
 from customers.days import DAY, month_of
 from pricing.exact import CONTEXT, ZERO
 
-# By source, as a Postgres multirange.
+# For each kind of row, the ids that a month counts, as a Postgres multirange.
 Ids = Mapping[str, str]
 # Release 1.1.0 closed a month before its last day was charged. Every time zone has charged it within this.
 _LAST_DAY_CHARGED = DAY * 2

@@ -110,7 +110,7 @@ class WriteOff(models.Model):
     # Or the one of which a part is taken back, and the document that gave the customer that sum.
     lowers = models.ForeignKey("self", models.PROTECT, null=True, blank=True, related_name="taken_back")
     document = models.ForeignKey(Invoice, models.PROTECT, null=True, blank=True, related_name="+")
-    # Such a one counts as forgiven, so nothing but a reversal takes it back.
+    # A write-off that 1.1.0 stored counts as forgiven, so only a reversal takes it back.
     inherited = inherited_field()
     created_by = models.TextField()
     created_at = models.DateTimeField()

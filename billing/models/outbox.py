@@ -154,7 +154,7 @@ class Delivery(models.Model):
     watch_until = models.DateTimeField(null=True, blank=True)
     # It arrived, but staff have yet to decide on what became of it. `last_error` says what that is.
     needs_staff = models.BooleanField(default=False, db_default=False)
-    # [key, the platform's invoice] of each time that it was sent and voided, before staff billed it again.
+    # One [key, the platform's invoice] for each earlier sending that was voided and then billed again.
     voided_before = models.JSONField(default=list, db_default=[], blank=True)
 
     class Meta:

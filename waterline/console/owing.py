@@ -53,7 +53,7 @@ def _has_one_of(invoices: QuerySet[Invoice]) -> Exists | IsNull:
     own = invoices.filter(customer=OuterRef("pk"))
     if not invoices.order_by("due_on").values("due_on")[FEW_INVOICES : FEW_INVOICES + 1]:
         return Exists(own)
-    # For EXISTS, Postgres may read them all, though a page needs only some customers'.
+    # With EXISTS, Postgres may read all the invoices, though a page needs only a few customers'.
     return IsNull(Subquery(own.values("customer")[:1]), False)
 
 

@@ -111,7 +111,7 @@ class BankTable:
         )
         self._other_dates = [index for index in self._others if table.head.mostly(index, is_day)]
         self._own_currency = _currency_in(table.label(places["amount"][0]))
-        # That of the account: on its balance, or above the header.
+        # The account's currency is named in the label of its balance, or above the header.
         codes = {_currency_in(table.label(self._balance))} if self._balance is not None else set()
         codes |= {code for cell in above for code in re.findall(r"(?:^|\d |: ?)([A-Z]{3})$", cell)}
         codes &= currency_codes()

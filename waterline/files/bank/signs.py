@@ -14,7 +14,7 @@ def lowering(rows: Sequence[Figures], ends: Sequence[date]) -> set[int]:
     if len(set(ends)) == 2:
         orders = [orders[ends[0] > ends[1]]]
     _, raised, lowered = max((_moves(order) for order in orders), key=lambda moves: (moves[0], len(moves[1])))
-    # Once some went out, so may the oldest, which has no balance before it.
+    # If any row lowered the balance, suspect the oldest row too: it has no earlier balance to compare with.
     return {row for row, _, _ in rows} - raised if lowered else set()
 
 
