@@ -93,7 +93,7 @@ def test_the_whole_story(page, worker, browser, live_server):
 
     follow(owner, "Overview")
     follow(owner, "Review the proposal")
-    owner.get_by_label("I have read these terms and agree to them").check()
+    owner.get_by_label("I agree to the terms below").check()
     press(owner, "Accept the schedule")
     owner.get_by_text("Accepted. The schedule is in force").wait_for()
 
