@@ -1,6 +1,7 @@
 """The reader's one error."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class FileError(ValueError):
@@ -29,6 +30,17 @@ class FileError(ValueError):
             name = payments_option(self.option) if self.file == "payments" else self.option
             text += f" Option: {name} (--{name.replace('_', '-')})."
         return text[0].upper() + text[1:]
+
+
+@contextmanager
+def damage_explained(message: str) -> Iterator[None]:
+    """Refuse the file with `message` on any other error: each library raises its own kinds, and Python's."""
+    try:
+        yield
+    except FileError:
+        raise
+    except Exception as error:
+        raise FileError(message) from error
 
 
 def payments_option(name: str) -> str:

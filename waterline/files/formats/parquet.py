@@ -1,17 +1,17 @@
 """Blocks of a Parquet file. Its footer is checked against the limits before anything is unpacked."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from itertools import islice
 from typing import Any
 
 from waterline.files import limits
-from waterline.files.errors import FileError
+from waterline.files.errors import FileError, damage_explained
 from waterline.files.formats.blocks import Block, Lines
 from waterline.files.source import Source, check_columns, check_rows, check_unpacked_size
 
 _ROWS = 5000  # in one block
+_DAMAGED = "The Parquet file is cut short or damaged. Download or export it again."
 
 
 class Parquet:
@@ -29,7 +29,7 @@ class Parquet:
             ) from None
         self._source, self._arrow = source, pyarrow
         self._delta: set[str] = set()  # columns in a delta encoding, which pyarrow reads as no dictionary
-        with _damage_explained(), source.open() as stream:
+        with damage_explained(_DAMAGED), source.open() as stream:
             file = pyarrow.parquet.ParquetFile(stream)
             self._footer = footer = file.metadata
             check_columns(len(file.schema_arrow), 0)
@@ -53,7 +53,7 @@ class Parquet:
         """Only the columns that are asked for are unpacked: a cost report has a hundred others."""
         first, self._unpacked = 1, 0
         yield Lines([0], [self._names], strip=True)
-        with _damage_explained(), self._source.open() as stream:
+        with damage_explained(_DAMAGED), self._source.open() as stream:
             open_with = partial(
                 self._arrow.parquet.ParquetFile,
                 stream,
@@ -80,7 +80,7 @@ class Parquet:
                 readers[index] = enumerate(self._arrays(files[name in self._delta], group, name))
             return next(array for number, array in readers[index] if number == block)
 
-        with _damage_explained():
+        with damage_explained(_DAMAGED):
             try:
                 values = read()
             except (OSError, NotImplementedError):  # a delta encoding, or damage, which will show again
@@ -129,13 +129,3 @@ class Parquet:
             check_unpacked_size(self._unpacked)
         texts = [text.strip().replace("\0", "\ufffd") for text in distinct.to_pylist()]
         return list(map(texts.__getitem__, used.indices.to_numpy().tolist()))
-
-
-@contextmanager
-def _damage_explained() -> Iterator[None]:
-    try:
-        yield
-    except FileError:
-        raise
-    except Exception as error:  # pyarrow raises its own kinds, and several of Python's
-        raise FileError("The Parquet file is cut short or damaged. Download or export it again.") from error

@@ -17,7 +17,7 @@ from xml.etree.ElementTree import Element, TreeBuilder, XMLParser
 
 from waterline.files import limits
 from waterline.files.cells import names
-from waterline.files.errors import FileError, listed, quoted
+from waterline.files.errors import FileError, damage_explained, listed, quoted
 from waterline.files.formats.blocks import Block, in_blocks
 from waterline.files.source import Row, Source, Typed, check_columns, check_rows, check_unpacked_size
 
@@ -29,6 +29,7 @@ _MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 _DATA, _VALUE, _INLINE, _RUN, _TEXT = (_MAIN + tag for tag in ("sheetData", "v", "is", "r", "t"))
 _SHORT_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]*[1-9])?").fullmatch
 _CHUNK = 2**12  # small, so that the elements are freed before the garbage collector looks at them
+_DAMAGED = "The workbook is cut short or damaged. Save or download it again."
 
 
 class Workbook:
@@ -42,7 +43,7 @@ class Workbook:
             raise FileError("This is a workbook or a zip archive inside a gzip file. Unpack it first.")
         self._source = source
         self._column, self._moment = lru_cache(None)(column_index_from_string), lru_cache(50_000)(self._date)
-        with _damage_explained(), source.open() as stream, warnings.catch_warnings(action="ignore"):
+        with damage_explained(_DAMAGED), source.open() as stream, warnings.catch_warnings(action="ignore"):
             reader = ExcelReader(stream, read_only=True, data_only=True, keep_links=False)
             with closing(reader.archive):
                 _check_parts(reader.archive)
@@ -135,7 +136,7 @@ class Workbook:
     @contextmanager
     def _open(self, title: str) -> Iterator[IO[bytes]]:
         with (
-            _damage_explained(),
+            damage_explained(_DAMAGED),
             self._source.open() as stream,
             zipfile.ZipFile(stream) as archive,
             archive.open(self._parts[title]) as part,
@@ -175,16 +176,6 @@ def _number(text: str) -> Typed:
     # A spreadsheet shows 15 digits; the rest is binary noise, as in 0.30000000000000004.
     value = float(text)
     return Typed(int(value) if value.is_integer() and abs(value) <= 2**53 else f"{value:.15g}")
-
-
-@contextmanager
-def _damage_explained() -> Iterator[None]:
-    try:
-        yield
-    except FileError:
-        raise
-    except Exception as error:  # zipfile, the XML parser and openpyxl each raise their own kinds
-        raise FileError("The workbook is cut short or damaged. Save or download it again.") from error
 
 
 def _check_parts(archive: zipfile.ZipFile) -> None:
