@@ -40,8 +40,8 @@ def import_customers(
     now: datetime,
 ) -> dict[str, Any]:
     """Returns what was done, as a job's result. Raises `FileError`, which names the bad rows."""
-    sheet, tally, faults = CustomerSheet(file, _columns(), options or ReadOptions()), _Tally(now), []
-    rows = _arrivals(sheet)
+    sheet = CustomerSheet(file, _columns(), options or ReadOptions())
+    rows, tally, faults = _arrivals(sheet), _Tally(now), list[FileError]()
     while len(faults) < MOST_FAULTS and (chunk := list(islice(rows, CHUNK))):
         move_in(arrivals=[one for _, one in chunk if isinstance(one, Arrival)], actor=actor, now=now)
         for row, one in chunk:

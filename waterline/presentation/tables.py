@@ -37,7 +37,7 @@ class Table:
     @property
     def folds(self) -> bool:
         """A phone has no room for so many columns of sums, so each cell then gets a line, with its heading."""
-        return sum(self.is_figure) >= 2 and len(self.header) >= 4 and not self.sorting
+        return sum(self.is_figure) >= 2 and len(self.header) >= 4
 
     def cells(self) -> list[list[tuple[object, bool, str]]]:
         labels = self.header if self.folds else [""] * len(self.header)

@@ -184,7 +184,7 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
     return visit.show(
         "invoice",
         heading_of(one),
-        badge=_status(one, visit.now),
+        badge="" if one.stage == "draft" else _status(one, visit.now),  # its heading says so
         back=("Invoices", url("invoices")),
         buttons=[*buttons, ("CSV", url("invoice_csv", pk))],
         invoice=one,

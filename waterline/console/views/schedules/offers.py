@@ -42,8 +42,6 @@ class _Offer:
 def offers(visit: Visit, pk: UUID) -> HttpResponse:
     job = get_object_or_404(Job, pk=pk, kind=Job.Kind.BOOK, result__isnull=False)
     picked = _picked(job, visit.request.GET.getlist("pick")[:PAGE_SIZE])
-    if not picked:
-        return visit.redirect("book", pk, notice="Tick the customers first.", level=messages.WARNING)
     possible = [one for one in picked if not one.obstacle]
     costs = {f"costs_{x.customer.pk}": _costs_field(x) for x in possible if x.assumed_costs is not None}
     terms = {name: job.params[name] for name in ("scheme", "basis")} | job.params.get("terms", {})
@@ -80,7 +78,9 @@ def offers(visit: Visit, pk: UUID) -> HttpResponse:
         back=("The ranking", url("book", pk)),
         possible=possible,
         table=Table(
-            ["Customer", "What happens now"], [[x.customer.name, _outcome(x, terms)] for x in picked]
+            ["Customer", "What happens now"],
+            [[x.customer.name, _outcome(x, terms)] for x in picked],
+            "Tick the customers first, in the ranking.",
         ),
     )
 
