@@ -65,6 +65,7 @@ def propose_and_approve(page):
     follow(page, "Compare the schemes")
     expect(page.get_by_role("row", name="Typical swing in daily profit")).to_contain_text("±$1.50")
     follow(page, "Choose steady profit")
+    page.get_by_label("Invoice period").select_option("daily")
     page.get_by_text("More options").click()
     page.get_by_label("Work off what is deferred or paid ahead").uncheck()
     page.locator("[name=grace_hours]").fill("0")  # so that yesterday is history just after midnight too
