@@ -109,6 +109,7 @@ def test_the_whole_story(page, worker, browser, live_server):
     for reader in (owner, staff):
         follow(reader, "Invoices")
         follow(reader, invoice.number)
+        reader.get_by_text("Day by day", exact=True).click()
         reader.get_by_role("link", name="Why this price?").click()
         expect(reader.get_by_role("heading", level=1)).to_have_text("Why this price?")
         expect(reader.get_by_role("heading", name="$2.00")).to_be_visible()
