@@ -16,7 +16,8 @@ from tests import tutorial
 IMAGES = Path(__file__).parent / "images"
 # Grey text edges make smaller files than coloured ones.
 FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-lcd-text"]
-HEIGHTS = {"console-dashboard": 1130, "console-schedule": 1150, "portal": 1180}  # down to the first chart
+# Down to the first chart, or the main button.
+HEIGHTS = {"console-dashboard": 1130, "console-schedule": 1150, "portal": 1260, "report": 880, "offer": 900}
 
 
 def save(page: Page, name: str) -> None:

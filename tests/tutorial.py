@@ -94,7 +94,7 @@ def follow(reader):
     look_around_the_demo(reader)
     backtest_the_samples(reader)
     reader.open((reader.folder / "report.html").as_uri())
-    reader.sees("87% smaller", "report")
+    reader.sees("What would have needed least cash?", "report")
     bill_a_first_customer(reader)
 
 
@@ -123,18 +123,21 @@ def look_around_the_demo(reader):
 def backtest_the_samples(reader):
     printed = reader.run("waterline backtest")
     assert " ".join(blocks("text")[1].split()) in " ".join(printed.split())
-    quoted = re.findall(r"^\| ([A-Z][a-z ]+) \| ([\d,.]+) \| ([\d,.]+) \| ([\d,.]+) \|", TEXT, re.MULTILINE)
+    quoted = re.findall(r"^\| ([A-Z][a-z ]+) \| ([\d,.]+) \| ([\d,.—]+) \|", TEXT, re.MULTILINE)
     assert quoted
-    for row, at_list, steady, on_revenue in quoted:
-        assert re.search(rf"{row} +{at_list} +{steady} +\S+ +\S+ +{on_revenue}\s", printed), row
+    for row, reserve, most_lent in quoted:
+        assert re.search(rf"{row} +{reserve} \(.* {most_lent}( \(\S+ days\))? *\n", printed), row
 
 
 def bill_a_first_customer(reader):
     with reader.make("serve"):
         reader.sign_in("Staff", "console")
         _first_invoice(reader)
-        _first_schedule(reader)
+        _offer_costs_first(reader)
+        console = reader.page
+        _accept_the_offer(reader)
         reader.run("api/v1/events")
+        reader.page = console
         reader.choose("Sample Studio")
         reader.press("Usage")
         expect(
@@ -157,13 +160,26 @@ def _first_invoice(reader):
     reader.sees("£73.20", "first-invoice")  # 30.5 hours at £2.40
 
 
-def _first_schedule(reader):
-    reader.run("> history.csv")
-    reader.press("Sample Studio", "Offer a schedule", "Save the terms")
-    reader.upload("history.csv")
-    reader.press("Continue setting up")
-    reader.page.get_by_label("GPU time: revenue per hour").fill("6")
-    reader.press("Save and compute the proposal", "Approve", "Record the customer's acceptance")
-    reader.page.get_by_label("has agreed").check()
-    reader.press("Record acceptance")
-    reader.sees("It is in force from", "first-schedule")
+def _offer_costs_first(reader):
+    reader.press("Sample Studio", "Offer a schedule")
+    reader.page.get_by_label("Scheme", exact=True).select_option("costs_first")
+    reader.page.get_by_label("Their own costs a month").fill("1500")
+    reader.page.get_by_label("Limit (a fixed sum)").fill("600")
+    reader.press("Save the terms", "Compute the proposal")
+    reader.sees("There is no backtest")
+    reader.press("Approve")
+    reader.choose("Sample Studio")
+    reader.press("Details", "Portal access", "Invite someone")
+    reader.page.get_by_label("E-mail", exact=True).fill("owner@example.com")
+    reader.press("Send the invitation")
+
+
+def _accept_the_offer(reader):
+    reader.open(reader.run(".waterline/mail").strip())
+    for label in ("New password", "The same again"):
+        reader.page.get_by_label(label).fill("a lean month passes")
+    reader.press("Accept the invitation", "Review the proposal")
+    reader.sees("£600.00 left for later", "offer")
+    reader.page.get_by_role("checkbox").check()
+    reader.press("Accept the schedule")
+    reader.sees("The schedule is in force")
