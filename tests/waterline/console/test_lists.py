@@ -57,7 +57,7 @@ def test_currencies_are_never_added(boss):
         Contract.objects.filter(pk=invoice.contract_id).update(balance=balance, limit=10)
     page = boss.get(url("index")).text
     assert re.findall(r"[$€][\d.]+", re.search("<td[^>]*>USD.*", page)[0]) == ["$9.00", "$4.00", "$150.00"]
-    assert re.findall(r"[$€][\d.]+", re.search("<td>EUR.*", page)[0]) == ["€1.00", "€0.00", "€7.00"]
+    assert re.findall(r"[$€][\d.]+", re.search("<td[^>]*>EUR.*", page)[0]) == ["€1.00", "€0.00", "€7.00"]
     assert "you charged <b>$150.00</b>" in page
     assert "you charged <b>€7.00</b>" in boss.get(url("index"), {"currency": "EUR"}).text
     assert [one.pk for one in summary.near_limit()] == [invoices[0].contract_id]
