@@ -65,7 +65,7 @@ def tell_of_schedules(schedules: Sequence[Schedule], *, now: datetime) -> None:
             # Routine schedules start by themselves, often weekly. One key for the month makes that one mail.
             kind, occasion = STARTED, schedule.version if schedule.approved_at else f"{now.year}-{now.month}"
         elif schedule.approved_at and schedule.needs_acceptance and not schedule.accepted_at:
-            # Not the bare version: release 1.1.0 used that key up before approval.
+            # The version alone would not do as the key: 1.1.0 queued a notice under it before approval.
             kind, occasion = PROPOSED, f"{schedule.version}:approved"
         else:
             continue
