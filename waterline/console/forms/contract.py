@@ -41,6 +41,7 @@ _HELP = {
     "carry": "Later schedules then steer the total back towards list price.",
     "carry_days": "A longer time moves each day's price less.",
     "limit_days": "The most that may be deferred or paid ahead. Leave it empty for no limit.",
+    "pay_ahead": "When off, a rich day only repays what is deferred.",
     "settle": "When the contract ends, invoice what is deferred, or credit what is paid ahead.",
     "basis": "Each day's own revenue needs the steady scheme, and the customer must send it daily.",
     "day_cap": "With 3, no day costs more than 3 times its list price, or 3 times the usual day's if that is"
