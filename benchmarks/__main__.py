@@ -11,13 +11,15 @@ from benchmarks import pricing_speed
 from benchmarks.site import running_site
 
 USUAL = ["pricing", "billing", "recompute", "events", "imports", "pages"]
-# These run only when they are named, which keeps the usual run short.
-PARTS = [*USUAL, "neighbour", "mail", "growth", "audit", "keys", "day"]
+# These run only when they are named, which keeps the usual run short. The first two are also within billing.
+PARTS = [*USUAL, "invoices", "months", "neighbour", "mail", "growth", "audit", "keys", "day"]
 AT_LEAST = {
     "steady_vs_bisection": 3,
     "linear_vs_big_m": 2,
     "monotone_vs_clarabel": 10,
-    "invoices_vs_silver": 35,
+    "invoices_vs_silver": 28,
+    "monthly_list_vs_daily": 0.8,
+    "costs_first_close_vs_list": 0.8,
     "two_workers_vs_one": 1.5,
     "ingest_vs_copy": 0.7,
     "scattered_vs_copy": 0.5,

@@ -11,7 +11,6 @@ import psycopg
 from celery import Task
 from django.db import connection
 
-from benchmarks import population
 from benchmarks.population import EARNINGS, RATES, yesterday
 from benchmarks.site import Site
 from billing.invoices.items import items_of
@@ -49,21 +48,6 @@ def bill_all(site: Site, *, processes: int) -> Run:
     assert new.exclude(number="").filter(tax__gt=0).count() == customers
     assert {item.resource for item in items_of(new.latest("id"))} >= set(RATES)
     return run
-
-
-def monthly_figures(site: Site, customers: int) -> dict[str, float]:
-    """The run for the latest 28th, on a monthly list and on a daily one."""
-    day = population.last_28th()
-    site.use_copy("empty", "daily")
-    population.populate(customers, start=day - DAY)
-    population.add_history(start=day - DAY)
-    site.use_copy("daily", "monthly")
-    population.make_monthly()
-    for name in ("daily", "monthly"):
-        site.use(name)
-        population.bill_up_to(day)
-    daily, monthly = (day_run(site, name).seconds for name in ("daily", "monthly"))
-    return {"monthly_list_vs_daily": daily / monthly, "monthly_list_day_of_month": day.day}
 
 
 def recompute_run(site: Site, database: str, *, processes: int) -> Run:

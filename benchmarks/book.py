@@ -1,20 +1,21 @@
 """`waterline book` on generated customers with a year each.
 
-    python -m benchmarks.book [CUSTOMERS] [--against CHECKOUT] [OPTION...]
+    python -m benchmarks.book [CUSTOMERS] [OPTION...]
 
-Other options go to the command. With `--against`, the same file is also run by the code in that folder, such as a
-checkout of an earlier release. `peak_mib` is that of the largest process.
+The options go to the command. `peak_mib` is that of the largest process.
 """
 
-import argparse
 import json
 import os
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
@@ -37,11 +38,24 @@ def write_book(path: Path, customers: int) -> None:
                 print(day, f"sample-{customer}", *figures, sep=",", file=file)
 
 
+@contextmanager
+def sample_book(customers: int) -> Iterator[list[str]]:
+    """Gives the command's arguments."""
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "book.csv")
+        write_book(path, customers)
+        yield [str(path), *(f"--price={code}={rate}" for code, rate in PRICES.items())]
+
+
+def run_in(checkout: Path) -> dict[str, Any]:
+    """What makes a process use the code in that folder."""
+    return {"cwd": checkout, "env": {**os.environ, "PYTHONPATH": str(checkout)}}
+
+
 def timed(checkout: Path, arguments: list[str]) -> dict[str, float]:
     command = [sys.executable, "-m", "waterline", "book", "--json", *arguments]
-    environment = {**os.environ, "PYTHONPATH": str(checkout)}
     started = time.monotonic()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=checkout, env=environment) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, **run_in(checkout)) as process:
         assert process.stdout is not None
         printed = process.stdout.read()
         _, status, used = os.wait4(process.pid, 0)  # which counts the command's own processes too
@@ -56,20 +70,10 @@ def timed(checkout: Path, arguments: list[str]) -> dict[str, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(usage=__doc__, allow_abbrev=False)
-    parser.add_argument("--against", type=Path)
-    given, options = parser.parse_known_args()
+    options = sys.argv[1:]
     customers = int(options.pop(0)) if options and options[0].isdigit() else 1000
-    with TemporaryDirectory() as folder:
-        path = Path(folder, "book.csv")
-        write_book(path, customers)
-        arguments = [str(path), *(f"--price={code}={rate}" for code, rate in PRICES.items()), *options]
-        figures = timed(Path(__file__).resolve().parents[1], arguments)
-        if given.against:
-            theirs = timed(given.against.resolve(), arguments)
-            figures |= {f"against_{name}": value for name, value in theirs.items()}
-            figures["times_as_fast"] = round(theirs["seconds"] / figures["seconds"], 2)
-    print(json.dumps(figures))
+    with sample_book(customers) as arguments:
+        print(json.dumps(timed(Path(__file__).resolve().parents[1], [*arguments, *options])))
 
 
 if __name__ == "__main__":

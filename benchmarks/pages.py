@@ -28,7 +28,7 @@ def page_seconds() -> dict[str, float]:
     """On a copy of a database, once it has been billed."""
     refresh_summary(now=timezone.now())
     refresh_months(now=timezone.now())
-    customer = Customer.objects.get(external_id="sample-500")
+    customer = Customer.objects.earliest("id")
     user = get_user_model().objects.create_superuser("benchmark")
     Member.objects.create(customer=customer, user=user, role="owner")
     logging.getLogger("waterline.requests").setLevel(logging.WARNING)

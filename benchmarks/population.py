@@ -27,13 +27,19 @@ def yesterday() -> date:
     return timezone.now().date() - DAY
 
 
-def populate(count: int, *, days: int = HISTORY_DAYS, hurry: bool = False, start: date | None = None) -> None:
+def midnight(day: date) -> datetime:
+    return datetime.combine(day, time.min, UTC)
+
+
+def populate(
+    count: int, *, days: int = HISTORY_DAYS, hurry: bool = False, start: date | None = None, **terms: object
+) -> None:
     """Each has earlier `days` of three resources and an active schedule. `start`, or yesterday, waits to be charged.
 
     In a `hurry`, the index of usage is built after its rows, and all get copies of the first customer's schedule.
     """
     start = start or yesterday()
-    then = datetime.combine(start, time.min, UTC)
+    then = midnight(start)
     for code in RATES:
         create_resource(code=code, unit="unit", actor="benchmark", now=then)
     prices = {"rates": {code: {"model": "per_unit", "rate": rate} for code, rate in RATES.items()}}
@@ -60,7 +66,7 @@ def populate(count: int, *, days: int = HISTORY_DAYS, hurry: bool = False, start
     )
     firsts = dict.fromkeys(("starts_on", "next_day", "invoiced_until"), start)
     ends = {"next_close_at": then + DAY, "next_invoice_on": start + DAY}
-    terms = {"price_list": price_list, "grace_hours": 0, "created_at": then, **firsts, **ends}
+    terms |= {"price_list": price_list, "grace_hours": 0, "created_at": then, **firsts, **ends}
     insert_all([Contract(customer=each, **terms) for each in customers])
     with _unindexed(UsageDay) if hurry else nullcontext():
         _load(_USAGE, start, days)
@@ -86,17 +92,15 @@ def add_history(days: int = HISTORY_DAYS, start: date | None = None) -> None:
         cursor.execute(_COUNTERS)
 
 
-def last_28th() -> date:
-    day = yesterday()
-    return (day if day.day >= 28 else day.replace(day=1) - DAY).replace(day=28)
+def add_usage(first: date, last: date) -> None:
+    _load(_USAGE, last, (last - first).days)
+    tidy()
 
 
 def bill_up_to(day: date) -> None:
-    """Charge the day before. A long grace period then leaves only `day` for a worker to charge."""
-    then = datetime.combine(day, time.min, UTC)
-    _load(_USAGE, day, 0)
+    """Charge the days before it."""
+    then = midnight(day)
     _side_by_side(lambda chunk: bill_customers(customer_ids=chunk, now=then), due_chunks(then))
-    Contract.objects.update(grace_hours=24 * (yesterday() - day).days)
     Notice.objects.all().delete()
     tidy()
 

@@ -1,4 +1,4 @@
-"""Each pair side by side on one Postgres. The two sides take turns, and figures are means."""
+"""Each pair side by side on one Postgres. The two sides take turns, and figures are means or medians."""
 
 import time
 from collections.abc import Callable
@@ -11,11 +11,12 @@ from django.db.models import Model
 
 from benchmarks import silver
 from benchmarks.audit import audit_figures
-from benchmarks.billing_run import copy_and_solve, day_run, monthly_figures, recompute_run
+from benchmarks.billing_run import copy_and_solve, day_run, recompute_run
 from benchmarks.imports import import_rates
 from benchmarks.ingest import ingest
 from benchmarks.keys import keys
 from benchmarks.mail import mail_figures
+from benchmarks.months import costs_first_figures, monthly_list_figures
 from benchmarks.neighbour import neighbour
 from benchmarks.pages import page_seconds
 from benchmarks.population import add_history, populate
@@ -28,12 +29,13 @@ from customers.models import EventBatch, EventKey, UsageDay
 
 CUSTOMERS = 10_000
 ROUNDS = 2
+TURNS_WITH_SILVER = 3
 Figures = dict[str, float]
 
 
 def load(site: Site, parts: list[str]) -> None:
     """Databases `small` and `large`, and `small_old` and `large_old` with 100 days of charges and invoices."""
-    need = set(parts) - {"pricing", "imports", "audit", "day", "keys"}
+    need = set(parts) - {"pricing", "imports", "audit", "day", "keys", "months"}
     if not need:
         return
     if need <= {"neighbour", "mail"}:
@@ -41,32 +43,46 @@ def load(site: Site, parts: list[str]) -> None:
         populate(CUSTOMERS // 10)
         return
     with ThreadPoolExecutor() as meanwhile:
-        peer = meanwhile.submit(silver.install) if "billing" in parts else None
+        peer = meanwhile.submit(silver.install) if need & {"billing", "invoices"} else None
         for name, customers in (("small", CUSTOMERS // 10), ("large", CUSTOMERS)):
             site.use_copy("empty", name)
             populate(customers)
-            site.use_copy(name, f"{name}_old")
-            add_history()
+            if need & {"billing", "pages", "growth"}:
+                site.use_copy(name, f"{name}_old")
+                add_history()
     if peer:
         peer.result()
 
 
+def invoices(site: Site) -> Figures:
+    turns = [
+        (
+            CUSTOMERS / day_run(site, "large").seconds,
+            silver.invoices_a_second(site.postgres.create_database(f"silver_{turn}")),
+        )
+        for turn in range(TURNS_WITH_SILVER)
+    ]
+    ours, peer = map(median, zip(*turns, strict=True))
+    return {"invoices_a_second": ours, "silver_invoices_a_second": peer, "invoices_vs_silver": ours / peer}
+
+
+def months(site: Site) -> Figures:
+    return monthly_list_figures(site, CUSTOMERS // 10) | costs_first_figures(site, CUSTOMERS // 10)
+
+
 def billing(site: Site) -> Figures:
-    peer = silver.invoices_a_second(site.postgres.create_database("silver"))
     kinds = [("small", 1), ("large", 1), ("large", 2), ("large_old", 1)]
     rounds = [[day_run(site, name, processes=count) for name, count in kinds] for _ in range(ROUNDS)]
     small, one, two, old = (mean(runs[kind].seconds for runs in rounds) for kind in range(len(kinds)))
     return {
-        "invoices_a_second": CUSTOMERS / one,
-        "silver_invoices_a_second": peer,
-        "invoices_vs_silver": CUSTOMERS / one / peer,
+        **invoices(site),
         "two_workers_vs_one": one / two,
         "cores_busy_one_worker": mean(runs[1].cores_busy for runs in rounds),
         "cores_busy_two_workers": mean(runs[2].cores_busy for runs in rounds),
         "run_time_at_ten_times_the_customers": one / small,
         "run_time_with_history": old / one,
         "worker_peak_mib": max(run.worker_mib for runs in rounds for run in runs),
-        **monthly_figures(site, CUSTOMERS // 10),
+        **months(site),
     }
 
 
@@ -148,5 +164,6 @@ def _bytes(model: type[Model]) -> int:
 
 
 PARTS: dict[str, Callable[[Site], Figures]] = {
-    part.__name__: part for part in (billing, recompute, events, imports, pages, neighbour, mail, growth)
+    part.__name__: part
+    for part in (billing, invoices, months, recompute, events, imports, pages, neighbour, mail, growth)
 } | {"audit": audit_figures, "keys": keys}
