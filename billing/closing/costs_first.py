@@ -5,7 +5,7 @@ from datetime import date, datetime
 
 from billing.charges.ledger import Ledger
 from billing.closing.closing_line import Lines, Posting, in_arrears, post_fee
-from billing.closing.days import save_postings
+from billing.closing.days import PROGRESS, save_charges
 from billing.closing.settle import square_up
 from billing.closing.waiting import Waiting, waiting_after
 from billing.common.periods import next_close
@@ -21,9 +21,9 @@ from billing.revenue.totals import (
     periods_over,
     read_period_revenue,
 )
-from customers.common.bulk import update_all
 
 ASKING = "revenue_total"
+CLOSING_PROGRESS = ("closed_until", "waits_until", *PROGRESS)
 
 
 def close_periods(
@@ -36,6 +36,7 @@ def close_periods(
     """Under the customers' lock, in a fixed number of queries. What is posted is added to `waiting`.
 
     It moves each contract's `closed_until` on, as far as the first period that waits.
+    The caller saves the contracts' `CLOSING_PROGRESS`, so that a close writes each contract once.
     """
     contracts = [contract for contract in contracts if contract.closed_until]
     if not contracts:
@@ -70,11 +71,10 @@ def close_periods(
                 post_fee(ledger, workings, period.schedule.terms)
             contract.closed_until = end
 
-    update_all(contracts, ("closed_until", "waits_until"))
     queue_notices(map(_asking, asked), now=now)
     if ledgers := [ledger for ledger in ledgers if ledger.charges]:
         square_up(ledgers, review=(), mend=())
-        save_postings(ledgers, now)
+        save_charges(ledgers, now)
         for key, posted in waiting_after(before).items():
             waiting[key] += posted
         announce("balance.near_limit", [one for one in far_from_limit if one.near_limit], now=now)

@@ -15,17 +15,23 @@ from billing.closing.rework import keeping_closings
 from billing.closing.settle import square_up
 from billing.invoices.drafts import amend_drafts
 from billing.models import Contract
-from billing.models.contract import FOR_RECOMPUTES_ONLY
+from billing.models.contract import NOT_FOR_A_RUN
 from billing.queues.announce import announce
 from billing.queues.notices import tell_dormant
 from billing.schedules.activate import retire_schedules
 from customers.common.bulk import among, insert_all, reserve_ids, update_all
-from customers.models import UsageChange
+from customers.models import Customer, UsageChange
 
-_PROGRESS = (
+PROGRESS = (
     *("next_day", "next_close_at", "last_sequence", "charged_total", "balance", "limit", "next_invoice_on"),
     *("reprice_from", "settled_until", "idle_days", "dormant_since", "resuming", "recompute_on"),
     "month_so_far",
+)
+_OF_THE_CUSTOMER = ("id", "external_id", "currency", "time_zone", "earlier_zones", "revenue_version")
+_NOT_FOR_CHARGING = (
+    *NOT_FOR_A_RUN,
+    *("minimum_invoice", "review_invoices", "payment_days", "issuer", "issuer_reference"),
+    *(f"customer__{field.name}" for field in Customer._meta.fields if field.name not in _OF_THE_CUSTOMER),
 )
 _CORRECTING = Q(reprice_from__isnull=False)
 
@@ -88,7 +94,7 @@ def _post_all(
     review: Container[int] = (),
     mend: bool = False,
 ) -> int:
-    contracts = list(due.select_related("customer").defer(*FOR_RECOMPUTES_ONLY).order_by("id"))
+    contracts = list(due.select_related("customer").defer(*_NOT_FOR_CHARGING).order_by("id"))
     if not contracts:
         return 0
     far_from_limit = [contract for contract in contracts if not contract.near_limit]
@@ -120,10 +126,15 @@ def _post_all(
 
 
 def save_postings(ledgers: Sequence[Ledger], now: datetime) -> int:
+    update_all([ledger.contract for ledger in ledgers], PROGRESS)
+    return save_charges(ledgers, now)
+
+
+def save_charges(ledgers: Sequence[Ledger], now: datetime) -> int:
+    """The caller saves the contracts' `PROGRESS` in the same transaction."""
     charges = [posted for ledger in ledgers for posted in ledger.charges]
     reserve_ids(charges)
     insert_all(charges)
-    update_all([ledger.contract for ledger in ledgers], _PROGRESS)
     amend_drafts(charges, now=now)
     announce("charge.posted", charges, now=now)
     return len(charges)

@@ -9,7 +9,7 @@ from django.db import transaction
 from django.db.models import F, Q
 
 from billing.charges.holds import billable
-from billing.closing.costs_first import close_periods
+from billing.closing.costs_first import CLOSING_PROGRESS, close_periods
 from billing.closing.promotions import cover_with_promotions
 from billing.closing.waiting import not_invoiced
 from billing.common.periods import next_close, open_periods
@@ -18,7 +18,7 @@ from billing.invoices.paying import apply_credit
 from billing.invoices.rates import add_tax
 from billing.invoices.stamp import publish, stamp
 from billing.models import Charge, Contract, Invoice
-from billing.models.contract import FOR_RECOMPUTES_ONLY
+from billing.models.contract import NOT_FOR_A_RUN
 from customers.common.bulk import among, insert_all, reserve_ids, update_all
 from customers.common.locks import locked
 from pricing.exact import ZERO
@@ -26,6 +26,7 @@ from pricing.exact import ZERO
 _NOT_WAITING = Q(waits_until=None) | Q(waits_until__lte=F("next_day")) | Q(next_close_at=None)
 # A back-dated change goes on one invoice, so nothing is invoiced while it is under way.
 INVOICING_DUE = Q(next_invoice_on__lte=F("next_day"), reprice_from=None) & _NOT_WAITING
+_INVOICED = ("invoiced_sequence", "invoiced_until")
 _BY_SEQUENCE = (Charge.Kind.DAY, Charge.Kind.SETTLEMENT)
 
 
@@ -38,7 +39,7 @@ class InvoicePreview:
 def invoice_customers(customer_ids: Sequence[int], now: datetime) -> int:
     """One pass, under the customers' lock. Returns how many invoices it made."""
     due = billable().filter(INVOICING_DUE, customer_id__in=among(customer_ids)).order_by("id")
-    due = due.select_related("customer").defer(*FOR_RECOMPUTES_ONLY)
+    due = due.select_related("customer").defer(*NOT_FOR_A_RUN)
     contracts = list(due)
     if not contracts:
         return 0
@@ -54,7 +55,8 @@ def invoice_customers(customer_ids: Sequence[int], now: datetime) -> int:
     reserve_ids(invoices)
     add_tax(drafts, now=now)
     write_lines(drafts)
-    update_all(contracts, ("invoiced_sequence", "invoiced_until", "next_invoice_on"))
+    update_all([one for one in contracts if not one.closed_until], (*_INVOICED, "next_invoice_on"))
+    update_all([one for one in contracts if one.closed_until], (*_INVOICED, *CLOSING_PROGRESS))
     unreviewed = [one for one in invoices if not one.contract.review_invoices or one.books_nothing]
     stamp(unreviewed, may_wait=True, now=now)
     insert_all(invoices)
@@ -100,7 +102,7 @@ def _gather(contract: Contract, lines: Sequence[Line], now: datetime) -> Iterato
         else []
     )
     for line in lines:
-        if line.kind == Charge.Kind.DAY and line.day >= end:
+        if line.day >= end and line.kind == Charge.Kind.DAY:
             end = next_close(contract, line.day)
         if closings and line.kind not in _BY_SEQUENCE and line.day <= closings[-1]:
             closed_on = next(day for day in closings if day >= line.day)

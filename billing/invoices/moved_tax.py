@@ -100,7 +100,8 @@ class Billed:
 
     def add(self, draft: Draft) -> None:
         """The contract's next draft comes after this one."""
-        self._count(draft.invoice.contract_id, _printed(draft.invoice))
+        if draft.invoice.contract_id in self._printed:
+            self._count(draft.invoice.contract_id, _printed(draft.invoice))
         self._documents.get(draft.invoice.contract_id, []).append(draft)
 
     def _count(self, contract_id: int, taxes: Iterable[TaxLine], times: int = 1) -> None:

@@ -57,6 +57,9 @@ class Subject(models.TextChoices):
     EXTRAS = "extras"
 
 
+_SUBJECTS = {"settlement": Subject.SETTLEMENTS, "extra": Subject.EXTRAS}
+
+
 class Charge(models.Model):
     """One posting to a contract's balance. An adjustment's amounts are differences; its usage is the new total."""
 
@@ -180,7 +183,7 @@ class Charge(models.Model):
 
     @staticmethod
     def subject_of(kind: str, against: str) -> str:
-        return against or {"settlement": Subject.SETTLEMENTS, "extra": Subject.EXTRAS}.get(kind, Subject.DAYS)
+        return against or _SUBJECTS.get(kind, Subject.DAYS)
 
     @property
     def subject(self) -> str:
