@@ -1,13 +1,15 @@
 """Deciding when an issued invoice is mailed."""
 
+import json
 from collections.abc import Sequence
 from datetime import datetime
 
 from billing.common.periods import end_of_period
 from billing.models import Invoice
 from billing.models.notice import Notice
-from billing.queues.notices import queue_notices
+from billing.queues.notices import FORMAT, queue_notices
 from customers.audit_record import record
+from customers.common.bulk import copy_rows
 from customers.common.errors import Conflict
 from customers.common.locks import locked
 from customers.days import DAY
@@ -19,18 +21,20 @@ def wants_mail(customer: Customer) -> bool:
 
 
 def queue_mail(invoices: Sequence[Invoice], *, now: datetime) -> None:
-    mails = (
-        Notice(
-            kind=Notice.INVOICE,
-            key=str(invoice.pk),
-            customer_id=invoice.customer_id,
-            invoice_id=invoice.pk,
-            due_at=_due_at(invoice.customer, now),
-        )
-        for invoice in invoices
-        if wants_mail(invoice.customer)
+    """For invoices that were just issued. They can have no mail yet, so plain rows and COPY will do."""
+    mailed = [invoice for invoice in invoices if wants_mail(invoice.customer)]
+    if not mailed:
+        return
+    shared = {"kind": Notice.INVOICE, "facts": json.dumps({"format": FORMAT}), "created_at": now.isoformat()}
+    shared |= {"to": "", "attempts": "0", "last_error": ""}
+    copy_rows(
+        Notice._meta.db_table,
+        ("key", "invoice_id", "customer_id", "due_at", *shared),
+        (
+            (one.pk, one.pk, one.customer_id, _due_at(one.customer, now).isoformat(), *shared.values())
+            for one in mailed
+        ),
     )
-    queue_notices(mails, now=now)
 
 
 def check_wants_mail(customer: Customer) -> None:
