@@ -24,8 +24,8 @@ with running_site() as site:
     from waterline.jobs.prices import preview_change
     from waterline.jobs.start import start_price_preview
 
-    # The caller takes the turns.
-    imports.ROUNDS, ingest.ROUNDS = 1, 2
+    # The caller takes the turns. Of three rounds of events, the first warms the server up.
+    imports.ROUNDS, ingest.ROUNDS = 1, 3
 
     @cache
     def populated() -> str:

@@ -25,11 +25,12 @@ from pricing.tax_bounds import Sale, within_bounds
 
 Stage = Invoice.Stage
 Bases = defaultdict[TaxTerms, Decimal]
+_SALES = (Charge.Kind.DAY, Charge.Kind.EXTRA)
 _ALIKE = ("contract_id", "stage", "tax_engine", "tax_rate", "tax_note", "stored_taxes")
 
 
 def is_correction(line: Line) -> bool:
-    return line.billed < 0 or line.kind not in (Charge.Kind.DAY, Charge.Kind.EXTRA)
+    return line.billed < 0 or line.kind not in _SALES
 
 
 class Billed:

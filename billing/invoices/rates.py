@@ -164,7 +164,7 @@ def _terms_of_withdrawn_extras(drafts: Sequence[Draft]) -> dict[int, TaxTerms]:
         line.charge_id
         for _, lines in drafts
         for line in lines
-        if line.kind == Charge.Kind.EXTRA and line.billed < 0
+        if line.billed < 0 and line.kind == Charge.Kind.EXTRA
     ]
     if not ids:
         return {}

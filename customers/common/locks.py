@@ -25,7 +25,8 @@ def locked(customer_ids: Iterable[int]) -> Iterator[None]:
 
 def _lock(customer_ids: list[int]) -> None:
     with connection.cursor() as cursor:
-        cursor.execute("SET LOCAL lock_timeout = '60s'")
+        # Ignore no trigger. While that list is unset, each trigger raises and catches an error for each row.
+        cursor.execute("SET LOCAL lock_timeout = '60s'; SET LOCAL pgtrigger.ignore = '{}'")
         cursor.execute(
             "SELECT FROM waterline_customers_customer WHERE id = ANY(%s::bigint[])"
             " ORDER BY id FOR NO KEY UPDATE",
