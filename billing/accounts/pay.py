@@ -7,6 +7,7 @@ from django.db.models import Q
 
 from billing.accounts.checks import check_refund, check_replay, refuse_if_among
 from billing.accounts.receive import receive_payment
+from billing.accounts.recover import recovering
 from billing.common.amounts import whole_amount
 from billing.invoices.handling import handling
 from billing.invoices.paying import apply_credit
@@ -88,15 +89,17 @@ def _through_the_account(payment: Payment) -> Payment:
             f"The account has a payment {payment.reference!r} already. Give this one a reference of its own.",
             field="reference",
         )
-    receipt = receive_payment(
-        customer=invoice.customer,
-        amount=payment.amount,
-        paid_on=payment.paid_on,
-        reference=payment.reference,
-        invoices=[invoice],
-        actor=payment.created_by,
-        now=payment.created_at,
-    )
+    customer, actor, now = invoice.customer, payment.created_by, payment.created_at
+    with recovering(customer=customer, invoices=[invoice], amount=payment.amount, actor=actor, now=now):
+        receipt = receive_payment(
+            customer=customer,
+            amount=payment.amount,
+            paid_on=payment.paid_on,
+            reference=payment.reference,
+            invoices=[invoice],
+            actor=actor,
+            now=now,
+        )
     if share := receipt.payments.filter(invoice=invoice).first():
         return share
     payment.amount, payment.from_account, payment.receipt = Decimal(0), True, receipt

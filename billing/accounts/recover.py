@@ -12,7 +12,7 @@ from customers.common.errors import Conflict
 from customers.models import Customer
 from pricing.exact import ZERO
 
-_WHY = "A bank transfer paid it."
+_WHY = "A payment came for it."
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date
-from decimal import Decimal
+from decimal import ROUND_UP, Decimal
 from typing import NamedTuple
 
 from billing.models import Charge, Contract, Forgiveness, Invoice
@@ -205,7 +205,9 @@ def _check_bounds(
     latest = {charge.day: charge for charge in charges if charge.kind in ("day", "adjustment")}
     credits = (Decimal(cost) for charge in latest.values() for cost in charge.list_costs.values())
     # Under costs first, the next closing line sets a refund against what is deferred.
-    deferred = -sum(charge.billed for charge in charges if charge.kind == "closing" and charge.billed < 0)
+    deferred = ZERO
+    if contract.balance > 0 and any(charge.kind == "closing" for charge in charges):
+        deferred = contract.balance.quantize(Decimal(1).scaleb(-decimals(currency)), ROUND_UP)
     if billed + deferred < round_money(sum((cost for cost in credits if cost < 0), ZERO), currency):
         yield Finding(f"{contract}: it is billed {format_money(billed, currency)}, which is below nothing.")
     listed = round_money(

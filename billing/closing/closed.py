@@ -8,29 +8,38 @@ from msgspec.structs import replace
 
 from billing.charges.ledger import Ledger
 from billing.closing.closing_line import post_closing, post_fee
+from billing.forgiveness.pools import Postings, read_postings
 from billing.models import Charge, Contract, Forgiveness, Schedule
 from billing.models.charge import Subject
 from billing.models.workings import Workings
 from customers.common.bulk import among
+from customers.days import DAY
 from pricing.exact import ZERO
 
 Kind = Charge.Kind
 
 
 class Closed:
-    """Those of some contracts, read in three queries."""
+    """Those of some contracts, read in four queries."""
 
     def __init__(self, contracts: Sequence[Contract]) -> None:
         ids = among(contract.pk for contract in contracts)
         # The latest workings, by contract and by the period's end.
         self.latest: defaultdict[int, dict[date, Workings]] = defaultdict(dict)
         self._extras = defaultdict(list)
+        # The sequence of the last closing line that the formula made. It counted the corrections before it.
+        self._counted: defaultdict[int, int] = defaultdict(int)
         found = Charge.objects.filter(contract__in=ids, kind__in=[Kind.CLOSING, Kind.EXTRA])
         for posted in found.order_by("sequence"):
             if posted.kind == Kind.EXTRA:
                 self._extras[posted.contract_id].append(posted)
             elif workings := posted.workings:
+                old = self.latest[posted.contract_id].get(workings.until)
+                is_new = not old or (old.charged, old.paid_now) != (workings.charged, workings.paid_now)
+                if is_new and workings.applies:
+                    self._counted[posted.contract_id] = posted.sequence
                 self.latest[posted.contract_id][workings.until] = workings
+        self._postings = read_postings([contract.pk for contract in contracts])
         used = (workings.schedule for own in self.latest.values() for workings in own.values())
         self.schedules = {one.pk: one for one in Schedule.objects.filter(pk__in=among(used))}
         self._forgiven = defaultdict(list)
@@ -51,23 +60,34 @@ class Closed:
             if cancelled or old.taken_back:
                 self.follow_with_fee(ledger, latest[until])
 
-    def set_off_refunds(self, ledger: Ledger) -> None:
-        """For when no further period will close. What was deferred was never paid, so it is not refunded."""
+    def set_off_refunds(self, ledger: Ledger, *, before: date) -> None:
+        """For the periods that end by `before`, whose corrections no further closing line will count.
+
+        A refund first comes off what its period or a later one deferred, since their invoices never billed that.
+        If a settlement has billed it, the settlement is lowered in turn, as under any schedule. So a void, credit or
+        write-off of the settlement is counted, and what was never paid is not refunded.
+        """
         contract, latest = ledger.contract, self.latest[ledger.contract.pk]
+        postings: Postings = [*self._postings[contract.pk], *(p for p in ledger.charges if not p.joins)]
+        # With the closing lines that have set some of them off already.
         corrections = [
             posted
-            for posted in ledger.charges
-            if posted.kind in (Kind.ADJUSTMENT, Kind.OFFSET) and posted.subject == Subject.DAYS
-            if not posted.joins
+            for posted in postings
+            if posted.kind in (Kind.ADJUSTMENT, Kind.OFFSET, Kind.CLOSING) and posted.subject == Subject.DAYS
+            if posted.sequence > self._counted[contract.pk]
         ]
-        for until, old in latest.items():
-            if not old.applies or until <= (contract.settled_until or date.min):
+        settlements = [posted for posted in postings if posted.kind == Kind.SETTLEMENT]
+        refund = ZERO
+        for until, old in sorted(latest.items()):
+            if until > before or not old.applies:
                 continue
-            refund = -sum(posted.amount for posted in corrections if old.since <= posted.day < until)
-            most = min(old.charged - old.paid_now, old.set_off + max(contract.balance, ZERO))
+            refund -= sum(posted.amount for posted in corrections if old.since <= posted.day < until)
+            settled = sum(posted.amount for posted in settlements if posted.day >= until - DAY)
+            most = min(old.charged - old.paid_now, old.set_off + max(contract.balance + settled, ZERO))
             if (set_off := max(min(old.set_off + refund, most), ZERO)) != old.set_off:
                 latest[until] = replace(old, set_off=set_off)
                 post_closing(ledger, latest[until], closed_with=old.line)
+                refund -= set_off - old.set_off
 
     def follow_with_fee(self, ledger: Ledger, workings: Workings) -> None:
         """A fee that staff have withdrawn, or may have voided or credited, stays as they left it."""

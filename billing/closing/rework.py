@@ -40,8 +40,10 @@ def keeping_closings(
     ]
     drafts = _drafts([*corrected, *(one.contract for one in ledgers if one.contract.customer_id in reported)])
     schedules = open_schedules(corrected)
-    stopped = {contract.pk for contract in corrected if all(one.ends_on for one in schedules[contract.pk])}
-    touched = {*stopped, *drafts}
+    # By contract, the day before which no further closing line will count a correction.
+    final = {c.pk: c.settled_until for c in corrected if c.settled_until}
+    final |= {c.pk: date.max for c in corrected if all(one.ends_on for one in schedules[c.pk])}
+    touched = {*final, *drafts}
     ledgers = [one for one in ledgers if one.contract.pk in touched or one.contract.pk in review]
     if not ledgers:
         yield
@@ -55,8 +57,8 @@ def keeping_closings(
     if drafts:
         _rework([ledger for ledger in ledgers if ledger.contract.pk in drafts], drafts, closed, now)
     for ledger in ledgers:
-        if ledger.contract.pk in stopped:
-            closed.set_off_refunds(ledger)
+        if ledger.contract.pk in final:
+            closed.set_off_refunds(ledger, before=final[ledger.contract.pk])
     again = [ledger for ledger, count in zip(ledgers, counts, strict=True) if len(ledger.charges) > count]
     square_up(again, review=(), mend=())
 

@@ -8,7 +8,7 @@ Call all of this under the customers' lock.
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -38,6 +38,10 @@ def bears_on(line: Line, billed: Draft) -> bool:
         month = line.day.replace(day=1)
         return line.billed < 0 and any(own.day.replace(day=1) == month for own in lines)
     if line.subject == Subject.SETTLEMENTS and invoice.subtotal > invoice.list_total:
+        return True
+    # A closing line that repays bills what earlier days deferred.
+    repaid = (own.day for own in lines if own.kind == Charge.Kind.CLOSING and own.billed > 0)
+    if line.subject == Subject.DAYS and line.day <= max(repaid, default=date.min):
         return True
     return any((own.subject, own.day) == (line.subject, line.day) for own in lines)
 
