@@ -206,7 +206,7 @@ def _check_bounds(
     credits = (Decimal(cost) for charge in latest.values() for cost in charge.list_costs.values())
     # Under costs first, the next closing line sets a refund against what is deferred.
     deferred = ZERO
-    if contract.balance > 0 and any(charge.kind == "closing" for charge in charges):
+    if not contract.ended and contract.balance > 0 and any(charge.kind == "closing" for charge in charges):
         deferred = contract.balance.quantize(Decimal(1).scaleb(-decimals(currency)), ROUND_UP)
     if billed + deferred < round_money(sum((cost for cost in credits if cost < 0), ZERO), currency):
         yield Finding(f"{contract}: it is billed {format_money(billed, currency)}, which is below nothing.")

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
+from decimal import Decimal
 
 from msgspec.structs import replace
 
@@ -69,25 +70,31 @@ class Closed:
         """
         contract, latest = ledger.contract, self.latest[ledger.contract.pk]
         postings: Postings = [*self._postings[contract.pk], *(p for p in ledger.charges if not p.joins)]
-        # With the closing lines that have set some of them off already.
+        # As if nothing had been forgiven, and with the closing lines that have set some of them off already.
         corrections = [
             posted
             for posted in postings
-            if posted.kind in (Kind.ADJUSTMENT, Kind.OFFSET, Kind.CLOSING) and posted.subject == Subject.DAYS
+            if posted.kind in (Kind.ADJUSTMENT, Kind.OFFSET, Kind.CLOSING) and not posted.against
             if posted.sequence > self._counted[contract.pk]
         ]
-        settlements = [posted for posted in postings if posted.kind == Kind.SETTLEMENT]
+        # What is deferred, by the day of the settlement that billed it. The last is for the days since.
+        settled_until = contract.settled_until or date.min
+        deferred = defaultdict(Decimal, {date.max: contract.balance})
+        for posted in postings:
+            if posted.kind == Kind.SETTLEMENT:
+                deferred[posted.day if posted.day < settled_until else date.max] += posted.amount
         refund = ZERO
         for until, old in sorted(latest.items()):
             if until > before or not old.applies:
                 continue
             refund -= sum(posted.amount for posted in corrections if old.since <= posted.day < until)
-            settled = sum(posted.amount for posted in settlements if posted.day >= until - DAY)
-            most = min(old.charged - old.paid_now, old.set_off + max(contract.balance + settled, ZERO))
-            if (set_off := max(min(old.set_off + refund, most), ZERO)) != old.set_off:
-                latest[until] = replace(old, set_off=set_off)
+            on = min((day for day in deferred if until - DAY <= day < settled_until), default=date.min)
+            on = on if until <= settled_until else date.max
+            most = min(old.charged - old.paid_now, old.set_off + max(deferred[on], ZERO))
+            if more := max(min(old.set_off + refund, most), ZERO) - old.set_off:
+                latest[until] = replace(old, set_off=old.set_off + more)
                 post_closing(ledger, latest[until], closed_with=old.line)
-                refund -= set_off - old.set_off
+                refund, deferred[on] = refund - more, deferred[on] - more
 
     def follow_with_fee(self, ledger: Ledger, workings: Workings) -> None:
         """A fee that staff have withdrawn, or may have voided or credited, stays as they left it."""

@@ -85,3 +85,25 @@ def test_the_audit_finds_a_settled_contract_that_is_billed_below_nothing(shop, m
         shop.do(f"{settle(shop)}/void")
         shop.mend(1, 500)
         assert "it is billed -$1,500.00, which is below nothing" in "".join(audit().differences)
+
+
+def test_a_settled_period_takes_no_room_from_a_later_one(shop):
+    shop.start(settle=False).month(7500)
+    shop.month(14000)
+    shop.do(f"{shop.contract}/leave")
+    shop.change(scheme="costs_first")
+    shop.decide()
+    shop.month(7500)
+    shop.end()
+    for number in (1, 32, 62):
+        shop.set(number, 0)
+    assert shop.billed_tomorrow() == 0
+
+
+def test_a_voided_correction_counts_as_no_payment(shop):
+    shop.start(settle=False).month(7500)
+    shop.end()
+    shop.mend(1, 6000)
+    shop.do(f"{shop.invoice()}/void")
+    shop.mend(1, 0)
+    assert shop.billed_tomorrow() == 0
