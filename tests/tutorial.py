@@ -162,7 +162,6 @@ def _first_invoice(reader):
 
 def _offer_costs_first(reader):
     reader.press("Sample Studio", "Offer a schedule")
-    reader.page.get_by_label("Scheme", exact=True).select_option("costs_first")
     reader.page.get_by_label("Their own costs a month").fill("1500")
     reader.page.get_by_label("Limit (a fixed sum)").fill("600")
     reader.press("Save the terms", "Compute the proposal")

@@ -56,10 +56,24 @@ def more_cash(cash: Cash, costs: OwnCosts) -> str:
 
 def _needs(cash: Cash) -> str:
     ours, theirs = cash.needed, cash.at_list
-    return (
-        f"a reserve of {_size(cash, ours.reserve)} instead of {_figure(cash, theirs.reserve)}, and opening cash "
-        f"of {_figure(cash, ours.opening_cash)} instead of {_figure(cash, theirs.opening_cash)}"
+    reserve = _compared(cash, "reserve", ours.reserve, theirs.reserve, _size(cash, ours.reserve), "a ")
+    # The unit is said once, with the first figure.
+    show = _figure if ours.reserve or theirs.reserve else _size
+    opening = _compared(
+        cash, "opening cash", ours.opening_cash, theirs.opening_cash, show(cash, ours.opening_cash)
     )
+    return f"{reserve}, and {opening}"
+
+
+def _compared(cash: Cash, name: str, ours: Decimal, theirs: Decimal, shown: str, article: str = "") -> str:
+    """Figures that would print alike are said once."""
+    if not ours and not theirs:
+        return f"no {name} either way"
+    if _figure(cash, ours) != _figure(cash, theirs):
+        return f"{article}{name} of {shown} instead of {_figure(cash, theirs)}"
+    if ours == theirs:
+        return f"{article}{name} of {shown} either way"
+    return f"{article}{name} of {shown}, slightly {'more' if ours > theirs else 'less'} than at list price"
 
 
 def _size(cash: Cash, sum_of_money: Decimal) -> str:

@@ -29,6 +29,8 @@ def charge_charts(one: Customer, today: date, *, pay_ahead: bool) -> dict[str, s
         return {}
     days, (charges, list_prices, closing) = with_gaps(charged, listed, balances)
     return {
-        "charged_chart": price_chart(days, charges, list_prices, one.currency),
+        "charged_chart": price_chart(
+            days, charges, None if list_prices == charges else list_prices, one.currency
+        ),
         "balance_chart": balance_chart(days, closing, one.currency, pay_ahead=pay_ahead),
     }

@@ -6,7 +6,6 @@ from billing.common.contracts import current_contract
 from billing.models import Contract
 from billing.words.statuses import contract_word
 from customers.models import Customer
-from pricing.terms import SCHEMES
 from waterline.console.navigation import url
 from waterline.presentation.cells import word_badge
 
@@ -46,12 +45,3 @@ def scheme_words(contract: Contract | None, in_force: str | None) -> str:
     if contract.scheme == Contract.Scheme.LIST:
         return "List price"
     return f"List price, until {contract.get_scheme_display().lower()} starts"
-
-
-def may_pay_ahead(contract: Contract | None) -> bool:
-    """Where it is false, a page speaks only of what is deferred."""
-    if contract is None:
-        return False
-    active = contract.schedules.filter(status="active").first()
-    terms = active.terms if active else contract.terms
-    return contract.balance < 0 or (terms.scheme in SCHEMES and terms.pay_ahead)

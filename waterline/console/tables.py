@@ -152,6 +152,8 @@ def paged(
     row: Row,
     empty: str,
     order: Order = Order(),  # noqa: B008
+    *,
+    size: int | None = None,
 ) -> Table:
     """A page starts after the last row of the one before, and nothing is counted, so a long table costs no more.
 
@@ -172,7 +174,7 @@ def paged(
             start = signer.unsign_object(given)
         if pk:  # a bare id, as in links from before a list had this order
             start = _row_at(found.filter(pk=pk), order, 0)
-    rows, more = page_after(found, order.terms, start, PAGE_SIZE)
+    rows, more = page_after(found, order.terms, start, size or PAGE_SIZE)
     table = Table(header, [row(one) for one in rows], empty)
     if start:
         table.newest = _changed(request)

@@ -110,6 +110,6 @@ def charts(days: list[Day], currency: str) -> dict[str, str]:
         {row.day: revenue - float(row.list_price) for revenue, row in known},
     )
     return {
-        "price": price_chart(dates, charged, listed, currency),
+        "price": price_chart(dates, charged, None if listed == charged else listed, currency),
         "profit": profit_chart(dates, profit, at_list, currency, label="With Waterline"),
     }

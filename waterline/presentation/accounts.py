@@ -1,11 +1,13 @@
 """A customer's account, as the console and the portal both show it."""
 
 from collections.abc import Callable
-from datetime import datetime
+from datetime import date, datetime
+from decimal import Decimal
 from functools import partial
 from typing import Any
 
 from django import forms
+from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse
 from django.utils.html import format_html
 from django.utils.http import content_disposition_header
@@ -52,9 +54,14 @@ def statement_pdf(statement: Statement) -> HttpResponse:
 
 
 def account_context(
-    request: HttpRequest, customer: Customer, invoice_url: Callable[[int], str], now: datetime
+    request: HttpRequest,
+    customer: Customer,
+    invoice_url: Callable[[int], str],
+    now: datetime,
+    *,
+    page_size: int | None = None,
 ) -> dict[str, Any]:
-    """For components/account.html."""
+    """For components/account.html. With `page_size`, the statement is in pages, and the first has the latest."""
     form, statement = asked_statement(request, customer, now)
     context = {"account": account_of(customer=customer, now=now), "days_form": form, "statement": statement}
     if statement is None:
@@ -70,15 +77,27 @@ def account_context(
         return [day(entry.day), what, money(entry.amount), money(entry.total)]
 
     bold = partial(format_html, "<b>{}</b>")
-    rows: list[list[object]] = [
-        [day(statement.since), bold("Opening sum"), "", bold(money(statement.opening))],
-        *map(row, statement.entries),
-        [day(statement.last_day), bold("Closing sum"), "", bold(money(statement.closing))],
-    ]
-    return context | {
-        "entries": Table(["Day", "Entry", ">Amount", ">Total owed"], rows),
-        "closing_words": closing_words(statement),
-    }
+
+    def sum_row(on: date, name: str, total: Decimal) -> list[object]:
+        return [day(on), bold(name), "", bold(money(total))]
+
+    def page_link(number: int) -> str:
+        query = request.GET.copy()
+        query["page"] = str(number)
+        return f"?{query.urlencode()}"
+
+    latest_first = statement.entries[::-1]
+    page = Paginator(latest_first, page_size or len(latest_first) or 1).get_page(request.GET.get("page"))
+    table = Table(["Day", "Entry", ">Amount", ">Total owed"], [])
+    first = sum_row(statement.since, "Opening sum", statement.opening)
+    last = sum_row(statement.last_day, "Closing sum", statement.closing)
+    if page.has_next():
+        before = latest_first[page.end_index()]
+        first, table.older = sum_row(before.day, "Brought forward", before.total), page_link(page.number + 1)
+    if page.has_previous():
+        last, table.newest = sum_row(page[0].day, "Carried forward", page[0].total), page_link(1)
+    table.rows = [first, *map(row, list(page)[::-1]), last]
+    return context | {"entries": table, "closing_words": closing_words(statement)}
 
 
 def promotion_rows(customer: Customer, now: datetime) -> list[tuple[Any, list[object]]]:

@@ -25,6 +25,7 @@ ROUTES = {
     "customer_contract": "view",
     "customer_details": "view",
     "customer_note": "accounts",
+    "revenue_total": "accounts",
     "search": "view",
     "payments": "view",
     "edit_customer": "accounts",

@@ -48,15 +48,16 @@ def test_a_payment_starts_at_what_is_left_and_payments_opens_where_it_is(boss):
 
 
 def test_a_plain_contract_is_offered_a_schedule(boss):
-    contract = make_contract(starts_on=days_ago(0), scheme="list")
+    contract = make_contract(starts_on=days_ago(0), scheme="list", invoice_period="daily")
     offer = f"{url('terms', contract.pk)}?offer"
     assert offer in boss.get(url("customer", contract.customer_id)).text
-    assert 'value="steady" selected' in boss.get(offer).text
+    assert 'value="costs_first" selected' in boss.get(offer).text
     sent = {field.name: field.value() for field in boss.get(offer).context["form"]}
+    sent["monthly_costs"] = "1500"
     reply = boss.post(offer, {name: value for name, value in sent.items() if value is not None})
     assert reply.url == url("onboarding", contract.customer_id)
     contract.refresh_from_db()
-    assert contract.scheme == "steady"
+    assert (contract.scheme, contract.monthly_costs) == ("costs_first", 1500)
 
 
 def test_the_preview_of_a_withdrawal_shows_the_prices_that_come_back(boss):

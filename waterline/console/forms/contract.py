@@ -9,7 +9,7 @@ from billing.models import Contract, PriceList
 from billing.models.contract import PRICING_TERMS, WATERLINE
 from customers.common.options import options
 from customers.models import Customer
-from pricing.terms import COSTS_FIRST, SCHEMES
+from pricing.terms import COSTS_FIRST, SCHEMES, Terms
 from waterline.presentation.forms.fields import Form, details_form
 
 _LABELS = {
@@ -40,7 +40,7 @@ _HELP = {
     "limit_amount": "In place of the days. With it, costs first can start with no history.",
     "carry": "Later schedules then steer the total back towards list price.",
     "carry_days": "A longer time moves each day's price less.",
-    "limit_days": "The most that may be deferred or paid ahead. Leave it empty for no limit.",
+    "limit_days": "The most that the total charged may differ from list price. Leave it empty for no limit.",
     "pay_ahead": "When off, a rich day only repays what is deferred.",
     "settle": "When the contract ends, invoice what is deferred, or credit what is paid ahead.",
     "basis": "Each day's own revenue needs the steady scheme, and the customer must send it daily.",
@@ -56,6 +56,7 @@ _COMMON = (
     *("invoice_period", "payment_days", "review_invoices"),
 )
 _OF_COSTS_FIRST = ("monthly_costs", "costs_percent", "revenue_wait_days", "deferral_fee_percent")
+ASKED_FOR_COSTS_FIRST = ("monthly_costs", "limit_amount")
 _OF_ANY_SCHEME = ("window_days", "recompute_days", "min_history_days", "limit_days", "limit_amount", "settle")
 
 
@@ -70,6 +71,19 @@ def _schemes_with(term: str) -> tuple[str, ...]:
 def _only_for(field: forms.Field, schemes: tuple[str, ...]) -> None:
     """The style sheet hides it while another scheme is chosen. Its value is still sent, and so kept."""
     field.widget.attrs["data-schemes"] = " ".join(schemes)
+
+
+def costs_first_fields() -> dict[str, forms.Field]:
+    """The least that a new customer's contract needs under costs first."""
+    fields = details_form((None, None), Contract(), ASKED_FOR_COSTS_FIRST, _LABELS).fields
+    fields["monthly_costs"].help_text = _HELP["monthly_costs"]
+    fields["limit_amount"].help_text = (
+        f"The most that can wait. If empty, it is {Terms.limit_days} days of list price, which needs"
+        f" {Terms.min_history_days} days of usage first."
+    )
+    for field in fields.values():
+        _only_for(field, (COSTS_FIRST,))
+    return dict(fields)
 
 
 def price_list_field(customer: Customer, *, keep: str | None = None) -> forms.Field:

@@ -10,6 +10,8 @@ from django.utils.text import slugify
 from billing.models import Contract, PriceList
 from customers.models import Customer, Resource
 from customers.register import DETAILS
+from pricing.terms import COSTS_FIRST
+from waterline.console.forms.contract import ASKED_FOR_COSTS_FIRST, costs_first_fields
 from waterline.presentation.forms.fields import Form, ListInput, details_form
 
 _DETAILS = ("name", "external_id", *(name for name in DETAILS if name != "name"))
@@ -22,7 +24,8 @@ _LABELS = {
 _LATER, _ROWS = "later", 3
 _PLANS = {
     Contract.Scheme.LIST.value: "Plain list price: ordinary billing, with no schedule",
-    Contract.Scheme.STEADY.value: "A schedule: less on lean days and more on rich ones, once they accept it",
+    COSTS_FIRST: "Costs first, the suggested scheme: a lean period's bill can wait, once they accept it",
+    Contract.Scheme.STEADY.value: "A schedule of steady profit: less on lean days and more on rich ones",
     _LATER: "Decide later: no contract yet, so nothing is billed",
 }
 
@@ -79,6 +82,7 @@ class CustomerForm(Form):
             required=False,
             help_text="A contract starts today. You can bill earlier days once their usage is in.",
         )
+        self.fields.update(costs_first_fields())
         self.fields["invoice_period"] = forms.ChoiceField(
             label="Invoices",
             choices=Contract.Period.choices,
@@ -132,6 +136,10 @@ class CustomerForm(Form):
         if given["plan"] not in ("", _LATER):
             period = given["invoice_period"] or Contract().invoice_period
             cleaned["terms"] = {"scheme": given["plan"], "invoice_period": period}
+        if given["plan"] == COSTS_FIRST:
+            cleaned["terms"] |= {name: given[name] for name in ASKED_FOR_COSTS_FIRST}
+            if given["monthly_costs"] is None:
+                self.add_error("monthly_costs", "Costs first needs their own costs. They may be 0.")
         if given["price_list"]:
             cleaned["price_list"] = given["price_list"]
             if self.has_prices:

@@ -26,6 +26,7 @@ from waterline.portal.views.account import how_to_pay
 from waterline.portal.views.costs_first import asked_for
 from waterline.portal.views.usage import forecast_context
 from waterline.portal.wording import balance_meaning
+from waterline.presentation.balance import may_pay_ahead
 
 
 @open_page()
@@ -74,6 +75,7 @@ def _overview(visit: Visit) -> HttpResponse:
         **forecast_context(visit, bill),
         balance=round_money(contract.balance, customer.currency),
         balance_meaning=balance_meaning(contract),
+        pay_ahead=may_pay_ahead(contract),
         days=days,
         can_leave=on_a_scheme,
         needs_report=on_a_scheme and not (customer.revenue_version or contract.dormant_since or own_revenue),

@@ -32,19 +32,21 @@ def with_gaps(*columns: Mapping[date, T]) -> tuple[list[date], list[list[T | Non
 def price_chart(
     days: Sequence[date],
     prices: Values,
-    list_prices: Values,
+    list_prices: Values | None,
     currency: str,
     *,
     label: str = "Charged",
     in_force: Values | None = None,
     height: int = 240,
 ) -> Chart:
+    """Give no `list_prices` where they are the prices."""
+    beside = [] if list_prices is None else [Series("List price", list_prices, color="orange")]
     return day_chart(
-        title="Each day's price beside its list price",
+        title="Each day's price" + " beside its list price" * bool(beside),
         days=days,
         series=[
             Series(label, prices, "bar"),
-            Series("List price", list_prices, color="orange"),
+            *beside,
             *_in_force(in_force),
         ],
         y_label=_axis("Price", currency),

@@ -183,3 +183,17 @@ def test_the_dashboard_names_who_is_overdue_and_for_how_much(boss, monkeypatch):
     bounded = boss.get(url("index")).text
     assert "1 customer owes <b>$70.00</b>" in bounded
     assert "only the 1 oldest overdue invoices" in bounded
+
+
+def test_costs_first_asks_for_their_own_costs_and_no_other_plan_keeps_them(boss):
+    sent = PRICED | {"plan": "costs_first", "invoice_period": "monthly", "limit_amount": "600"}
+    for wrong, field in [
+        ({}, "monthly_costs"),
+        ({"monthly_costs": "1", "invoice_period": "daily"}, "invoice_period"),
+    ]:
+        assert list(boss.post(url("new_customer"), sent | wrong).context["form"].errors) == [field]
+    sent["monthly_costs"] = "1500"
+    boss.post(url("new_customer"), sent)
+    boss.post(url("new_customer"), sent | {"plan": "list", "external_id": "other"})
+    terms = Contract.objects.order_by("pk").values_list("scheme", "monthly_costs", "limit_amount")
+    assert list(terms) == [("costs_first", 1500, 600), ("list", None, None)]

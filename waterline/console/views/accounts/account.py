@@ -18,6 +18,8 @@ from waterline.presentation import accounts
 from waterline.presentation.cells import day
 from waterline.presentation.tables import Table
 
+LATEST = 10
+
 
 @staff_page()
 def account(visit: Visit, pk: int) -> HttpResponse:
@@ -33,7 +35,9 @@ def statement_pdf(visit: Visit, pk: int) -> HttpResponse:
 
 def _show(visit: Visit, customer: Customer) -> HttpResponse:
     pk, state = customer.pk, reminder_state(customer)
-    context = accounts.account_context(visit.request, customer, lambda key: url("invoice", key), visit.now)
+    context = accounts.account_context(
+        visit.request, customer, lambda key: url("invoice", key), visit.now, page_size=LATEST
+    )
     buttons = visit.button("billing", "Record a payment", "receive_payment", pk)
     if context["account"].prepaid or context["account"].refundable:
         buttons += visit.button("billing", "Record a refund", "refund", pk)
@@ -56,6 +60,7 @@ def _show(visit: Visit, customer: Customer) -> HttpResponse:
             ["Day", "Reference", "Recorded by", ">Amount", "Undo"],
             lambda receipt: _receipt_row(visit, receipt),
             "None is recorded. A payment of one invoice is on that invoice's page.",
+            size=LATEST,
         ),
         promotions=Table([*accounts.PROMOTION_HEADER, "Undo"], promotions),
         write_offs=_write_offs(visit, customer),

@@ -111,7 +111,10 @@ def terms(visit: Visit, pk: int) -> HttpResponse:
     form.initial["price_list"] = contract.price_list_id
     offer = "offer" in visit.request.GET and contract.scheme == Contract.Scheme.LIST
     if offer:
-        form.initial["scheme"] = Contract.Scheme.STEADY
+        form.initial["scheme"] = Contract.Scheme.COSTS_FIRST
+        if contract.invoice_period == Contract.Period.DAILY:
+            form.initial["invoice_period"] = Contract.Period.MONTHLY
+            form.fields["invoice_period"].help_text = "Daily until now. Costs first needs weekly or monthly."
     return ask_with_effect(
         visit,
         form,

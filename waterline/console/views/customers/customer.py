@@ -16,7 +16,7 @@ from customers.common.money import format_money, format_quantity
 from customers.days import DAY
 from customers.models import Customer
 from waterline.console.customer_charts import charge_charts
-from waterline.console.customer_tabs import customer_header, may_pay_ahead
+from waterline.console.customer_tabs import customer_header
 from waterline.console.mending import ways_to_mend
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
@@ -28,6 +28,7 @@ from waterline.console.views.customers.note import note_on
 from waterline.console.views.invoices.reading import INVOICE_HEADER, invoice_row
 from waterline.console.views.schedules.listing import status_of
 from waterline.console.waiting import waiting_for
+from waterline.presentation.balance import may_pay_ahead
 from waterline.presentation.cells import day
 from waterline.presentation.charges import by_day
 from waterline.presentation.tables import Table
@@ -44,11 +45,13 @@ def customer(visit: Visit, pk: int) -> HttpResponse:
     # Over the days that the usage page opens with.
     priced = by_day(one.charges.filter(day__range=(today - DAY * (USUAL_DAYS - 1), today)))
     uninvoiced = one.charges.filter(sequence__gt=F("contract__invoiced_sequence"), lines=None)
+    costs_first = header["in_force"] and header["in_force"].costs_first
     return visit.show(
         "customer",
         **header,
         buttons=[
             *(visit.button("billing", "Send a reminder", "remind", pk) if account.overdue else []),
+            *(visit.button("accounts", "Enter revenue", "revenue_total", pk) if costs_first else []),
             *(offer_button(visit, contract) if contract else []),
             *visit.button("accounts", "Edit the note" if note else "Add a note", "customer_note", pk),
         ],

@@ -1,6 +1,7 @@
 """Customers whose revenue needs a look: on the revenue basis, and on costs first."""
 
 from django.http import HttpResponse
+from django.utils.html import format_html
 
 from billing.revenue import watch
 from billing.revenue.standing import AT_LIMIT_DAYS, Standing, standings_to_check
@@ -9,7 +10,7 @@ from billing.words.closing import days_text
 from customers.common.money import format_money
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
-from waterline.console.tables import customer_link
+from waterline.console.tables import customer_link, link
 from waterline.presentation.cells import badge, day
 from waterline.presentation.tables import Table
 
@@ -51,7 +52,7 @@ def costs_watch(visit: Visit) -> HttpResponse:
         lead += f" These are the {MOST_SHOWN} of {len(found):,} that owe most."
     table = Table(
         ["Customer", "Not answered", "At the limit since", ">Deferred", ">Limit"],
-        [_standing(one) for one in found[:MOST_SHOWN]],
+        [_standing(visit, one) for one in found[:MOST_SHOWN]],
         "Everyone has answered, and nobody has stood at the limit for long.",
     )
     return visit.show(
@@ -59,12 +60,16 @@ def costs_watch(visit: Visit) -> HttpResponse:
     )
 
 
-def _standing(one: Standing) -> list[object]:
+def _standing(visit: Visit, one: Standing) -> list[object]:
     contract, currency = one.contract, one.contract.customer.currency
     then = "the invoice waits" if one.waits else "invoiced at list price"
+    unanswered = f"{days_text(*one.unanswered)}: {then}" if one.unanswered else "—"
+    if one.unanswered and "accounts" in visit.rights:
+        enter = link("Enter revenue", "revenue_total", contract.customer_id)
+        unanswered = format_html("{}<br>{}", unanswered, enter)
     return [
         customer_link(contract.customer),
-        f"{days_text(*one.unanswered)}: {then}" if one.unanswered else "—",
+        unanswered,
         day(one.at_limit_since) if one.at_limit_since else "—",
         *("—" if x is None else format_money(x, currency) for x in (contract.balance, contract.limit)),
     ]
