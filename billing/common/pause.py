@@ -21,7 +21,7 @@ class Paused(Conflict):
 
 
 def is_paused() -> bool:
-    return Pause.objects.exists()
+    return Pause.objects.filter(pk=1).exists()
 
 
 def refuse_if_paused() -> None:

@@ -121,7 +121,9 @@ def test_the_mail_lists_what_is_left_and_links_to_paying_it(mailoutbox, settings
     )
     assert "not overdue yet: $270.00" in mail.body
     assert "https://pay.example/acme?for=INV-000001&sum=170.00&in=USD\n" in mail.body
-    assert "https://billing.example/portal/for/acme/account/" in mail.body
+    # They have no login, so the mail leads to the invoice and not to a sign-in page.
+    assert "View INV-000001: https://billing.example/portal/invoice/" in mail.body
+    assert "/portal/for/" not in mail.body
 
 
 @pytest.mark.parametrize("change", ["paid", "paused", "off"])

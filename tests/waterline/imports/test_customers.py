@@ -38,7 +38,8 @@ def test_the_columns_are_the_fields_of_the_api():
     assert {"customer", "preview", *CONTRACT_FIELDS} == set(NewContract.Meta.fields)
 
 
-def test_a_sheet_is_previewed_then_imported_and_changes_nothing_the_second_time():
+def test_a_sheet_is_previewed_then_imported_and_changes_nothing_the_second_time(time_machine):
+    time_machine.move_to("2026-12-16T12:00Z")
     previewed = send(SHEET, preview=True)
     assert not Customer.objects.exists()
     assert send(SHEET) == previewed

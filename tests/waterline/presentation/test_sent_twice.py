@@ -66,8 +66,24 @@ def send(client, action, fields):
     mailed = len(mail.outbox)
     with CaptureQueriesContext(connection) as queries:
         reply = client.post(action, fields)
-    written = [one["sql"] for one in queries if re.match(r"\s*(INSERT|UPDATE|DELETE)", one["sql"])]
-    return reply, [sql for sql in written if "waterline_sentform" not in sql] + mail.outbox[mailed:]
+    written = [sql for sql in kept(queries) if re.match(r"\s*(INSERT|UPDATE|DELETE)", sql)]
+    acts = [sql for sql in written if "waterline_sentform" not in sql]
+    if action.endswith(
+        "/leave/"
+    ):  # its page is a preview, which counts towards the customer's processor time
+        acts = [sql for sql in acts if "waterline_attempts" not in sql]
+    return reply, acts + mail.outbox[mailed:]
+
+
+def kept(queries):
+    """The statements that were not rolled back, as a preview's are."""
+    standing = []
+    for sql in (one["sql"] for one in queries):
+        if sql.startswith("ROLLBACK TO SAVEPOINT"):
+            del standing[standing.index(sql.removeprefix("ROLLBACK TO ")) + 1 :]
+        else:
+            standing.append(sql)
+    return standing
 
 
 def walk(client, paths, leaving):

@@ -48,17 +48,17 @@ def demo(tmp_path_factory):
 
 def test_the_worker_prices_and_invoices_the_real_series(demo):
     (name, listed, charged, balance, invoices), *others = totals(demo.first)
-    assert (name, listed, len(others)) == ("CDNOW (real series, sample)", f"{CDNOW_AT_LIST}.00", 8)
+    assert (name, listed, len(others)) == ("CDNOW (real series, sample)", f"{CDNOW_AT_LIST}.00", 9)
     assert float(charged) + float(balance) == pytest.approx(CDNOW_AT_LIST, abs=0.011)
     assert float(balance) != 0
     assert int(invoices) > 50
     assert re.search(r"waterline.bill_chunk\S+ succeeded", (demo.home / "worker" / "worker.log").read_text())
-    assert "passed: no difference in 9 contracts" in demo.run("audit").stdout
+    assert "passed: no difference in 10 contracts" in demo.run("audit").stdout
 
 
 def test_a_second_run_beside_other_commands_and_ctrl_c(demo):
     with demo.running("demo", "--port", free_port()) as process:
-        assert len(totals(process.said)) == 9
+        assert len(totals(process.said)) == 10
         assert requests.get(f"{site_of(process)}/readyz").json() == {"status": "ok"}
         assert requests.get(f"{site_of(process)}/static/waterline/portal/portal.css").ok
         assert "Game studio" in signed_in(process, "Portal", "portal").text

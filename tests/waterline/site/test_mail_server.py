@@ -62,6 +62,7 @@ def test_invoices_reach_a_mail_server_and_a_refused_one_is_sent_later(
     site.run("manage", "waterline_sweep", "--only", "send_mail")
     message = mailbox.messages["full@example.com"]
     assert (message["Subject"], waiting.count()) == ("Invoice INV-000001 from Облако", 0)
-    assert "Hello Müller & Söhne," in message.get_body().get_content()
+    assert "Hello Müller & Söhne," in message.get_body(["plain"]).get_content()
+    assert "Hello Müller &amp; Söhne," in message.get_body(["html"]).get_content()
     (attachment,) = message.iter_attachments()
     assert "$100.00" in PdfReader(io.BytesIO(attachment.get_content())).pages[0].extract_text()

@@ -159,7 +159,10 @@ def test_a_wrong_price_is_mended_in_a_browser(page):
     assert charged() == [1, 2]
 
 
-def test_a_future_price_shows_the_last_30_days_at_both_prices_and_can_be_mailed(boss, mailoutbox):
+def test_a_future_price_shows_the_last_30_days_at_both_prices_and_can_be_mailed(
+    boss, mailoutbox, time_machine
+):
+    time_machine.move_to("2026-12-16T12:00Z")
     price_list = overcharged(2, days=3)
     Contract.objects.filter(pk=Contract.objects.latest("pk").pk).update(discount_percent=50)
     Customer.objects.filter(pk=Customer.objects.earliest("pk").pk).update(email="a@example.com")

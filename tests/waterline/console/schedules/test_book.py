@@ -86,7 +86,8 @@ def test_a_result_of_1_1_opens_and_says_that_it_knows_nothing_of_cash(boss):
         assert words in page
 
 
-def test_the_ticked_get_offers_on_the_terms_that_were_tested(boss):
+def test_the_ticked_get_offers_on_the_terms_that_were_tested(boss, time_machine):
+    time_machine.move_to("2026-12-16T13:00Z")  # after the noon at which the factories open contracts
     signed = make_contract(with_history("signed"), starts_on=days_ago(0), scheme="list", min_history_days=14)
     edited = make_contract(with_history("edited"), starts_on=days_ago(0), scheme="list", min_history_days=14)
     given = {"option": "costs_first", "invoice_period": "weekly", "deferral_fee_percent": 12}
