@@ -28,7 +28,7 @@ demo serve: $(VENV)/run.installed
 	@exec $(PY) -m waterline $@ $(ARGS)
 
 test: $(VENV)/dev.installed
-	$(PY) -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
+	$(PY) -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/dev.installed
 	$(PY) -m ruff check .

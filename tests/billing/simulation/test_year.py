@@ -8,6 +8,7 @@ from fractions import Fraction
 from random import Random
 
 import pytest
+from django.db import connection
 
 from billing.audit.run import audit
 from billing.contracts.end import end_contract
@@ -206,7 +207,13 @@ class World:
 def test_a_year_agrees_with_the_model_to_the_cent():
     world = World(int(os.environ.get("SIMULATION_SEED", 1)))
     random, down_until = world.random, world.now
+    analysed = None
     while world.now.year == 2025:
+        if analysed != world.now.month:
+            analysed = world.now.month
+            # Autovacuum cannot see into this transaction, and Postgres would plan as if the tables were empty.
+            with connection.cursor() as cursor:
+                cursor.execute("ANALYZE")
         world.live_until(world.now + timedelta(hours=random.uniform(12, 36)))
         if random.random() < 0.5:
             world.something_changes()
