@@ -41,7 +41,7 @@ class Matcher:
         }
         numbers = {number for reference in references for number in self._numbers(reference)}
         named = Invoice.objects.exclude(number="").filter(number__in=numbers)
-        self._invoices = {invoice.number: invoice for invoice in named}
+        self._invoices = _as_reissued(list(named))
         self.customers = Customer.objects.only("external_id", "name", "currency").in_bulk()
         self._own_name = plain(Seller.current().name)
         self._by_id: defaultdict[str, set[int]] = defaultdict(set)
@@ -52,8 +52,8 @@ class Matcher:
                 self._by_name[name].add(pk)
 
     def invoices(self, reference: str) -> list[Invoice]:
-        numbers = dict.fromkeys(self._numbers(reference))
-        return [self._invoices[number] for number in numbers if number in self._invoices]
+        named = (self._invoices[number] for number in self._numbers(reference) if number in self._invoices)
+        return list(dict.fromkeys(named))
 
     def match(
         self, *, reference: str, payer: str, customer_id: str, currency: str, other_names: Sequence[str] = ()
@@ -95,6 +95,16 @@ class Matcher:
         words = [word for word in _WORD.findall(reference) if _is_distinctive(word)]
         words += _LABELLED.findall(reference)
         return [self._by_id[word.casefold()] for word in words if word.casefold() in self._by_id]
+
+
+def _as_reissued(named: Sequence[Invoice]) -> dict[str, Invoice]:
+    """By number. That of a void invoice stands for its latest reissue, if it has one."""
+    contracts = {invoice.contract_id for invoice in named if invoice.stage == Invoice.Stage.VOID}
+    reissues = Invoice.objects.filter(contract__in=contracts, replaces__isnull=False).order_by("-id")
+    latest: dict[int | None, Invoice] = {}
+    for reissue in reissues:
+        latest[reissue.replaces_id] = latest.get(reissue.pk, reissue)
+    return {invoice.number: latest.get(invoice.pk, invoice) for invoice in named}
 
 
 def _is_distinctive(word: str) -> bool:

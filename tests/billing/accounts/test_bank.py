@@ -42,6 +42,15 @@ def due():
     return [invoice.amount_due for invoice in Invoice.objects.order_by("number")]
 
 
+@pytest.mark.parametrize("reference", ["INV-000002", "acme-01 INV-000002", "INV-000002 INV-000006"])
+def test_a_void_invoices_number_pays_its_latest_reissue(api, reference):
+    for number in ("INV-000002", "INV-000005"):
+        path = f"invoices/{Invoice.objects.get(number=number).pk}/void"
+        api.ok("POST", path, {"reason": "A sample mistake.", "reissue": True})
+    assert results(take(api, f"2025-03-05,130,USD,,{reference}")) == ["acme-01"]
+    assert due() == [70, 0, 100, 100, 0, 0]
+
+
 def test_a_preview_stores_nothing_and_the_import_pays_the_named_invoice_first(api):
     rows = ["2025-03-05,130,USD,,Thanks for inv 000002", "2025-03-05,250,USD,SAMPLE BOLT,March"]
     previewed = take(api, *rows, preview=True)
