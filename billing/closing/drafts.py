@@ -1,14 +1,13 @@
 """Issuing and discarding drafts."""
 
-from collections import defaultdict
-from datetime import date, datetime
-from decimal import Decimal
+from datetime import datetime
 
 from django.db.models import Min
 
 from billing.closing.days import correct_customers
 from billing.invoices.handling import handling
 from billing.invoices.lines import Draft, read_lines, write_lines
+from billing.invoices.order import gives_back
 from billing.invoices.paying import apply_credit
 from billing.invoices.rates import add_tax
 from billing.invoices.stamp import publish, stamp
@@ -58,10 +57,7 @@ def discard_draft(*, invoice: Invoice, actor: str, now: datetime) -> None:
 def _check_order(draft: Draft) -> None:
     """Nothing is given back before it was billed."""
     invoice, lines = draft
-    by_day: defaultdict[tuple[str, date], Decimal] = defaultdict(Decimal)
-    for line in lines:
-        by_day[line.subject, line.day] += line.billed
-    if min(by_day.values(), default=0) >= 0:
+    if not gives_back(draft):
         return
     earlier = invoice.contract.charges.filter(sequence__lt=lines[0].sequence)
     waiting = invoice.contract.invoices.filter(stage=Stage.DRAFT, lines__charge__in=earlier)

@@ -78,6 +78,14 @@ def _tax_columns(terms: TaxTerms | None) -> tuple[Decimal | None, str | None]:
     return terms.tax_rate, json.dumps(rest) if rest else None
 
 
+def sums_by_day(lines: Sequence[Line]) -> dict[tuple[str, date], Decimal]:
+    """What they bill for each subject and day."""
+    sums = defaultdict[tuple[str, date], Decimal](Decimal)
+    for line in lines:
+        sums[line.subject, line.day] += line.billed
+    return sums
+
+
 def period_covering(lines: Sequence[Line | Charge]) -> tuple[date, date]:
     """The days charged or, on an invoice of corrections alone, the days corrected."""
     days = [line.day for line in lines if line.kind == Charge.Kind.DAY] or [line.day for line in lines]
