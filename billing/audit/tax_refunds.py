@@ -51,12 +51,26 @@ def _corrects(charge: Charge) -> bool:
     return charge.kind not in ("day", "extra") or charge.billed < 0
 
 
+def _billed_again(issued: Sequence[Invoice], own: _Own) -> set[int]:
+    """The offsets that bill a day whose invoice is void. They are taxed anew."""
+    void, found = set[date](), set[int]()
+    for one in issued:
+        charges = [charge for charge, _ in own[one.pk] if charge.subject == "days"]
+        sums = defaultdict[date, Decimal](Decimal)
+        for charge in charges:
+            sums[charge.day] += charge.billed
+        found |= {c.pk for c in charges if c.kind == "offset" and c.day in void and sums[c.day] > 0}
+        days = {charge.day for charge in charges if charge.kind == "day"}
+        void = void | days if one.stage == "void" else void - days
+    return found
+
+
 def _check_corrections(issued: Sequence[Invoice], own: _Own) -> Iterator[str]:
-    """A correction has the taxes with which its day was invoiced, or reissued. Release 1.0.0's lines have none."""
-    taxed = defaultdict(list)
+    """A correction has the taxes with which its day was invoiced, or billed again. 1.0.0's lines have none."""
+    taxed, again = defaultdict(list), _billed_again(issued, own)
     for invoice in issued:
         for charge, tax in own[invoice.pk]:
-            if charge.kind == "day":
+            if charge.kind == "day" or charge.pk in again:
                 taxed[charge.day].append(tax)
         for charge, tax in own[invoice.pk]:
             was = taxed[charge.day] if charge.subject == "days" else []
@@ -106,7 +120,7 @@ def _check_bounds(issued: Sequence[Invoice], own: _Own) -> Iterator[str]:
 
 
 def _taxes_with_sales(issued: Sequence[Invoice], own: _Own) -> set[_Tax]:
-    reissued = {one.replaces_id for one in issued}
+    reissued, again = {one.replaces_id for one in issued}, _billed_again(issued, own)
     priced = defaultdict[date, list[Charge]](list)
     costs, taxes = defaultdict[object, Decimal](Decimal), defaultdict[object, set[_Tax]](set)
     for one in issued:
@@ -114,8 +128,10 @@ def _taxes_with_sales(issued: Sequence[Invoice], own: _Own) -> set[_Tax]:
             key = charge.day if charge.subject == "days" and rate is not None else charge.pk
             key = charge.day if charge.kind == "day" else key
             costs[key] += ZERO if charge.kind == "offset" else charge.billed
-            if charge.kind == "day" or not taxes[key]:
-                taxes[key] = {(one.tax_rate if rate is None else rate, rest["name"] if rest else "", False)}
+            if charge.kind == "day":
+                taxes[key] = set()
+            if charge.pk in again or not taxes[key]:
+                taxes[key] |= {(one.tax_rate if rate is None else rate, rest["name"] if rest else "", False)}
                 taxes[key] |= {
                     (Decimal(other), name, True) for name, other in (rest["others"] if rest else ())
                 }

@@ -13,6 +13,7 @@ from typing import Any
 from django.db.models import Count, Sum
 
 from billing.invoices.lines import Draft, Line, read_lines
+from billing.invoices.rebilled import taxing_lines
 from billing.models import Charge, Invoice
 from billing.models.charge import Subject
 from billing.models.contract import WATERLINE
@@ -165,7 +166,7 @@ def _moves(documents: Sequence[Draft], idle: set[int]) -> dict[TaxTerms, Decimal
     """What should stand at each rate, less what these documents have there."""
     reissued = {invoice.replaces_id for invoice, _ in documents if invoice.replaces_id}
     documents = [document for document in documents if document.invoice.pk not in reissued]
-    of_day = {line.day: line.tax for _, lines in documents for line in lines if line.kind == Charge.Kind.DAY}
+    of_day = {day: line.tax for day, (_, line) in taxing_lines(documents).items()}
     billed = defaultdict[tuple[date, str, TaxTerms], Decimal](Decimal)
     costs, sales = billed.copy(), []
     bases: dict[int | None, Bases] = {}
@@ -174,7 +175,7 @@ def _moves(documents: Sequence[Draft], idle: set[int]) -> dict[TaxTerms, Decimal
         stands, own = invoice.stage != Stage.VOID, bases.setdefault(invoice.pk, defaultdict(Decimal))
         for line in lines:
             terms = line.tax or _plain_terms(invoice)
-            # A reissue may have taxed the day anew, and its corrections follow it.
+            # A reissue or a reinstatement may have taxed the day anew, and its corrections follow it.
             follows = of_day.get(line.day) if line.tax and line.subject == Subject.DAYS else None
             key, last_day = (line.day, line.subject, follows or terms), max(last_day, line.day)
             costs[key] += ZERO if line.kind == Charge.Kind.OFFSET else line.billed

@@ -10,14 +10,16 @@ from operator import or_
 from django.db.models import OuterRef, Q, Subquery
 from django.utils.module_loading import import_string
 
-from billing.invoices.lines import Draft, Line
+from billing.invoices.lines import Draft, Line, read_lines
 from billing.invoices.moved_tax import Bases, Billed
+from billing.invoices.rebilled import taxing_lines
 from billing.invoices.tax import TaxEngine
 from billing.models import Charge, Invoice, InvoiceLine
 from billing.models.charge import FIRST_RULES, Subject
 from billing.models.contract import WATERLINE
 from billing.models.invoice import BOUNDED_TAX
 from billing.models.tax_line import TaxLine
+from customers.common.bulk import among
 from customers.common.money import round_money
 from customers.common.options import options
 from customers.models import AuditEntry
@@ -32,6 +34,7 @@ _TermsByDay = dict[tuple[int, date], TaxTerms | None]
 def add_tax(drafts: Sequence[Draft], *, now: datetime) -> None:
     """A correction carries the taxes with which its day was invoiced, and all else those in force on its day.
 
+    A day whose invoice is void is taxed anew when it is billed again.
     A host's engine is asked about the whole subtotal, since its tax need not follow from a rate.
     """
     path = options().TAX_ENGINE
@@ -143,19 +146,42 @@ def _terms_of_corrected_days(drafts: Sequence[Draft]) -> _TermsByDay:
         reduce(or_, corrected), charge__kind=Charge.Kind.DAY, invoice__issuer=WATERLINE
     ).exclude(invoice__stage=Stage.DRAFT)
     found: _TermsByDay = {}
+    stages = {}
     for contract_id, day, rules, rate, rest, stage, of_invoice, note, customer_id, at in invoiced.order_by(
         "revision"
     ).values_list(
         *("charge__contract", "charge__day", "charge__rules", "tax_rate", "tax_terms", "invoice__stage"),
         *("invoice__tax_rate", "invoice__tax_note", "invoice__customer", "invoice__issued_at"),
     ):
+        stages[contract_id, day] = stage
         if rate is None and stage != Stage.NOTHING_DUE:
             found[contract_id, day] = TaxTerms(of_invoice, tax_note=note).applied()
             continue
         if rate is None and rules == FIRST_RULES:
             rate = _rate_before_the_next_change(customer_id, at)
         found[contract_id, day] = None if rate is None else TaxTerms.read(rate, rest)
-    return found
+    return found | _terms_of_void_days(drafts, {key for key, stage in stages.items() if stage == Stage.VOID})
+
+
+def _terms_of_void_days(drafts: Sequence[Draft], days: set[tuple[int, date]]) -> _TermsByDay:
+    """Of those that were billed again. None where one of `drafts` does that."""
+    if not days:
+        return {}
+    offsets = InvoiceLine.objects.filter(
+        charge__contract__in=among(key for key, _ in days),
+        charge__day__in={day for _, day in days},
+        charge__kind=Charge.Kind.OFFSET,
+    )
+    issued = Invoice.objects.filter(pk__in=offsets.values("invoice"), issuer=WATERLINE)
+    documents = defaultdict(list)
+    for document in (*read_lines(list(issued.exclude(stage=Stage.DRAFT))), *drafts):
+        documents[document.invoice.contract_id].append(document)
+    return {
+        (key, day): None if invoice.stage == Stage.DRAFT else line.tax
+        for key, own in documents.items()
+        for day, (invoice, line) in taxing_lines(own).items()
+        if (key, day) in days and line.kind == Charge.Kind.OFFSET
+    }
 
 
 def _terms_of_withdrawn_extras(drafts: Sequence[Draft]) -> dict[int, TaxTerms]:

@@ -159,6 +159,53 @@ def test_a_credited_invoice_is_reissued_without_tax(office):
     assert standing() == {}
 
 
+def test_reinstated_days_are_taxed_anew_and_corrections_follow_them(office):
+    change(office, tax_rate="20")
+    office.open(invoice_period="weekly")
+    path = office.use(100, 200)
+    office.do(f"{path}/void")
+    change(office, tax_rate="0", tax_rate_from=day(1))
+    office.do(f"{path}/reinstate")
+    office.wait(7)
+    assert standing() == {"0": (300, 0)}
+    again = Invoice.objects.get(stage="issued")
+
+    change(office, tax_rate="10", tax_rate_from=day(1))
+    office.mend(1, 150)
+    office.wait(7)
+    assert standing() == {"0": (350, 0)}
+    office.do(f"invoices/{again.pk}/void", reissue=True)
+    assert standing() == {"10": (350, 35)}
+    assert audit().differences == []
+    office.mend(1, 0)
+    office.mend(2, 0)
+    office.wait(7)
+    assert standing() == {}
+
+
+def test_a_reinstated_day_takes_along_a_correction_on_another_invoice(office):
+    change(office, tax_rate="20")
+    office.open()
+    first = office.use(100)
+    office.set(1, 160)
+    office.use(500)
+    office.do(f"{first}/void")
+    change(office, tax_rate="10", tax_rate_from=day(1))
+    office.do(f"{first}/reinstate")
+    office.wait()
+    assert standing() == {"10": (160, 16), "20": (500, 100)}
+
+
+def test_a_credit_that_is_taken_back_keeps_the_tax_of_its_invoice(office):
+    change(office, tax_rate="20")
+    office.open()
+    note = office.do(f"{office.use(100)}/credit")
+    change(office, tax_rate="0", tax_rate_from=day(1))
+    office.do(f"invoices/{note['id']}/reinstate")
+    office.wait()
+    assert standing() == {"20": (100, 20)}
+
+
 def test_a_reissue_takes_along_a_correction_on_another_invoice(office):
     change(office, tax_rate="20")
     office.open()
