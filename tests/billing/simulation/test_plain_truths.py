@@ -12,7 +12,16 @@ import pytest
 
 from billing.audit.run import audit
 from tests.billing.office import day
-from tests.billing.simulation.clerk import ACCOUNT, GIVING, MOVES, Clerk, a_day_passes, discount, promote
+from tests.billing.simulation.clerk import (
+    ACCOUNT,
+    GIVING,
+    MOVES,
+    Clerk,
+    a_day_passes,
+    discount,
+    leave,
+    promote,
+)
 from tests.billing.simulation.shrink import seeds, shrink
 from tests.factories import START
 from tests.rollback import undone
@@ -134,7 +143,8 @@ def failure_of(office, set_up, steps):
     told, moves = [], {move for move, _ in steps}
     try:
         outcome = live(office, set_up, steps, told)
-        if promote in moves and not moves & GIVING:
+        # Only one twin can leave. That invoices its days early, before a later promotion could cover them.
+        if promote in moves and not moves & {*GIVING, leave}:
             other = "steady" if set_up["scheme"] == "list" else "list"
             twin = live(office, set_up | {"scheme": other}, steps, told)
             assert outcome == twin, f"Promotion: {outcome}, and under {other} {twin}"
