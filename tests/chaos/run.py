@@ -24,9 +24,11 @@ from tests.chaos.faults import FAULTS, FULL_DISK
 from tests.chaos.meter import Meter
 from tests.commands import wait_for
 from tests.factories import DAY
+from tests.on_revenue import earn
 from waterline.access.keys import create_key
 
 DAYS, DAILY_FEE, RATE, BROKEN = 30, 1, 2, "sample-broken"
+COSTS_FIRST = {"monthly_costs": 900, "invoice_period": "weekly", "revenue_wait_days": 0}
 
 
 def run(site, *, seed, rounds, faults, customers, only):
@@ -109,9 +111,14 @@ def choose_faults(site, random, *, rounds, faults, only):
 def open_account(name, price_list, start, random):
     customer = factories.make_customer(name)
     scheme = random.choice(Contract.Scheme.values)
-    contract = factories.make_contract(customer, price_list, start, scheme=scheme, review_threshold=None)
+    terms = COSTS_FIRST if scheme == Contract.Scheme.COSTS_FIRST else {}
+    contract = factories.make_contract(
+        customer, price_list, start, scheme=scheme, review_threshold=None, **terms
+    )
     factories.use(customer, start - DAY * 56, *(random.randint(1, 20) for _ in range(56)))
     factories.report(customer, start, cpu="6")
+    if terms:
+        earn(customer, start, *(random.randint(0, 70) for _ in range(DAYS)))
     if scheme != Contract.Scheme.LIST:
         recompute(contract=contract, **factories.by_staff(start))
         factories.agree(contract, start)
@@ -142,6 +149,10 @@ def check_books(meter, clerk, start, began):
         Charge.objects.filter(kind__in=Charge.PRICED).values_list("contract").annotate(Sum("list_amount"))
     )
     lines = InvoiceLine.objects.filter(charge__in=days).values_list("charge", flat=True)
+    until = {c.pk: c.next_day - DAY * c.next_day.weekday() * (c.invoice_period == "weekly") for c in sound}
+    invoiced = [
+        key for key, contract, day in days.values_list("id", "contract", "day") if day < until[contract]
+    ]
     numbers = list(Invoice.objects.exclude(number="").values_list("series", "sequence"))
     sizes = Counter(series for series, _ in numbers)
     held = Contract.objects.exclude(held_at=None).values_list("customer__external_id", flat=True)
@@ -160,7 +171,7 @@ def check_books(meter, clerk, start, began):
             listed[c.pk] == DAILY_FEE * (c.next_day - start).days + RATE * used[c.customer.external_id]
             for c in sound
         ),
-        "every day is on one invoice": sorted(lines) == sorted(days.values_list("id", flat=True)),
+        "every day of a period that is over is on one invoice": sorted(lines) == sorted(invoiced),
         "numbers have no gaps": bool(numbers)
         and sorted(numbers) == sorted((series, n + 1) for series, size in sizes.items() for n in range(size)),
         "only the broken account is held": list(held) == [BROKEN],

@@ -150,7 +150,10 @@ def failure_of(office, set_up, steps):
             assert outcome == twin, f"Promotion: {outcome}, and under {other} {twin}"
         if discount in moves and not moves & GIVING:
             twin = live(office, set_up, [step for step in steps if step[0] is not discount], told)
-            assert outcome.billed <= twin.billed, f"Discount: {outcome}, and without it {twin}"
+            # On a volume list, a promotion pays for a day whose price a later day takes back. With that day
+            # discounted, the promotion is not spent, and the customer still holds that much of it.
+            unspent = max(twin.covered - outcome.covered, 0) if set_up["prices"] == "volume" else 0
+            assert outcome.billed <= twin.billed + unspent, f"Discount: {outcome}, and without it {twin}"
     except AssertionError as error:
         return "\n".join([str(error).partition("\n")[0], *told])
     return None
