@@ -69,6 +69,11 @@ class Reading:
                 self._see_to(connector, waiting)
         found = connector.read_back([*sent.values(), *chain(*earlier.values())])
         outcomes = {each: found[str(each.key)] for each in deliveries if str(each.key) in found}
+        anew = {each: _issued_anew(earlier.get(each, []), found) for each in deliveries}
+        # If staff kept the invoice that was issued anew and voided the later one, the amount is still billed.
+        outcomes |= {
+            each: anew[each][0] for each, x in outcomes.items() if x.status == There.VOID and anew[each]
+        }
         deleted = [each for each in deliveries if outcomes.get(each) == DELETED]
         outcomes = self._with_links(connector, {each: x for each, x in outcomes.items() if x != DELETED})
         with locked(each.customer_id for each in deliveries):
@@ -87,8 +92,7 @@ class Reading:
                 if each in deleted:
                     concerns.fail_as_deleted(each)
                 else:
-                    then = [found[one.item.key] for one in earlier.get(each, ()) if one.item.key in found]
-                    concerns.set_concern(each, self._concern(each, then))
+                    concerns.set_concern(each, self._concern(each, anew[each]))
             if any(each.platform_status not in (before[each], There.PAID) for each in deliveries):
                 self._account.news_at = now
                 self._leased.update(news_at=now)
@@ -125,9 +129,9 @@ class Reading:
         Delivery.objects.filter(pk__in=asked).update(payment_url_at=self._now)
         return outcomes | linked
 
-    def _concern(self, delivery: Delivery, earlier: list[Outcome]) -> str:
+    def _concern(self, delivery: Delivery, anew: list[Outcome]) -> str:
         assert delivery.invoice is not None
-        if any(outcome.status != There.VOID for outcome in earlier):
+        if any(outcome.invoice_id != delivery.platform_invoice for outcome in anew):
             return concerns.TWICE
         if delivery.platform_status:
             return concerns.GIVEN_UP.get(delivery.platform_status, "")
@@ -161,6 +165,11 @@ class Reading:
 
 def _voided_before(delivery: Delivery, sent: Sent) -> list[Sent]:
     return [Sent(replace(sent.item, key=key), key, invoice) for key, invoice in delivery.voided_before]
+
+
+def _issued_anew(earlier: list[Sent], found: dict[str, Outcome]) -> list[Outcome]:
+    outcomes = (found.get(one.item.key) for one in earlier)
+    return [outcome for outcome in outcomes if outcome and outcome.status != There.VOID]
 
 
 def _wait(connector: ReportingConnector, deliveries: list[Delivery], *, quiet_for: timedelta) -> timedelta:
