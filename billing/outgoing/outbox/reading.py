@@ -1,7 +1,7 @@
 """One reading of one account: what the platform says, what follows from it, and when to ask next."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -167,7 +167,7 @@ def _voided_before(delivery: Delivery, sent: Sent) -> list[Sent]:
     return [Sent(replace(sent.item, key=key), key, invoice) for key, invoice in delivery.voided_before]
 
 
-def _issued_anew(earlier: list[Sent], found: dict[str, Outcome]) -> list[Outcome]:
+def _issued_anew(earlier: list[Sent], found: Mapping[str, Outcome]) -> list[Outcome]:
     outcomes = (found.get(one.item.key) for one in earlier)
     return [outcome for outcome in outcomes if outcome and outcome.status != There.VOID]
 
