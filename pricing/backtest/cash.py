@@ -60,9 +60,9 @@ def left_at_list(
     A `fixed_cost` for each day wins over the terms' costs, so that stated costs can be tried against true ones.
     """
     known, percent = ~np.isnan(revenue), terms.costs_percent
-    months = np.datetime64(days[0]) + np.arange(len(days))
+    months = np.datetime64(days[0]) + np.arange(len(days)).astype("timedelta64[D]")
     months = months.astype("datetime64[M]")
-    share_of_month = 1 / ((months + 1).astype("datetime64[D]") - months).astype(float)
+    share_of_month = 1 / ((months + np.timedelta64(1, "M")).astype("datetime64[D]") - months).astype(float)
     before_costs = revenue * (1 - float(percent) / 100) - listed
     if fixed_cost:
         costs = OwnCosts("fixed_cost", amount(CONTEXT.multiply(fixed_cost, MEAN_MONTH)), percent)

@@ -36,7 +36,7 @@ def title_of(schedule: Schedule) -> str:
 
 def offer_of(schedule: Schedule, *, now: datetime) -> Offer:
     examples, unit = examples_for(schedule, now=now), UNITS[schedule.contract.invoice_period]
-    settled = f"What is {_deferred(schedule)} is then invoiced at once."
+    settled = f"What {'waits' if schedule.costs_first else 'is deferred'} is then invoiced at once."
     if _pays_ahead(schedule):
         settled = "The difference from list price is then invoiced or credited at once."
     return Offer(
@@ -80,8 +80,8 @@ def _how(schedule: Schedule, unit: str) -> str:
     if schedule.costs_first:
         costs = costs_text(schedule.terms, schedule.customer.currency)
         return (
-            f"Tell us each {unit}'s revenue. For your own costs you keep {costs}. You pay us from the rest."
-            " What you cannot pay is left for later."
+            f"Report each {unit}'s revenue. For your own costs you keep {costs}. You pay from the rest,"
+            " and any shortfall waits."
         )
     rich = "Rich days cost more" if schedule.terms.pay_ahead else "Rich days repay the difference"
     follows = (
@@ -93,7 +93,7 @@ def _how(schedule: Schedule, unit: str) -> str:
 def _total(schedule: Schedule) -> str:
     terms = schedule.terms
     fee = schedule.costs_first and terms.deferral_fee_percent
-    plus = f"a fee of {text(terms.deferral_fee_percent)}% a year on what is left"
+    plus = f"{text(terms.deferral_fee_percent)}% a year on what waits"
     if terms.settle:
         return f"In total you pay list price, plus {plus}." if fee else "In total you pay exactly list price."
     if _pays_ahead(schedule):
@@ -141,4 +141,4 @@ def _rest_on(examples: Examples) -> str:
     if examples.made_up:
         return "Made-up figures, one after the other."
     estimated = " Revenue is estimated." * any(one.estimated for one in examples.pair)
-    return f"As if your richest {UNITS[examples.period]} came just after your leanest.{estimated}"
+    return f"As if your richest {UNITS[examples.period]} followed your leanest.{estimated}"

@@ -92,7 +92,7 @@ def test_profit_is_not_compared_while_every_day_is_at_list_price():
     run_billing(now=timezone.now())
     page = text(page_of(customer))
     assert "Profit with and without" not in page
-    assert "Charged = List price" in page
+    assert ("Each day's price" in page, "beside its list price" in page) == (True, False)
 
 
 @pytest.mark.parametrize(

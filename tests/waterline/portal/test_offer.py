@@ -55,7 +55,7 @@ def test_costs_first_opens_with_their_own_lean_and_rich_month():
 
 def test_a_fee_is_in_the_total_and_the_example():
     said = opening(shop(deferral_fee_percent=12, costs_percent=1, limit_amount=None))
-    assert "list price, plus a fee of 12% a year" in said
+    assert "list price, plus 12% a year" in said
     # January leaves 1,927.50, and 12% a year on that for February's 28 days is 17.74.
     assert "You pay, with fee $1,172.50 $4,745.24" in said
 
