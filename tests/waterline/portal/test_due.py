@@ -92,7 +92,8 @@ def test_profit_is_not_compared_while_every_day_is_at_list_price():
     run_billing(now=timezone.now())
     page = text(page_of(customer))
     assert "Profit with and without" not in page
-    assert ("Each day's price" in page, "beside its list price" in page) == (True, False)
+    chart = page.partition("What each day cost")[2]
+    assert ("2025-03-02 Charged: 1.00" in chart, "List price" in chart) == (True, False)
 
 
 @pytest.mark.parametrize(
