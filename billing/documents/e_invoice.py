@@ -53,7 +53,7 @@ def obstacle_to_xml(invoice: Invoice) -> str:
     if missing := list(_missing(invoice)):
         return (
             f"{invoice} was issued without what an e-invoice needs: {', '.join(missing)}."
-            " It keeps those details, so only a reissue or a later invoice can have one."
+            " An issued invoice never changes, so only a reissue or a later invoice can have one."
         )
     if any(tax.additional for tax in invoice.taxes):
         return f"{invoice} has several taxes on one sale, and EN 16931 has room for only one."

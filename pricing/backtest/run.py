@@ -106,9 +106,8 @@ def backtest(
     income = np.array([math.nan if x is None else float(CONTEXT.subtract(x, cost)) for x in earned[first:]])
     measured = int(np.count_nonzero(~np.isnan(income)))
     if not measured:
-        raise PricingError(
-            "revenue", f"is not known for any day after the first {first}, so there is no profit to measure"
-        )
+        after = f" after the first {first}" if first else ""
+        raise PricingError("revenue", f"is not known for any day{after}, so there is no profit to measure")
     days = history.days
     invoiced, whole = periods_of(days[first:], period), measured_periods(days[first:], income, period)
 

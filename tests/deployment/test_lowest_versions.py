@@ -16,6 +16,7 @@ TOOLS = [
     "pypdf",
     "pytest",
     "pytest-django",
+    "pyyaml",
     "saxonche",
     "time-machine",
     "trustme",

@@ -26,7 +26,7 @@ def backtest_context(customer: Customer, *, on_offer: bool = False, **arguments:
     try:
         result = backtest_in_a_request(customer=customer, **arguments)
     except Refused as error:
-        return {"no_backtest": str(error)}
+        return {"no_backtest": str(error).replace("revenue: is ", "Their revenue is ", 1)}
     return shown_backtest(result, customer.currency, on_offer=on_offer)
 
 

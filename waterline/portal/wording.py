@@ -1,5 +1,7 @@
 """Terms and balances in the customer's words."""
 
+import re
+
 from billing.models import Contract, Schedule
 from billing.schedules.effort import TooMuchWork
 from billing.words.balance import HEADING
@@ -120,7 +122,8 @@ def why_not(error: Refused) -> str:
             "It takes too long to work out on this page. Your provider can run it for you, and a revenue"
             " report with fewer points is quicker."
         )
-    return f"{str(error).replace('history: is ', 'Your history is ', 1).removesuffix('.')}."
+    said = re.sub(r"\b(history|revenue): is ", r"Your \1 is ", str(error), count=1)
+    return f"{said.removesuffix('.')}."
 
 
 def actor_name(actor: str) -> str:
