@@ -16,7 +16,7 @@ from waterline.site.backups import write_backup
 
 
 def commands_of_the_manual(dump):
-    section = (ROOT / "docs" / "backups.md").read_text().split("## Restoring a backup")[1].split("\n## ")[0]
+    section = (ROOT / "docs" / "operations.md").read_text().split("# Restoring a backup")[1].split("\n#")[0]
     lines = re.findall(r"^ *waterline (.*)", section.replace("books.dump", str(dump)), re.MULTILINE)
     return [shlex.split(line, comments=True) for line in lines]
 
