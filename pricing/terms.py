@@ -20,7 +20,7 @@ FORMAT = 2  # of stored terms. The first had none from `pay_ahead` on
 
 @dataclass(frozen=True)
 class Terms:
-    """How a contract's prices are worked out. Each term is described in docs/pricing.md.
+    """How a contract's prices are worked out. Each term is described in docs/billing.md or docs/costs-first.md.
 
     Raises `PricingError`, naming the term, for a value or a pair of values that makes no sense.
     """
