@@ -47,6 +47,7 @@ _WHAT_TO_DO = {
     "Failing mail": "Check the addresses and the mail server.",
     "Usage has stopped": f"None has arrived for {summary.SILENT_DAYS} days.",
     "Revenue stopped or fallen": "Ask the customer whether it is right.",
+    "Costs first: no answer, or long at the limit": "Ask the customer how they stand.",
     "Bank payments to assign": "Say whose they are.",
     "Forwarded amounts to decide on": "The other platform voided them, or will not collect them.",
     "Forwarded amounts with an error": "See what the other platform answered.",
