@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from billing.audit.nightly import audit_if_due, lanes_needed, next_stage
 from billing.audit.parts import do_a_part
-from billing.common.clock import on_a_right_clock
+from billing.common.clock import in_a_worker, on_a_right_clock
 from billing.common.pause import Paused, is_paused
 from billing.models import Sweep
 from billing.outgoing.mail.claims import CHUNK, more_due_than
@@ -59,7 +59,7 @@ def send_mail() -> None:
 
 def _start_mail() -> None:
     now = timezone.now()
-    if send_mail.request.called_directly or send_mail.request.is_eager:
+    if not in_a_worker():
         send_due_mail(now=now)
         return
     backlog = more_due_than(CHUNK, now=now)
@@ -99,7 +99,7 @@ def carry() -> None:
 @shared_task(name="waterline.audit", ignore_result=True)
 @on_a_right_clock
 def audit() -> None:
-    if audit.request.called_directly or audit.request.is_eager:
+    if not in_a_worker():
         audit_if_due(now=timezone.now())
     else:
         next_stage(now=timezone.now())

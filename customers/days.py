@@ -71,6 +71,11 @@ def _midnight(day: date, zone: ZoneInfo) -> datetime:
     return datetime.combine(day, time.min, zone).astimezone(UTC)
 
 
+def utc_midnight(day: date) -> datetime:
+    """Where a day of the books begins: their months are in UTC."""
+    return datetime.combine(day, time.min, UTC)
+
+
 def month_of(day: date) -> tuple[date, date]:
     """The first day of its month, and of the next."""
     first = day.replace(day=1)

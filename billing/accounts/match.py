@@ -98,7 +98,7 @@ class Matcher:
 
 
 def _as_reissued(named: Sequence[Invoice]) -> dict[str, Invoice]:
-    """By number. That of a void invoice stands for its latest reissue, if it has one."""
+    """The invoices by number. A void invoice's number leads to its latest reissue, if it has one."""
     contracts = {invoice.contract_id for invoice in named if invoice.stage == Invoice.Stage.VOID}
     reissues = Invoice.objects.filter(contract__in=contracts, replaces__isnull=False).order_by("-id")
     latest: dict[int | None, Invoice] = {}

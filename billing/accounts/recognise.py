@@ -34,9 +34,8 @@ class Incoming:
     bank_id: str = ""
     cells: Sequence[str] = ()  # the whole row, as the file has it
     names: Sequence[str] = ()  # texts beside `payer` that may be the payer's name
-    other_days: Sequence[
-        date
-    ] = ()  # such as the value date, which another format may give in place of the day
+    # Such as the value date, which another format may give in place of the day.
+    other_days: Sequence[date] = ()
     doubt: str = ""  # why it may be pending, failed or outgoing
 
 
@@ -64,10 +63,11 @@ def recognise(rows: Sequence[Incoming], owners: Sequence[int | None], now: datet
         return one.bank_id == rows[at].bank_id
 
     def same_customer_id(at: int, one: Transfer) -> bool:
-        """Only the digest holds it."""
+        """A transfer does not store the customer's id, so compare digests, which cover it."""
         return one.digest == _digest(replace(rows[at], payer=one.payer, reference=one.reference))
 
     def read_in_part(at: int, one: Transfer) -> bool:
+        """Whether it is this row as 1.1.0 stored it, from only some of its columns."""
         if one.read_whole or not (_made_of(one.payer, cells[at]) and _made_of(one.reference, cells[at])):
             return False
         return same_customer_id(at, one)

@@ -21,7 +21,7 @@ def recovering(
 ) -> Iterator[None]:
     """Around a payment of `amount` that names `invoices`, under the customer's lock.
 
-    Write-offs are taken back as far as it goes beyond what is due. If 100 was written off and 40 comes, 60 stays so.
+    What it pays beyond the sum due takes write-offs back. If 100 was written off and 40 comes, 60 stays written off.
     """
     own = customer.invoices.filter(pk__in=[one.pk for one in invoices], stage=Invoice.Stage.ISSUED)
     named = oldest_first(own)

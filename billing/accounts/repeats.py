@@ -18,10 +18,10 @@ from customers.common.money import format_money
 from pricing.exact import ZERO
 
 _TYPED_WITHIN = timedelta(days=7)
-_TYPED_NEAR = timedelta(days=3)  # where staff have looked, an equal amount further off is no reason to refuse
+_TYPED_NEAR = timedelta(days=3)  # in place of the above, when staff assign a transfer by hand
 _BOOKED_WITHIN = timedelta(days=4)  # a value date and a booking date, over a long weekend
 _LOOK_BACK = timedelta(days=31)
-_MOST_PARTS = 10  # of which every sum is tried
+_MOST_PARTS = 10  # every combination of so many payments is added up
 
 
 @dataclass

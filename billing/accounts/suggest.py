@@ -4,18 +4,18 @@ import re
 from dataclasses import dataclass
 from decimal import Decimal
 
-from django.db.models import F, Q, QuerySet, Sum
+from django.db.models import Q, QuerySet, Sum
 
 from billing.accounts.match import Matcher, plain
 from billing.models import Invoice
 from billing.models.account import Transfer
+from billing.models.invoice import AMOUNT_DUE
 from customers.models import Customer
 from customers.models.words import CUSTOMER_TEXT, has_words
 from pricing.exact import ZERO
 
 _SHOWN, _WEIGHED = 8, 50
 _COMMON = frozenset(["gmbh", "inc", "llc", "ltd", "limited", "corp", "company", "sarl", "the", "and", "und"])
-_DUE = F("total") - F("credited") - F("paid") - F("written_off")
 
 
 @dataclass
@@ -30,10 +30,13 @@ def suggestions(transfer: Transfer) -> list[Candidate]:
     """The likeliest first."""
     customers = Customer.objects.filter(currency=transfer.currency)
     unpaid = Invoice.objects.unpaid().filter(currency=transfer.currency)
-    owing = unpaid.values("customer").annotate(due=Sum(_DUE)).filter(due=transfer.amount)
+    owing = unpaid.values("customer").annotate(due=Sum(AMOUNT_DUE)).filter(due=transfer.amount)
     sources = [
         owing.values_list("customer", flat=True),
-        unpaid.alias(due=_DUE).filter(due=transfer.amount).values_list("customer", flat=True).distinct(),
+        unpaid.alias(due=AMOUNT_DUE)
+        .filter(due=transfer.amount)
+        .values_list("customer", flat=True)
+        .distinct(),
         _earlier(transfer),
     ]
     for word in sorted(_words(transfer.payer or transfer.reference))[:12]:
@@ -70,9 +73,12 @@ def _earlier(transfer: Transfer) -> QuerySet:
 
 def _weigh(transfer: Transfer, customers: list[Customer]) -> list[Candidate]:
     unpaid = Invoice.objects.unpaid().filter(customer__in=customers)
-    dues = dict(unpaid.values_list("customer").annotate(due=Sum(_DUE)))
+    dues = dict(unpaid.values_list("customer").annotate(due=Sum(AMOUNT_DUE)))
     exact = dict(
-        unpaid.alias(due=_DUE).filter(due=transfer.amount).order_by("-pk").values_list("customer", "number")
+        unpaid.alias(due=AMOUNT_DUE)
+        .filter(due=transfer.amount)
+        .order_by("-pk")
+        .values_list("customer", "number")
     )
     named = {invoice.customer_id: invoice for invoice in _named(transfer)}
     said, earlier, found = _words(f"{transfer.payer} {transfer.reference}"), set(_earlier(transfer)), []

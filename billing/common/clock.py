@@ -36,14 +36,17 @@ def wrong_clock() -> WrongClock | None:
     return WrongClock.objects.filter(seen_at__gt=Now() - REMEMBERED).first()
 
 
+def in_a_worker() -> bool:
+    """False in a task that is called directly or eagerly, as by `waterline_sweep`."""
+    return bool(current_task) and not (current_task.request.called_directly or current_task.request.is_eager)
+
+
 def on_a_right_clock(task: Callable[..., None]) -> Callable[..., None]:
     """For every task. Only a worker checks: tests that move the clock call tasks directly, or eagerly."""
 
     @wraps(task)
     def checked(*args: Any, **kwargs: Any) -> None:
-        request = current_task.request if current_task else None
-        in_a_worker = request and not (request.called_directly or request.is_eager)
-        if in_a_worker and options().CHECK_CLOCK and (fault := check_clock()):
+        if in_a_worker() and options().CHECK_CLOCK and (fault := check_clock()):
             logger.error("%s did nothing. %s Mend the clock that is wrong.", task.__name__, fault)
         else:
             task(*args, **kwargs)

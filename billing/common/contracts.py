@@ -1,4 +1,4 @@
-"""Finding a customer's contract, and holding it for a change."""
+"""Finding a customer's contract and its schedule, and holding it for a change."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,10 +6,11 @@ from datetime import date
 
 from django.db.models import F
 
-from billing.models import Contract
+from billing.models import Contract, Schedule
 from customers.common.errors import Conflict
 from customers.common.locks import locked
 from customers.models import Customer
+from pricing.terms import Terms
 
 
 @contextmanager
@@ -25,6 +26,16 @@ def current_contract(customer: Customer) -> Contract | None:
     """The contract being charged, or else the last one that was."""
     contracts = customer.contracts.order_by("starts_on", "id")
     return contracts.exclude(next_close_at=None).first() or contracts.last()
+
+
+def active_schedule(contract: Contract) -> Schedule | None:
+    return contract.schedules.filter(status=Schedule.Status.ACTIVE).first()
+
+
+def terms_in_force(contract: Contract) -> Terms:
+    """Changed terms wait for acceptance. Until then, those of the active schedule hold."""
+    active = active_schedule(contract)
+    return active.terms if active else contract.terms
 
 
 def overlapping(contract: Contract) -> Contract | None:

@@ -1,7 +1,6 @@
 """Pausing the site, as after a restore: it takes input, but bills, mails and delivers nothing, and closes no month.
 
-Each of those passes through one place, which asks here: `bill_customers` and `stamp`, `send_for` and `mail_link`,
-the outbox's two sweeps, and `_close_next` of the months.
+Each of those checks here, in the one function that all its callers go through.
 """
 
 from datetime import datetime

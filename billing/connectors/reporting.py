@@ -49,7 +49,7 @@ class ReportingConnector(Connector):
 
     # For how long a paid or void invoice is still polled.
     watch_closed_for = timedelta(0)
-    # How seldom it may be polled while nothing changes, for each list that a reading needs.
+    # The longest pause between readings while nothing changes. A reading that needs two requests waits twice that.
     longest_wait = timedelta(hours=1)
     # Whether `create_invoices` does anything.
     creates_invoices = False

@@ -19,7 +19,7 @@ from customers.common.errors import Conflict
 from customers.days import DAY
 from pricing.exact import ZERO
 
-# Leaving first bills the days that are due, and a request cannot wait for more than these.
+# Leaving first bills the days that are due. If billing is further behind than this, a request would take too long.
 MOST_BEHIND = DAY * 62
 
 
@@ -117,7 +117,7 @@ def _check_can_leave(contract: Contract, now: datetime) -> None:
 def _bill(contract: Contract, now: datetime) -> None:
     bill_customers(customer_ids=[contract.customer_id], now=now)
     contract.refresh_from_db()
-    # The reason for a hold is the staff's own.
+    # The customer is not told the reason for a hold.
     if contract.customer.contracts.exclude(held_at=None).exists():
         raise Conflict(
             "Billing is paused while the provider checks this account, so nothing can be settled yet."

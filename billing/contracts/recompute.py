@@ -24,8 +24,7 @@ def recompute(*, contract: Contract, actor: str, now: datetime) -> Schedule:
             raise Conflict(
                 f"The account is dormant since {contract.dormant_since}. A schedule follows its usage."
             )
-        by_report = contract.basis == Contract.Basis.USAGE and contract.scheme != Contract.Scheme.COSTS_FIRST
-        if by_report and not contract.customer.revenue_version:
+        if contract.rests_on_a_report and not contract.customer.revenue_version:
             raise Conflict("The customer has not reported their revenue yet.")
         before = contract.schedules.count()
         contract.recompute_requested = True

@@ -5,7 +5,7 @@ from typing import Any
 
 from billing.charges.holds import OTHER_CURRENCY
 from billing.closing.days import correct_customers
-from billing.common.contracts import editing, overlapping
+from billing.common.contracts import active_schedule, editing, overlapping
 from billing.common.periods import end_of_period, next_close
 from billing.models import Contract, PriceList
 from billing.models.contract import PRICING_TERMS, WATERLINE
@@ -150,7 +150,7 @@ def change_terms(
             contract.next_close_at = contract.closes_at(contract.next_day)
         to_list = "scheme" in changes and contract.scheme == Contract.Scheme.LIST
         if to_list:
-            active = contract.schedules.filter(status="active").first()
+            active = active_schedule(contract)
             settle = bool(active and active.terms.settle)
             back_to_list_price(contract, on=contract.first_changeable_day(now), settle=settle)
         contract.save()

@@ -12,8 +12,9 @@ from billing.invoices.records import InvoiceRecords
 from billing.invoices.stamp import printed_details
 from billing.models import Charge, Invoice, Payment, Seller
 from billing.words.balance import balance_name, balance_sentence, balance_size
+from billing.words.days import day_text
 from billing.words.exchange import exchange_words
-from billing.words.invoices import long_date, period_of, title_of
+from billing.words.invoices import period_of, title_of
 from billing.words.parties import address_lines, how_to_pay, payment_terms
 from billing.words.statuses import WORDS
 from customers.common.money import format_money
@@ -100,13 +101,13 @@ def _paid(invoice: Invoice, payments: list[Payment]) -> str:
     source = (
         ", from credit on account" if all(one.from_account and not one.receipt_id for one in received) else ""
     )
-    return f"{_WORDS['paid']} on {long_date(last)}{source}. Nothing is left to pay."
+    return f"{_WORDS['paid']} on {day_text(last)}{source}. Nothing is left to pay."
 
 
 def _facts(invoice: Invoice, buyer: dict[str, str]) -> list[list[str]]:
     facts = {
-        "Issued": invoice.issued_on and long_date(invoice.issued_on),
-        "Due": invoice.due_on and long_date(invoice.due_on),
+        "Issued": invoice.issued_on and day_text(invoice.issued_on),
+        "Due": invoice.due_on and day_text(invoice.due_on),
         "Period": period_of(invoice),
         "Customer": invoice.customer.external_id,
         "Your reference": buyer.get("buyer_reference"),
@@ -128,14 +129,14 @@ def _sums(invoice: Invoice) -> list[list[str]]:
 
 
 def _line(charge: Charge, resources: dict[str, Resource], currency: str) -> dict[str, Any]:
-    line = {"day": long_date(charge.day), "charge": format_money(charge.billed, currency)}
+    line = {"day": day_text(charge.day), "charge": format_money(charge.billed, currency)}
     if charge.kind not in Charge.PRICED:
         return line | {"label": str(charge), "usage": [], "list": ""}
     label, usage = "", usage_words(charge, resources) or ["No usage"]
     if charge.price_list_version_id is None:
         label, usage = "Taken back: the contract had ended.", []
     elif charge.kind == Charge.Kind.ADJUSTMENT:
-        label = f"Adjustment for {long_date(charge.day)}. The day's usage is now:"
+        label = f"Adjustment for {day_text(charge.day)}. The day's usage is now:"
     elif charge.estimate:
         label = "An estimate, until the day's revenue is reported."
     return line | {"label": label, "usage": usage, "list": format_money(charge.list_amount, currency)}

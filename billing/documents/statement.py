@@ -7,7 +7,7 @@ from billing.documents.typeset import compile_document
 from billing.invoices.stamp import printed_details
 from billing.journal.statement import Statement
 from billing.models import Seller
-from billing.words.invoices import long_date
+from billing.words.days import day_text
 from billing.words.parties import how_to_pay
 from customers.common.money import format_money
 
@@ -17,7 +17,7 @@ def statement_name(statement: Statement) -> str:
 
 
 def closing_words(statement: Statement) -> str:
-    return f"{'In credit' if statement.closing < 0 else 'Owed'} at the end of {long_date(statement.last_day)}"
+    return f"{'In credit' if statement.closing < 0 else 'Owed'} at the end of {day_text(statement.last_day)}"
 
 
 def render_statement(statement: Statement) -> bytes:
@@ -25,7 +25,7 @@ def render_statement(statement: Statement) -> bytes:
     money = partial(format_money, currency=customer.currency)
     seller, buyer = printed_details(Seller.current(), customer)
     rows = [
-        [long_date(one.day), f"{one.label} {one.number}", one.reference, money(one.amount), money(one.total)]
+        [day_text(one.day), f"{one.label} {one.number}", one.reference, money(one.amount), money(one.total)]
         for one in statement.entries
     ]
     content = {
@@ -34,12 +34,12 @@ def render_statement(statement: Statement) -> bytes:
         "seller": party(seller),
         "buyer": party(buyer),
         "facts": [
-            ["First day", long_date(statement.since)],
-            ["Last day", long_date(last)],
+            ["First day", day_text(statement.since)],
+            ["Last day", day_text(last)],
             ["Customer", customer.external_id],
             ["Currency", customer.currency],
         ],
-        "rows": [[long_date(statement.since), "Opening sum", "", "", money(statement.opening)], *rows],
+        "rows": [[day_text(statement.since), "Opening sum", "", "", money(statement.opening)], *rows],
         "closing": [closing_words(statement), money(statement.closing.copy_abs())],
         "how_to_pay": how_to_pay(seller) if statement.closing > 0 else "",
     }

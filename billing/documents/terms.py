@@ -7,7 +7,7 @@ from billing.documents.pdf import party
 from billing.documents.typeset import compile_document
 from billing.invoices.stamp import printed_details
 from billing.models import Schedule, Seller
-from billing.words.invoices import long_date
+from billing.words.days import day_text
 
 
 def accepted_for(schedule: Schedule) -> Schedule | None:
@@ -26,7 +26,7 @@ def render_terms(
     customer, current = schedule.customer, Seller.current()
     seller, buyer = printed_details(current, customer)
     at = schedule.accepted_at.astimezone(ZoneInfo(customer.time_zone))
-    in_force = "Not started" if schedule.starts_on is None else long_date(schedule.starts_on)
+    in_force = "Not started" if schedule.starts_on is None else day_text(schedule.starts_on)
     content = {
         "title": "Accepted terms",
         "name": name,
@@ -35,7 +35,7 @@ def render_terms(
         "buyer": party(buyer),
         "facts": [
             ["Accepted by", accepted_by],
-            ["Accepted on", f"{long_date(at.date())} at {at:%H:%M} ({customer.time_zone})"],
+            ["Accepted on", f"{day_text(at.date())} at {at:%H:%M} ({customer.time_zone})"],
             ["In force from", in_force],
             ["Reference", f"{customer.external_id}, {str(schedule).lower()}"],
         ],

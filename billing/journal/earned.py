@@ -12,7 +12,7 @@ credit has what it `removed` from the bill. Each is counted in one month, which 
 
 from collections import defaultdict
 from collections.abc import Mapping
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime
 from decimal import Decimal, localcontext
 from typing import Any
 
@@ -20,7 +20,7 @@ from billing.common.id_ranges import rows_outside
 from billing.journal.entries import ALL, FORWARDED, OPEN, SALES, Closed, rows_of
 from billing.models.month import ACCRUED, Accrual, Month
 from customers.common.money import round_money
-from customers.days import DAY, month_of
+from customers.days import DAY, month_of, utc_midnight
 from pricing.exact import CONTEXT, ZERO
 
 # For each kind of row, the ids that a month counts, as a Postgres multirange.
@@ -131,7 +131,7 @@ def _opening(month: Month, earlier: Month | None, closed: Closed) -> tuple[Ids, 
     # An earlier release closed it. All history is read, until the result can no longer change.
     if "postings_before" in month.entries:
         return month.entries["postings_before"], _stored(month, "opening_")
-    midnight = _midnight(month.starts_on)
+    midnight = utc_midnight(month.starts_on)
     ids = _counted(
         {}, earlier.starts_on, at_the_earliest=midnight, at_the_latest=midnight + _LAST_DAY_CHARGED
     )
@@ -149,7 +149,7 @@ def _counted(
         **_named(past, "past "),
         "since": since,
         "until": until,
-        "midnight": _midnight(until),
+        "midnight": utc_midnight(until),
         "at the earliest": at_the_earliest,
         "at the latest": at_the_latest or "infinity",
     }
@@ -195,7 +195,3 @@ def _no_sums() -> _Sums:
 
 def _named(ids: Ids, prefix: str) -> dict[str, str]:
     return {prefix + source: ids.get(source, "{}") for source in ("charge", "forgiveness")}
-
-
-def _midnight(day: date) -> datetime:
-    return datetime.combine(day, time.min, UTC)

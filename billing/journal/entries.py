@@ -9,7 +9,7 @@ closed month names the rows that it holds, and no other row is booked before the
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, time
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, NamedTuple, Self
 
@@ -19,7 +19,7 @@ from billing.common.id_ranges import rows_outside
 from billing.models import Seller
 from billing.models.month import Month
 from customers.common.snapshot import snapshot_rows
-from customers.days import DAY, month_of
+from customers.days import DAY, month_of, utc_midnight
 from customers.models import Customer
 
 # Format 1 has no "days_kept_open", and no postings.
@@ -115,8 +115,9 @@ class Closed:
     late: Mapping[str, str] = field(default_factory=dict)
     # While a month is being worked out: `ids`, without that month's.
     past: Mapping[str, str] | None = None
-    # The seller's setting, which holds for open months. And what it was, by closed month, unless it was 0.
+    # The seller's setting, which holds for open months.
     close_after_days: int = 0
+    # What that was for each closed month, unless it was 0.
     days_kept_open: Mapping[str, int] = field(default_factory=dict)
 
     @classmethod
@@ -139,8 +140,8 @@ class Closed:
         }
 
     def stays_open_until(self, starts_on: date) -> datetime:
-        """At least."""
-        return datetime.combine(month_of(starts_on)[1] + DAY * self.close_after_days, time.min, UTC)
+        """The earliest moment at which the month from `starts_on` can close."""
+        return utc_midnight(month_of(starts_on)[1] + DAY * self.close_after_days)
 
     @property
     def parameters(self) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
-from datetime import UTC, date, datetime, time
+from datetime import date, datetime
 from decimal import Decimal, localcontext
 from typing import Any
 
@@ -17,7 +17,7 @@ from billing.models import Promotion
 from billing.models.month import ACCRUED, AGES, Month
 from billing.models.tax_line import TaxLine
 from customers.common.money import round_money
-from customers.days import month_of
+from customers.days import month_of, utc_midnight
 from pricing.exact import CONTEXT, ZERO
 
 # Format 1 has no "in_tax_currency", and formats 1 and 2 have no EARNINGS.
@@ -95,7 +95,7 @@ def figures_of(month: Month) -> list[Figures]:
 def work_out(month: Month, earlier: Month | None, closed: Closed) -> dict[str, Any]:
     """What `Month.figures` holds. The month's ageing and accruals must be stored."""
     found, until = _ByCurrency(), month_of(month.starts_on)[1]
-    midnight = datetime.combine(until, time.min, UTC)
+    midnight = utc_midnight(until)
     given = closed.parameters | {"since": month.starts_on, "until": until}
     booked = f"(SELECT * FROM {OPEN} e WHERE booked_on >= %(since)s AND booked_on < %(until)s)"
     with localcontext(CONTEXT):

@@ -105,9 +105,9 @@ class WriteOff(models.Model):
     # The part of `amount` that is tax.
     tax = money_field()
     reason = models.TextField()
-    # The write-off of which staff cancel all that is left.
+    # On a reversal by staff: the write-off that it cancels, as far as any of that is left.
     reverses = models.OneToOneField("self", models.PROTECT, null=True, blank=True, related_name="reversal")
-    # Or the one of which a part is taken back, and the document that gave the customer that sum.
+    # Where a credit takes back part of a write-off: that write-off, and the document that gave the credit.
     lowers = models.ForeignKey("self", models.PROTECT, null=True, blank=True, related_name="taken_back")
     document = models.ForeignKey(Invoice, models.PROTECT, null=True, blank=True, related_name="+")
     # A write-off that 1.1.0 stored counts as forgiven, so only a reversal takes it back.

@@ -110,7 +110,7 @@ class Charge(models.Model):
     estimate = models.BooleanField(default=False)
     # On an extra, and on an offset for a promotion.
     description = models.CharField(max_length=500, blank=True)
-    # On the withdrawal of an extra, or of a promotion's line by a void: the sequence of that.
+    # The `sequence` of the posting that this one cancels: an extra, or a promotion's line on a void invoice.
     withdraws = models.PositiveIntegerField(null=True)
     # On an offset.
     against = models.CharField(max_length=12, choices=Subject.choices, blank=True)

@@ -220,6 +220,11 @@ class Contract(models.Model):
                 return Decimal(percent)
         return self.discount_percent
 
+    @property
+    def rests_on_a_report(self) -> bool:
+        """Whether a schedule needs a revenue report. The others take the customer's actual revenue."""
+        return self.basis == self.Basis.USAGE and self.scheme != self.Scheme.COSTS_FIRST
+
     def invoice_period_on(self, day: date) -> str:
         for until, period in self.earlier_invoice_periods:
             if day.isoformat() < until:

@@ -19,7 +19,7 @@ class TaxLine(NamedTuple):
     treatment: str = TAXED
     # The ground for charging no tax.
     note: str = ""
-    # It is one of a customer's `other_taxes`, on sales that another line has as its base too.
+    # One of a customer's `other_taxes`. Its base repeats that of another line, so leave it out of sums of bases.
     additional: bool = False
 
     @property

@@ -59,6 +59,11 @@ class Period:
         """The day on which it is invoiced, if its revenue has not come."""
         return self.until + DAY * self.schedule.terms.revenue_wait_days
 
+    @property
+    def answer_by(self) -> date:
+        """The last day on which its revenue is in time."""
+        return self.invoice_on - DAY
+
 
 def period_under_scheme(
     contract: Contract, since: date, end: date, schedules: Sequence[Schedule]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 
+from billing.common.contracts import active_schedule
 from billing.models import Schedule
 from billing.models.contract import PRICING_TERMS
 from billing.prices.lookup import PriceLists
@@ -48,7 +49,7 @@ def reject_schedule(*, schedule: Schedule, reason: str, actor: str, now: datetim
         schedule.status, schedule.rejection_reason = Status.REJECTED, reason
         schedule.rejected_by, schedule.rejected_at = actor, now
         schedule.save()
-        contract, active = schedule.contract, _active(schedule)
+        contract, active = schedule.contract, active_schedule(schedule.contract)
         if active and schedule.needs_acceptance and contract.terms == schedule.terms:
             for name in PRICING_TERMS:
                 setattr(contract, name, getattr(active.terms, name))
@@ -67,16 +68,12 @@ def _deciding(schedule: Schedule) -> Iterator[Schedule]:
         yield schedule
 
 
-def _active(schedule: Schedule) -> Schedule | None:
-    return schedule.contract.schedules.filter(status=Status.ACTIVE).first()
-
-
 def _save_consent(schedule: Schedule, now: datetime) -> None:
     contract = schedule.contract
     if contract.terms != schedule.terms:
         raise Conflict(f"The contract's terms have changed since {schedule} was computed. Recompute it.")
     if schedule.approved_at and (schedule.accepted_at or not schedule.needs_acceptance):
-        active, start = _active(schedule), contract.first_changeable_day(now)
+        active, start = active_schedule(schedule.contract), contract.first_changeable_day(now)
         put_in_force(schedule, replacing=active, start=start, lists=PriceLists.of([contract]))
         if active:
             active.save(update_fields=["status", "ends_on"])

@@ -110,7 +110,7 @@ def _window_of(work: Work) -> Span:
 def _put_off(work: Work, lists: PriceLists) -> bool:
     """Reschedule a recompute that cannot run, or should not yet."""
     contract, reported = work.contract, work.contract.customer.revenue_version
-    lacks_report = not reported and contract.basis == Contract.Basis.USAGE and contract.scheme != COSTS_FIRST
+    lacks_report = not reported and contract.rests_on_a_report
     if lacks_report or contract.scheme == Contract.Scheme.LIST or contract.dormant_since:
         contract.recompute_on, contract.recompute_requested, contract.revenue_version = None, False, reported
     elif work.behind and (work.agreed is None or work.agreed.terms != contract.terms):

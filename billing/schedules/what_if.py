@@ -22,7 +22,7 @@ from pricing.history import History
 from pricing.list_price import ListPrice
 from pricing.policy import Plan, plan
 from pricing.revenue import RevenueFunction
-from pricing.terms import AT_LIST, Terms
+from pricing.terms import AT_LIST, COSTS_FIRST, Terms
 
 BACKTEST_DAYS = 730
 
@@ -113,7 +113,7 @@ def quote_customer(
     today = customer.calendar.day_of(now)
     if ended := ended_long_ago(last_used(customer, before=today), today=today, days=terms.window_days):
         raise Conflict(f"{ended} A schedule rests on the last {terms.window_days} days, which have no usage.")
-    if terms.scheme == "costs_first":
+    if terms.scheme == COSTS_FIRST:
         raise Conflict(
             "Under costs first every day costs its list price, so only a backtest shows its effect."
         )
@@ -159,9 +159,8 @@ def backtest_customer(
     if contract := current_contract(customer):
         extra.setdefault("invoice_period", contract.invoice_period)
     totals = customer.revenue_totals.filter(since__gte=basis.history.start).order_by("pk")
-    extra["revenue_totals"] = {
-        (total.since, total.until): total.amount for total in totals
-    }  # the latest counts
+    # Of several for one period, the latest counts.
+    extra["revenue_totals"] = {(total.since, total.until): total.amount for total in totals}
     try:
         result = backtest(
             history=basis.history, list_price=basis.list_price, terms=terms, revenue=revenue, **extra

@@ -35,9 +35,9 @@ class Ahead:
     """All that prices these contracts' next days, in a fixed number of queries. There must be at least one."""
 
     def __init__(self, contracts: Sequence[Contract], *, now: datetime) -> None:
-        self._book, self._now = PriceLists.of(contracts), now
+        self._lists, self._now = PriceLists.of(contracts), now
         self._earlier = postings_in_months(
-            (one, [one.next_day]) for one in contracts if self._book.by_the_month(one, one.next_day)
+            (one, [one.next_day]) for one in contracts if self._lists.by_the_month(one, one.next_day)
         )
         self.schedules: Mapping[int, list[Schedule]] = schedules_from_next_day(contracts)
 
@@ -45,7 +45,7 @@ class Ahead:
         """A new one each time, on a copy of the contract."""
         # Billing may have gone on since the contract was read.
         earlier = [one for one in self._earlier[contract.pk] if one.sequence <= contract.last_sequence]
-        return Ledger(copy(contract), lists=self._book, earlier=earlier, now=self._now)
+        return Ledger(copy(contract), lists=self._lists, earlier=earlier, now=self._now)
 
 
 def days_to_charge(contract: Contract, until: date) -> list[date]:

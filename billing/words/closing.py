@@ -1,13 +1,11 @@
 """A closing line of the scheme `costs_first`, in words for the customer and staff alike."""
 
-from datetime import date
 from decimal import Decimal
 from functools import partial
 
 from billing.models.workings import Workings
-from billing.words.invoices import long_date
 from customers.common.money import format_money, round_money
-from customers.days import DAY
+from customers.common.quantities import counted
 from pricing.exact import ZERO, text
 
 RULE = (
@@ -20,12 +18,6 @@ RULE_FOR_STAFF = (
 )
 ARREARS_DAYS = 30
 ROUNDING = "A remainder of rounding, carried between invoices."
-
-
-def days_text(since: date, until: date) -> str:
-    last = until - DAY
-    first = str(since.day) if since.replace(day=1) == last.replace(day=1) else long_date(since)
-    return long_date(last) if since == last else f"{first} to {long_date(last)}"
 
 
 def closing_title(billed: Decimal) -> str:
@@ -59,5 +51,5 @@ def closing_text(workings: Workings, currency: str) -> str:
 
 
 def fee_text(percent: Decimal, balance: Decimal, days: int, currency: str) -> str:
-    span = "1 day" if days == 1 else f"{days} days"
+    span = counted(days, "day")
     return f"Deferral fee: {text(percent)}% a year on {format_money(balance, currency)} for {span}"

@@ -1,7 +1,7 @@
 """What a document says of its tax in the seller's tax currency."""
 
 from billing.models import Invoice
-from billing.words.invoices import long_date
+from billing.words.days import day_text
 from customers.common.money import money_text
 from pricing.exact import text
 
@@ -12,7 +12,7 @@ def exchange_words(invoice: Invoice) -> str:
         return ""
     code = invoice.tax_currency
     source = (
-        f"the rate of {long_date(invoice.exchange_day)}"
+        f"the rate of {day_text(invoice.exchange_day)}"
         if invoice.exchange_day
         else "the mean of the invoices that it lowers"
     )

@@ -1,8 +1,7 @@
 """What an invoice is called, and its period, on every page, document and mail."""
 
-from datetime import date
-
 from billing.models import Invoice
+from billing.words.days import ends_of
 
 
 def title_of(invoice: Invoice) -> str:
@@ -21,17 +20,9 @@ def name_of(invoice: Invoice) -> str:
     return invoice.number or title_of(invoice)
 
 
-def long_date(day: date) -> str:
-    return f"{day.day} {day:%b %Y}"
-
-
 def period_ends(invoice: Invoice) -> list[str]:
-    """The first and the last day, or the only one. A page keeps each on one line."""
-    first, last = invoice.period_start, invoice.last_day
-    if first == last:
-        return [long_date(last)]
-    same_month = first.replace(day=1) == last.replace(day=1)
-    return [str(first.day) if same_month else long_date(first), long_date(last)]
+    """A page keeps each on one line."""
+    return ends_of(invoice.period_start, invoice.period_end)
 
 
 def period_of(invoice: Invoice) -> str:

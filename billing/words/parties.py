@@ -26,7 +26,7 @@ def how_to_pay(seller: Mapping[str, str]) -> str:
 
 
 def follows_french_rules(seller: Mapping[str, str]) -> bool:
-    """A French seller's invoices always keep terms for late payment, except those of earlier releases."""
+    """A French seller's invoices from before 1.2.0 have no `late_payment_terms`, and print as they did."""
     return seller.get("country") == "FR" and "late_payment_terms" in seller
 
 

@@ -25,7 +25,7 @@ def locked(customer_ids: Iterable[int]) -> Iterator[None]:
 
 def _lock(customer_ids: list[int]) -> None:
     with connection.cursor() as cursor:
-        # Ignore no trigger. While that list is unset, each trigger raises and catches an error for each row.
+        # An empty `pgtrigger.ignore` saves time: while it is unset, each trigger catches an error for each row.
         cursor.execute("SET LOCAL lock_timeout = '60s'; SET LOCAL pgtrigger.ignore = '{}'")
         cursor.execute(
             "SELECT FROM waterline_customers_customer WHERE id = ANY(%s::bigint[])"
@@ -41,7 +41,7 @@ def lock_name(name: str) -> None:
 
 
 def try_lock_name(name: str, *, places: int = 1, on: BaseDatabaseWrapper | None = None) -> bool:
-    """Like `lock_name`, but so many transactions can hold it, and the next gets False at once.
+    """Like `lock_name`, but up to `places` transactions can hold it, and the next gets False at once.
 
     This is how work that is running is limited. `on` is a connection other than the usual one.
     """

@@ -37,6 +37,11 @@ def plural(unit: str) -> str:
     return f"{unit}es" if word.endswith(("x", "ch", "sh")) else f"{unit}s"
 
 
+def counted(count: int, noun: str) -> str:
+    """`1 day`, `1,200 customers`. For our own nouns, which all take an s."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def with_unit(shown: str, unit: str) -> str:
     return f"{shown} {unit if shown in ('1', '-1') else plural(unit)}".rstrip()
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from waterline.cli.database import database, database_url, in_host_project
-from waterline.cli.pause import Paused, pause
+from waterline.cli.pause import PausedOption, pause
 from waterline.site.backups import live_keys, restore_backup, write_backup
 from waterline.site.servers.process import ServerError
 
@@ -28,7 +28,7 @@ def restore(
     file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A backup.")],
     next_invoice_number: NextInvoice = None,
     next_credit_note_number: NextCreditNote = None,
-    paused: Paused = False,
+    paused: PausedOption = False,
 ) -> None:
     """Load a backup into an empty database: a new WATERLINE_HOME, or a new database in DATABASE_URL.
 

@@ -7,7 +7,7 @@ from django.utils import timezone
 
 from waterline.cli.database import database
 
-Paused = Annotated[
+PausedOption = Annotated[
     bool,
     typer.Option("--paused", help="Bill, mail and deliver nothing, and close no month, until staff resume."),
 ]

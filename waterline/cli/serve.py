@@ -10,7 +10,7 @@ import typer
 from django.utils import timezone
 
 from waterline.cli.database import django_ready
-from waterline.cli.pause import IS_PAUSED, Paused
+from waterline.cli.pause import IS_PAUSED, PausedOption
 from waterline.site.home import REAL
 from waterline.site.stack import Stack, running_servers
 
@@ -20,7 +20,7 @@ FIRST_USER = "admin"
 def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="The web server's port.")] = 8000,
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
-    paused: Paused = False,
+    paused: PausedOption = False,
 ) -> None:
     """Run Postgres, Redis, the worker, beat and the web server on your own data, until Ctrl-C.
 

@@ -37,7 +37,7 @@ def shown_backtest(result: Backtest, currency: str, *, on_offer: bool = False) -
     best = result.steadiest
     return {
         "evidence": evidence(result, currency, on_offer=on_offer),
-        # Cash comes first.
+        # A scheme that needs less cash is advised before one that only steadies profit.
         "advice": result.verdict if on_offer else result.least_cash if result.least_cash.scheme else best,
         "replayed": SCHEME_TITLES[option],
         "replay": backtest_table(result, money, brief=True),

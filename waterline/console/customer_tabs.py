@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from billing.common.contracts import current_contract
+from billing.common.contracts import active_schedule, current_contract
 from billing.models import Contract
 from billing.words.statuses import contract_word
 from customers.models import Customer
@@ -22,7 +22,7 @@ TABS = {
 def customer_header(customer: Customer) -> dict[str, Any]:
     """Arguments of `Visit.show`, with the customer's `contract`."""
     contract = current_contract(customer)
-    active = contract and contract.schedules.filter(status="active").first()
+    active = contract and active_schedule(contract)
     scheme = scheme_words(contract, active.terms.scheme if active else None)
     return {
         "title": customer.name,

@@ -14,6 +14,7 @@ from billing.contracts.terms import TERMS
 from billing.models import Contract, PriceList
 from billing.parties.move_in import Arrival, move_in
 from customers.common.errors import Refused, storable
+from customers.common.quantities import counted
 from customers.models import Customer
 from customers.register import DETAILS
 from pricing.exact import text
@@ -136,10 +137,6 @@ def _fault(sheet: CustomerSheet, row: int, refusal: Refused) -> FileError:
     return FileError(" ".join(message[:400].split()), row=row, column=column)
 
 
-def _some(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 class _Tally:
     """It keeps no name or address, since a job's result outlives a customer's erasure."""
 
@@ -170,13 +167,13 @@ class _Tally:
 
     def to_json(self, sheet: CustomerSheet) -> dict[str, Any]:
         new, changed, unchanged = (self._states[state] for state in ("new", "changed", "unchanged"))
-        sentences = [f"{_some(new, 'new customer')}."]
+        sentences = [f"{counted(new, 'new customer')}."]
         if changed:
             fields = ", ".join(f"{name} ({count:,})" for name, count in self._changed.most_common())
-            sentences.append(f"{_some(changed, 'known customer')} with other details: {fields}.")
+            sentences.append(f"{counted(changed, 'known customer')} with other details: {fields}.")
         if unchanged:
-            sentences.append(f"{_some(unchanged, 'known customer')} with the same details.")
-        sentences += [f"{_some(n, 'new contract')} on {kind}." for kind, n in self._opened.most_common()]
+            sentences.append(f"{counted(unchanged, 'known customer')} with the same details.")
+        sentences += [f"{counted(n, 'new contract')} on {kind}." for kind, n in self._opened.most_common()]
         warnings = {
             "The contract starts in the past, so the next billing run invoices those days, with the usage that is"
             " stored by then": self._past,

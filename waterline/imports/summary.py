@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from customers.common.quantities import counted
 from waterline.files.errors import listed
 
 EXAMPLES = 20
@@ -49,8 +50,8 @@ class Summary:
     def sentences(self) -> list[str]:
         """The main facts in plain words. `notes` has the rest."""
         lines = [
-            f"Read {_count(self.rows_read, 'row')} ({self.file_format}, {self.layout}) for "
-            f"{_count(self.customers, 'customer')}, from {self.first_day} to {self.last_day}."
+            f"Read {counted(self.rows_read, 'row')} ({self.file_format}, {self.layout}) for "
+            f"{counted(self.customers, 'customer')}, from {self.first_day} to {self.last_day}."
         ]
         for name, counts in (("Usage days", self.usage), ("Days of revenue", self.revenue)):
             if counts != Counts():
@@ -68,13 +69,9 @@ class Summary:
             first = ", ".join(f"{entry['day']} ({entry['customer']})" for entry in self.adjusted[:5])
             lines.append(
                 f"Already charged, and due an adjustment on the next invoice: "
-                f"{_count(self.adjusted_days, 'day')}: {first}{', …' if self.adjusted_days > 5 else '.'}"
+                f"{counted(self.adjusted_days, 'day')}: {first}{', …' if self.adjusted_days > 5 else '.'}"
             )
         return lines
 
     def to_json(self) -> dict[str, Any]:
         return {"format": 1, **asdict(self), "changes": self.changes, "sentences": self.sentences()}
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

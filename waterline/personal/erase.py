@@ -45,10 +45,10 @@ def erase_customer(*, customer: Customer, preview: bool = False, actor: str, now
     """It can be repeated, and never taken back. With `preview`, it runs and is rolled back."""
     with locked([customer.pk]):
         customer = Customer.objects.get(pk=customer.pk)
-        _check_gone(customer, now)
+        _check_can_erase(customer, now)
         Erasure.objects.update_or_create(customer=customer, defaults={"at": now})
         usernames = _usernames(customer)
-        _forget_what_passes(customer, usernames)
+        _clear_short_lived_rows(customer, usernames)
         theirs = [key.actor for key in customer.api_keys.all()]
         rows = {held.name: _erase(held, customer, theirs) for held in HELD}
         rows["portal_accounts"] = _close_accounts(usernames) if is_standalone() else 0
@@ -59,7 +59,7 @@ def erase_customer(*, customer: Customer, preview: bool = False, actor: str, now
     return Erased(customer, preview, {name: count for name, count in rows.items() if count}, documents)
 
 
-def _check_gone(customer: Customer, now: datetime) -> None:
+def _check_can_erase(customer: Customer, now: datetime) -> None:
     account, contracts = account_of(customer=customer, now=now), customer.contracts
     owed = format_money(account.due, customer.currency)
     credit = format_money(account.prepaid + account.refundable, customer.currency)
@@ -134,7 +134,7 @@ def _close_accounts(usernames: set[str]) -> int:
     return len(made_by_us)
 
 
-def _forget_what_passes(customer: Customer, usernames: set[str]) -> None:
+def _clear_short_lived_rows(customer: Customer, usernames: set[str]) -> None:
     """Rows that are kept for days or weeks, and name the customer with no link to them."""
     changes = customer.audit_entries.filter(action="customer.changed").values_list(
         "details__changes", flat=True

@@ -4,13 +4,13 @@ from datetime import datetime
 from typing import Any
 
 from django.http import HttpResponse, JsonResponse
-from django.utils.http import content_disposition_header
 
 from billing.audit.records import snapshot
 from customers.events.latest import latest_events
 from customers.models import Customer
 from waterline.access.accounts import email_of
 from waterline.personal.inventory import HELD, Held
+from waterline.presentation.downloads import saved_as
 
 FORMAT = 1
 MOST_EVENTS = 10_000
@@ -30,10 +30,8 @@ def export_customer(*, customer: Customer, now: datetime) -> dict[str, Any]:
 
 
 def export_download(*, customer: Customer, now: datetime) -> HttpResponse:
-    saved_as = content_disposition_header(True, f"customer-{customer.pk}.json") or "attachment"
-    return JsonResponse(
-        export_customer(customer=customer, now=now), headers={"Content-Disposition": saved_as}
-    )
+    held = export_customer(customer=customer, now=now)
+    return JsonResponse(held, headers=saved_as(f"customer-{customer.pk}.json"))
 
 
 def _rows(held: Held, customer: Customer) -> list[dict[str, Any]]:

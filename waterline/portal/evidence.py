@@ -40,13 +40,13 @@ def proposal_evidence(visit: Visit, schedule: Schedule) -> dict[str, Any]:
         "answers": [_in_money(shown.answers[0], cash, money)] if schedule.costs_first else shown.answers,
         "cash_differs": list(cash.needed.held) != list(cash.at_list.held),
         "backtest": backtest,
-        "too_early": not backtest.verdict.known,
         "backtest_table": backtest_table(backtest, money, brief=True),
         "backtest_chart": backtest_chart(backtest, option, currency),
         "backtest_period": backtest_period(backtest),
         "stakes": [one for one in stakes(backtest, option, money) if one[1] != money(ZERO)],
         "compared_table": backtest_table(compared, money, brief=True),
         # For templates that a host has overridden.
+        "too_early": not backtest.verdict.known,
         "better": best if best.option not in (None, option) else None,
         "replayed": backtest.compared[option].measures,
     }

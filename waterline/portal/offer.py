@@ -8,7 +8,6 @@ from django.utils.html import format_html
 
 from billing.models import Schedule
 from billing.schedules.examples import Examples, examples_for
-from billing.words.invoices import long_date
 from customers.common.money import format_money, round_money
 from pricing.backtest import Backtest
 from pricing.backtest.invoices import UNITS
@@ -122,7 +121,7 @@ def _table(examples: Examples, schedule: Schedule) -> Table:
     currency, unit = schedule.customer.currency, UNITS[examples.period]
     pair, headings = examples.pair, ["Before tax"]
     for kind, one in zip(("Lean", "Rich"), pair, strict=True):
-        when = f"{one.since:%b %Y}" if unit == "month" else long_date(one.since)[:-5]
+        when = f"{one.since:%b %Y}" if unit == "month" else f"{one.since.day} {one.since:%b}"
         headings.append(f">{kind} {unit}" + ("" if examples.made_up else f" ({when.replace(' ', NO_BREAK)})"))
     with_fee = ", with fee" * any(round_money(one.fee, currency) for one in pair)
     rows = {

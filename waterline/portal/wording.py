@@ -2,6 +2,7 @@
 
 import re
 
+from billing.common.contracts import terms_in_force
 from billing.models import Contract, Schedule
 from billing.schedules.effort import TooMuchWork
 from billing.words.balance import HEADING
@@ -23,9 +24,7 @@ def balance_meaning(contract: Contract) -> list[str]:
     if contract.ended:
         return [side, "Your contract has ended, and this difference is not invoiced or credited."]
     sentences = [side]
-    # Changed terms wait for acceptance. Until then, those of the schedule in force hold.
-    active = contract.schedules.filter(status=Schedule.Status.ACTIVE).order_by("version").last()
-    terms = active.terms if active else contract.terms
+    terms = terms_in_force(contract)
     if not terms.carry and terms.scheme != COSTS_FIRST:
         sentences.append("On your terms, later prices do not even it out.")
     if not terms.settle:

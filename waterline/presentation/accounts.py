@@ -10,7 +10,6 @@ from django import forms
 from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse
 from django.utils.html import format_html
-from django.utils.http import content_disposition_header
 
 from billing.accounts.summary import account_of
 from billing.closing.cover import with_what_is_left
@@ -20,6 +19,7 @@ from customers.common.money import format_money
 from customers.days import DAY, validate_day
 from customers.models import Customer
 from waterline.presentation.cells import day
+from waterline.presentation.downloads import pdf_download
 from waterline.presentation.tables import Table
 
 PROMOTION_HEADER = ["Promotion", "State", ">Amount", ">Unused"]
@@ -49,8 +49,7 @@ def asked_statement(
 
 
 def statement_pdf(statement: Statement) -> HttpResponse:
-    headers = {"Content-Disposition": content_disposition_header(True, statement_name(statement))}
-    return HttpResponse(render_statement(statement), "application/pdf", headers=headers)
+    return pdf_download(render_statement(statement), statement_name(statement))
 
 
 def account_context(

@@ -5,12 +5,13 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from billing.words.balance import signed_text
+from billing.words.days import day_text
 from pricing.backtest import Backtest, Outcome
 from pricing.backtest.advice import ON_REVENUE
 from pricing.backtest.invoices import UNITS
 from pricing.exact import text
 from pricing.terms import COSTS_FIRST
-from waterline.presentation.formats import SCHEME_TITLES, MoneyFormat, PlainMoney, day_text
+from waterline.presentation.formats import SCHEME_TITLES, MoneyFormat, PlainMoney
 from waterline.presentation.tables import Table
 
 

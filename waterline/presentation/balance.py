@@ -1,5 +1,6 @@
 """Which way a contract's balance can run."""
 
+from billing.common.contracts import terms_in_force
 from billing.models import Contract
 from pricing.terms import SCHEMES
 
@@ -8,6 +9,5 @@ def may_pay_ahead(contract: Contract | None) -> bool:
     """Where it is false, a page speaks only of what is deferred."""
     if contract is None:
         return False
-    active = contract.schedules.filter(status="active").first()
-    terms = active.terms if active else contract.terms
+    terms = terms_in_force(contract)
     return contract.balance < 0 or (terms.scheme in SCHEMES and terms.pay_ahead)

@@ -7,10 +7,11 @@ from functools import partial
 from typing import Any
 
 from billing.words.balance import MEANING
+from billing.words.days import day_text
+from customers.common.quantities import counted
 from pricing.backtest.advice import change
 from pricing.backtest.cash import ASSUMED_MARGIN
 from pricing.backtest.rollout import LEAST_MONTHS
-from waterline.presentation.formats import day_text
 from waterline.presentation.tables import Table
 
 Json = dict[str, Any]
@@ -39,9 +40,7 @@ def book_headline(book: Json) -> str:
     if not tested:
         return "No customer could be tested." + f" For all {untested:,}, it is unknown." * (untested > 1)
     helped = [row for row in tested if row["helped"]]
-    sentences = [
-        f"It would have helped {len(helped):,} of {len(tested):,} tested customer{'s' * (len(tested) > 1)}."
-    ]
+    sentences = [f"It would have helped {len(helped):,} of {counted(len(tested), 'tested customer')}."]
     if not has_cash(book):
         sentences.append(BEFORE_CASH)
     elif dearer := [row for row in tested if row["cash"]["needs_more_cash"]]:

@@ -5,8 +5,8 @@ from datetime import date, datetime
 from django.utils import timezone
 from django.utils.html import format_html
 
+from billing.words.days import day_text
 from billing.words.statuses import WORDS, Word
-from waterline.presentation.formats import day_text
 
 _TONES = {
     "success": ("active", "paid", "sent", "succeeded"),

@@ -5,6 +5,7 @@ from functools import partial
 from billing.models import Schedule
 from billing.words.closing import ARREARS_DAYS
 from customers.common.money import format_money
+from customers.common.quantities import counted
 from pricing.exact import text
 from pricing.terms import Terms
 
@@ -25,7 +26,7 @@ def costs_facts(terms: Terms, currency: str) -> list[tuple[str, str]]:
     fee = terms.deferral_fee_percent
     return [
         ("Own costs", costs_text(terms, currency)),
-        ("Waits for revenue", _days(terms.revenue_wait_days)),
+        ("Waits for revenue", counted(terms.revenue_wait_days, "day")),
         ("Fee", f"{text(fee)}% a year on what is deferred" if fee else "None"),
     ]
 
@@ -42,7 +43,7 @@ def agreed_terms(schedule: Schedule) -> list[tuple[str, str]]:
     total = "list price and the fee" if terms.deferral_fee_percent else "exactly list price"
     wait = "If it is not in when the period ends"
     if terms.revenue_wait_days:
-        wait = f"The invoice waits up to {_days(terms.revenue_wait_days)} for it. Without it"
+        wait = f"The invoice waits up to {counted(terms.revenue_wait_days, 'day')} for it. Without it"
     return [
         (
             "Your costs",
@@ -62,7 +63,3 @@ def agreed_terms(schedule: Schedule) -> list[tuple[str, str]]:
             else "What has waited is not invoiced.",
         ),
     ]
-
-
-def _days(count: int) -> str:
-    return "1 day" if count == 1 else f"{count} days"

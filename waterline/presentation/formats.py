@@ -1,8 +1,7 @@
-"""Days and amounts as text."""
+"""The names of schemes, and amounts that have no currency."""
 
 import math
 from collections.abc import Callable
-from datetime import date
 from typing import Any, SupportsFloat
 
 SCHEME_TITLES = {
@@ -24,7 +23,3 @@ class PlainMoney:
 
     def __call__(self, value: SupportsFloat) -> str:
         return f"{float(value):z,.{self.places}f}"
-
-
-def day_text(day: date) -> str:
-    return f"{day.day} {day:%b %Y}"

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from billing.words.balance import HEADING, MEANING
+from billing.words.days import day_text
 from pricing.backtest import Backtest
 from pricing.backtest.invoices import UNITS
 from pricing.revenue.function import short
@@ -19,7 +20,7 @@ from waterline.presentation.backtests import (
 )
 from waterline.presentation.charts.standard import backtest_chart, balance_chart, cash_chart, price_chart
 from waterline.presentation.evidence import answers, cash_basis, cash_table
-from waterline.presentation.formats import SCHEME_TITLES, day_text
+from waterline.presentation.formats import SCHEME_TITLES
 from waterline.presentation.rule import aim_sentence, guard_sentences, rule_sentence
 from waterline.reports.page import bullets, page, section, table, tiles, verdict
 

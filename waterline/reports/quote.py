@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+from billing.words.days import day_text
 from pricing.quote import Quote
 from waterline.presentation.charts import water_chart
-from waterline.presentation.formats import SCHEME_TITLES, day_text
+from waterline.presentation.formats import SCHEME_TITLES
 from waterline.reports import wording
 from waterline.reports.page import bullets, page, section, table, tiles, verdict
 

@@ -22,7 +22,7 @@ from customers.common.locks import lock_name
 from customers.models import Customer
 
 FIRST_RETRY, LONGEST_RETRY = timedelta(minutes=10), timedelta(hours=12)
-# So many invoices in one claim, and as many other notices.
+# A claim takes up to this many invoices, and as many other notices.
 CHUNK = 50
 MAX_ATTACHMENTS = 40
 _RETRY = ("due_at", "attempts", "last_error")

@@ -13,7 +13,8 @@ from billing.outgoing.invoice_link import invoice_url
 from billing.outgoing.message import build_message
 from billing.outgoing.pay_link import pay_url
 from billing.queues.mail import wants_mail
-from billing.words.invoices import heading_of, long_date, period_of
+from billing.words.days import day_text
+from billing.words.invoices import heading_of, period_of
 from customers.common.money import format_money
 from customers.common.options import options
 
@@ -36,7 +37,7 @@ def invoice_message(
                 "name": heading_of(invoice),
                 "period": period_of(invoice),
                 "total": format_money(invoice.total, invoice.currency),
-                "due_on": long_date(invoice.due_on) if invoice.due_on and invoice.amount_due > 0 else "",
+                "due_on": day_text(invoice.due_on) if invoice.due_on and invoice.amount_due > 0 else "",
                 "pay_url": pay_url(invoice, seller_today),
                 "url": invoice_url(invoice),
             }

@@ -7,8 +7,7 @@ from billing.closing.costs_first import ASKING
 from billing.models import Contract
 from billing.models.notice import Notice
 from billing.revenue.totals import awaited
-from billing.words.closing import days_text
-from customers.days import DAY
+from billing.words.days import days_text
 
 KIND = ASKING
 
@@ -16,5 +15,5 @@ KIND = ASKING
 def context(notice: Notice, now: datetime) -> dict[str, Any] | None:
     for period in awaited([Contract.objects.get(pk=notice.facts["contract"])]):
         if str(period.until) == notice.facts["until"]:
-            return {"days": days_text(period.since, period.until), "last_day": period.invoice_on - DAY}
+            return {"days": days_text(period.since, period.until), "last_day": period.answer_by}
     return None

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 from billing.models.outbox import Delivery
 
-There = Delivery.PlatformStatus
+PlatformStatus = Delivery.PlatformStatus
 GIVEN_UP: Mapping[str, str] = {
-    There.VOID: "The platform voided its invoice. Bill the amount again, or leave it forgiven.",
-    There.UNCOLLECTIBLE: "The platform wrote its invoice off. To bill the amount again, void that there first.",
+    PlatformStatus.VOID: "The platform voided its invoice. Bill the amount again, or leave it forgiven.",
+    PlatformStatus.UNCOLLECTIBLE: "The platform wrote its invoice off."
+    " To bill the amount again, void that there first.",
 }
 STUCK = "The subscription there is unpaid, so nothing more is collected. Settle that, or invoice the item by hand."
 TWICE = "This was billed again, and the platform has also issued its void invoice anew. Cancel one of the two there."

@@ -21,7 +21,7 @@ from customers.common.errors import Refused
 from customers.common.locks import locked
 
 logger = logging.getLogger("waterline.billing")
-There = Delivery.PlatformStatus
+PlatformStatus = Delivery.PlatformStatus
 Outcomes = dict[Delivery, Outcome]
 POLL_EVERY, RETRY_AFTER = timedelta(hours=1), timedelta(minutes=5)
 SUBSCRIPTIONS_EVERY, LINK_LIFE = timedelta(days=3), timedelta(days=1)
@@ -66,13 +66,15 @@ class Reading:
         if waiting := {each: sent[each] for each in deliveries if not each.platform_invoice}:
             # A refused invoice must not hide the news of the others.
             with self._noting_errors():
-                self._see_to(connector, waiting)
+                self._get_invoiced(connector, waiting)
         found = connector.read_back([*sent.values(), *chain(*earlier.values())])
         outcomes = {each: found[str(each.key)] for each in deliveries if str(each.key) in found}
         anew = {each: _issued_anew(earlier.get(each, []), found) for each in deliveries}
         # If staff kept the invoice that was issued anew and voided the later one, the amount is still billed.
         outcomes |= {
-            each: anew[each][0] for each, x in outcomes.items() if x.status == There.VOID and anew[each]
+            each: anew[each][0]
+            for each, x in outcomes.items()
+            if x.status == PlatformStatus.VOID and anew[each]
         }
         deleted = [each for each in deliveries if outcomes.get(each) == DELETED]
         outcomes = self._with_links(connector, {each: x for each, x in outcomes.items() if x != DELETED})
@@ -93,14 +95,14 @@ class Reading:
                     concerns.fail_as_deleted(each)
                 else:
                     concerns.set_concern(each, self._concern(each, anew[each]))
-            if any(each.platform_status not in (before[each], There.PAID) for each in deliveries):
+            if any(each.platform_status not in (before[each], PlatformStatus.PAID) for each in deliveries):
                 self._account.news_at = now
                 self._leased.update(news_at=now)
         if not self._error:
             self._wait = _wait(connector, deliveries, quiet_for=now - (self._account.news_at or now))
         return changed
 
-    def _see_to(self, connector: ReportingConnector, waiting: dict[Delivery, Sent]) -> None:
+    def _get_invoiced(self, connector: ReportingConnector, waiting: dict[Delivery, Sent]) -> None:
         """Find out whether a subscription will invoice these, and have the others invoiced."""
         account, now = self._account, self._now
         known = account.subscriptions
@@ -169,11 +171,14 @@ def _voided_before(delivery: Delivery, sent: Sent) -> list[Sent]:
 
 def _issued_anew(earlier: list[Sent], found: Mapping[str, Outcome]) -> list[Outcome]:
     outcomes = (found.get(one.item.key) for one in earlier)
-    return [outcome for outcome in outcomes if outcome and outcome.status != There.VOID]
+    return [outcome for outcome in outcomes if outcome and outcome.status != PlatformStatus.VOID]
 
 
 def _wait(connector: ReportingConnector, deliveries: list[Delivery], *, quiet_for: timedelta) -> timedelta:
-    """As long again as nothing has happened. Items and invoices are a list each, and a failed payment one more."""
+    """An account that has been quiet for six hours is read again in six hours, up to the connector's limit.
+
+    That limit is for each list that a reading asks for: waiting items, invoices, and failed payments.
+    """
     statuses = {each.platform_status for each in deliveries if not each.watch_until}
-    lists = ("" in statuses) + bool(statuses - {""}) + (There.FAILED in statuses)
+    lists = ("" in statuses) + bool(statuses - {""}) + (PlatformStatus.FAILED in statuses)
     return max(POLL_EVERY, min(quiet_for, connector.longest_wait * lists))

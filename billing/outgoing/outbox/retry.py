@@ -13,7 +13,7 @@ from customers.audit_record import record
 from customers.common.errors import Conflict, reason_given
 from customers.common.locks import locked
 
-Status, There = Delivery.Status, Delivery.PlatformStatus
+Status, PlatformStatus = Delivery.Status, Delivery.PlatformStatus
 # What is known of one sending.
 _OF_A_SENDING = (
     *("status", "attempts", "started_at", "stamped_at", "sent_at", "last_error", "external_id", "account_id"),
@@ -56,11 +56,11 @@ def bill_again(*, delivery: Delivery, reason: str, actor: str, now: datetime) ->
     reason = reason_given(reason)
     with locked([delivery.customer_id]):
         delivery = _current(delivery)
-        if delivery.platform_status == There.UNCOLLECTIBLE:
+        if delivery.platform_status == PlatformStatus.UNCOLLECTIBLE:
             raise Conflict(
                 "The platform's invoice is written off, but can still be paid. Void it there first."
             )
-        if delivery.platform_status != There.VOID or delivery.invoice is None:
+        if delivery.platform_status != PlatformStatus.VOID or delivery.invoice is None:
             raise Conflict("Only an amount whose invoice on the platform is void can be billed again.")
         restore_on_platform(invoice=delivery.invoice, actor=actor, now=now)
         voided = delivery.platform_number or delivery.platform_invoice

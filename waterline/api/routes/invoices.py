@@ -5,7 +5,6 @@ from typing import Any
 
 from django.db.models import Q, QuerySet
 from django.http import HttpResponse, StreamingHttpResponse
-from django.utils.http import content_disposition_header
 from rest_framework import serializers
 
 from billing.accounts import pay
@@ -24,7 +23,7 @@ from waterline.api.paging import Page, choice
 from waterline.api.routes.charges import ChargeSerializer
 from waterline.api.routes.webhooks import PlatformStatus
 from waterline.api.serializers import Previewed, Reason, StrictModelSerializer, StrictSerializer
-from waterline.presentation.downloads import CsvDownload
+from waterline.presentation.downloads import CsvDownload, pdf_download, saved_as
 
 routes = Routes("Invoices")
 
@@ -205,7 +204,7 @@ def list_lines(call: Call, invoice: Invoice) -> object:
 @routes.add("GET", "invoices/{invoice}/pdf", responses=_file("application/pdf"), customer=True)
 def get_pdf(call: Call, invoice: Invoice) -> HttpResponse:
     """Download the PDF."""
-    return HttpResponse(pdf.render_pdf(invoice), "application/pdf", headers=_saved_as(pdf.file_name(invoice)))
+    return pdf_download(pdf.render_pdf(invoice), pdf.file_name(invoice))
 
 
 @routes.add("GET", "invoices/{invoice}/xml", responses=_file("application/xml"), customer=True)
@@ -214,8 +213,8 @@ def get_xml(call: Call, invoice: Invoice) -> HttpResponse:
 
     A 409 names what the document lacks for it.
     """
-    saved_as = _saved_as(pdf.file_name(invoice, "xml"))
-    return HttpResponse(e_invoice.render_xml(invoice), "application/xml", headers=saved_as)
+    headers = saved_as(pdf.file_name(invoice, "xml"))
+    return HttpResponse(e_invoice.render_xml(invoice), "application/xml", headers=headers)
 
 
 @routes.add("POST", "invoices/{invoice}/issue", reply=InvoiceSerializer)
@@ -294,7 +293,3 @@ def _with_status(call: Call) -> QuerySet[Invoice]:
     for day, in_zones in zones.items():
         matching |= invoices.filter(in_zones).with_status(status, today=day)
     return matching
-
-
-def _saved_as(name: str) -> dict[str, str]:
-    return {"Content-Disposition": content_disposition_header(True, name) or ""}

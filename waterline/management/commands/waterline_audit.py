@@ -1,11 +1,11 @@
 from typing import Any
 
 from django.core.management import BaseCommand, CommandError
-from django.template.defaultfilters import pluralize
 from django.utils import timezone
 
 from billing.audit.future import future_warning
 from billing.audit.run import audit
+from customers.common.quantities import counted
 
 
 class Command(BaseCommand):
@@ -22,7 +22,7 @@ class Command(BaseCommand):
         if ahead := future_warning(now=timezone.now()):
             self.stdout.write(f"Warning: {ahead}")
         counts = {"contract": found.contracts, "charge": found.charges, "invoice": found.invoices}
-        checked = "{}, {} and {}".format(*(f"{n:,} {noun}{pluralize(n)}" for noun, n in counts.items()))
+        checked = "{}, {} and {}".format(*(counted(n, noun) for noun, n in counts.items()))
         if found.differences:
             raise CommandError(f"The audit failed. Differences: {len(found.differences):,}, in {checked}.")
         self.stdout.write(f"The audit passed: no difference in {checked}.")

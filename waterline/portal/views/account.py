@@ -36,7 +36,7 @@ def statement_pdf(visit: Visit) -> HttpResponse:
     return _show(visit)
 
 
-def how_to_pay(account: AccountSummary) -> dict[str, Any]:
+def payment_context(account: AccountSummary) -> dict[str, Any]:
     """The oldest unpaid invoice, whose number is the reference for all that is due, and where to pay that."""
     oldest = account.customer.invoices.unpaid().order_by("issued_on", "pk").first()
     return {"oldest": oldest, "pay_url": oldest and pay_url(oldest, Seller.current(), amount=account.due)}
@@ -52,7 +52,7 @@ def _show(visit: Visit) -> HttpResponse:
     return visit.show(
         "account",
         **context,
-        **how_to_pay(context["account"]),
+        **payment_context(context["account"]),
         page_url=url("account"),
         pdf_url=url("statement_pdf"),
         promotions=Table(

@@ -8,7 +8,7 @@ from django.http import HttpResponse
 from billing.contracts.revenue_totals import ask_for_costs, give_revenue_total
 from billing.models import Charge
 from billing.revenue.totals import awaited
-from billing.words.closing import days_text
+from billing.words.days import days_text
 from customers.common.money import format_money
 from customers.days import DAY
 from waterline.portal.pages import Visit, member_page
@@ -23,7 +23,7 @@ def asked_for(visit: Visit) -> dict[str, Any] | None:
     """The oldest period whose invoice waits for its revenue."""
     for period in awaited([visit.contract] if visit.contract else []):
         days = days_text(period.since, period.until)
-        return {"since": period.since, "until": period.until, "days": days, "by": period.invoice_on - DAY}
+        return {"since": period.since, "until": period.until, "days": days, "by": period.answer_by}
     return None
 
 

@@ -22,7 +22,7 @@ from waterline.access.visible import waiting_proposal
 from waterline.portal import recent_days
 from waterline.portal.pages import Visit, member_page, open_page, show, sign_in_url
 from waterline.portal.session import visitor_of
-from waterline.portal.views.account import how_to_pay
+from waterline.portal.views.account import payment_context
 from waterline.portal.views.costs_first import asked_for
 from waterline.portal.views.usage import forecast_context
 from waterline.portal.wording import balance_meaning
@@ -58,7 +58,7 @@ def _overview(visit: Visit) -> HttpResponse:
     in_force = contract.schedules.filter(status="active", ends_on=None).first() if may_be else None
     on_a_scheme = not contract.ended and contract.scheme != AT_LIST
     costs_first = (in_force.terms.scheme if in_force else contract.scheme) == COSTS_FIRST
-    own_revenue = costs_first or contract.scheme == COSTS_FIRST or contract.basis == "revenue"
+    own_revenue = costs_first or not contract.rests_on_a_report
     days = recent_days.recent_days(customer, visit.today)
     bill = month_bills([customer], now=visit.now)[customer.pk]
     account = account_of(customer=customer, now=visit.now)
@@ -88,7 +88,7 @@ def _overview(visit: Visit) -> HttpResponse:
         invoiced_separately=contract.issuer != WATERLINE,
         unpaid=_unpaid(visit),
         account=account,
-        **how_to_pay(account),
+        **payment_context(account),
     )
 
 

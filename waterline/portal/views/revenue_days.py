@@ -8,13 +8,13 @@ from django.http import HttpResponse
 from django.utils.html import format_html
 
 from billing.revenue.days import RevenueDay, Status, revenue_days
+from billing.words.days import day_text
 from customers.common.errors import Refused
 from customers.common.money import format_money
 from customers.revenue import RESTATE_DAYS, set_daily_revenue
 from waterline.portal.forms import DailyRevenueForm
 from waterline.portal.pages import Visit, member_page
 from waterline.presentation import cells
-from waterline.presentation.formats import day_text
 from waterline.presentation.forms.fields import form_of
 from waterline.presentation.pages import FORM, posted, refusal_on
 from waterline.presentation.tables import Table

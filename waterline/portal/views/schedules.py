@@ -8,6 +8,7 @@ from django.shortcuts import get_object_or_404
 
 from billing.charges.explain import explain
 from billing.charges.preview import price_day
+from billing.common.contracts import active_schedule
 from billing.documents.terms import accepted_for, render_terms
 from billing.models import Schedule
 from billing.prices.lookup import list_price_on
@@ -34,7 +35,7 @@ from waterline.presentation.stored import schedule_aim, schedule_rule, unit_rate
 @member_page()
 def schedules(visit: Visit) -> HttpResponse:
     page = visit.page_of(visible(Schedule, visit.customer).order_by("-pk"))
-    active = visit.contract and visit.contract.schedules.filter(status=Schedule.Status.ACTIVE).first()
+    active = visit.contract and active_schedule(visit.contract)
     return visit.show(
         "schedules",
         page=page,

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
+from billing.words.days import day_text
 from waterline.presentation.charts.axes import day_ticks
 from waterline.presentation.charts.frame import Chart, Rule, Series, draw
 
@@ -17,7 +18,7 @@ def day_chart(
     height: int = 280,
 ) -> Chart:
     """Draw each series, the first at the back. `title` is what a screen reader says."""
-    span = f"{days[0].day} {days[0]:%b %Y} to {days[-1].day} {days[-1]:%b %Y}" if days else ""
+    span = f"{day_text(days[0])} to {day_text(days[-1])}" if days else ""
     return draw(
         title=title,
         names=[day.isoformat() for day in days],

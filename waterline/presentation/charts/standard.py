@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import SupportsFloat, TypeVar
 
 from billing.words.balance import HEADING
+from billing.words.days import day_text
 from pricing.backtest import Backtest
 from pricing.backtest.invoices import UNITS
 from pricing.history import History
@@ -16,7 +17,7 @@ from pricing.terms import COSTS_FIRST
 from waterline.presentation.charts.days import day_chart
 from waterline.presentation.charts.frame import Chart, Series, draw
 from waterline.presentation.charts.water import water_chart
-from waterline.presentation.formats import SCHEME_TITLES, day_text
+from waterline.presentation.formats import SCHEME_TITLES
 
 Values = Iterable[SupportsFloat | None]
 T = TypeVar("T")

@@ -11,7 +11,7 @@ from billing.accounts.summary import account_of
 from billing.models import Contract, Seller
 from billing.revenue.totals import awaited
 from billing.words.balance import HEADING
-from billing.words.closing import days_text
+from billing.words.days import days_text
 from customers.common.money import format_money, format_quantity
 from customers.days import DAY
 from customers.models import Customer
@@ -180,7 +180,7 @@ def _contract_facts(contract: Contract, one: Customer) -> list[tuple[str, str]]:
         *pricing_facts(contract.terms, one.currency),
         ("Invoices", f"{contract.get_invoice_period_display()}, due in {contract.payment_days} days"),
         *(
-            ("Waits for", f"Revenue of {days_text(x.since, x.until)}, until {day(x.invoice_on - DAY)}")
+            ("Waits for", f"Revenue of {days_text(x.since, x.until)}, until {day(x.answer_by)}")
             for x in awaited([contract])[:1]
         ),
         *([("Minimum invoice", format_money(least, one.currency))] if least else []),

@@ -10,7 +10,7 @@ from django.shortcuts import get_object_or_404
 from billing.contracts.revenue_totals import give_revenue_total
 from billing.models import Charge
 from billing.revenue.totals import awaited
-from billing.words.closing import days_text
+from billing.words.days import days_text
 from customers.common.money import format_money
 from customers.days import DAY
 from customers.models import Customer

@@ -6,7 +6,7 @@ from django.utils.html import format_html
 from billing.revenue import watch
 from billing.revenue.standing import AT_LIMIT_DAYS, Standing, standings_to_check
 from billing.words.balance import HEADING, MEANING, balance_text
-from billing.words.closing import days_text
+from billing.words.days import days_text
 from customers.common.money import format_money
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page

@@ -6,7 +6,6 @@ from typing import Any
 
 from django.db.models import Count, Min, QuerySet, Sum
 from django.http import HttpResponse
-from django.template.defaultfilters import pluralize
 from django.utils.html import format_html
 
 from billing.invoices.exchange import AWAITING
@@ -17,6 +16,7 @@ from billing.models.invoice import AMOUNT_DUE
 from billing.models.outbox import Delivery
 from billing.words.balance import HEADING, balance_text
 from customers.common.money import format_money
+from customers.common.quantities import counted
 from customers.models import Customer
 from customers.models.events import UnmatchedEvents
 from waterline.console import summary, to_mend
@@ -127,8 +127,8 @@ def _overdue(visit: Visit, invoices: QuerySet[Invoice]) -> dict[str, Any]:
         theirs = f"{url('invoices')}?show=overdue&customer={row['customer']}"
         return [
             customer_link(customer),
-            f"{day(row['since'])}, {late:,} day{pluralize(late)} ago",
-            format_html('<a href="{}">{} invoice{}</a>', theirs, f"{count:,}", pluralize(count)),
+            f"{day(row['since'])}, {counted(late, 'day')} ago",
+            format_html('<a href="{}">{}</a>', theirs, counted(count, "invoice")),
             format_money(row["due"], row["currency"]),
         ]
 

@@ -114,12 +114,6 @@ def _sheet(figures: Figures) -> Sheet:
     def table(header: Sequence[str], labels: dict[str, str]) -> Table:
         return Table(header, list(zip(labels.values(), money(*labels), strict=True)))
 
-    taxes = [
-        [tax.label, *(format_money(amount, figures.currency) for amount in (tax.base, tax.amount))]
-        for tax in figures.taxes
-    ]
-    taxes += [["All sales", *money("revenue", "tax")]] if taxes else []
-    taxes += [["Within write-offs", "", *money("tax_written_off")]] if figures.tax_written_off else []
     known = figures.earned is not None
     beside = {name: label for name, label in BESIDE.items() if not (known and name in EARNED)}
     return Sheet(
@@ -128,24 +122,26 @@ def _sheet(figures: Figures) -> Sheet:
         table(["From earned to invoiced", ">Before tax"], EARNED) if known else None,
         table(["This month", ">With tax"], MOVEMENTS),
         table(["Past due by", ">With tax"], OWED),
-        Table(["Rate", ">Before tax", ">Tax"], taxes, "Nothing was invoiced."),
+        _tax_table(figures, ["All sales", *money("revenue", "tax")]),
         table(["Not in the receivable", ">Before tax"], beside),
     )
 
 
-def _converted(sums: InTaxCurrency) -> dict[str, object]:
+def _tax_table(sums: Figures | InTaxCurrency, total: list[str], *more: list[str]) -> Table:
     money = partial(format_money, currency=sums.currency)
     rows = [[tax.label, money(tax.base), money(tax.amount)] for tax in sums.taxes]
-    rows += [["All tax", "", money(sums.tax)]] if rows else []
+    rows += [total] if rows else []
     rows += [["Within write-offs", "", money(sums.tax_written_off)]] if sums.tax_written_off else []
-    rows += [
+    return Table(["Rate", ">Before tax", ">Tax"], [*rows, *more], "Nothing was invoiced.")
+
+
+def _converted(sums: InTaxCurrency) -> dict[str, object]:
+    left_out = (
         [f"Not included: {currency} with no exchange rate", *(format_money(x, currency) for x in both)]
         for currency, *both in sums.not_converted
-    ]
-    return {
-        "currency": sums.currency,
-        "table": Table(["Rate", ">Before tax", ">Tax"], rows, "Nothing was invoiced."),
-    }
+    )
+    total = ["All tax", "", format_money(sums.tax, sums.currency)]
+    return {"currency": sums.currency, "table": _tax_table(sums, total, *left_out)}
 
 
 @staff_page()
@@ -211,5 +207,5 @@ def export(visit: Visit, payments: bool = False) -> HttpResponseBase:
         return visit.refused(error, "month_end")
     accruals = not payments and visit.request.GET.get("accruals") == "true"
     name = "-".join(filter(None, ["payments" if payments else "journal", "accruals" * accruals, asked]))
-    export = partial(payments_csv) if payments else partial(journal_csv, accruals=accruals)
+    export = payments_csv if payments else partial(journal_csv, accruals=accruals)
     return CsvDownload(export(since=since, until=until, now=visit.now), f"{name}.csv")

@@ -9,7 +9,6 @@ from django.http import HttpResponse, HttpResponseRedirect
 from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404
 from django.utils.html import format_html
-from django.utils.http import content_disposition_header
 
 from billing.documents.e_invoice import obstacle_to_xml, render_xml
 from billing.documents.lines import charges_of
@@ -34,7 +33,7 @@ from waterline.console.tables import Listing, customer_link, link, listed
 from waterline.console.views.contracts.charges import CHARGE_HEADER, charge_row
 from waterline.console.views.outgoing.forwarded import platform_facts
 from waterline.presentation.cells import day, moment, word_badge
-from waterline.presentation.downloads import CsvDownload
+from waterline.presentation.downloads import CsvDownload, pdf_download, saved_as
 from waterline.presentation.invoices import item_table
 from waterline.presentation.tables import Table
 
@@ -132,17 +131,15 @@ def export(visit: Visit, lines: bool = False, pk: int | None = None) -> HttpResp
 @staff_page()
 def pdf(visit: Visit, pk: int) -> HttpResponse:
     one = get_object_or_404(Invoice, pk=pk)
-    headers = {"Content-Disposition": content_disposition_header(True, file_name(one))}
-    return HttpResponse(render_pdf(one), content_type="application/pdf", headers=headers)
+    return pdf_download(render_pdf(one), file_name(one))
 
 
 @staff_page()
 def xml(visit: Visit, pk: int) -> HttpResponse:
     one = get_object_or_404(Invoice, pk=pk)
-    headers = {"Content-Disposition": content_disposition_header(True, file_name(one, "xml"))}
     if obstacle := _obstacle_to_xml(one):
         return visit.refused(Refused(obstacle), "invoice", pk)
-    return HttpResponse(render_xml(one), content_type="application/xml", headers=headers)
+    return HttpResponse(render_xml(one), "application/xml", headers=saved_as(file_name(one, "xml")))
 
 
 def _obstacle_to_xml(one: Invoice) -> str:

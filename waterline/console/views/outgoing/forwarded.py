@@ -6,7 +6,6 @@ from django import forms
 from django.db.models import QuerySet, Sum
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
-from django.template.defaultfilters import pluralize
 
 from billing.models import Invoice
 from billing.models.outbox import Delivery, delivery_of
@@ -14,6 +13,7 @@ from billing.outgoing.outbox.retry import bill_again, resolve_delivery
 from billing.words.statuses import labels
 from customers.common.locks import locked
 from customers.common.money import format_money
+from customers.common.quantities import counted
 from waterline.console.filters import Filterable
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
@@ -22,7 +22,7 @@ from waterline.presentation.cells import day, moment, status_badge
 from waterline.presentation.forms.fields import form_of, reason_field
 from waterline.presentation.pages import FORM
 
-Status = Delivery.PlatformStatus
+PlatformStatus = Delivery.PlatformStatus
 TABS = {"": "All", "decide": "To decide", **labels("platform"), "errors": "With an error"}
 LISTING = Listing(
     ("amount", "amounts"),
@@ -62,7 +62,7 @@ def forwarded(visit: Visit) -> HttpResponse:
         found = found.exclude(read_error="")
     elif show == "decide":
         found = found.filter(needs_staff=True)
-    elif show in ("waiting", *Status.values):
+    elif show in ("waiting", *PlatformStatus.values):
         found = found.filter(platform_status="" if show == "waiting" else show)
     context = listed(
         visit.request,
@@ -101,7 +101,7 @@ def _row(one: Delivery, may_act: bool) -> list[object]:
 
 
 def _open_to_decision(one: Delivery) -> bool:
-    return one.needs_staff or one.platform_status == Status.VOID
+    return one.needs_staff or one.platform_status == PlatformStatus.VOID
 
 
 def _like(one: Delivery) -> QuerySet[Delivery]:
@@ -117,7 +117,7 @@ def decide(visit: Visit, pk: int) -> HttpResponse:
         return visit.show(
             "dead_end", "Nothing to decide", lead="That amount has been dealt with, or needs nothing."
         )
-    amounts, void = list(_like(one)), one.platform_status == Status.VOID
+    amounts, void = list(_like(one)), one.platform_status == PlatformStatus.VOID
     total = format_money(sum(each.amount for each in amounts), one.customer.currency)
 
     def act(data: dict[str, Any]) -> HttpResponse:
@@ -135,13 +135,12 @@ def decide(visit: Visit, pk: int) -> HttpResponse:
     choices = [("again", f"Bill {total} again"), ("leave", "Leave it forgiven")]
     choice = forms.ChoiceField(label="What to do", choices=choices, widget=forms.RadioSelect)
     form = form_of(visit.posted, **({"choice": choice} if void else {}), reason=reason_field())
-    count = f"{len(amounts):,} statement{pluralize(len(amounts))}"
     where = f", on {one.platform_number}" if one.platform_number else ""
     return visit.ask(
         form,
         act,
         f"{total} forwarded to {one.destination}",
         button="Confirm" if void else "Mark handled",
-        lead=f"{count} of {one.customer}{where}. {one.last_error}",
+        lead=f"{counted(len(amounts), 'statement')} of {one.customer}{where}. {one.last_error}",
         back=("Forwarded amounts", url("forwarded")),
     )

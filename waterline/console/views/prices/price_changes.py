@@ -18,6 +18,7 @@ from billing.queues.prices import tell_of_prices
 from billing.words.balance import CORRECTED_UNDER_A_SCHEDULE
 from customers.common.errors import Refused
 from customers.common.money import format_money, round_money
+from customers.common.quantities import counted
 from customers.models import Customer
 from pricing.list_price import ListPrice
 from waterline.console.navigation import url
@@ -173,4 +174,4 @@ def _mail(visit: Visit, change: dict[str, Any]) -> str:
         one.customer_id for one in contracts_from(price_list, version.starts_on) if wants_mail(one.customer)
     }
     tell_of_prices(version, sorted(ids), rows, now=visit.now)
-    return f"Mail is queued for {len(ids):,} customer{'s' * (len(ids) != 1)}."
+    return f"Mail is queued for {counted(len(ids), 'customer')}."

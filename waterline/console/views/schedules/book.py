@@ -49,7 +49,7 @@ OPTIONS = {
 def books(visit: Visit) -> HttpResponse:
     jobs = Job.objects.filter(kind=Job.Kind.BOOK).defer("result").order_by("-created_at")[:PAGE_SIZE]
     rows = [
-        [link(moment(x.created_at), "book", x.pk), option_of(x), x.actor, status_badge("job", x.status)]
+        [link(moment(x.created_at), "book", x.pk), tested_terms(x), x.actor, status_badge("job", x.status)]
         for x in jobs
     ]
     return visit.show(
@@ -149,7 +149,7 @@ def book(visit: Visit, pk: UUID) -> HttpResponse:
     return visit.show(
         "book",
         headline.rstrip("."),
-        lead=f"{option_of(job)}. Run on {moment(job.created_at)}.",
+        lead=f"{tested_terms(job)}. Run on {moment(job.created_at)}.",
         back=back,
         caveats=caveats,
         offers_url=url("book_offers", pk),
@@ -174,7 +174,7 @@ def _given(data: dict[str, Any], *names: str) -> dict[str, Any]:
     return {name: data[name] for name in names if data[name] is not None}
 
 
-def option_of(job: Job) -> str:
+def tested_terms(job: Job) -> str:
     scheme, terms = job.params["scheme"], job.params.get("terms", {})
     title = OPTIONS[ON_REVENUE if (scheme, job.params["basis"]) == ("steady", "revenue") else scheme]
     if scheme != COSTS_FIRST:

@@ -19,7 +19,7 @@ from customers.models import Customer
 from pricing.terms import COSTS_FIRST
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
-from waterline.console.views.schedules.book import option_of
+from waterline.console.views.schedules.book import tested_terms
 from waterline.jobs.start import start_billing_run
 from waterline.models.jobs import Job
 from waterline.presentation.forms.fields import form_of
@@ -74,7 +74,7 @@ def offers(visit: Visit, pk: UUID) -> HttpResponse:
         "Make offers",
         button="Make the offers",
         template="offers",
-        lead=f"{option_of(job)}. A customer is mailed once you approve their proposal.",
+        lead=f"{tested_terms(job)}. A customer is mailed once you approve their proposal.",
         back=("The ranking", url("book", pk)),
         possible=possible,
         table=Table(
@@ -93,8 +93,10 @@ def _picked(job: Job, ids: list[str]) -> list[_Offer]:
     costs_first, found = job.params["scheme"] == COSTS_FIRST, []
     for customer in (customers[key] for key in rows if key in customers):
         contract, tested = current_contract(customer), job.params["invoice_period"]
-        # The other schemes price each day, so the period that they were judged by is no term of theirs.
-        period = tested or "monthly" if not contract else (costs_first and tested) or contract.invoice_period
+        period = tested or "monthly"
+        # The other schemes price each day, so they work with whatever period a contract has.
+        if contract and not (costs_first and tested):
+            period = contract.invoice_period
         assume = costs_first and (contract is None or contract.monthly_costs is None)
         found.append(
             _Offer(

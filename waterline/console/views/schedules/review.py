@@ -6,6 +6,7 @@ from django import forms
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
+from billing.common.contracts import active_schedule
 from billing.models import Schedule
 from billing.schedules.decide import accept_schedule, approve_schedule, reject_schedule
 from billing.schedules.what_if import basis_of
@@ -34,7 +35,7 @@ def _schedule(pk: int) -> Schedule:
 def schedule(visit: Visit, pk: int) -> HttpResponse:
     one = _schedule(pk)
     proposed = one.status == "proposed"
-    in_force = one.contract.schedules.filter(status="active").first() if proposed else None
+    in_force = active_schedule(one.contract) if proposed else None
     report = one.revenue_report
     warnings = [*(one.review_reasons if proposed else ()), *(report.warnings if report else ())]
     context: dict[str, Any] = {}

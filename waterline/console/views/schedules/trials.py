@@ -14,6 +14,7 @@ from django.shortcuts import get_object_or_404
 from django.utils.text import slugify
 
 from billing.models import Contract
+from billing.words.days import day_text
 from customers.common.money import format_money
 from pricing.terms import MAX_DAYS
 from waterline.console.backtests import shown_backtest
@@ -23,7 +24,7 @@ from waterline.imports.trial import PAYMENTS_OPTIONS, TrialOptions, replay, tria
 from waterline.jobs.run import run_if_small
 from waterline.jobs.start import start_keeping, start_trial, try_again
 from waterline.models.jobs import Job
-from waterline.presentation.formats import PlainMoney, day_text
+from waterline.presentation.formats import PlainMoney
 from waterline.presentation.forms.columns import ColumnsForm
 from waterline.presentation.forms.fields import CurrencyField, Form, form_of
 from waterline.presentation.forms.file_options import option_fields, without_option_hint
