@@ -1,4 +1,8 @@
-"""Linear: the fair daily fee and rates, all 0 or more, under which profit varies least."""
+"""Linear: the fair daily fee and rates, all 0 or more, under which profit varies least.
+
+One call to non-negative least squares gives a price that is exactly fair. The paper adds a heavily weighted
+"big M" row instead, which makes it only nearly fair.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

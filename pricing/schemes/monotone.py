@@ -1,4 +1,14 @@
-"""Monotone: the steadiest fair price of 0 or more that never charges more for less."""
+"""Monotone: the steadiest fair price of 0 or more that never charges more for less.
+
+Proof. Write v for revenue, g for its isotonic regression and L for the level. Let p = max(0, g − L) be fair, and let
+q be any fair, monotone price of 0 or more. All fair prices give the same mean profit, so it is enough to show
+E[(v − L − q)²] ≥ E[(v − L − p)²]. That follows from E[(v − L − p)(q − p)] ≤ 0. Split v − L − p into
+(v − g) + min(0, g − L).
+
+1. g is the projection of v on the cone of monotone functions, so E[(v − g)q] ≤ 0.
+2. On each set where g is constant it is the mean of v, and p is constant there too, so E[(v − g)p] = 0.
+3. min(0, g − L) is negative only where p = 0, and there q − p ≥ 0.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
