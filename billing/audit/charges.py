@@ -10,6 +10,7 @@ from billing.audit.first_rules import adjust_as_in_1_0
 from billing.charges.inputs import inputs_now, inputs_of
 from billing.charges.ledger import Ledger, schedule_on
 from billing.charges.month_so_far import MonthSoFar
+from billing.charges.records import Priced
 from billing.models import Charge, Contract, Schedule
 from billing.models.audit_run import ContractCheckpoint
 from billing.models.charge import FIRST_RULES
@@ -31,7 +32,7 @@ def check_charges(
     schedules: Sequence[Schedule],
     lists: PriceLists,
     start: ContractCheckpoint,
-    earlier: Sequence[Charge],
+    earlier: Sequence[Priced],
 ) -> Iterator[str]:
     """`charges` are all that follow `start`. `earlier` are the older ones that the ledger needs for them."""
     replayed = copy(contract)

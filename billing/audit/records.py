@@ -15,7 +15,7 @@ from django.db.models import Model, Sum
 
 from billing.audit.numbers import given_numbers
 from billing.audit.tax import LineTax
-from billing.charges.records import attach_schedules, postings_in_months
+from billing.charges.records import priced_in_months
 from billing.models import Charge, Contract, Delivery, Forgiveness, Invoice, InvoiceLine, Payment, Schedule
 from billing.models.audit_run import ContractCheckpoint, CustomerCheckpoint
 from billing.prices.lookup import PriceLists
@@ -68,13 +68,13 @@ class Records:
         self.charges = _grouped(_rows(Charge, "contract_id = key AND sequence > after", after), "sequence")
 
         # What a correction, or a day on a monthly list, is priced against.
-        months = postings_in_months(
+        looking_back = (
             (contract, [charge.day for charge in self.charges[contract.pk] if self._looks_back(charge)])
             for contract in self.contracts
             if after[contract.pk]
         )
+        months = priced_in_months(looking_back, self.lists)
         self.earlier = {key: [c for c in months[key] if c.sequence <= after[key]] for key in after}
-        attach_schedules(charge for own in self.earlier.values() for charge in own)
 
         days = {key: start.next_day if after[key] else "-infinity" for key, start in self.starts.items()}
         past = _rows(Schedule, "contract_id = key AND ends_on > after", days, kind="date")

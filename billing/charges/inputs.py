@@ -44,10 +44,17 @@ def inputs_now(
 
 
 def inputs_of(posted: Charge, lists: PriceLists) -> DayInputs:
-    usage, version_id, borrowed = posted.day_usage, posted.price_list_version_id, posted.borrowed
-    if posted.rules == FIRST_RULES and version_id:
-        borrowed = _borrowed(lists.lenders(version_id, by_number=True), usage)
-    return DayInputs(usage, version_id, borrowed, posted.discount_percent, posted.closes, posted.revenue)
+    prices = posted.price_list_version_id, posted.borrowed, posted.discount_percent
+    stored = DayInputs(posted.day_usage, *prices, posted.closes, posted.revenue)
+    return stored_inputs(stored, posted.rules, lists)
+
+
+def stored_inputs(stored: DayInputs, rules: int, lists: PriceLists) -> DayInputs:
+    """The first rules did not store which rates a day had borrowed."""
+    if rules != FIRST_RULES or not stored.version_id:
+        return stored
+    lenders = lists.lenders(stored.version_id, by_number=True)
+    return stored._replace(borrowed=_borrowed(lenders, stored.usage))
 
 
 def _borrowed(lenders: Mapping[str, int], usage: DayUsage) -> dict[str, int]:

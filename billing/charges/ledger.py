@@ -6,8 +6,9 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
-from billing.charges.inputs import inputs_of, is_sharing, list_price_of, listed_day, rests_on_revenue
+from billing.charges.inputs import is_sharing, list_price_of, listed_day, rests_on_revenue
 from billing.charges.month_so_far import MonthSoFar, has_total_before
+from billing.charges.records import Priced
 from billing.models import Charge, Contract, Schedule
 from billing.models.charge import RULES, DayInputs
 from billing.prices.lookup import PriceLists
@@ -33,7 +34,7 @@ def schedule_on(day: date, schedules: Sequence[Schedule]) -> Schedule | None:
 class ChargedDay:
     """A day's charge and its adjustments, added up."""
 
-    first: Charge
+    first: Priced
     inputs: DayInputs
     total: Charged
 
@@ -46,7 +47,7 @@ class Ledger:
     """
 
     def __init__(
-        self, contract: Contract, *, lists: PriceLists, earlier: Iterable[Charge] = (), now: datetime
+        self, contract: Contract, *, lists: PriceLists, earlier: Iterable[Priced] = (), now: datetime
     ) -> None:
         self.contract = contract
         self.lists = lists
@@ -58,13 +59,14 @@ class Ledger:
         # The audit changes this, to replay each posting by the rules that made it.
         self.rules = RULES
         for posted in earlier:
-            self.note(posted, inputs_of(posted, lists))
+            self._count(posted)
 
-    def note(self, posted: Charge, inputs: DayInputs) -> None:
-        """Count a day's charge or adjustment into `days`."""
-        day = self.days.setdefault(posted.day, ChargedDay(posted, inputs, Charged()))
-        day.inputs, day.total = inputs, day.total.plus(posted.list_amount, posted.amount)
-        if self.lists.is_monthly(inputs.version_id):
+    def _count(self, posted: Priced) -> None:
+        if day := self.days.get(posted.day):
+            day.inputs, day.total = posted.inputs, day.total.plus(*posted.charged)
+        else:
+            self.days[posted.day] = ChargedDay(posted, posted.inputs, posted.charged)
+        if self.lists.is_monthly(posted.inputs.version_id):
             self._monthly.add(posted.day.replace(day=1))
 
     def charge_day(self, day: date, inputs: DayInputs, schedule: Schedule | None) -> Charge:
@@ -192,7 +194,10 @@ class Ledger:
             estimate=rests_on_revenue(schedule) and inputs.revenue is None and inputs.version_id is not None,
             limit=limit,
         )
-        self.note(posted, inputs)
+        charged = Charged(posting.list_amount, posting.amount)
+        self._count(
+            Priced(day, posted.sequence, self.rules, inputs, schedule, charged, posted.balance_before)
+        )
         return posted
 
     def _post(self, kind: str, day: date, posting: Posting, **about: Any) -> Charge:

@@ -1,7 +1,7 @@
 """Pricing a chunk of contracts' days, old and new, with a fixed number of queries. Nothing is saved here."""
 
 from collections import defaultdict
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from billing.charges.inputs import inputs_now, rests_on_revenue
 from billing.charges.late_reports import late_reports
 from billing.charges.ledger import Ledger, schedule_on
 from billing.charges.month_so_far import has_total_before
-from billing.charges.records import attach_schedules, postings_in_months, schedules_from_next_day
+from billing.charges.records import priced_in_months, schedules_from_next_day
 from billing.models import Contract, Schedule
 from billing.prices.lookup import PriceLists
 from customers.days import DAY, days_between
@@ -48,11 +48,10 @@ def price_days(
         old = take_days_to_adjust(contract, own)
         new = _closed_days(contract, reports.get(contract.pk), now) if new_days else []
         works.append(_Work(contract, own, old, new[:1] if contract.pk in day_by_day else new))
-    earlier = postings_in_months((work.contract, _needing_their_months(work, lists)) for work in works)
-    attach_schedules(posted for work in works if work.old for posted in earlier[work.contract.pk])
+    earlier = priced_in_months(((work.contract, _needing_their_months(work, lists)) for work in works), lists)
     schedules = schedules_from_next_day(contracts)
 
-    changed = [Span(c.customer_id, day, day + DAY) for c, _, old, _ in works for day in old]
+    changed = [span for c, _, old, _ in works for span in _spans(c.customer_id, old)]
     closed = [(c, new, Span(c.customer_id, new[0], new[-1] + DAY)) for c, _, _, new in works if new]
     usage = read_usage([*(span for _, _, span in closed), *changed])
     needing_revenue = [
@@ -69,6 +68,15 @@ def price_days(
         adjust_days(ledger, old, own, usage, revenue)
         _charge_days(ledger, new, schedules[contract.pk], usage, revenue)
     return ledgers
+
+
+def _spans(customer_id: int, days: Iterable[date]) -> list[Span]:
+    """One for each run of days."""
+    spans: list[Span] = []
+    for day in days:
+        start = spans.pop().start if spans and spans[-1].end == day else day
+        spans.append(Span(customer_id, start, day + DAY))
+    return spans
 
 
 def _needing_their_months(work: _Work, lists: PriceLists) -> list[date]:

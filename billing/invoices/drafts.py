@@ -17,9 +17,11 @@ def amend_drafts(charges: Sequence[Charge], *, now: datetime) -> None:
     if not corrections:
         return
     waiting = Invoice.objects.filter(
-        stage=Invoice.Stage.DRAFT, contract__in=among(c.contract_id for c in corrections)
+        stage=Invoice.Stage.DRAFT, contract__in=among({c.contract_id for c in corrections})
     )
     drafts = read_lines(list(waiting.select_related("customer", "contract").order_by("id")))
+    if not drafts:
+        return
     holders = {(d.invoice.contract_id, line.subject, line.day): d for d in drafts for line in d.lines}
     by_id, amended = {draft.invoice.pk: draft for draft in drafts}, {}
     for posted in corrections:

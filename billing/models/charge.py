@@ -20,17 +20,15 @@ from pricing.exact import CONTEXT
 RULES = 3
 FIRST_RULES = 1  # release 1.0.0's
 _OUTSIDE_ITS_CONTRACT = """
-    NEW.kind = 'day' AND NOT EXISTS (
+    NOT EXISTS (
         SELECT FROM waterline_billing_contract
         WHERE id = NEW.contract_id AND customer_id = NEW.customer_id AND daterange(starts_on, ends_on) @> NEW.day
     )
 """
 _BEYOND_ITS_PROMOTION = """
-    (CASE WHEN NEW.promotion_id IS NOT NULL AND NEW.list_amount < 0 THEN
-        (SELECT amount FROM waterline_billing_promotion WHERE id = NEW.promotion_id FOR NO KEY UPDATE) + NEW.list_amount
-        + (SELECT coalesce(sum(list_amount), 0) FROM waterline_billing_charge WHERE promotion_id = NEW.promotion_id)
-        < (SELECT coalesce(sum(forgiven), 0) FROM waterline_billing_forgiveness WHERE promotion_id = NEW.promotion_id)
-    END)
+    (SELECT amount FROM waterline_billing_promotion WHERE id = NEW.promotion_id FOR NO KEY UPDATE) + NEW.list_amount
+    + (SELECT coalesce(sum(list_amount), 0) FROM waterline_billing_charge WHERE promotion_id = NEW.promotion_id)
+    < (SELECT coalesce(sum(forgiven), 0) FROM waterline_billing_forgiveness WHERE promotion_id = NEW.promotion_id)
 """
 
 
@@ -146,12 +144,14 @@ class Charge(models.Model):
                 "day_is_covered",
                 pgtrigger.Insert,
                 "A contract charges only its own days.",
+                only="NEW.kind = 'day'",
                 when=_OUTSIDE_ITS_CONTRACT,
             ),
             refuse(
                 "promotion_pays",
                 pgtrigger.Insert,
                 "A promotion never covers more than its amount.",
+                only="NEW.promotion_id IS NOT NULL AND NEW.list_amount < 0",
                 when=_BEYOND_ITS_PROMOTION,
             ),
         ]

@@ -25,9 +25,15 @@ def money_field() -> "models.DecimalField[Any, Decimal]":
     return models.DecimalField(max_digits=28, decimal_places=4, default=Decimal(0))
 
 
-def refuse(name: str, operation: Any, message: str, *, when: str = "true") -> pgtrigger.Trigger:
-    """A trigger that fails like a constraint called `name`."""
+def refuse(
+    name: str, operation: Any, message: str, *, when: str = "true", only: str = ""
+) -> pgtrigger.Trigger:
+    """A trigger that fails like a constraint called `name`.
+
+    Postgres does not call it at all for a row that fails `only`, which must hold no subquery.
+    """
     return pgtrigger.Trigger(
+        condition=pgtrigger.Condition(only) if only else None,
         name=name,
         when=pgtrigger.Before,
         operation=operation,
