@@ -10,7 +10,7 @@ from billing.audit.first_rules import adjust_as_in_1_0
 from billing.charges.inputs import inputs_now, inputs_of
 from billing.charges.ledger import Ledger, schedule_on
 from billing.charges.month_so_far import MonthSoFar
-from billing.charges.records import Priced
+from billing.charges.row import ChargeRow
 from billing.models import Charge, Contract, Schedule
 from billing.models.audit_run import ContractCheckpoint
 from billing.models.charge import FIRST_RULES
@@ -32,7 +32,7 @@ def check_charges(
     schedules: Sequence[Schedule],
     lists: PriceLists,
     start: ContractCheckpoint,
-    earlier: Sequence[Priced],
+    earlier: Sequence[ChargeRow],
 ) -> Iterator[str]:
     """`charges` are all that follow `start`. `earlier` are the older ones that the ledger needs for them."""
     replayed = copy(contract)
@@ -50,7 +50,8 @@ def check_charges(
             if derived is None:
                 yield f"{stored}: nothing called for it."
             else:
-                yield from differences(stored, **{name: getattr(derived, name) for name in _DERIVED})
+                columns = derived.columns(ledger.now)
+                yield from differences(stored, **{name: columns[name] for name in _DERIVED})
         # Go on from what is stored, so that one fault is reported once and not on every later day.
         replayed.balance, replayed.last_sequence = stored.balance_after, stored.sequence
         replayed.charged_total = total_before + stored.amount
@@ -76,7 +77,7 @@ def check_charges(
         yield f"{contract}: it has ended, but its balance is not settled."
 
 
-def _derive(ledger: Ledger, stored: Charge, schedules: Sequence[Schedule]) -> Charge | None:
+def _derive(ledger: Ledger, stored: Charge, schedules: Sequence[Schedule]) -> ChargeRow | None:
     """The sums of extras, offsets and later settlements are taken as given here, and checked in `sums.py`."""
     day, balance = stored.day, ledger.contract.balance
     if stored.kind == Kind.DAY:

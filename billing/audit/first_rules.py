@@ -4,12 +4,13 @@ from datetime import date
 
 from billing.charges.inputs import list_price_of
 from billing.charges.ledger import Ledger
+from billing.charges.row import ChargeRow
 from billing.models import Charge
 from billing.models.charge import DayInputs
 from pricing.charge import charge, post
 
 
-def adjust_as_in_1_0(ledger: Ledger, day: date, inputs: DayInputs) -> Charge | None:
+def adjust_as_in_1_0(ledger: Ledger, day: date, inputs: DayInputs) -> ChargeRow | None:
     """The limit applied to the whole of an adjustment, even where that only undid its own day."""
     was, contract = ledger.days[day], ledger.contract
     if inputs == was.inputs:

@@ -15,7 +15,7 @@ from django.db.models import Model, Sum
 
 from billing.audit.numbers import given_numbers
 from billing.audit.tax import LineTax
-from billing.charges.records import priced_in_months
+from billing.charges.records import rows_in_months
 from billing.models import Charge, Contract, Delivery, Forgiveness, Invoice, InvoiceLine, Payment, Schedule
 from billing.models.audit_run import ContractCheckpoint, CustomerCheckpoint
 from billing.prices.lookup import PriceLists
@@ -73,7 +73,7 @@ class Records:
             for contract in self.contracts
             if after[contract.pk]
         )
-        months = priced_in_months(looking_back, self.lists)
+        months = rows_in_months(looking_back, self.lists)
         self.earlier = {key: [c for c in months[key] if c.sequence <= after[key]] for key in after}
 
         days = {key: start.next_day if after[key] else "-infinity" for key, start in self.starts.items()}

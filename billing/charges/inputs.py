@@ -13,7 +13,8 @@ from customers.usage import DayUsage
 from pricing.list_price import ListPrice
 from pricing.month import ListedDay
 
-CANCELLED = DayInputs(DayUsage())
+# Those of a cancelled day, and of a posting that prices no day.
+NO_INPUTS = DayInputs(DayUsage())
 # The first rules by which a month's versions share its `volume` and `peak` resources.
 _SHARING_RULES = 3
 
@@ -29,7 +30,7 @@ def inputs_now(
 ) -> DayInputs:
     """A day that was charged `before` keeps the rates that it borrowed, while it keeps its version."""
     if contract.ends_on and day >= contract.ends_on:
-        return CANCELLED
+        return NO_INPUTS
     version = lists.version_for(contract, day)
     if (listed := version.price_list.currency) != (billed := contract.customer.currency):
         raise Conflict(

@@ -6,9 +6,9 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
-from billing.charges.inputs import is_sharing, list_price_of, listed_day, rests_on_revenue
+from billing.charges.inputs import is_sharing, list_price_of, listed_day
 from billing.charges.month_so_far import MonthSoFar, has_total_before
-from billing.charges.records import Priced
+from billing.charges.row import ChargeRow
 from billing.models import Charge, Contract, Schedule
 from billing.models.charge import RULES, DayInputs
 from billing.prices.lookup import PriceLists
@@ -18,7 +18,7 @@ from customers.days import days_between, month_of
 from pricing.adjust import adjust, cancel
 from pricing.charge import Charged, Posting, charge
 from pricing.errors import PricingError
-from pricing.exact import ZERO, text
+from pricing.exact import ZERO
 from pricing.month import ListedDay, day_prices
 
 Kind = Charge.Kind
@@ -34,7 +34,7 @@ def schedule_on(day: date, schedules: Sequence[Schedule]) -> Schedule | None:
 class ChargedDay:
     """A day's charge and its adjustments, added up."""
 
-    first: Priced
+    first: ChargeRow
     inputs: DayInputs
     total: Charged
 
@@ -47,11 +47,11 @@ class Ledger:
     """
 
     def __init__(
-        self, contract: Contract, *, lists: PriceLists, earlier: Iterable[Priced] = (), now: datetime
+        self, contract: Contract, *, lists: PriceLists, earlier: Iterable[ChargeRow] = (), now: datetime
     ) -> None:
         self.contract = contract
         self.lists = lists
-        self.charges: list[Charge] = []
+        self.charges: list[ChargeRow] = []
         self.days: dict[date, ChargedDay] = {}
         # The first days of the months in which a day was ever priced by a monthly list.
         self._monthly: set[date] = set()
@@ -61,15 +61,17 @@ class Ledger:
         for posted in earlier:
             self._count(posted)
 
-    def _count(self, posted: Priced) -> None:
+    def _count(self, posted: ChargeRow) -> None:
         if day := self.days.get(posted.day):
-            day.inputs, day.total = posted.inputs, day.total.plus(*posted.charged)
+            day.inputs, day.total = posted.inputs, day.total.plus(posted.list_amount, posted.amount)
         else:
-            self.days[posted.day] = ChargedDay(posted, posted.inputs, posted.charged)
+            self.days[posted.day] = ChargedDay(
+                posted, posted.inputs, Charged(posted.list_amount, posted.amount)
+            )
         if self.lists.is_monthly(posted.inputs.version_id):
             self._monthly.add(posted.day.replace(day=1))
 
-    def charge_day(self, day: date, inputs: DayInputs, schedule: Schedule | None) -> Charge:
+    def charge_day(self, day: date, inputs: DayInputs, schedule: Schedule | None) -> ChargeRow:
         contract, monthly = self.contract, self.lists.is_monthly(inputs.version_id)
         so_far = self._before(day) if monthly or has_total_before(day, contract) else None
         listed, month = _ALONE
@@ -88,7 +90,7 @@ class Ledger:
         contract.limit = schedule.pricing.limit if schedule else None
         return self.post_day(Kind.DAY, day, posting, inputs, schedule, contract.limit)
 
-    def adjust_day(self, day: date, inputs: DayInputs) -> Charge | None:
+    def adjust_day(self, day: date, inputs: DayInputs) -> ChargeRow | None:
         """Post the difference, where a charged day now costs something else. The day keeps its schedule."""
         was = self.days[day]
         if inputs == was.inputs:
@@ -105,10 +107,11 @@ class Ledger:
         monthly = self.lists.is_monthly(inputs.version_id) or day.replace(day=1) in self._monthly
         try:
             listed, month = self._in_month(day, inputs) if monthly else _ALONE
+            opening = was.first.balance_before
             posting = adjust(
                 was=was.total,
-                new=self._price(inputs, schedule, listed, was.first.balance_before),
-                old=self._price(was.inputs, schedule, was.total.list_amount, was.first.balance_before),
+                new=self._price(inputs, schedule, listed, opening),
+                old=self._price(was.inputs, schedule, was.total.list_amount, opening),
                 only_revenue=inputs._replace(revenue=was.inputs.revenue) == was.inputs,
                 balance=balance,
                 limit=limit,
@@ -121,7 +124,7 @@ class Ledger:
 
     def post_sum(
         self, kind: str, day: date, *, list_amount: Decimal, amount: Decimal, **about: Any
-    ) -> Charge:
+    ) -> ChargeRow:
         """A settlement, an extra or an offset: no schedule prices it, and no limit moves it."""
         posting = Posting(list_amount, amount, amount, self.contract.balance + list_amount - amount)
         return self._post(kind, day, posting, **about)
@@ -178,42 +181,23 @@ class Ledger:
         inputs: DayInputs,
         schedule: Schedule | None,
         limit: Decimal | None,
-    ) -> Charge:
-        posted = self._post(
-            kind,
-            day,
-            posting,
-            usage={code: text(quantity) for code, quantity in inputs.usage.quantities.items()},
-            list_costs={code: text(cost) for code, cost in inputs.usage.list_costs.items()},
-            schedule=schedule,
-            price_list_version_id=inputs.version_id,
-            borrowed=dict(inputs.borrowed),
-            discount_percent=inputs.discount_percent,
-            closes=inputs.closes,
-            revenue=inputs.revenue,
-            estimate=rests_on_revenue(schedule) and inputs.revenue is None and inputs.version_id is not None,
-            limit=limit,
-        )
-        charged = Charged(posting.list_amount, posting.amount)
-        self._count(
-            Priced(day, posted.sequence, self.rules, inputs, schedule, charged, posted.balance_before)
-        )
+    ) -> ChargeRow:
+        posted = self._post(kind, day, posting, inputs=inputs, schedule=schedule, limit=limit)
+        self._count(posted)
         return posted
 
-    def _post(self, kind: str, day: date, posting: Posting, **about: Any) -> Charge:
+    def _post(self, kind: str, day: date, posting: Posting, **about: Any) -> ChargeRow:
         contract, currency = self.contract, self.contract.customer.currency
         # Rounding the running total carries each remainder forward, so no fraction of a cent is ever lost.
         billed_before = round_money(contract.charged_total, currency)
         contract.charged_total += posting.amount
         contract.balance = posting.balance_after
         contract.last_sequence += 1
-        posted = Charge(
+        posted = ChargeRow(
             contract=contract,
-            customer=contract.customer,
             sequence=contract.last_sequence,
             kind=kind,
             day=day,
-            created_at=self.now,
             rules=self.rules,
             list_amount=posting.list_amount,
             scheduled=posting.scheduled,

@@ -7,7 +7,7 @@ from decimal import localcontext
 
 from billing.charges.inputs import inputs_now, rests_on_revenue
 from billing.charges.ledger import Ledger, schedule_on
-from billing.charges.records import priced_in_months, schedules_from_next_day
+from billing.charges.records import rows_in_months, schedules_from_next_day
 from billing.models import Charge, Contract, Schedule
 from billing.prices.lookup import PriceLists
 from customers.days import DAY, days_between
@@ -60,14 +60,14 @@ def running_charge(*, contract: Contract, now: datetime) -> Charge | None:
 
 
 def _last(ledger: Ledger) -> Charge:
-    *earlier, last = ledger.charges
+    *earlier, last = (posted.as_charge(ledger.now) for posted in ledger.charges)
     last.preceded_by = earlier
     return last
 
 
 def _ledger(contract: Contract, now: datetime) -> Ledger:
     lists, day = PriceLists.of([contract]), contract.next_day
-    earlier = priced_in_months([(contract, [day] if lists.by_the_month(contract, day) else [])], lists)
+    earlier = rows_in_months([(contract, [day] if lists.by_the_month(contract, day) else [])], lists)
     return Ledger(copy(contract), lists=lists, earlier=earlier[contract.pk], now=now)
 
 

@@ -12,7 +12,7 @@ from billing.charges.inputs import inputs_now, rests_on_revenue
 from billing.charges.late_reports import late_reports
 from billing.charges.ledger import Ledger, schedule_on
 from billing.charges.month_so_far import has_total_before
-from billing.charges.records import priced_in_months, schedules_from_next_day
+from billing.charges.records import rows_in_months, schedules_from_next_day
 from billing.models import Contract, Schedule
 from billing.prices.lookup import PriceLists
 from customers.days import DAY, days_between
@@ -48,7 +48,7 @@ def price_days(
         old = take_days_to_adjust(contract, own)
         new = _closed_days(contract, reports.get(contract.pk), now) if new_days else []
         works.append(_Work(contract, own, old, new[:1] if contract.pk in day_by_day else new))
-    earlier = priced_in_months(((work.contract, _needing_their_months(work, lists)) for work in works), lists)
+    earlier = rows_in_months(((work.contract, _needing_their_months(work, lists)) for work in works), lists)
     schedules = schedules_from_next_day(contracts)
 
     changed = [span for c, _, old, _ in works for span in _spans(c.customer_id, old)]

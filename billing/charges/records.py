@@ -4,20 +4,19 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
 
 import msgspec
 from django.db import connection
 from django.db.models import QuerySet
 
 from billing.charges.inputs import stored_inputs
+from billing.charges.row import ChargeRow
 from billing.models import Charge, Contract, Schedule
 from billing.models.charge import DayInputs
 from billing.prices.lookup import PriceLists
 from customers.common.bulk import among, array_literal
 from customers.days import month_of
 from customers.usage import DayUsage
-from pricing.charge import Charged
 
 # For each contract, some days in the months that are wanted.
 InMonths = Iterable[tuple[Contract, Iterable[date]]]
@@ -33,18 +32,6 @@ _decimals = msgspec.json.Decoder(dict[str, Decimal]).decode
 _lenders = msgspec.json.Decoder(dict[str, int]).decode
 
 
-class Priced(NamedTuple):
-    """A day's charge or adjustment, as a ledger needs it. It is several times as quick to read as a `Charge`."""
-
-    day: date
-    sequence: int
-    rules: int
-    inputs: DayInputs
-    schedule: Schedule | None
-    charged: Charged
-    balance_before: Decimal
-
-
 def postings_in_months(days: InMonths) -> defaultdict[int, list[Charge]]:
     """By contract and in order, the charges and adjustments of those months."""
     postings: defaultdict[int, list[Charge]] = defaultdict(list)
@@ -54,28 +41,30 @@ def postings_in_months(days: InMonths) -> defaultdict[int, list[Charge]]:
     return postings
 
 
-def priced_in_months(days: InMonths, lists: PriceLists) -> defaultdict[int, list[Priced]]:
-    """The same postings as `postings_in_months`, for a ledger."""
-    priced: defaultdict[int, list[Priced]] = defaultdict(list)
+def rows_in_months(days: InMonths, lists: PriceLists) -> defaultdict[int, list[ChargeRow]]:
+    """The same postings as `postings_in_months`, with what a ledger needs of them."""
+    days = list(days)
+    contracts, found = (
+        {contract.pk: contract for contract, _ in days},
+        defaultdict[int, list[ChargeRow]](list),
+    )
     if not (months := _months(days)):
-        return priced
+        return found
     with connection.cursor() as cursor:
         cursor.execute(
-            "SELECT schedule_id, contract_id, day, sequence, rules, list_amount, amount,"
-            " balance_after + amount - list_amount, usage::text, list_costs::text, price_list_version_id,"
-            f" borrowed::text, discount_percent, closes, revenue {_IN_MONTHS}",
+            "SELECT schedule_id, contract_id, sequence, kind, day, rules, list_amount, scheduled, amount,"
+            " balance_after, billed, usage::text, list_costs::text, price_list_version_id, borrowed::text,"
+            f" discount_percent, closes, revenue {_IN_MONTHS}",
             months,
         )
         rows = cursor.fetchall()
     schedules = _for_pricing().in_bulk({row[0] for row in rows} - {None})
-    for schedule_id, contract_id, day, sequence, rules, listed, amount, balance, *inputs in rows:
-        used, costs, version_id, borrowed, *rest = inputs
-        stored = DayInputs(DayUsage(_decimals(used), _decimals(costs)), version_id, _lenders(borrowed), *rest)
-        given, schedule = stored_inputs(stored, rules, lists), schedules.get(schedule_id)
-        priced[contract_id].append(
-            Priced(day, sequence, rules, given, schedule, Charged(listed, amount), balance)
-        )
-    return priced
+    for schedule_id, contract_id, *sums, used, costs, version_id, borrowed, discount, closes, revenue in rows:
+        row, usage = ChargeRow(contracts[contract_id], *sums), DayUsage(_decimals(used), _decimals(costs))
+        stored = DayInputs(usage, version_id, _lenders(borrowed), discount, closes, revenue)
+        row.inputs, row.schedule = stored_inputs(stored, row.rules, lists), schedules.get(schedule_id)
+        found[contract_id].append(row)
+    return found
 
 
 def schedules_from_next_day(contracts: Sequence[Contract]) -> defaultdict[int, list[Schedule]]:

@@ -8,6 +8,7 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from billing.charges.ledger import Ledger
+from billing.charges.row import ChargeRow
 from billing.closing.closing_line import post_closing, post_fee
 from billing.forgiveness.pools import Postings, read_postings
 from billing.models import Charge, Contract, Forgiveness, Schedule
@@ -99,7 +100,10 @@ class Closed:
     def follow_with_fee(self, ledger: Ledger, workings: Workings) -> None:
         """A fee that staff have withdrawn, or may have voided or credited, stays as they left it."""
         key = ledger.contract.pk
-        extras = [*self._extras[key], *(posted for posted in ledger.charges if posted.kind == Kind.EXTRA)]
+        extras: list[Charge | ChargeRow] = [
+            *self._extras[key],
+            *(posted for posted in ledger.charges if posted.kind == Kind.EXTRA),
+        ]
         withdrawals = {posted.withdraws: posted for posted in extras if posted.withdraws}
         fees = [p for p in extras if p.workings and p.workings.until == workings.until and not p.withdraws]
         if fees and fees[-1].sequence in withdrawals and not withdrawals[fees[-1].sequence].workings:

@@ -19,6 +19,7 @@ from decimal import Decimal
 from itertools import accumulate
 
 from billing.charges.ledger import Ledger
+from billing.charges.row import ChargeRow
 from billing.closing.waiting import Waiting
 from billing.models import Charge, Contract, Forgiveness, Invoice, WriteOff
 from billing.models.charge import Subject
@@ -33,7 +34,7 @@ from pricing.exact import ZERO
 from pricing.terms import Terms
 
 Kind = Charge.Kind
-Posting = Waiting | Charge
+Posting = Waiting | Charge | ChargeRow
 
 
 def in_arrears(contracts: Collection[Contract], now: datetime) -> set[int]:
@@ -144,7 +145,7 @@ class Lines:
                 carried.billed, carried.description = billed, ROUNDING
 
 
-def post_closing(ledger: Ledger, workings: Workings, *, closed_with: Decimal) -> Charge:
+def post_closing(ledger: Ledger, workings: Workings, *, closed_with: Decimal) -> ChargeRow:
     """`closed_with` is what the period's earlier closing lines come to."""
     return ledger.post_sum(
         Kind.CLOSING,
@@ -156,7 +157,9 @@ def post_closing(ledger: Ledger, workings: Workings, *, closed_with: Decimal) ->
     )
 
 
-def post_fee(ledger: Ledger, workings: Workings, terms: Terms, *, replacing: Sequence[Charge] = ()) -> None:
+def post_fee(
+    ledger: Ledger, workings: Workings, terms: Terms, *, replacing: Sequence[Charge | ChargeRow] = ()
+) -> None:
     """For the period's days that the contract covers. A fee that stands is withdrawn if it should be another."""
     days = max((min(workings.until, ledger.contract.ends_on or date.max) - workings.since).days, 0)
     fee, day = deferral_fee(terms, workings.lowest_balance, days), workings.until - DAY

@@ -20,7 +20,8 @@ from django.db.models import F, OuterRef, Q, QuerySet, Subquery, Sum
 from django.db.models.functions import Coalesce
 
 from billing.charges.ledger import Ledger
-from billing.forgiveness.pools import Pool, Posted, Postings, pools_of, read_postings
+from billing.charges.row import ChargeRow
+from billing.forgiveness.pools import AnyPosting, Pool, Posted, Postings, pools_of, read_postings
 from billing.models import Charge, Contract, Forgiveness, Promotion
 from billing.models.charge import Subject
 from customers.common.bulk import among
@@ -107,11 +108,11 @@ class Promotions:
                 post_line(ledger, self._granted[customer][used], day, list_amount=listed, amount=amount)
 
 
-def post_line(ledger: Ledger, promotion: Promotion, day: date, **sums: Any) -> Charge:
+def post_line(ledger: Ledger, promotion: Promotion, day: date, **sums: Any) -> ChargeRow:
     return ledger.post_sum(Kind.OFFSET, day, promotion=promotion, description=str(promotion)[:500], **sums)
 
 
-def covers_of(postings: Iterable[Posted | Charge]) -> dict[tuple[date, int], tuple[Decimal, Decimal]]:
+def covers_of(postings: Iterable[AnyPosting]) -> dict[tuple[date, int], tuple[Decimal, Decimal]]:
     """By day and promotion: the list price that these postings cover, and what they take off the charge."""
     covers: dict[tuple[date, int], tuple[Decimal, Decimal]] = {}
     for posted in postings:

@@ -6,10 +6,12 @@ from datetime import date, datetime
 
 from django.db.models import F, Q, QuerySet
 
+from billing import signals
 from billing.charges.adjust import Changes
 from billing.charges.holds import billable, held_customers
 from billing.charges.ledger import Ledger
 from billing.charges.price_days import price_days
+from billing.charges.row import insert_charges
 from billing.closing.cover import Promotions
 from billing.closing.rework import keeping_closings
 from billing.closing.settle import square_up
@@ -19,7 +21,7 @@ from billing.models.contract import NOT_FOR_A_RUN
 from billing.queues.announce import announce
 from billing.queues.notices import tell_dormant
 from billing.schedules.activate import retire_schedules
-from customers.common.bulk import among, insert_all, reserve_ids, update_all
+from customers.common.bulk import among, update_all
 from customers.models import Customer, UsageChange
 
 PROGRESS = (
@@ -133,8 +135,8 @@ def save_postings(ledgers: Sequence[Ledger], now: datetime) -> int:
 def save_charges(ledgers: Sequence[Ledger], now: datetime) -> int:
     """The caller saves the contracts' `PROGRESS` in the same transaction."""
     charges = [posted for ledger in ledgers for posted in ledger.charges]
-    reserve_ids(charges)
-    insert_all(charges)
+    insert_charges(charges, now)
     amend_drafts(charges, now=now)
-    announce("charge.posted", charges, now=now)
+    if signals.charge_posted.receivers:
+        announce("charge.posted", [posted.as_charge(now) for posted in charges], now=now)
     return len(charges)

@@ -63,4 +63,4 @@ def give_back_for_void(invoice: Invoice, *, now: datetime) -> list[Charge]:
                 Charge.Kind.OFFSET, day, list_amount=-listed, amount=-amount, against=Subject.DAYS
             )
     save_postings([ledger], now)
-    return given
+    return [posted.as_charge(now) for posted in given]

@@ -62,4 +62,4 @@ def _post(contract: Contract, amount: Decimal, now: datetime, **about: Any) -> C
     posted = ledger.post_sum(Charge.Kind.EXTRA, list_amount=amount, amount=amount, **about)
     contract.next_invoice_on = contract.next_invoice_on or contract.next_day
     save_postings([ledger], now)
-    return posted
+    return posted.as_charge(now)

@@ -7,6 +7,7 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+from billing.charges.row import ChargeRow
 from billing.models import Charge, Contract, Forgiveness
 from billing.models.charge import FIRST_RULES, Subject
 from billing.prices.lookup import PriceLists
@@ -48,10 +49,11 @@ def read_postings(contract_ids: Sequence[int]) -> defaultdict[int, list[Posted]]
     return postings
 
 
-Postings = Sequence[Posted | Charge]
+AnyPosting = Posted | Charge | ChargeRow
+Postings = Sequence[AnyPosting]
 
 
-def key_of(posted: Posted | Charge) -> Key:
+def key_of(posted: AnyPosting) -> Key:
     return posted.subject, None if posted.subject == Subject.EXTRAS else posted.day
 
 
@@ -73,7 +75,7 @@ class Pool:
     def keys(self) -> list[Key]:
         return [(self.subject, day) for day in self.days or [None]]  # type: ignore[list-item]
 
-    def holds(self, posted: Posted | Charge) -> bool:
+    def holds(self, posted: AnyPosting) -> bool:
         return posted.subject == self.subject and (not self.days or posted.day in self.days)
 
     def inherited(self, postings: Postings) -> bool:
@@ -92,7 +94,7 @@ class Pool:
         if self.parts:
             return max(self.sum_of_parts(postings, column), min(self.cost(postings, column), ZERO))
         undone = {row.reinstates_id for row in self.rows}
-        steps: list[tuple[int, int, Posted | Charge | Forgiveness]] = [
+        steps: list[tuple[int, int, AnyPosting | Forgiveness]] = [
             *((p.sequence, 0, p) for p in postings if not p.against and self.holds(p)),
             *(
                 (r.after_sequence, r.pk, r)

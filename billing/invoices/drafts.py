@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
+from billing.charges.row import ChargeRow
 from billing.invoices.bad_debt import take_back_write_offs
 from billing.invoices.lines import Draft, Line, add_up, read_lines, write_lines
 from billing.invoices.rates import add_tax
@@ -11,13 +12,13 @@ from billing.models import Charge, Invoice
 from customers.common.bulk import among
 
 
-def amend_drafts(charges: Sequence[Charge], *, now: datetime) -> None:
+def amend_drafts(charges: Sequence[ChargeRow], *, now: datetime) -> None:
     """Call with postings that were just saved, under their customers' lock."""
     corrections = [posted for posted in charges if posted.kind != Charge.Kind.DAY]
     if not corrections:
         return
     waiting = Invoice.objects.filter(
-        stage=Invoice.Stage.DRAFT, contract__in=among({c.contract_id for c in corrections})
+        stage=Invoice.Stage.DRAFT, contract__in=among({c.contract.pk for c in corrections})
     )
     drafts = read_lines(list(waiting.select_related("customer", "contract").order_by("id")))
     if not drafts:
@@ -26,7 +27,7 @@ def amend_drafts(charges: Sequence[Charge], *, now: datetime) -> None:
     by_id, amended = {draft.invoice.pk: draft for draft in drafts}, {}
     for posted in corrections:
         if draft := by_id.get(posted.joins or 0) or holders.get(
-            (posted.contract_id, posted.subject, posted.day)
+            (posted.contract.pk, posted.subject, posted.day)
         ):
             draft.lines.append(Line.of(posted))
             amended[draft.invoice.pk] = draft

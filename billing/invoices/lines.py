@@ -8,6 +8,7 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+from billing.charges.row import ChargeRow
 from billing.models import Charge, Invoice, InvoiceLine
 from customers.common.bulk import among, copy_rows
 from customers.common.money import round_money
@@ -31,7 +32,7 @@ class Line:
     tax: TaxTerms | None = None
 
     @classmethod
-    def of(cls, charge: Charge) -> "Line":
+    def of(cls, charge: Charge | ChargeRow) -> "Line":
         return cls(*(getattr(charge, name) for name in _COLUMNS))
 
     @property

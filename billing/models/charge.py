@@ -77,8 +77,6 @@ class Charge(models.Model):
     PRICED = (Kind.DAY, Kind.ADJUSTMENT)
     # On a preview: the days before it that are not charged yet either.
     preceded_by: Sequence["Charge"] = ()
-    # Until it is saved: the id of a draft that must take it, whichever invoice has its day.
-    joins: int | None = None
 
     contract = models.ForeignKey(Contract, models.PROTECT, related_name="charges", db_index=False)
     customer = models.ForeignKey(Customer, models.PROTECT, related_name="charges", db_index=False)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from billing.charges.inputs import inputs_now, rests_on_revenue
 from billing.charges.ledger import Ledger, schedule_on
-from billing.charges.records import priced_in_months, schedules_from_next_day
+from billing.charges.records import rows_in_months, schedules_from_next_day
 from billing.models import Contract, Schedule
 from billing.prices.lookup import PriceLists
 from customers.days import days_between
@@ -37,7 +37,7 @@ class Ahead:
     def __init__(self, contracts: Sequence[Contract], *, now: datetime) -> None:
         self._lists, self._now = PriceLists.of(contracts), now
         monthly = (one for one in contracts if self._lists.by_the_month(one, one.next_day))
-        self._earlier = priced_in_months(((one, [one.next_day]) for one in monthly), self._lists)
+        self._earlier = rows_in_months(((one, [one.next_day]) for one in monthly), self._lists)
         self.schedules: Mapping[int, list[Schedule]] = schedules_from_next_day(contracts)
 
     def ledger(self, contract: Contract) -> Ledger:

@@ -15,6 +15,7 @@ from django.db.models import Min
 
 from billing.charges.dormancy import is_unused, note_day
 from billing.charges.ledger import Ledger
+from billing.charges.row import ChargeRow
 from billing.closing.closing_line import Lines, Posting, in_arrears, post_fee
 from billing.closing.settle import square_up
 from billing.closing.waiting import not_invoiced
@@ -111,7 +112,7 @@ def forecast(bill: MonthBill, *, now: datetime) -> Forecast:
             high=max(totals),
             weeks=weeks,
             settlement=round_money(sum(settled, ZERO) / len(weeks), currency),
-            on_schedule=any(posted.schedule_id for run in runs for posted in run),
+            on_schedule=any(posted.schedule for run in runs for posted in run),
             starts_on=next((one.starts_on for one in contracts if one.starts_on > bill.today), None),
             last_day=last_end - DAY if last_end and last_end <= bill.end else None,
             costs_first=any(
@@ -194,7 +195,7 @@ class _Closings:
             post_fee(ledger, workings, period.schedule.terms)
 
 
-def _run(ahead: Ahead, closings: _Closings, contract: Contract, days: dict[date, Day]) -> list[Charge]:
+def _run(ahead: Ahead, closings: _Closings, contract: Contract, days: dict[date, Day]) -> list[ChargeRow]:
     ledger, schedules = ahead.ledger(contract), ahead.schedules[contract.pk]
     for day, given in days.items():
         schedule = charge_day(ledger, day, given, schedules)

@@ -19,16 +19,19 @@ def among(ids: Iterable[int]) -> RawSQL:
     return RawSQL("SELECT unnest(%s::bigint[])", [array_literal(ids)])
 
 
-def reserve_ids(objects: Sequence[models.Model]) -> None:
-    """Give unsaved objects their primary keys, so that other rows can refer to them."""
-    if not objects:
-        return
+def next_ids(model: type[models.Model], count: int) -> list[int]:
     with connection.cursor() as cursor:
         cursor.execute(
             "SELECT nextval((SELECT pg_get_serial_sequence(%s, 'id'))) FROM generate_series(1, %s)",
-            [objects[0]._meta.db_table, len(objects)],
+            [model._meta.db_table, count],
         )
-        for instance, (key,) in zip(objects, cursor.fetchall(), strict=True):
+        return [key for (key,) in cursor.fetchall()]
+
+
+def reserve_ids(objects: Sequence[models.Model]) -> None:
+    """Give unsaved objects their primary keys, so that other rows can refer to them."""
+    if objects:
+        for instance, key in zip(objects, next_ids(type(objects[0]), len(objects)), strict=True):
             instance.pk = key
 
 
@@ -43,29 +46,36 @@ def copy_rows(table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]])
             copy.write_row(row)
 
 
-def insert_all(objects: Sequence[models.Model]) -> None:
-    """Insert objects of one model. Either all have a primary key or none has."""
-    if not objects:
-        return
-    meta = objects[0]._meta
-    fields = [field for field in meta.fields if not field.primary_key or objects[0].pk is not None]
-    values = attrgetter(*(field.attname for field in fields))
+def copy_values(model: type[models.Model], columns: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Like `copy_rows`, for values as the model's attributes would hold them."""
+    fields = [model._meta.get_field(column) for column in columns]
     json_columns = [index for index, field in enumerate(fields) if isinstance(field, models.JSONField)]
     date_columns = [index for index, field in enumerate(fields) if isinstance(field, models.DateField)]
-    database = connection.alias
 
-    def row(instance: models.Model) -> list[Any]:
-        cells = list(values(instance))
+    def written(values: Iterable[Any]) -> list[Any]:
+        cells = list(values)
         for index in json_columns:
             cells[index] = msgspec.json.encode(cells[index]).decode()
         for index in date_columns:
             # psycopg is slow to write dates and times.
             cells[index] = msgspec.to_builtins(cells[index])
-        # Documented attributes. With them, a later `save()` updates the row.
-        instance._state.adding, instance._state.db = False, database
         return cells
 
-    copy_rows(meta.db_table, [field.attname for field in fields], map(row, objects))
+    copy_rows(model._meta.db_table, columns, map(written, rows))
+
+
+def insert_all(objects: Sequence[models.Model]) -> None:
+    """Insert objects of one model. Either all have a primary key or none has."""
+    if not objects:
+        return
+    model, database = type(objects[0]), connection.alias
+    names = [
+        field.attname for field in model._meta.fields if not field.primary_key or objects[0].pk is not None
+    ]
+    copy_values(model, names, map(attrgetter(*names), objects))
+    for instance in objects:
+        # Documented attributes. With them, a later `save()` updates the row.
+        instance._state.adding, instance._state.db = False, database
 
 
 def update_all(objects: Sequence[models.Model], columns: Sequence[str]) -> None:
