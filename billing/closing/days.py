@@ -17,23 +17,16 @@ from billing.closing.rework import keeping_closings
 from billing.closing.settle import square_up
 from billing.invoices.drafts import amend_drafts
 from billing.models import Contract
-from billing.models.contract import NOT_FOR_A_RUN
 from billing.queues.announce import announce
 from billing.queues.notices import tell_dormant
 from billing.schedules.activate import retire_schedules
 from customers.common.bulk import among, update_all
-from customers.models import Customer, UsageChange
+from customers.models import UsageChange
 
 PROGRESS = (
     *("next_day", "next_close_at", "last_sequence", "charged_total", "balance", "limit", "next_invoice_on"),
     *("reprice_from", "settled_until", "idle_days", "dormant_since", "resuming", "recompute_on"),
     "month_so_far",
-)
-_OF_THE_CUSTOMER = ("id", "external_id", "currency", "time_zone", "earlier_zones", "revenue_version")
-_NOT_FOR_CHARGING = (
-    *NOT_FOR_A_RUN,
-    *("minimum_invoice", "review_invoices", "payment_days", "issuer", "issuer_reference"),
-    *(f"customer__{field.name}" for field in Customer._meta.fields if field.name not in _OF_THE_CUSTOMER),
 )
 _CORRECTING = Q(reprice_from__isnull=False)
 
@@ -96,7 +89,7 @@ def _post_all(
     review: Container[int] = (),
     mend: bool = False,
 ) -> int:
-    contracts = list(due.select_related("customer").defer(*_NOT_FOR_CHARGING).order_by("id"))
+    contracts = list(due.select_related("customer").order_by("id"))
     if not contracts:
         return 0
     far_from_limit = [contract for contract in contracts if not contract.near_limit]

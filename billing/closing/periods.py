@@ -19,7 +19,6 @@ from billing.invoices.paying import apply_credit
 from billing.invoices.rates import add_tax
 from billing.invoices.stamp import publish, stamp
 from billing.models import Charge, Contract, Invoice
-from billing.models.contract import NOT_FOR_A_RUN
 from customers.common.bulk import among, insert_all, reserve_ids, update_all
 from customers.common.locks import locked
 from pricing.exact import ZERO
@@ -40,7 +39,7 @@ class InvoicePreview:
 def invoice_customers(customer_ids: Sequence[int], now: datetime) -> int:
     """One pass, under the customers' lock. Returns how many invoices it made."""
     due = billable().filter(INVOICING_DUE, customer_id__in=among(customer_ids)).order_by("id")
-    due = due.select_related("customer").defer(*NOT_FOR_A_RUN)
+    due = due.select_related("customer")
     contracts = list(due)
     if not contracts:
         return 0

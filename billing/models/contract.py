@@ -17,11 +17,6 @@ from pricing.terms import Terms
 WATERLINE = "waterline"
 # The terms that shape prices. The customer accepts these with a schedule.
 PRICING_TERMS = tuple(term.name for term in fields(Terms))
-# What a run need not read. Days are charged and invoiced by the stored schedule, and not by the terms.
-NOT_FOR_A_RUN = (
-    *(name for name in PRICING_TERMS if name != "settle"),
-    *("review_threshold", "recompute_requested", "created_at", "held_reason", "customer__created_at"),
-)
 NEAR_LIMIT = Decimal("0.8")
 
 
