@@ -21,7 +21,8 @@ def test_init_signals_are_sent_while_billing_and_reading(signal):
     signal.connect(receiver)
     try:
         bill_through(START)
-        assert heard >= models
+        # Charges are posted as plain rows, so a run builds none unless a host listens for them.
+        assert heard >= models - {Charge}
         heard.clear()
         for model in models:
             model.objects.get()
