@@ -13,15 +13,13 @@ from django.db.models import Sum
 
 from billing.audit.months import check_months
 from billing.audit.numbers import Numbers, merged
-from billing.audit.parts import KEPT_DIFFERENCES, do_a_part
+from billing.audit.parts import KEPT_DIFFERENCES, LANES, do_a_part
 from billing.audit.plan import plan_new, plan_past
 from billing.models import Sweep
 from billing.models.audit_run import AuditNight, AuditPart, AuditRun, CustomerCheckpoint
 
 logger = logging.getLogger("waterline.billing")
 NIGHT = timedelta(hours=3)
-# The most audit tasks on the queue at once. So many workers can share a night, and billing waits behind no more.
-LANES = 8
 Stage = AuditNight.Stage
 
 

@@ -15,14 +15,19 @@ from billing.common.by_index import by_index
 from billing.models import Charge, Invoice
 from billing.models.audit_run import AuditPart, ContractCheckpoint, CustomerCheckpoint
 from customers.common.bulk import insert_all
+from customers.common.locks import try_lock_name
 
 KEPT_DIFFERENCES = 200
+# The most workers that share a night. A task that finds no lane ends, so a later sweep's tasks do not add to them.
+LANES = 8
 
 
 def do_a_part(*, now: datetime) -> bool:
-    """False if none is waiting."""
+    """False if none is waiting, or every lane is taken."""
     try:
         with snapshot(), by_index():
+            if not try_lock_name("audit", places=LANES):
+                return False
             waiting = AuditPart.objects.filter(done=False).order_by("id")
             if part := waiting.select_for_update(skip_locked=True).first():
                 _do(part, now)

@@ -1,6 +1,7 @@
 """What is new is found that night, and what is old within the nights that the audit states."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 from django.core.management import call_command
@@ -246,6 +247,27 @@ def test_a_night_does_not_end_while_another_worker_holds_a_part(monkeypatch):
         assert parts.do_a_part(now=now)
         other.submit(meanwhile).result()
     assert audit_if_due(now=now).charges == 8
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_task_that_finds_every_lane_taken_ends(monkeypatch):
+    open_books(2)
+    monkeypatch.setattr(run, "CHARGES_AT_ONCE", 1)
+    monkeypatch.setattr(parts, "LANES", 1)
+    monkeypatch.setattr(tasks.audit_part, "delay", partial(pytest.fail, "It queued a successor."))
+    next_stage(now=timezone.now())
+
+    def meanwhile():
+        try:
+            tasks.audit_part()
+        finally:
+            connection.close()
+
+    with transaction.atomic(), ThreadPoolExecutor() as other:
+        assert parts.do_a_part(now=timezone.now())
+        other.submit(meanwhile).result()
+    assert AuditPart.objects.filter(done=True).count() == 1
+    assert parts.do_a_part(now=timezone.now())
 
 
 @pytest.mark.django_db(transaction=True)
