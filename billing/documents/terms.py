@@ -7,7 +7,7 @@ from billing.documents.pdf import party
 from billing.documents.typeset import compile_document
 from billing.invoices.stamp import printed_details
 from billing.models import Schedule, Seller
-from billing.words.days import day_text
+from billing.words.days import day_text, midnight_text
 
 
 def accepted_for(schedule: Schedule) -> Schedule | None:
@@ -26,7 +26,9 @@ def render_terms(
     customer, current = schedule.customer, Seller.current()
     seller, buyer = printed_details(current, customer)
     at = schedule.accepted_at.astimezone(ZoneInfo(customer.time_zone))
-    in_force = "Not started" if schedule.starts_on is None else day_text(schedule.starts_on)
+    in_force = (
+        "Not started" if schedule.starts_on is None else midnight_text(schedule.starts_on, customer.time_zone)
+    )
     content = {
         "title": "Accepted terms",
         "name": name,

@@ -7,6 +7,11 @@ def day_text(day: date) -> str:
     return f"{day.day} {day:%b %Y}"
 
 
+def midnight_text(day: date, time_zone: str) -> str:
+    """For a customer's day that stands beside times of day, which may be in another zone."""
+    return f"{day_text(day)} at 00:00 ({time_zone})"
+
+
 def ends_of(since: date, until: date) -> list[str]:
     """The first and the last day before `until`, or the only one: `["1", "31 Mar 2025"]`."""
     last = until - timedelta(days=1)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 from django.template.defaultfilters import pluralize
 
 from billing.charges.holds import OTHER_CURRENCY
-from billing.models import Contract
-from customers.models import Customer
+from billing.models import Contract, Schedule
+from customers.models import Customer, Member
 from waterline.console import summary, to_mend
 from waterline.console.navigation import url
 from waterline.console.pages import Visit
@@ -41,9 +41,23 @@ def waiting_for(visit: Visit, customer: Customer) -> list[Waiting]:
     for one in customer.schedules.filter(status="proposed").order_by("pk"):
         text = f"A proposal waits for {'the customer' if one.approved_at else 'review'}."
         found.append(Waiting("warning", text, [(f"Open {str(one).lower()}", url("schedule", one.pk))]))
+        if one.approved_at and (locked_out := no_owner(visit, one)):
+            found.append(locked_out)
     drafts = customer.invoices.filter(stage="draft")
     counted(drafts.count(), "warning", "{} draft invoice{s} to issue or discard.", "invoices", "draft")
     return found
+
+
+def no_owner(visit: Visit, schedule: Schedule) -> Waiting | None:
+    """Where a proposal needs the customer's acceptance, and nobody could sign in to give it."""
+    customer, owner = schedule.customer, Member.Role.OWNER
+    waits = schedule.status == "proposed" and schedule.needs_acceptance and not schedule.accepted_at
+    if not waits or customer.members.filter(role=owner).exists():
+        return None
+    text = "The customer has no owner with a login, so they cannot accept the offer in the portal."
+    if invited := customer.invitations.filter(role=owner, expires_at__gt=visit.now).last():
+        return Waiting("warning", f"{text} {invited.email} is invited, and has yet to join.", [])
+    return Waiting("warning", text, visit.button("pricing", "Invite an owner", "invite", customer.pk))
 
 
 def _hold(visit: Visit, contract: Contract) -> Waiting:

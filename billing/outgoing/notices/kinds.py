@@ -28,6 +28,7 @@ from billing.queues.mail import wants_mail
 from billing.queues.notices import DORMANT, PROPOSED, STARTED
 from billing.spend import alert
 from customers.common.options import options
+from customers.models import Member
 
 LOOK_EVERY = timedelta(hours=1)
 
@@ -75,9 +76,11 @@ def message_of(notice: Notice, seller: Seller, now: datetime) -> EmailMessage | 
     if not to or (context := kind.context(notice, now)) is None:
         return None
     site = options().SITE_URL.rstrip("/")
-    shared = {"customer": customer, "seller": seller, "site": site}
+    shared: dict[str, Any] = {"customer": customer, "seller": seller, "site": site}
     if site and customer and not notice.to:
         which = [notice.facts[kind.page]] if kind.page in notice.facts else []
+        # Lazy, so only a template that asks for it costs a query.
+        shared["has_owner"] = customer.members.filter(role=Member.Role.OWNER).exists
         shared["portal"] = site + reverse(
             f"waterline_portal:{kind.page}", args=[customer.external_id, *which]
         )

@@ -106,6 +106,7 @@ def test_the_accepted_terms_stay_as_they_were_accepted(clock):
     for words in (
         "ann@sample.example",
         "3 Mar 2025 at 12:00 (UTC)",
+        "3 Mar 2025 at 00:00 (UTC)",
         "$6,500.00 a month",
         "return to list price",
     ):

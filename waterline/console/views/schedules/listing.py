@@ -14,6 +14,7 @@ from customers.common.money import format_money
 from waterline.console.filters import Filterable
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import Listing, customer_link, link, listed, whole_number
+from waterline.console.waiting import no_owner
 from waterline.presentation.cells import day, word_badge
 from waterline.presentation.forms.fields import Form, form_of, reason_field
 from waterline.presentation.pages import ACTION, back_to_form
@@ -66,7 +67,8 @@ def decide(visit: Visit) -> HttpResponse:
     for schedule in chosen:
         try:
             if decision == "approve":
-                approve_schedule(schedule=schedule, **visit.by)
+                if locked_out := no_owner(visit, approve_schedule(schedule=schedule, **visit.by)):
+                    messages.warning(visit.request, f"{schedule.customer}: {locked_out.text}")
             else:
                 reject_schedule(schedule=schedule, reason=form.cleaned_data["reason"], **visit.by)
             done += 1

@@ -11,6 +11,7 @@ from billing.models import Schedule
 from billing.schedules.decide import accept_schedule, approve_schedule, reject_schedule
 from billing.schedules.what_if import basis_of
 from billing.words.balance import balance_text
+from billing.words.days import midnight_text
 from billing.words.statuses import schedule_word
 from customers.common.errors import Refused
 from pricing.errors import PricingError
@@ -19,6 +20,7 @@ from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import link
 from waterline.console.views.contracts.terms import pricing_facts
+from waterline.console.waiting import no_owner
 from waterline.presentation.cells import day, moment, word_badge
 from waterline.presentation.charts.standard import price_chart, schedule_chart
 from waterline.presentation.forms.fields import form_of, reason_field
@@ -67,6 +69,7 @@ def schedule(visit: Visit, pk: int) -> HttpResponse:
         warnings=list(dict.fromkeys(warnings)),
         terms=_terms(one, in_force),
         facts=_facts(one),
+        no_owner=no_owner(visit, one),
         **context,
     )
 
@@ -152,7 +155,7 @@ def _facts(one: Schedule) -> list[tuple[str, str]]:
             facts.append((word, f"{moment(at)}, by {getattr(one, f'{step}_by')}"))
     optional = [
         ("Reason", one.rejection_reason),
-        ("In force from", day(one.starts_on) if one.starts_on else ""),
-        ("Replaced on", day(one.ends_on) if one.ends_on else ""),
+        ("In force from", midnight_text(one.starts_on, one.customer.time_zone) if one.starts_on else ""),
+        ("Replaced on", midnight_text(one.ends_on, one.customer.time_zone) if one.ends_on else ""),
     ]
     return [*facts, *(fact for fact in optional if fact[1])]
