@@ -145,7 +145,7 @@ def _move_step(charge: Charge) -> Step:
     if charge.limit is not None and abs(charge.balance_after + charge.limit_move) > charge.limit:
         why = f"is limited to {money(charge.limit)} either way"
         so = f"{why}, so the charge was {moved}, toward list price, to {money(charge.amount)}."
-        return Reworded(f"What is deferred or paid ahead {so}", f"The balance {so}")
+        return Reworded(f"The difference from list price {so}", f"The balance {so}")
     why = "A month never gives back more than it was charged"
     return f"{why}, so the charge was {moved}, to {money(charge.amount)}."
 
@@ -157,7 +157,7 @@ def _kept_from_paying_ahead(charge: Charge) -> bool:
 
 
 def _about_balance(sentence: str) -> Reworded:
-    return Reworded(sentence.format("what is deferred or paid ahead"), sentence.format("the balance"))
+    return Reworded(sentence.format("the difference from list price"), sentence.format("the balance"))
 
 
 def _balance_step(charge: Charge) -> Reworded:

@@ -21,6 +21,18 @@ CORRECTED_UNDER_A_SCHEDULE = (
 )
 
 
+def balance_heading(pay_ahead: bool) -> str:
+    """For one contract, which may never pay ahead."""
+    return HEADING if pay_ahead else "Deferred"
+
+
+def heading_meaning(pay_ahead: bool = True) -> str:
+    """What `balance_heading` means."""
+    if pay_ahead:
+        return MEANING
+    return "Deferred is how much less than list price has been charged so far; it is not due now."
+
+
 def balance_name(balance: Decimal, currency: str) -> str:
     return "Paid ahead" if round_money(balance, currency) < 0 else "Deferred"
 

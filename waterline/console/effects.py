@@ -9,6 +9,7 @@ from typing import Any
 from django import forms
 from django.http import HttpResponse
 
+from billing.common.contracts import current_contract
 from billing.corrections.previews import BillChange, preview
 from billing.words.balance import CORRECTED_UNDER_A_SCHEDULE
 from customers.common.errors import Refused
@@ -16,6 +17,7 @@ from customers.common.money import format_money, round_money
 from customers.models import Customer
 from waterline.console.navigation import url
 from waterline.console.pages import Visit
+from waterline.presentation.balance import may_pay_ahead
 from waterline.presentation.pages import refusal_on
 
 Data = dict[str, Any]
@@ -112,7 +114,6 @@ def in_words(change: BillChange) -> list[str]:
         sentences.append(f"{'The rest' if count else 'It'} goes on their next invoice or credit note.")
     if moved:
         way, other = ("more", "less") if moved > 0 else ("less", "more")
-        sentences.append(
-            f"{format_money(abs(moved), currency)} {way} is deferred (or {other} is paid ahead)."
-        )
+        ahead = f" (or {other} is paid ahead)" if may_pay_ahead(current_contract(change.customer)) else ""
+        sentences.append(f"{format_money(abs(moved), currency)} {way} is deferred{ahead}.")
     return sentences

@@ -5,7 +5,7 @@ import re
 from billing.common.contracts import terms_in_force
 from billing.models import Contract, Schedule
 from billing.schedules.effort import TooMuchWork
-from billing.words.balance import HEADING
+from billing.words.balance import balance_heading
 from customers.common.errors import Refused
 from customers.common.money import format_money, round_money
 from pricing.exact import text
@@ -88,7 +88,7 @@ def _daily_terms(schedule: Schedule) -> list[tuple[str, str]]:
 
 
 def _held(schedule: Schedule) -> str:
-    return HEADING.lower() if schedule.terms.pay_ahead else "deferred"
+    return balance_heading(schedule.terms.pay_ahead).lower()
 
 
 def _sending(schedule: Schedule) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from billing.words.balance import HEADING, MEANING
+from billing.words.balance import balance_heading, heading_meaning
 from billing.words.days import day_text
 from pricing.backtest import Backtest
 from pricing.backtest.invoices import UNITS
@@ -154,8 +154,8 @@ def _charts(result: Backtest, scheme: str, currency: str) -> list[str]:
             charges,
         ),
         section(
-            HEADING,
-            f"{MEANING} Above zero is deferred. {_ending(result, scheme)}",
+            balance_heading(ahead),
+            f"{heading_meaning(ahead)} Above zero is deferred. {_ending(result, scheme)}",
             balance,
         ),
     ]

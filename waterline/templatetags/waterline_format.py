@@ -22,7 +22,7 @@ register.filter(period_ends)
 for _word in (contract_word, invoice_word, schedule_word, word_badge):
     register.filter(_word)
 register.simple_tag(status_badge)
-register.simple_tag(lambda: balance_words.MEANING, name="deferred_meaning")
+register.simple_tag(balance_words.heading_meaning, name="deferred_meaning")
 
 
 @register.filter
@@ -58,6 +58,7 @@ def rate(price: Number, currency: str, unit: str = "") -> str:
     return format_rate(Decimal(str(price)), currency, unit)
 
 
+register.filter(balance_words.balance_heading)
 register.filter(balance_words.balance_name)
 register.filter(balance_words.balance_size)
 register.filter(balance_words.balance_text)

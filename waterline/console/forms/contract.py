@@ -42,11 +42,11 @@ _HELP = {
     "carry_days": "A longer time moves each day's price less.",
     "limit_days": "The most that the total charged may differ from list price. Leave it empty for no limit.",
     "pay_ahead": "When off, a rich day only repays what is deferred.",
-    "settle": "When the contract ends, invoice what is deferred, or credit what is paid ahead.",
+    "settle": "When the contract ends, any difference from list price goes on a last bill.",
     "basis": "Each day's own revenue needs the steady scheme, and the customer must send it daily.",
     "day_cap": "With 3, no day costs more than 3 times its list price, or 3 times the usual day's if that is"
     " more. Leave it empty for no cap. It needs a limit.",
-    "dormant_days": "After this many days with no usage or revenue, what is deferred or paid ahead is settled,"
+    "dormant_days": "After this many days with no usage or revenue, any difference from list price is settled,"
     " and list price applies until usage returns. Leave it empty for never. It needs settling at the end.",
     "minimum_invoice": "A smaller sum before tax waits for the next invoice, or the contract's end. Leave it"
     " empty to invoice any sum.",

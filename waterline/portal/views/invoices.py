@@ -29,6 +29,7 @@ from waterline.access.visible import visible
 from waterline.portal.invoice_filter import InvoiceFilter
 from waterline.portal.pages import Visit, member_page
 from waterline.presentation.accounts import DaysForm
+from waterline.presentation.balance import may_pay_ahead
 from waterline.presentation.downloads import CsvDownload, pdf_download, saved_as
 from waterline.presentation.invoices import item_table, list_price_table
 
@@ -127,7 +128,9 @@ def charges(visit: Visit) -> HttpResponse:
         days = form.cleaned_data["first"] or FIRST_DAY, form.cleaned_data["last"] or LAST_DAY
         found = visit.customer.charges.filter(day__range=days)
     page = visit.page_of(found.order_by("-day", "-sequence"))
-    return visit.show("charges", page=page, lines=_with_usage(list(page)), filter_form=form)
+    shown = list(page)
+    ahead = may_pay_ahead(visit.contract, shown)
+    return visit.show("charges", page=page, lines=_with_usage(shown), filter_form=form, pay_ahead=ahead)
 
 
 @member_page()

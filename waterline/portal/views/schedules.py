@@ -26,6 +26,7 @@ from waterline.portal.evidence import proposal_evidence
 from waterline.portal.forms import AcceptForm, CalculatorForm, DeclineForm
 from waterline.portal.offer import offer_of, title_of, warning_of
 from waterline.portal.pages import Visit, member_page
+from waterline.presentation.balance import may_pay_ahead
 from waterline.presentation.charts.standard import schedule_chart, usage_chart
 from waterline.presentation.downloads import pdf_download
 from waterline.presentation.pages import ACTION, refusal_on
@@ -175,4 +176,5 @@ def calculator(visit: Visit) -> HttpResponse:
             # A day that is only tried takes no remainder from the days before it.
             charge.billed = round_money(charge.amount, visit.customer.currency)
             explanation = explain(charge)
-    return visit.show("calculator", form=form, explanation=explanation)
+    ahead = may_pay_ahead(contract, [explanation.charge] if explanation else [])
+    return visit.show("calculator", form=form, explanation=explanation, pay_ahead=ahead)

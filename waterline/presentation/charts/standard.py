@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from decimal import Decimal
 from typing import SupportsFloat, TypeVar
 
-from billing.words.balance import HEADING
+from billing.words.balance import balance_heading
 from billing.words.days import day_text
 from pricing.backtest import Backtest
 from pricing.backtest.invoices import UNITS
@@ -128,7 +128,7 @@ def balance_chart(
     limits: Sequence[Decimal | None] = (),
     pay_ahead: bool = True,
 ) -> Chart:
-    title = HEADING if pay_ahead else "Deferred"
+    title = balance_heading(pay_ahead)
     series = [Series(title, balances, "area")]
     if any(limit is not None for limit in limits):
         below = [None if limit is None else -limit for limit in limits]

@@ -10,8 +10,9 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 
 from billing.charges.explain import explain
+from billing.common.contracts import current_contract
 from billing.models import Charge
-from billing.words.balance import HEADING, MEANING, balance_text
+from billing.words.balance import balance_heading, balance_text, heading_meaning
 from customers.common.money import format_money
 from customers.days import validate_day
 from customers.models import Customer
@@ -20,12 +21,12 @@ from waterline.console.mending import ways_to_mend
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import Listing, link, listed
+from waterline.presentation.balance import may_pay_ahead
 from waterline.presentation.cells import day
 from waterline.presentation.charges import by_day, charge_kind
 from waterline.presentation.invoices import list_price_table
 from waterline.presentation.tables import Table
 
-CHARGE_HEADER = ["Day", "Kind", ">List price", ">Charge", f">{HEADING}", ">Explanation"]
 TABS = {"": "All", "day": "Days", "adjustment": "Adjustments", "settlement": "Settlements", "extra": "Extras"}
 LISTING = Listing(
     ("charge", "charges"),
@@ -39,6 +40,10 @@ LISTING = Listing(
     sums={"Charged, before tax": Sum("billed"), "At list price": Sum("list_amount")},
     currency="customer__currency",
 )
+
+
+def charge_header(pay_ahead: bool) -> list[str]:
+    return ["Day", "Kind", ">List price", ">Charge", f">{balance_heading(pay_ahead)}", ">Explanation"]
 
 
 def charge_row(charge: Charge, currency: str) -> list[object]:
@@ -58,16 +63,22 @@ def charges(visit: Visit, pk: int) -> HttpResponse:
     if "day" in visit.request.GET:
         return _open_day(visit, customer)
     found, show = customer.charges.all(), visit.request.GET.get("show")
+    ahead = may_pay_ahead(current_contract(customer)) or found.filter(balance_after__lt=0).exists()
     context = listed(
         visit.request,
         LISTING,
         found.filter(kind=show) if show in Charge.Kind.values else found,
-        CHARGE_HEADER,
+        charge_header(ahead),
         lambda x: charge_row(x, customer.currency),
         "Nothing is charged here. A day is charged once it has closed.",
     )
     return visit.show(
-        "list", "Charges", **context, tabs=TABS, footnote=MEANING, back=(customer, url("customer", pk))
+        "list",
+        "Charges",
+        **context,
+        tabs=TABS,
+        footnote=heading_meaning(ahead),
+        back=(customer, url("customer", pk)),
     )
 
 
@@ -92,7 +103,7 @@ def charge(visit: Visit, pk: int) -> HttpResponse:
     line = one.lines.order_by("revision").last()
     currency, priced = one.customer.currency, one.kind in Charge.PRICED
     same_day = list(one.customer.charges.filter(day=one.day, kind__in=Charge.PRICED).order_by("pk"))
-    corrected = priced and len(same_day) > 1
+    corrected, header = priced and len(same_day) > 1, charge_header(may_pay_ahead(one.contract, same_day))
     return visit.show(
         "charge",
         "Why this price?",
@@ -105,7 +116,7 @@ def charge(visit: Visit, pk: int) -> HttpResponse:
         ],
         charge=one,
         currency=currency,
-        same_day=Table(CHARGE_HEADER, [charge_row(x, currency) for x in same_day]) if corrected else None,
+        same_day=Table(header, [charge_row(x, currency) for x in same_day]) if corrected else None,
         day_total=sum((x.billed for x in same_day), Decimal(0)),
         ways_to_mend=ways_to_mend(visit, one.contract, one.day) if priced else [],
         explanation=explain(one),

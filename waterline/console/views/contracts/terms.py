@@ -12,7 +12,7 @@ from billing.charges.holds import release_hold
 from billing.contracts.renewal import renewal_warnings
 from billing.contracts.terms import change_terms, open_contract
 from billing.models import Contract, Seller
-from billing.words.balance import HEADING
+from billing.words.balance import balance_heading
 from customers.common.errors import Conflict
 from customers.common.money import format_money
 from customers.models import Customer
@@ -47,7 +47,7 @@ def pricing_facts(terms: Terms, currency: str) -> list[tuple[str, str]]:
         ("Recomputed", f"Every {terms.recompute_days} days, from the last {terms.window_days}"),
         ("Least history", f"{terms.min_history_days} days"),
         (
-            HEADING if terms.pay_ahead else "Deferred",
+            balance_heading(terms.pay_ahead),
             f"Worked off over {terms.carry_days} days" if terms.carry else "Not worked off",
         ),
         ("Its limit", limit),

@@ -10,7 +10,7 @@ from django.shortcuts import get_object_or_404
 from billing.accounts.summary import account_of
 from billing.models import Contract, Seller
 from billing.revenue.totals import awaited
-from billing.words.balance import HEADING
+from billing.words.balance import balance_heading
 from billing.words.days import days_text
 from customers.common.money import format_money, format_quantity
 from customers.days import DAY
@@ -22,7 +22,7 @@ from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.console.tables import link
 from waterline.console.views.contracts.changes import contract_buttons, offer_button
-from waterline.console.views.contracts.charges import CHARGE_HEADER, charge_row
+from waterline.console.views.contracts.charges import charge_header, charge_row
 from waterline.console.views.contracts.terms import pricing_facts
 from waterline.console.views.customers.note import note_on
 from waterline.console.views.invoices.reading import INVOICE_HEADER, invoice_row
@@ -72,15 +72,14 @@ def customer(visit: Visit, pk: int) -> HttpResponse:
 def charges_tab(visit: Visit, pk: int) -> HttpResponse:
     one = get_object_or_404(Customer, pk=pk)
     header, today = customer_header(one), one.calendar.day_of(visit.now)
-    contract, charges = header["contract"], _charges(one, RECENT)
+    contract = header["contract"]
     ahead = may_pay_ahead(contract)
-    heading = HEADING if ahead else "Deferred"
     return visit.show(
         "customer_charges",
         **header,
         today=today,
-        charges=Table([x.replace(HEADING, heading) for x in CHARGE_HEADER], charges.rows, charges.empty),
-        balance_heading=heading,
+        charges=_charges(one, RECENT, pay_ahead=ahead),
+        balance_heading=balance_heading(ahead),
         ways_to_mend=ways_to_mend(visit, contract) if contract else [],
         **charge_charts(one, today, pay_ahead=ahead),
     )
@@ -120,10 +119,10 @@ def details_tab(visit: Visit, pk: int) -> HttpResponse:
     )
 
 
-def _charges(one: Customer, count: int) -> Table:
+def _charges(one: Customer, count: int, *, pay_ahead: bool = True) -> Table:
     # Sorted by what the customer's indexes hold, so that Postgres never walks other customers' rows.
     rows = [charge_row(x, one.currency) for x in one.charges.order_by("-day", "-pk")[:count]]
-    return Table(CHARGE_HEADER, rows, "A day is charged once it has closed.")
+    return Table(charge_header(pay_ahead), rows, "A day is charged once it has closed.")
 
 
 def _invoices(visit: Visit, one: Customer) -> Table:

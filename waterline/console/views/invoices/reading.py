@@ -30,8 +30,9 @@ from waterline.console.owing import local_today, overdue_invoices
 from waterline.console.pages import Visit, staff_page
 from waterline.console.search import numbered
 from waterline.console.tables import Listing, customer_link, link, listed
-from waterline.console.views.contracts.charges import CHARGE_HEADER, charge_row
+from waterline.console.views.contracts.charges import charge_header, charge_row
 from waterline.console.views.outgoing.forwarded import platform_facts
+from waterline.presentation.balance import may_pay_ahead
 from waterline.presentation.cells import day, moment, word_badge
 from waterline.presentation.downloads import CsvDownload, pdf_download, saved_as
 from waterline.presentation.invoices import item_table
@@ -174,6 +175,8 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
     buttons.insert(1 if waits and buttons else 0, ("PDF", url("invoice_pdf", pk)))
     no_xml = _obstacle_to_xml(one)
     buttons += [] if no_xml else [("XML", url("invoice_xml", pk))]
+    charges = list(charges_of(one))
+    ahead = may_pay_ahead(one.contract, charges)
     payments = [
         [day(paid.paid_on), _source(paid), paid.created_by, format_money(paid.amount, one.currency)]
         for paid in one.payments.order_by("pk")
@@ -186,12 +189,13 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
         buttons=[*buttons, ("CSV", url("invoice_csv", pk))],
         invoice=one,
         no_xml=no_xml if one.stage == "issued" else "",
+        pay_ahead=ahead,
         exchange=exchange_words(one),
         facts=_facts(one),
         items=item_table(one),
         lines=Table(
-            CHARGE_HEADER,
-            [charge_row(charge, one.currency) for charge in charges_of(one)],
+            charge_header(ahead),
+            [charge_row(charge, one.currency) for charge in charges],
             "It has no lines of its own.",
         ),
         payments=Table(["Paid on", "Reference", "Recorded by", ">Amount"], payments, "None is recorded."),
