@@ -59,7 +59,8 @@ def scheme_and_basis(option: str) -> tuple[str, str]:
 
 def for_option(option: str, reason: str) -> Recommendation:
     if option == ON_REVENUE:
-        return Recommendation("steady", f"{reason} Each day's revenue must be sent in.", "revenue")
+        meaning = "On that basis a day's price follows what the day earned, and not its usage."
+        return Recommendation("steady", f"{reason} {meaning} Each day's revenue must be sent in.", "revenue")
     return Recommendation(option, reason)
 
 

@@ -82,7 +82,8 @@ def _size(cash: Cash, sum_of_money: Decimal) -> str:
 
 def _figure(cash: Cash, sum_of_money: Decimal) -> str:
     days = cash.in_days(sum_of_money)
-    return f"{sum_of_money:,.2f}" if days is None else f"{days:,.1f}"
+    shown, least = (f"{sum_of_money:,.2f}", "0.01") if days is None else (f"{days:,.1f}", "0.1")
+    return f"under {least}" if sum_of_money and not shown.strip("0.") else shown
 
 
 def _with_costs(reason: str, costs: OwnCosts) -> str:

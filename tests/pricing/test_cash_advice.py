@@ -18,6 +18,12 @@ DAYS = "days of list price"
         ((300, 50), (200, 50), f"a reserve of 3.0 {DAYS} instead of 2.0, and opening cash of 0.5 either way"),
         ((300, 200), (300, 0), f"a reserve of 3.0 {DAYS} either way, and opening cash of 2.0 instead of 0.0"),
         ((300, 52), (200, 50), "opening cash of 0.5, slightly more than at list price"),
+        ((300, 2), (200, 0), "opening cash of under 0.1 instead of 0.0"),
+        (
+            (3, 0),
+            (2, 0),
+            f"a reserve of under 0.1 {DAYS}, slightly more than at list price, and no opening cash either way",
+        ),
     ],
 )
 def test_equal_figures_are_said_once(ours, theirs, words):

@@ -197,7 +197,7 @@ def backtest(
         *backtest_assumptions(result, chosen or shown_option(result)),
         backtest_table(result),
         cash_basis(result, money),
-        cash_table(result, money),
+        cash_table(result, money, narrow=True),
         *map(str, answers(result)),
     )
 

@@ -24,6 +24,7 @@ class Scheme(StrEnum):
 
 
 OUTPUT = "Output"
+TABLE_WIDTH, GAP = 100, 2  # in characters
 FileArgument = Annotated[
     Path,
     typer.Argument(metavar="FILE", help="A cloud bill, or a row for each day: date, usage columns, revenue."),
@@ -138,7 +139,7 @@ def print_json(data: dict[str, Any], warnings: list[str]) -> None:
 
 
 def print_blocks(*blocks: str | tables.Table) -> None:
-    """Print paragraphs and tables. A table is never narrowed, since that would cut its figures short."""
+    """Print paragraphs and tables. A table keeps its own width, since a narrower one would cut its figures short."""
     from rich import box
     from rich.console import Console
     from rich.table import Column, Table
@@ -148,12 +149,21 @@ def print_blocks(*blocks: str | tables.Table) -> None:
         if isinstance(block, str):
             console.print(block)
             continue
-        widths = [max(map(len, cells)) for cells in zip(block.header, *block.rows, strict=True)]
+        widths = _widths(block)
         columns = (
-            Column(title, justify="right" if i else "left", no_wrap=True)
-            for i, title in enumerate(block.header)
+            Column(title, justify="right" if i else "left", width=width)
+            for i, (title, width) in enumerate(zip(block.header, widths, strict=True))
         )
-        table = Table(*columns, box=box.SIMPLE_HEAD)
+        table = Table(*columns, box=box.SIMPLE_HEAD, padding=(0, GAP - 1, 0, 0), pad_edge=False)
         for row in block.rows:
             table.add_row(*row)
-        Console(markup=False, highlight=False, width=sum(widths) + 3 * len(widths) + 1).print(table)
+        Console(markup=False, highlight=False, width=sum(widths) + GAP * len(widths)).print(table)
+
+
+def _widths(table: tables.Table) -> list[int]:
+    """Where the table would be too wide, its headings wrap between words."""
+    columns = list(zip(table.header, *table.rows, strict=True))
+    widths = [max(map(len, cells)) for cells in columns]
+    if sum(widths) + GAP * len(widths) <= TABLE_WIDTH:
+        return widths
+    return [max(map(len, [*heading.split(" "), *cells])) for heading, *cells in columns]

@@ -9,14 +9,14 @@ from billing.words.days import day_text
 from pricing.backtest import Backtest, Outcome
 from pricing.backtest.advice import ON_REVENUE
 from pricing.backtest.invoices import UNITS
-from pricing.exact import text
+from pricing.exact import ZERO, text
 from pricing.terms import COSTS_FIRST
 from waterline.presentation.formats import SCHEME_TITLES, MoneyFormat, PlainMoney
 from waterline.presentation.tables import Table
 
 
 class Row(NamedTuple):
-    label: str
+    label: str  # "" for a row that only the brief table has
     show: Callable[[Outcome], str]
     # Its label in the brief table, which leaves out the rows that have none.
     brief: str = ""
@@ -39,7 +39,7 @@ def backtest_table(result: Backtest, money: MoneyFormat | None = None, *, brief:
     columns = [result.at_list, *result.compared.values()]
     header = [">List price", *(f">{SCHEME_TITLES[name]}" for name in result.compared)]
     if not brief:
-        return Table(["", *header], [[row.label, *map(row.show, columns)] for row in rows])
+        return Table(["", *header], [[row.label, *map(row.show, columns)] for row in rows if row.label])
     days = f"Over {_measured(result)}"
     if result.judged_by != "daily":
         days += f" ({len(result.periods):,} whole {UNITS[result.judged_by]}s)"
@@ -86,8 +86,11 @@ def _rows(result: Backtest, amount: MoneyFormat) -> list[Row]:
         Row("Collected ÷ list", lambda o: _ratio(o.measures.collected_ratio)),
         Row("Most deferred", lambda o: amount(o.extremes.most_owed)),
         *[Row("Most paid ahead", lambda o: amount(o.extremes.most_prepaid))] * result.terms.pay_ahead,
+        Row("Deferred at the end", lambda o: amount(max(o.measures.final_balance, ZERO))),
+        *[Row("Paid ahead at the end", lambda o: amount(min(o.measures.final_balance, ZERO).copy_abs()))]
+        * result.terms.pay_ahead,
         Row(
-            "At the end",
+            "",
             lambda o: "—" if o is result.at_list else signed_text(o.measures.final_balance, amount),
             "At the end",
         ),
@@ -155,7 +158,10 @@ def backtest_assumptions(result: Backtest, scheme: str) -> list[str]:
             "by reshuffling stretches of this history."
         )
     if ON_REVENUE in result.compared:
-        notes.append("The revenue basis counts each day's revenue as known when that day is charged.")
+        notes.append(
+            "The revenue basis is steady profit, priced on each day's own revenue. "
+            "That counts here as known when the day is charged."
+        )
     if result.estimated_days:
         notes.append(
             f"{result.estimated_days:,} days have no recorded revenue and take the revenue report's value, "

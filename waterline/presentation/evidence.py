@@ -89,13 +89,13 @@ def offer_answers(alone: Backtest) -> list[Answer]:
     ]
 
 
-def cash_table(result: Backtest, money: MoneyFormat) -> Table:
+def cash_table(result: Backtest, money: MoneyFormat, *, narrow: bool = False) -> Table:
     """Each option beside list price on the same invoices. A daily backtest has two sets, for `costs_first`."""
     options = {name: outcome.cash for name, outcome in result.options.items()}
     periods = {cash.period: cash for cash in options.values()}
 
     def row(title: str, cash: Cash, *sums: Decimal) -> list[str]:
-        title += f", {cash.period} invoices" * (len(periods) > 1)
+        title += (f", {cash.period}" + " invoices" * (not narrow)) * (len(periods) > 1)
         return [title, *(_with_days(x, cash, money) if cash.closes else "—" for x in sums)]
 
     rows = []

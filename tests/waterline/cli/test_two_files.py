@@ -36,6 +36,16 @@ def test_a_backtest_has_each_of_the_bills_days(waterline, name):
         assert given == {day: Decimal(amount) for day, amount in case[figure].items()}
 
 
+@pytest.mark.parametrize("more", [[], ["--scheme=costs_first", "--monthly-costs=9000"]])
+def test_a_backtest_fits_a_hundred_columns_and_explains_the_revenue_basis(waterline, more):
+    folder = Path(sample.__file__).parent
+    files = [folder / "sample_bill.csv", "--revenue", folder / "sample_payments.csv"]
+    _, out, _ = waterline("backtest", *files, *more)
+    assert max(len(line) for line in out.splitlines() if "─" in line) <= 100
+    assert "…" not in out
+    assert "The revenue basis is steady profit, priced on each day's own revenue." in " ".join(out.split())
+
+
 def test_a_quote_takes_the_two_files(waterline):
     status, out, err = waterline("quote", "cost-explorer.csv", "--revenue", "stripe-balance.csv", "--json")
     assert status == 0, err
