@@ -14,6 +14,10 @@ from pricing.arrays import Floats
 from pricing.errors import PricingError
 
 
+def consecutive_days(first: date, count: int) -> list[date]:
+    return list(map(date.fromordinal, range(first.toordinal(), first.toordinal() + count)))
+
+
 @dataclass(frozen=True, eq=False)
 class History:
     """Consecutive days from `start`, as arrays of floats with a row for each day.
@@ -50,7 +54,7 @@ class History:
 
     @property
     def days(self) -> list[date]:
-        return [self.start + timedelta(days=i) for i in range(len(self))]
+        return consecutive_days(self.start, len(self))
 
     @property
     def used(self) -> NDArray[np.bool_]:
@@ -103,4 +107,4 @@ class History:
     @cached_property
     def mean_list(self) -> float:
         """A day's mean list price, or 0 if credits take that below 0."""
-        return max(0.0, float(self.list_price.mean()))
+        return max(0.0, arrays.mean(self.list_price))

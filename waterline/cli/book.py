@@ -1,6 +1,7 @@
 """`waterline book`: backtest every customer in a file, and add up what it would cost the provider."""
 
 import time
+from contextlib import closing
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
@@ -17,7 +18,7 @@ from pricing.errors import PricingError
 from pricing.terms import COSTS_FIRST, Terms
 from waterline.cli import file_pricing as shared
 from waterline.cli.backtest import TERMS, Period, Scheme, percent_option
-from waterline.cli.book_parts import PART, backtest_part, in_parts
+from waterline.cli.book_parts import PART, Workers, backtest_part
 from waterline.cli.quote import Basis
 from waterline.files import ReadOptions
 from waterline.files.book import open_book
@@ -112,7 +113,11 @@ def book(
     work = partial(backtest_part, terms=terms, scheme=tried, invoice_period=invoice_period.value)
     list_price = shared.read_list_price(price, daily_fee, price_list)
     found, console = Book(), Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    with (
+        Progress(console=console, transient=True, disable=not console.is_terminal) as bar,
+        closing(Workers(processes)) as workers,
+    ):
+        workers.warm_up(file)
         reading = bar.add_task("Reading", total=1)
         with open_book(
             file,
@@ -126,7 +131,7 @@ def book(
             bar.remove_task(reading)
             count, logged = len(source.customers), time.monotonic()
             testing = bar.add_task("Backtesting", total=count)
-            for number, part in enumerate(in_parts(source, work, processes), 1):
+            for number, part in enumerate(workers.in_parts(source, work), 1):
                 found.merge(part)
                 done = min(number * PART, count)
                 bar.update(testing, completed=done)

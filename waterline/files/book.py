@@ -11,7 +11,8 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from itertools import chain, repeat
+from itertools import repeat
+from typing import Any
 
 from pricing.list_price import ListPrice
 from waterline.files.errors import FileError, quoted
@@ -38,7 +39,7 @@ class CustomerRows:
     """All that one customer's history is made from. It holds no open file, so another process can take it."""
 
     customer: str
-    # Lists of rows: day, resource, amount and cost. These pickles are only ever our own, from a private store.
+    # Each is from `_pack`. These pickles are only ever our own, from a private store.
     packs: list[bytes]
     list_price: ListPrice
     resources: tuple[str, ...] | None  # None: those that were used
@@ -49,10 +50,12 @@ class CustomerRows:
     def history(self) -> HistoryFile:
         """Raises FileError where these rows make no history. Other customers' may still do."""
         figures = Figures()
-        for day, resource, amount, cost in chain.from_iterable(map(pickle.loads, self.packs)):
-            figures.add(day, resource, Decimal(amount), None if cost is None else Decimal(cost))
-            if resource is None and self.earned_in is None:
-                figures.usage.setdefault(day, {})
+        for ordinals, codes, amounts, costs in map(pickle.loads, self.packs):
+            exact = [None if cost is None else Decimal(cost) for cost in costs]
+            rows = zip(
+                map(date.fromordinal, ordinals), codes, map(Decimal, amounts.split()), exact, strict=True
+            )
+            figures.add(rows, billed=self.earned_in is None)
         used = {code for quantities in figures.usage.values() for code in quantities}
         if not used:
             raise FileError("There is revenue, but no usage.")
@@ -132,22 +135,30 @@ def open_book(
         yield BookFile(store, list_price, bill, paid)
 
 
+def _pack(cells: list[Any]) -> bytes:
+    """From rows laid end to end, to columns: days as ordinals, resources, amounts as one text, and costs.
+
+    A tuple for each of a million rows would take longer to keep and to pickle than the file takes to read.
+    """
+    return pickle.dumps((cells[0::4], cells[1::4], " ".join(cells[2::4]), cells[3::4]))
+
+
 def _keep(records: Records, store: sqlite3.Connection, progress: Callable[[float], None]) -> None:
     if records.customer_column is None:
         raise records.table.missing("column of customers", "customer_column")
     # Storing each row alone takes longer than reading it, so a customer's rows are gathered and stored together.
-    held, count = defaultdict[object, list[object]](list), 0
+    held, count = defaultdict[object, list[Any]](list), 0
 
     def store_held() -> None:
-        packs = ((customer, pickle.dumps(rows)) for customer, rows in held.items())
+        packs = ((name, _pack(cells)) for name, cells in held.items())
         store.executemany("INSERT INTO figure VALUES (?, ?)", packs)
         held.clear()
 
     for batch in records.batches():
         resources, costs = batch.resources or repeat(None), batch.list_costs or repeat(None)
-        rows = zip(batch.days, resources, batch.amounts, costs, strict=False)
+        rows = zip(map(date.toordinal, batch.days), resources, batch.amounts, costs, strict=False)
         for customer, row in zip(batch.customers, rows, strict=False):
-            held[customer].append(row)
+            held[customer].extend(row)
         if (count := count + len(batch.amounts)) >= MOST_ROWS_HELD:
             store_held()
             count = 0

@@ -1,17 +1,17 @@
 """One customer's bill, and perhaps their payments, as a history to price. It needs no database."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
-from decimal import Decimal
+from datetime import date
+from decimal import Decimal, localcontext
 from functools import reduce
 from itertools import pairwise
 
 import numpy as np
 
-from pricing.exact import CONTEXT, text
-from pricing.history import History
+from pricing.exact import CONTEXT, ZERO, text
+from pricing.history import History, consecutive_days
 from pricing.list_price import ListPrice
 from pricing.month import ListedDay, month_prices
 from waterline.files import limits
@@ -57,15 +57,24 @@ class Figures:
     costs: dict[date, dict[str, Decimal]] = field(default_factory=dict)
     revenue: dict[date, Decimal] = field(default_factory=dict)
 
-    def add(self, day: date, resource: str | None, amount: Decimal, list_cost: Decimal | None) -> None:
-        if resource is None:
-            self.revenue[day] = CONTEXT.add(self.revenue.get(day, 0), amount)
-            return
-        quantities = self.usage.setdefault(day, {})
-        quantities[resource] = CONTEXT.add(quantities.get(resource, 0), amount)
-        if list_cost is not None:
-            costs = self.costs.setdefault(day, {})
-            costs[resource] = CONTEXT.add(costs.get(resource, 0), list_cost)
+    def add(self, rows: Iterable[tuple[date, str | None, Decimal, Decimal | None]], *, billed: bool) -> None:
+        """Each row is a day, a resource or None for revenue, an amount and a list cost.
+
+        With `billed` the rows are the bill's, so a day that has only revenue is one of its days too.
+        """
+        usage, revenue = self.usage, self.revenue
+        with localcontext(CONTEXT):
+            for day, resource, amount, list_cost in rows:
+                if day not in usage and (billed or resource is not None):
+                    usage[day] = {}
+                if resource is None:
+                    revenue[day] = revenue.get(day, ZERO) + amount
+                    continue
+                quantities = usage[day]
+                quantities[resource] = quantities.get(resource, ZERO) + amount
+                if list_cost is not None:
+                    costs = self.costs.setdefault(day, {})
+                    costs[resource] = costs.get(resource, ZERO) + list_cost
 
 
 def read_history(
@@ -128,7 +137,9 @@ def read_history(
 def history_of(
     figures: Figures, days: list[date], resources: tuple[str, ...], list_price: ListPrice, currency: str
 ) -> HistoryFile:
-    usage = [{code: max(q, Decimal(0)) for code, q in figures.usage.get(day, {}).items()} for day in days]
+    usage = [
+        {code: ZERO if q < ZERO else q for code, q in figures.usage.get(day, {}).items()} for day in days
+    ]
     costs = [figures.costs.get(day, {}) for day in days]
     prices = month_prices(
         [ListedDay(day, list_price, q, c) for day, q, c in zip(days, usage, costs, strict=True)]
@@ -136,10 +147,11 @@ def history_of(
     table_of_costs = (
         [[float(given.get(code, "nan")) for code in resources] for given in costs] if figures.costs else None
     )
+    quantities = [float(used.get(code, 0)) for used in usage for code in resources]
     history = History(
         start=days[0],
         resources=resources,
-        usage=np.array([[float(quantities.get(code, 0)) for code in resources] for quantities in usage]),
+        usage=np.reshape(quantities, (len(days), len(resources))),
         list_price=np.array(prices, dtype=float),
         list_costs=None if table_of_costs is None else np.array(table_of_costs),
         revenue=np.array([float(figures.revenue.get(day, "nan")) for day in days]),
@@ -213,9 +225,7 @@ def open_bill(
 
 def _add_up(records: Records) -> Figures:
     figures = Figures()
-    for _, _, day, resource, amount, list_cost, _ in records.of_one_customer():
-        figures.usage.setdefault(day, {})
-        figures.add(day, resource, amount, list_cost)
+    figures.add(((x.day, x.resource, x.amount, x.list_cost) for x in records.of_one_customer()), billed=True)
     for day in records.quiet_days if records.carries_cost else ():
         figures.usage.setdefault(day, {})
     return figures
@@ -292,4 +302,4 @@ def every_day(recorded: list[date], resources: int) -> list[date]:
     count = (recorded[-1] - recorded[0]).days + 1
     if count * resources > limits.HISTORY_CELLS:
         raise FileError(f"Days × resources is more than {limits.HISTORY_CELLS:,}. Use a shorter history.")
-    return [recorded[0] + timedelta(days=offset) for offset in range(count)]
+    return consecutive_days(recorded[0], count)

@@ -92,6 +92,7 @@ def test_several_processes_find_the_same(run, monkeypatch):
     given = ["book", "book.csv", "--price=cpu=1", "--json"]
     alone = run(*given)
     monkeypatch.setattr("waterline.cli.book_parts.PART", 1)
+    monkeypatch.setattr("waterline.cli.book_parts.BYTES_A_PROCESS", 1)  # they start while the file is read
     assert run(*given, "--processes=2") == alone
 
 
