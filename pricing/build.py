@@ -1,6 +1,8 @@
 """Solve a scheme on a window of history, and fix the result as a stored schedule. Floats stop here."""
 
+from collections.abc import Callable
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,11 +35,16 @@ def build_schedule(
     weights: ArrayLike | None = None,
     limit: Decimal | None = None,
     cap: Cap | None = None,
-) -> tuple[Schedule, Summary]:
+    anchor: Decimal | None = None,
+    pay_ahead: bool = True,
+) -> tuple[Schedule, Callable[[], Summary]]:
     """The schedule whose expected price over `history` is `target`, by default the expected list price.
+
+    With it comes a function that gives its summary.
 
     `weights` says how likely each day is, in any unit; by default all are alike. With a `cap`, the
     other days make up for what it takes off the dearest: by a lower level, or a linear schedule's daily fee.
+    `anchor` and `pay_ahead` are only stored.
     """
     parse.choice(scheme, "scheme", SCHEMES)
     if not len(history):
@@ -54,6 +61,10 @@ def build_schedule(
     caps = cap.over(history.list_price) if cap else None
     # Equal rows have equal revenue here, so only the isotonic fit needs them merged.
     points = Points(usage, history.list_price, values, probability, fair)
+    summarise = partial(
+        Summary.of, target=fair, list_price=history.list_price, revenue=values, probability=probability
+    )
+    stored = partial(Schedule, scheme, revenue, resources, limit, cap=cap, anchor=anchor, pay_ahead=pay_ahead)
 
     if scheme == "linear":
         coefficients = best_coefficients(points)
@@ -63,8 +74,7 @@ def build_schedule(
             coefficients[0] += max(0.0, -level)
         fee, *numbers = (from_float(x, 13) for x in coefficients.tolist())
         rates = dict(zip(resources, numbers, strict=True))
-        schedule = Schedule(scheme, revenue, resources, limit, daily_fee=fee, rates=rates, cap=cap)
-        return schedule, points.summary(prices)
+        return stored(daily_fee=fee, rates=rates), partial(summarise, prices=prices)
 
     envelope = None
     if scheme == "steady" or revenue.rising:
@@ -81,25 +91,19 @@ def build_schedule(
             heights = (rising - level).clip(min=0.0)
         envelope = Envelope.through(distinct, heights)
     if scheme == "steady":
-        schedule = Schedule(scheme, revenue, resources, limit, amount(from_float(level)), cap=cap)
-        return schedule, points.summary(prices)
+        return stored(level=amount(from_float(level))), partial(summarise, prices=prices)
 
     tops = usage.max(axis=0).tolist()
     largest = {
         code: Decimal(repr(x)) if x >= 1e-30 else ZERO for code, x in zip(resources, tops, strict=True)
     }
-    schedule = Schedule(
-        scheme,
-        revenue,
-        resources,
-        limit,
-        amount(from_float(level)),
+    schedule = stored(
+        level=amount(from_float(level)),
         largest=largest,
         excess_rates=_excess_rates(largest, list_price, points),
         envelope=envelope,
-        cap=cap,
     )
-    return schedule, points.summary(prices)
+    return schedule, partial(summarise, prices=prices)
 
 
 def _probability(weights: ArrayLike | None, days: int) -> Floats:

@@ -48,7 +48,7 @@ def fill_to_caps(
         return prices, level
 
     def expected(level: float) -> float:
-        return float(probability @ np.minimum(np.maximum(values - level, 0.0), caps))
+        return float(probability.dot(np.minimum(np.maximum(values - level, 0.0), caps)))
 
     # The expected price falls as the level rises, in a straight line between these corners.
     corners = np.sort(np.concatenate([values - caps, values]))
@@ -59,4 +59,4 @@ def fill_to_caps(
     most, least = expected(corners[low]), expected(corners[high])
     share = max(0.0, most - target) / (most - least) if most > least else 0.0
     level = float(corners[low] + share * (corners[high] - corners[low]))
-    return np.clip(values - level, 0.0, caps), level
+    return (values - level).clip(0.0, caps), level

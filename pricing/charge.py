@@ -88,7 +88,7 @@ def charge(
     price = schedule.uncapped(
         usage, list_price, list_costs, revenue=revenue, balance=balance, list_amount=list_amount
     )
-    scheduled = _checked(min(price, schedule.cap.at(list_amount)) if schedule.cap else price, "scheduled")
+    scheduled = min(price, schedule.cap.at(list_amount)) if schedule.cap else price
     amount = _limited(list_amount, scheduled, balance, schedule.limit)
     if not schedule.pay_ahead:
         amount = min(amount, most_without_paying_ahead(list_amount, balance))

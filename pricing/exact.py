@@ -51,5 +51,5 @@ def from_float(x: float, digits: int = 15) -> Decimal:
 def check_usage(usage: Usage) -> None:
     for code, quantity in usage.items():
         finite = quantity.is_finite() if isinstance(quantity, Decimal) else type(quantity) is int
-        if not finite or quantity < 0:
+        if not finite or quantity < ZERO:
             raise PricingError("usage", f"{code} must be a Decimal of 0 or more, not {quantity!r}")

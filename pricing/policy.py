@@ -11,22 +11,24 @@ With the carry off it does none of this, and the schedule is the paper's. The re
 steps in its own way, in `pricing.revenue_basis`.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from functools import cached_property
 
 import numpy as np
 
 from pricing import parse
-from pricing.arrays import Floats
+from pricing.arrays import Floats, mean
 from pricing.build import build_schedule
 from pricing.cap import Cap, fill_to_caps
 from pricing.errors import NotEnoughHistory, PricingError
 from pricing.exact import amount, from_float
 from pricing.history import History
 from pricing.list_price import ListPrice
-from pricing.revenue import MIN_FIT_DAYS, RevenueFunction, refit
-from pricing.revenue.fitting import as_function, known_days
+from pricing.revenue import MIN_FIT_DAYS, RevenueFunction
+from pricing.revenue.fitting import cautious_fit
 from pricing.revenue_basis import schedule_on_revenue
 from pricing.schedule import Schedule
 from pricing.steering import period_of, recent_weights, within_reach, within_room
@@ -47,7 +49,12 @@ class Plan:
     """A schedule, and what it is expected to do."""
 
     schedule: Schedule
-    summary: Summary  # over the window, with the days weighted as in the forecast
+    _summary: Summary | Callable[[], Summary] = field(compare=False, repr=False)
+
+    @cached_property
+    def summary(self) -> Summary:
+        """Over the window, with the days weighted as in the forecast. Backtesting a book never asks for it."""
+        return self._summary() if callable(self._summary) else self._summary
 
 
 def plan(
@@ -58,6 +65,7 @@ def plan(
     terms: Terms,
     balance: Decimal,
     previous: Schedule | None = None,
+    fitted: RevenueFunction | None = None,
 ) -> Plan:
     """The schedule for the days that follow `history`, of which the last `terms.window_days` are used.
 
@@ -67,6 +75,8 @@ def plan(
 
     `previous` is the schedule in force, which holds the anchor. Leave it out when the price list or the
     revenue report has changed: the anchor then starts again from the window.
+
+    `fitted` is the window's `cautious_fit`, where the caller has worked it out.
 
     Raises `NotEnoughHistory` if the window has no usage, or too few days of revenue for the revenue basis,
     and `PricingError` for terms at plain list price, which have no schedule.
@@ -85,7 +95,7 @@ def plan(
     """
     if terms.scheme == AT_LIST:
         raise PricingError("scheme", "a contract at list price has no schedule")
-    window = history.slice(-terms.window_days, None)
+    window = history.slice(-terms.window_days, None) if len(history) > terms.window_days else history
     if not len(window):
         raise NotEnoughHistory("history", "is empty: there is no history to price")
     # A running contract from before the guards goes on being recomputed, as it was agreed.
@@ -107,16 +117,16 @@ def plan(
         cap = Cap(terms.day_cap, amount(from_float(window.mean_list)))
     if terms.basis == "revenue":
         schedule, summary = schedule_on_revenue(window, terms, owed, limit, cap, previous)
-        report = revenue and _current(revenue, window)
+        report = revenue and _current(revenue, window, fitted)
         return Plan(replace(schedule, revenue=report, pay_ahead=terms.pay_ahead), summary)
 
-    revenue = _current(revenue, window)
+    revenue = _current(revenue, window, fitted)
     weights = target = anchor = None
     if terms.carry:
         weights, target, anchor = _steer(
             window, revenue, terms, float(owed), limit, cap, _anchor(previous, revenue)
         )
-    schedule, summary = build_schedule(
+    schedule, summarise = build_schedule(
         scheme=terms.scheme,
         history=window,
         revenue=revenue,
@@ -125,8 +135,10 @@ def plan(
         weights=weights,
         limit=limit,
         cap=cap,
+        anchor=anchor,
+        pay_ahead=terms.pay_ahead,
     )
-    return Plan(replace(schedule, anchor=anchor, pay_ahead=terms.pay_ahead), summary)
+    return Plan(schedule, summarise)
 
 
 def balance_limit(window: History, terms: Terms) -> Decimal | None:
@@ -136,32 +148,16 @@ def balance_limit(window: History, terms: Terms) -> Decimal | None:
     return amount(from_float(terms.limit_days * window.mean_list))
 
 
-def _current(revenue: RevenueFunction | None, window: History) -> RevenueFunction:
+def _current(
+    revenue: RevenueFunction | None, window: History, fitted: RevenueFunction | None
+) -> RevenueFunction:
     if revenue is None:
-        return _cautious_fit(window)
+        return fitted or cautious_fit(window)
     enough = max(MIN_FIT_DAYS, min(REFIT_DAYS, len(window)))
     if revenue.form == "fit" and np.count_nonzero(~np.isnan(window.revenue)) >= enough:
         with suppress(PricingError):  # revenue too large to fit must not stop billing
-            return _cautious_fit(window)
+            return fitted or cautious_fit(window)
     return revenue
-
-
-def _cautious_fit(window: History) -> RevenueFunction:
-    """The robust fit, flattened if over all days revenue rises less steeply than it says.
-
-    A robust fit ignores days of high usage that earned nothing extra, yet such days are charged by it.
-    """
-    fit = refit(window)
-    usage, revenue = known_days(window)
-    fitted = fit.values(window.resources, usage)
-    spread = fitted - fitted.mean()
-    followed, variation = float(spread @ (revenue - revenue.mean())), float(spread @ spread)
-    if followed >= (1 - 1e-9) * variation or not variation:
-        return fit
-    share = max(0.0, followed / variation)
-    base = share * float(fit.base) + (1 - share) * float(fitted.mean())
-    rates = [share * float(fit.rates[code]) for code in window.resources]
-    return as_function(window.resources, np.array([base, *rates]))
 
 
 def _anchor(previous: Schedule | None, revenue: RevenueFunction) -> float | None:
@@ -201,7 +197,7 @@ def _steer(
         extra = within_room(extra, balance, float(limit), RUNWAY * period)
 
     # Charging more than the expected revenue makes a loss. Only a list price that does so may be followed.
-    ceiling = expected_revenue if usual_list <= values.mean() else max(expected_revenue, expected_list)
+    ceiling = expected_revenue if usual_list <= mean(values) else max(expected_revenue, expected_list)
     target = max(0.0, min(expected_list + extra, ceiling))
     level = fill_to_caps(values, weights, target, caps)[1] + recent_error
     anchor += (level - anchor) * min(1.0, terms.recompute_days / ANCHOR_DAYS)
@@ -211,9 +207,9 @@ def _steer(
 def _fit_errors(window: History, values: Floats, weights: Floats) -> tuple[float, float]:
     """How far real revenue lies above the fit, over the window and of late. A huge order counts little."""
     known = ~np.isnan(window.revenue)
-    if not known.any():
+    errors, weights = (window.revenue - values)[known], weights[known]
+    if not len(errors):
         return 0.0, 0.0
-    errors = (window.revenue - values)[known]
-    most = 2 * np.abs(errors).mean()
+    most = 2 * mean(np.abs(errors))
     errors = errors.clip(-most, most)
-    return float(errors.mean()), float(weights[known] @ errors / weights[known].sum())
+    return mean(errors), float(weights @ errors / weights.sum())

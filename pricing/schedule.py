@@ -127,9 +127,9 @@ class Schedule:
     def _steady(
         self, usage: Usage, list_price: ListPrice, list_costs: Mapping[str, Decimal] | None
     ) -> Decimal:
-        valued = {code: quantity for code, quantity in usage.items() if not self._unvalued(code)}
-        if len(valued) == len(usage) and not list_costs:
+        if not (list_costs or any(map(self._unvalued, usage))):
             return self._above_level(usage)
+        valued = {code: quantity for code, quantity in usage.items() if not self._unvalued(code)}
         return self._above_level(valued) + self._at_list(self._unvalued, usage, list_price, list_costs)
 
     def _above_level(self, usage: Usage) -> Decimal:

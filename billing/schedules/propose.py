@@ -29,6 +29,7 @@ from pricing.history import History
 from pricing.list_price import ListPrice
 from pricing.policy import Plan, plan
 from pricing.revenue import RevenueFunction
+from pricing.revenue.fitting import cautious_fits
 from pricing.terms import COSTS_FIRST, FORMAT, Terms
 
 Status = Schedule.Status
@@ -48,6 +49,11 @@ class _Draft:
     history: History
     revenue: RevenueFunction | None
     previous: pricing.schedule.Schedule | None
+    fitted: RevenueFunction | None = None
+
+    @property
+    def is_refitted(self) -> bool:
+        return self.terms.scheme != COSTS_FIRST and self.revenue is not None and self.revenue.form == "fit"
 
 
 def recompute_customers(customer_ids: Sequence[int], now: datetime) -> int:
@@ -89,6 +95,9 @@ def _with_windows(ready: list[Work]) -> Iterator[tuple[list[Work], list[Records]
 def _compute(part: list[Work], windows: list[Records], lists: PriceLists, now: datetime) -> list[Schedule]:
     """Each step is taken for all before the next, which keeps its code in the processor's cache."""
     drafts = [_draft(work, records, lists) for work, records in zip(part, windows, strict=True)]
+    refitted = [draft for draft in drafts if draft and draft.is_refitted]
+    for draft, fitted in zip(refitted, cautious_fits([each.history for each in refitted]), strict=True):
+        draft.fitted = fitted
     plans = [(draft, planned) for draft in drafts if draft and (planned := _plan(draft))]
     moves = [_price_move(draft, planned) for draft, planned in plans]
     return [_propose(*each, move, lists, now) for each, move in zip(plans, moves, strict=True)]
@@ -166,6 +175,7 @@ def _plan(draft: _Draft) -> Plan | None:
             terms=draft.terms,
             balance=draft.work.contract.balance,
             previous=draft.previous,
+            fitted=draft.fitted,
         )
     except NotEnoughHistory:
         return None

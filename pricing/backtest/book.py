@@ -32,8 +32,16 @@ def book_terms(given: Mapping[str, Any], *, scheme: str, basis: str) -> Terms:
 @dataclass
 class _Currency:
     measured_from: date = date.max
-    everyone: Rollout = field(default_factory=Rollout)
     helped: Rollout = field(default_factory=Rollout)
+    # The other customers, on the scheme and at list price.
+    moved: Rollout = field(default_factory=Rollout)
+    left: Rollout = field(default_factory=Rollout)
+
+    def helped_and(self, others: Rollout) -> Rollout:
+        together = Rollout()
+        together.merge(self.helped)
+        together.merge(others)
+        return together
 
 
 class Book:
@@ -83,8 +91,11 @@ class Book:
         sums = self._currencies[currency]
         sums.measured_from = min(sums.measured_from, result.days[result.first_measured])
         with localcontext(CONTEXT):
-            sums.everyone.add(result, on_schedule=True)
-            sums.helped.add(result, on_schedule=advice.scheme is not None)
+            if advice.scheme is not None:
+                sums.helped.add(result, on_schedule=True)
+            else:
+                sums.moved.add(result, on_schedule=True)
+                sums.left.add(result, on_schedule=False)
         return None
 
     def merge(self, other: "Book") -> None:
@@ -95,8 +106,9 @@ class Book:
             for currency, theirs in other._currencies.items():
                 sums = self._currencies[currency]
                 sums.measured_from = min(sums.measured_from, theirs.measured_from)
-                sums.everyone.merge(theirs.everyone)
                 sums.helped.merge(theirs.helped)
+                sums.moved.merge(theirs.moved)
+                sums.left.merge(theirs.left)
 
     def to_json(self, assumed: Assumptions = USUAL) -> dict[str, Any]:
         """Each currency has the cost of moving `everyone`, and only the `helped`. 1.1.0 stored no `assumptions`."""
@@ -104,8 +116,8 @@ class Book:
             currencies = [
                 {
                     "currency": currency,
-                    "everyone": sums.everyone.to_json(sums.measured_from, assumed),
-                    "helped": sums.helped.to_json(sums.measured_from, assumed),
+                    "everyone": sums.helped_and(sums.moved).to_json(sums.measured_from, assumed),
+                    "helped": sums.helped_and(sums.left).to_json(sums.measured_from, assumed),
                 }
                 for currency, sums in sorted(self._currencies.items())
             ]

@@ -19,7 +19,7 @@ import numpy as np
 
 from pricing.arrays import Floats
 from pricing.backtest.closes import Totals
-from pricing.backtest.invoices import ends_period, periods_of
+from pricing.backtest.invoices import ended_periods, periods_of
 from pricing.backtest.measures import money
 from pricing.charge import Posting
 from pricing.exact import CONTEXT, ZERO, amount, from_float, text
@@ -152,14 +152,14 @@ def measure_cash(
     list_day: float,
 ) -> Cash:
     """`left` is from `left_at_list`, and `fees` are by the position of the day. An unfinished period is not read."""
-    closes = [i for i, day in enumerate(days) if ends_period(day, period)]
+    closes = [part.stop - 1 for part in ended_periods(days, period)]
     at_list = left.cumsum()[closes]
     balances = np.array([float(postings[i].balance_after) for i in closes])
-    paid = np.array([float(fees.get(i, 0)) for i in closes]).cumsum()
+    paid = np.cumsum([float(fees[i]) if i in fees else 0.0 for i in closes])
     lent = balances.clip(min=0.0)
     return Cash(
         period=period,
-        closes=tuple(days[i] for i in closes),
+        closes=tuple([days[i] for i in closes]),
         periods=periods,
         list_day=list_day,
         needed=need(at_list, balances - paid),

@@ -4,23 +4,23 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal, localcontext
-from itertools import groupby
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from pricing.arrays import Floats
-from pricing.backtest.measures import money, variance_ratio
+from pricing.backtest.measures import Profit, money, variance_ratio
 from pricing.charge import Posting
 from pricing.exact import CONTEXT, ZERO, text
 
-# The first day of the period that holds a day. Weeks begin on Monday, as invoices' do.
-_STARTS: dict[str, Callable[[date], date]] = {
-    "daily": lambda day: day,
-    "weekly": lambda day: day - timedelta(days=day.weekday()),
-    "monthly": lambda day: day.replace(day=1),
+# Whether a day is the first of its period. Weeks begin on Monday, as invoices' do.
+_BEGINS: dict[str, Callable[[date], bool]] = {
+    "daily": lambda day: True,
+    "weekly": lambda day: day.weekday() == 0,
+    "monthly": lambda day: day.day == 1,
 }
-PERIODS = tuple(_STARTS)
+PERIODS = tuple(_BEGINS)
 UNITS = {"daily": "day", "weekly": "week", "monthly": "month"}
 _DAY = timedelta(days=1)
 
@@ -56,37 +56,37 @@ class Extremes:
 
 
 def ends_period(day: date, period: str) -> bool:
-    after = day + _DAY
-    return _STARTS[period](after) == after
+    return _BEGINS[period](day + _DAY)
 
 
 def periods_of(days: Sequence[date], period: str) -> list[slice]:
-    """The positions of each invoice period's days. The first and the last may be part periods."""
-    groups = (list(group) for _, group in groupby(range(len(days)), lambda i: _STARTS[period](days[i])))
-    return [slice(group[0], group[-1] + 1) for group in groups]
+    """The positions of each invoice period among consecutive days. The first and the last may be part periods."""
+    begins = _BEGINS[period]
+    firsts = [i for i, day in enumerate(days) if not i or begins(day)]
+    return [slice(first, end) for first, end in pairwise([*firsts, len(days)])]
+
+
+def ended_periods(days: Sequence[date], period: str) -> list[slice]:
+    """Without an unfinished last one."""
+    parts = periods_of(days, period)
+    return parts if parts and ends_period(days[-1], period) else parts[:-1]
 
 
 def measured_periods(days: Sequence[date], income: Floats, period: str) -> list[slice]:
     """The whole periods in which no day's income is NaN."""
-    start, unknown = _STARTS[period], np.isnan(income).tolist()
-    return [
-        part
-        for part in periods_of(days, period)
-        if start(days[part.start]) == days[part.start]
-        and ends_period(days[part.stop - 1], period)
-        and not any(unknown[part])
-    ]
+    parts, unknown = ended_periods(days, period), np.isnan(income).tolist()
+    whole = parts if parts and _BEGINS[period](days[0]) else parts[1:]
+    return [part for part in whole if not any(unknown[part])]
 
 
-def measure_periods(postings: Sequence[Posting], income: Floats, periods: Sequence[slice]) -> PeriodMeasures:
+def measure_periods(daily: Profit, periods: Sequence[slice]) -> PeriodMeasures:
     if len(periods) < 2:
         return PeriodMeasures(len(periods))
-    charged, listed = np.array([(float(each.amount), float(each.list_amount)) for each in postings]).T
-    days = np.array([day for part in periods for day in range(part.start, part.stop)])
+    counted = np.zeros(len(daily.income), dtype=bool)
+    for part in periods:
+        counted[part] = True
     which = np.repeat(np.arange(len(periods)), [part.stop - part.start for part in periods])
-    earned, profit, at_list = (
-        np.bincount(which, daily[days]).astype(float) for daily in (income, income - charged, income - listed)
-    )
+    earned, profit, at_list = (np.bincount(which, each[counted]).astype(float) for each in daily)
     return PeriodMeasures(
         periods=len(periods),
         profit_mean=money(profit.mean()),
@@ -100,17 +100,14 @@ def extremes(
     postings: Sequence[Posting], periods: Sequence[slice], settled: Mapping[int, Decimal]
 ) -> Extremes:
     """A settlement for dormancy counts on its invoice, but it is not its day's price."""
+    charged, listed = [each.amount for each in postings], [each.list_amount for each in postings]
     with localcontext(CONTEXT):
-        day = max((each.amount - settled.get(i, ZERO), each.list_amount) for i, each in enumerate(postings))
-        invoice = max(
-            (
-                sum((p.amount for p in postings[part]), ZERO),
-                sum((p.list_amount for p in postings[part]), ZERO),
-            )
-            for part in periods
-        )
-        balances = [ZERO, *settled.values(), *(each.balance_after for each in postings)]
-        capped = sum(each.uncapped is not None for each in postings)
+        invoice = max([(sum(charged[part], ZERO), sum(listed[part], ZERO)) for part in periods])
+        for i, settlement in settled.items():
+            charged[i] -= settlement
+        day = max(zip(charged, listed, strict=True))
+        balances = [ZERO, *settled.values(), *[each.balance_after for each in postings]]
+        capped = len([each for each in postings if each.uncapped is not None])
         return Extremes(*day, *invoice, max(balances), abs(min(balances)), capped)
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal, localcontext
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,23 +39,34 @@ class Measures:
         return {name: text(x) if isinstance(x, Decimal) else x for name, x in vars(self).items()}
 
 
+class Profit(NamedTuple):
+    """For each day, in floats. `income` is revenue less the fixed cost. Where it is NaN, so is profit."""
+
+    income: Floats
+    charged: Floats  # after what was charged
+    at_list: Floats
+
+    @classmethod
+    def of(cls, postings: Sequence[Posting], income: Floats) -> "Profit":
+        charged = [float(posting.amount) for posting in postings]
+        return cls(income, income - charged, income - [float(posting.list_amount) for posting in postings])
+
+
 def measure(
-    postings: Sequence[Posting], income: Floats, *, starting_cash: float | None, seed: int
+    postings: Sequence[Posting], daily: Profit, *, starting_cash: float | None, seed: int
 ) -> Measures:
-    """`income` is each day's revenue less its fixed cost. Days where it is NaN have no profit to count."""
-    known = ~np.isnan(income)
-    profit = (income - [float(posting.amount) for posting in postings])[known]
-    at_list = (income - [float(posting.list_amount) for posting in postings])[known]
-    noise = _noise(income[known])
+    known = ~np.isnan(daily.income)
+    income, profit, at_list = (each[known] for each in daily)
+    noise = _noise(income)
     accumulated = np.concatenate([[0.0], profit.cumsum()])
     with localcontext(CONTEXT):
-        list_total = sum((posting.list_amount for posting in postings), ZERO)
-        collected = sum((posting.amount for posting in postings), ZERO)
+        list_total = sum([posting.list_amount for posting in postings], ZERO)
+        collected = sum([posting.amount for posting in postings], ZERO)
         collected_ratio = round(float(collected / list_total), 6) if list_total else None
     return Measures(
         profit_mean=money(profit.mean()),
         profit_deviation=money(profit.std()),
-        variance_ratio=variance_ratio(profit, at_list, income[known]),
+        variance_ratio=variance_ratio(profit, at_list, income),
         worst_day=money(profit.min()),
         worst_days_mean=money(np.sort(profit)[: math.ceil(WORST_SHARE * len(profit))].mean()),
         loss_days=int((profit < -noise).sum()),
@@ -63,7 +74,7 @@ def measure(
         list_total=list_total,
         collected=collected,
         collected_ratio=collected_ratio,
-        largest_balance=max((posting.balance_after for posting in postings), key=Decimal.copy_abs),
+        largest_balance=max([posting.balance_after for posting in postings], key=Decimal.copy_abs),
         final_balance=postings[-1].balance_after,
         days_at_limit=sum(posting.amount != posting.scheduled for posting in postings),
         chance_of_running_out=(

@@ -14,6 +14,7 @@ from pricing.history import History
 from pricing.list_price import ListPrice
 from pricing.policy import Plan, plan
 from pricing.revenue import MIN_FIT_DAYS, RevenueFunction
+from pricing.revenue.fitting import cautious_fits
 from pricing.schedule import Schedule
 from pricing.terms import Terms
 
@@ -33,22 +34,26 @@ def replay(
     history: History,
     usage: Sequence[Usage],
     list_costs: Sequence[Mapping[str, Decimal] | None],
+    earned: Sequence[Decimal | None],
     list_price: ListPrice,
     revenue: RevenueFunction | None,
     terms: Terms,
     list_amounts: Sequence[Decimal] | None = None,
 ) -> Replay:
     """Each schedule sees only the days before its first, and goes live as if it had been approved."""
-    earned = history.exact_revenue()
     postings, limits, plans, settlements = [], [], {}, {}
     dates, month = history.days, None
     schedule: Schedule | None = None
     balance, idle, dormant, due = ZERO, 0, False, terms.min_history_days
+    refitted = revenue.form == "fit" if revenue else terms.basis == "usage"
+    fits = _coming_fits(history, due, terms) if refitted else {}
     for day, (quantities, costs) in enumerate(zip(usage, list_costs, strict=True)):
         if day >= due and not dormant:
-            window = history.slice(max(0, day - terms.window_days), day)
-            if planned := _recompute(window, list_price, revenue, terms, balance, schedule):
+            window = _window(history, day, terms)
+            if planned := _recompute(window, list_price, revenue, terms, balance, schedule, fits.get(day)):
                 plans[day], schedule, due = planned, planned.schedule, day + terms.recompute_days
+                if refitted and due not in fits:  # a late start, or dormancy, has moved the days
+                    fits |= _coming_fits(history, due, terms)
         posting = charge(
             schedule=schedule,
             list_price=list_price,
@@ -74,6 +79,16 @@ def replay(
     return Replay(tuple(postings), tuple(limits), plans, settlements)
 
 
+def _window(history: History, day: int, terms: Terms) -> History:
+    return history.slice(max(0, day - terms.window_days), day)
+
+
+def _coming_fits(history: History, due: int, terms: Terms) -> dict[int, RevenueFunction | None]:
+    """For each day on which a schedule will be due. A fit rests on its window alone, and not on the balance."""
+    days = range(due, len(history), terms.recompute_days)
+    return dict(zip(days, cautious_fits([_window(history, day, terms) for day in days]), strict=True))
+
+
 def _recompute(
     window: History,
     list_price: ListPrice,
@@ -81,6 +96,7 @@ def _recompute(
     terms: Terms,
     balance: Decimal,
     previous: Schedule | None,
+    fitted: RevenueFunction | None,
 ) -> Plan | None:
     if report is None and terms.basis == "usage":
         # The last fit stands in for a report. Before the first, days stay at list until there is revenue.
@@ -95,6 +111,7 @@ def _recompute(
             terms=terms,
             balance=balance,
             previous=previous,
+            fitted=fitted,
         )
     except NotEnoughHistory:
         return None

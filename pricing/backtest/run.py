@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from decimal import Decimal
+from decimal import Decimal, localcontext
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from pricing.backtest.advice import ALL_OPTIONS, ON_REVENUE, OPTIONS, scheme_and
 from pricing.backtest.cash import left_at_list, measure_cash, with_totals
 from pricing.backtest.closes import Totals, replay_closes
 from pricing.backtest.invoices import PERIODS, extremes, measure_periods, measured_periods, periods_of
-from pricing.backtest.measures import measure
+from pricing.backtest.measures import Profit, measure
 from pricing.backtest.replay import Replay, replay
 from pricing.backtest.result import Backtest, Outcome
 from pricing.charge import Posting
@@ -99,11 +99,13 @@ def backtest(
         if given is not None and len(given) != len(history):
             raise PricingError(name, f"must have one entry for each of {len(history)} days, not {len(given)}")
 
+    on_record = history.exact_revenue()
     earned = tuple(
         revenue.value(quantities) if recorded is None and revenue else recorded
-        for recorded, quantities in zip(history.exact_revenue(), usage, strict=True)
+        for recorded, quantities in zip(on_record, usage, strict=True)
     )
-    income = np.array([math.nan if x is None else float(CONTEXT.subtract(x, cost)) for x in earned[first:]])
+    after_cost = [None if x is None else CONTEXT.subtract(x, cost) for x in earned]
+    income = np.array([math.nan if x is None else float(x) for x in after_cost[first:]])
     measured = int(np.count_nonzero(~np.isnan(income)))
     if not measured:
         after = f" after the first {first}" if first else ""
@@ -120,19 +122,20 @@ def backtest(
     own_costs, left = left_at_list(days[first:], takings, prices, terms, cost)
 
     def outcome(run: Replay, cash_period: str = period, periods: int = len(whole)) -> Outcome:
-        postings = tuple(_settled(each, run.settlements.get(i)) for i, each in enumerate(run.postings))
-        profit = tuple(
-            None if x is None else CONTEXT.subtract(CONTEXT.subtract(x, cost), posting.amount)
-            for x, posting in zip(earned, postings, strict=True)
-        )
+        postings = list(run.postings)
+        for i, settlement in run.settlements.items():
+            postings[i] = _settled(postings[i], settlement)
+        with localcontext(CONTEXT):
+            profit = [None if x is None else x - p.amount for x, p in zip(after_cost, postings, strict=True)]
         later, settled = postings[first:], {i - first: x for i, x in run.settlements.items()}
+        daily = Profit.of(later, income)
         return Outcome(
-            postings=postings,
-            profit=profit,
+            postings=tuple(postings),
+            profit=tuple(profit),
             limits=run.limits,
             plans=run.plans,
-            measures=measure(later, income, starting_cash=None if cash is None else float(cash), seed=seed),
-            by_period=measure_periods(later, income, whole),
+            measures=measure(later, daily, starting_cash=None if cash is None else float(cash), seed=seed),
+            by_period=measure_periods(daily, whole),
             extremes=extremes(later, invoiced, settled),
             settlements=run.settlements,
             closings=run.closings,
@@ -176,6 +179,7 @@ def backtest(
                 history=history,
                 usage=usage,
                 list_costs=list_costs,
+                earned=on_record,
                 list_price=list_price,
                 revenue=revenue,
                 terms=replace(terms, scheme=scheme, basis=basis),
@@ -206,7 +210,7 @@ def backtest(
         compared=compared,
         invoice_period=period,
         periods=tuple(slice(part.start + first, part.stop + first) for part in whole),
-        bill_share=_bill_share(amounts[first:], earned[first:]),
+        bill_share=_bill_share(prices.tolist(), earned[first:]),
         costs=own_costs,
         unasked={COSTS_FIRST: costs_first()} if with_costs_first and COSTS_FIRST not in compared else {},
     )
@@ -228,15 +232,13 @@ def _options(schemes: Sequence[str], terms: Terms) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _settled(posting: Posting, settlement: Decimal | None) -> Posting:
+def _settled(posting: Posting, settlement: Decimal) -> Posting:
     """With the settlement in it, the balance stays the running sum of list prices less charges."""
-    if settlement is None:
-        return posting
     scheduled, amount = (CONTEXT.add(x, settlement) for x in (posting.scheduled, posting.amount))
     return replace(posting, scheduled=scheduled, amount=amount, balance_after=ZERO)
 
 
-def _bill_share(listed: Sequence[Decimal], earned: Sequence[Decimal | None]) -> float | None:
-    known = [(float(price), float(x)) for price, x in zip(listed, earned, strict=True) if x is not None]
+def _bill_share(listed: Sequence[float], earned: Sequence[Decimal | None]) -> float | None:
+    known = [(price, float(x)) for price, x in zip(listed, earned, strict=True) if x is not None]
     bill, revenue = np.sum(known, axis=0).tolist()
     return round(bill / revenue, 6) if revenue > 0 else None

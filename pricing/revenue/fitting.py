@@ -1,19 +1,20 @@
 """Fit a base and non-negative rates to a customer's own daily revenue."""
 
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from pricing.arrays import Floats
+from pricing.arrays import CACHE_CELLS, mean, row_chunks
 from pricing.errors import PricingError
 from pricing.exact import from_float
 from pricing.history import History
 from pricing.revenue.rates import Fit
+from pricing.revenue.robust import MIN_FIT_DAYS, Sample, robust
 
-MIN_FIT_DAYS = 2
 _FOLDS = 5
-# In robust standard deviations. These are the usual constants, 95% efficient on normal errors.
-_HUBER, _BISQUARE = 1.345, 4.685
 
 
 def fit(history: History) -> Fit:
@@ -23,105 +24,88 @@ def fit(history: History) -> Fit:
     of the days with a fit to the others: `r2`, the share of the variance of revenue that is explained (below
     0 if the mean would do better), and `typical_error`, the median error as a share of mean revenue.
     """
-    usage, revenue = known_days(history)
-    coefficients, weights = robust(usage, revenue)
-    errors = np.empty(len(revenue))
+    usage, revenue = days = _known_days(history)
     # Runs of days, not scattered ones: a day's neighbours would give its revenue away.
-    for fold in np.array_split(np.arange(len(revenue)), min(_FOLDS, len(revenue))):
-        others, _ = robust(np.delete(usage, fold, axis=0), np.delete(revenue, fold))
-        errors[fold] = revenue[fold] - others[0] - usage[fold] @ others[1:]
-    size = float(np.abs(revenue).mean()) or 1.0
+    folds = np.array_split(np.arange(len(revenue)), min(_FOLDS, len(revenue)))
+    whole, *others = robust(
+        [days, *(Sample(np.delete(usage, fold, axis=0), np.delete(revenue, fold)) for fold in folds)]
+    )
+    errors = np.empty(len(revenue))
+    for fold, (coefficients, _) in zip(folds, others, strict=True):
+        errors[fold] = revenue[fold] - coefficients[0] - usage[fold] @ coefficients[1:]
+    size = mean(np.abs(revenue)) or 1.0
     varies = revenue.std() > 1e-12 * size
     quality = {
         "r2": round(float(1 - np.mean(errors**2) / revenue.var()), 4) if varies else 0.0,
-        "typical_error": round(_median(np.abs(errors)) / size, 4),
+        "typical_error": round(float(np.median(np.abs(errors))) / size, 4),
         "days": len(revenue),
-        "outliers": int((weights == 0).sum()),
+        "outliers": whole.outliers,
     }
-    return replace(as_function(history.resources, coefficients), quality=quality)
+    return replace(_as_function(history.resources, whole.coefficients.tolist()), quality=quality)
 
 
 def refit(history: History) -> Fit:
     """The same function as `fit` gives, without the cost of measuring its quality."""
-    return as_function(history.resources, robust(*known_days(history))[0])
+    return _as_function(history.resources, robust([_known_days(history)])[0].coefficients.tolist())
 
 
-def known_days(history: History) -> tuple[Floats, Floats]:
-    known = ~np.isnan(history.revenue)
-    if known.sum() < MIN_FIT_DAYS:
+def cautious_fit(window: History) -> Fit:
+    """The fit that a schedule follows: flattened, if over all days revenue rises less steeply than it says.
+
+    A robust fit ignores days of high usage that earned nothing extra, yet such days are charged by it.
+    """
+    return _flattened(refit(window), window.resources, _known_days(window))
+
+
+def cautious_fits(windows: Sequence[History]) -> list[Fit | None]:
+    """Each window's `cautious_fit`, or None where it has none. Together they take far less time."""
+    fits: list[Fit | None] = [None] * len(windows)
+    for part in _batches(windows):
+        samples = {}
+        for i in part:
+            with suppress(PricingError):
+                samples[i] = _known_days(windows[i])
+        for i, found in zip(samples, robust(list(samples.values())), strict=True):
+            with suppress(PricingError):
+                steep = _as_function(windows[i].resources, found.coefficients.tolist())
+                fits[i] = _flattened(steep, windows[i].resources, samples[i])
+    return fits
+
+
+def _batches(windows: Sequence[History]) -> Iterator[list[int]]:
+    """The positions of windows with equally many resources, and few enough to stay in the processor's cache."""
+    by_width = defaultdict(list)
+    for i, window in enumerate(windows):
+        by_width[len(window.resources)].append(i)
+    for width, alike in by_width.items():
+        cells = (1 + width) * max(len(windows[i]) for i in alike)
+        yield from (alike[part] for part in row_chunks(len(alike), cells, CACHE_CELLS))
+
+
+def _flattened(steep: Fit, resources: tuple[str, ...], days: Sample) -> Fit:
+    fitted = steep.of_checked(resources, days.usage)
+    usual = mean(fitted)
+    spread = fitted - usual
+    followed, variation = float(spread @ (days.revenue - mean(days.revenue))), float(spread @ spread)
+    if followed >= (1 - 1e-9) * variation or not variation:
+        return steep
+    share = max(0.0, followed / variation)
+    base = share * float(steep.base) + (1 - share) * usual
+    return _as_function(resources, [base, *(share * float(steep.rates[code]) for code in resources)])
+
+
+def _known_days(history: History) -> Sample:
+    days = Sample(history.usage, history.revenue).only(~np.isnan(history.revenue))
+    if (count := len(days.revenue)) < MIN_FIT_DAYS:
         raise PricingError(
-            "revenue", f"a fit needs the revenue of at least {MIN_FIT_DAYS} days, and there is {known.sum()}"
+            "revenue", f"a fit needs the revenue of at least {MIN_FIT_DAYS} days, and there is {count}"
         )
-    return history.usage[known], history.revenue[known]
+    return days
 
 
-def as_function(resources: tuple[str, ...], coefficients: Floats) -> Fit:
+def _as_function(resources: tuple[str, ...], coefficients: list[float]) -> Fit:
     """From the base and then one rate for each resource."""
-    if np.abs(coefficients).max() >= 1e17:
+    if max(map(abs, coefficients)) >= 1e17:
         raise PricingError("revenue", "is too large, beside the usage, to fit")
-    base, *rates = (from_float(x, 12) for x in coefficients.tolist())
+    base, *rates = [from_float(x, 12) for x in coefficients]
     return Fit(base, dict(sorted(zip(resources, rates, strict=True))))
-
-
-def robust(usage: Floats, revenue: Floats) -> tuple[Floats, Floats]:
-    """The base and rates, and each day's weight."""
-    opened = usage.any(axis=1) | (revenue != 0)
-    if MIN_FIT_DAYS < opened.sum() < len(opened):
-        # Closed days would drag the base to 0 and steepen the rates. But if most of an open day's revenue is
-        # base, then open or closed is the main thing that usage tells, and the fit needs them.
-        coefficients, open_weights = _reweighted(usage[opened], revenue[opened])
-        if coefficients[0] <= _median(revenue[opened]) / 2:
-            weights = np.zeros(len(opened))
-            weights[opened] = open_weights
-            return coefficients, weights
-    return _reweighted(usage, revenue)
-
-
-def _reweighted(usage: Floats, revenue: Floats) -> tuple[Floats, Floats]:
-    """Huber's fit, then Tukey's bisquare starting from it."""
-    design, scale = _design(usage)
-    weights = np.ones(len(revenue))
-    # Days with no usage can all be fitted exactly. Their errors would make the others look like outliers.
-    active = usage.any(axis=1)
-    if active.sum() < 3 * (1 + usage.any(axis=0).sum()):
-        solution = _solve(design, revenue, weights)  # too few days to tell which are odd
-    else:
-        # A day of huge usage would pull the first fit onto itself, and so never look like an outlier.
-        size = design[:, 1:].sum(axis=1)
-        usual = 2 * _median(size[active])
-        trust = (usual / np.maximum(size, usual)) ** 2
-        solution = _solve(design, revenue, trust)
-        least = 1e-9 * np.abs(revenue).mean()
-        for bisquare in (False, True):
-            for _ in range(30):
-                errors = np.abs(revenue - design @ solution)
-                spread = max(1.4826 * _median(errors[active]), least, 1e-300)
-                if bisquare:
-                    weights = (1 - np.minimum(errors / (_BISQUARE * spread), 1.0) ** 2) ** 2
-                else:
-                    weights = trust * _HUBER * spread / np.maximum(errors, _HUBER * spread)
-                previous, solution = solution, _solve(design, revenue, weights)
-                if np.abs(solution - previous).max() <= 0.01 * spread:
-                    break
-    solution[solution < 1e-12 * solution.max()] = 0.0
-    return solution / scale, weights
-
-
-def _design(usage: Floats) -> tuple[Floats, Floats]:
-    design = np.column_stack([np.ones(len(usage)), usage])
-    scale = design.mean(axis=0)
-    scale[scale == 0] = 1.0
-    return design / scale, scale
-
-
-def _solve(design: Floats, revenue: Floats, weights: Floats) -> Floats:
-    from scipy.optimize import nnls  # slow to import, and charging a day never needs it
-
-    root = np.sqrt(weights)
-    return nnls(design * root[:, None], revenue * root, maxiter=30 * design.shape[1])[0]
-
-
-def _median(values: Floats) -> float:
-    """Several times quicker than numpy's on a window of days."""
-    ordered = np.sort(values)
-    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2

@@ -83,7 +83,7 @@ def _near(depths: Floats, probability: Floats, low: float, high: float) -> tuple
 def _settle(depths: Floats, probability: Floats, target: float) -> float:
     """Suppose that every point is under water, drop those that are not, and repeat until none is dropped."""
     while True:
-        water = float((target + probability @ depths) / probability.sum())
+        water = float((target + probability.dot(depths)) / probability.sum())
         wet = (depths <= water).nonzero()[0]
         if len(wet) in (len(depths), 0):  # none only by rounding, when all are equally deep
             return water

@@ -8,7 +8,7 @@ import pytest
 from pricing import PricingError
 from pricing.backtest import backtest
 from pricing.backtest.advice import recommend
-from pricing.backtest.measures import chance_of_running_out, measure
+from pricing.backtest.measures import Profit, chance_of_running_out, measure
 from pricing.charge import Posting
 from pricing.list_price import ListPrice
 from pricing.terms import SCHEMES, Terms
@@ -75,7 +75,7 @@ def test_measures_by_hand():
     rows = [(2, 1, 1, 1), (2, 6, 5, -2), (2, 4, 4, -4), (2, 0, 0, -2), (2, 1, 1, -1)]
     postings = [Posting(*map(Decimal, row)) for row in rows]
     # Profit is 5, -3, -1, 3 and unknown; at list it is 4, 0, 1, 1.
-    found = measure(postings, np.array([6, 2, 3, 3, np.nan]), starting_cash=None, seed=0)
+    found = measure(postings, Profit.of(postings, np.array([6, 2, 3, 3, np.nan])), starting_cash=None, seed=0)
     assert found.to_json() == {
         "profit_mean": "1",
         "profit_deviation": "3.16227766017",
@@ -96,7 +96,7 @@ def test_measures_by_hand():
 
 def test_the_worst_days_are_a_twentieth():
     free = [Posting(*[Decimal(0)] * 4)] * 60
-    assert measure(free, np.arange(60.0), starting_cash=None, seed=0).worst_days_mean == 1
+    assert measure(free, Profit.of(free, np.arange(60.0)), starting_cash=None, seed=0).worst_days_mean == 1
 
 
 def test_the_chance_of_running_out_is_that_of_a_year():

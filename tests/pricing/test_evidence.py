@@ -9,6 +9,7 @@ import pytest
 
 from pricing.backtest import backtest
 from pricing.backtest.invoices import extremes, measure_periods, measured_periods, periods_of
+from pricing.backtest.measures import Profit
 from pricing.charge import Posting
 from pricing.list_price import ListPrice
 from pricing.terms import Terms
@@ -39,7 +40,7 @@ def test_period_measures_and_extremes_by_hand():
     ]
     halves = [slice(0, 2), slice(2, 4)]
     # Profit is 4 and 7; at list it is 6 and 9.
-    assert vars(measure_periods(postings, np.array([4, 6, 7, 7.0]), halves)) == {
+    assert vars(measure_periods(Profit.of(postings, np.array([4, 6, 7, 7.0])), halves)) == {
         "periods": 2,
         "profit_mean": 5.5,
         "profit_deviation": 1.5,

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 
 from pricing import PricingError, revenue
 from pricing.history import History
+from pricing.revenue.fitting import cautious_fit, cautious_fits
+from pricing.revenue.robust import Sample, robust
 
 RATES = {"form": "rates", "base": "5", "rates": {"cpu": "3", "gb": "0.5"}}
 
@@ -127,6 +129,33 @@ def test_closed_days_count_when_open_or_closed_is_all_that_usage_tells():
     function = revenue.refit(history(usage, 1000.0 * (usage > 0)))
     assert value(function, 0) < 50
     assert 950 < value(function, 100) < 1050
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_window_has_the_same_fit_alone_and_among_others(seed):
+    random, windows = np.random.default_rng(seed), []
+    for _ in range(40):
+        days, width = random.integers(5, 120), random.choice([1, 3, 9])
+        usage = random.gamma(2, 50, (days, width))
+        earned = usage @ random.uniform(0, 3, width) * random.lognormal(0, 0.3, days)
+        closed = random.random(days) < random.choice([0, 0.3])
+        usage[closed], earned[closed] = 0, 0
+        earned[2:][random.random(days - 2) < 0.1] = np.nan
+        windows.append(History(date(2024, 1, 1), tuple("abcdefghi"[:width]), usage, usage[:, 0], earned))
+    assert cautious_fits(windows) == [cautious_fit(window) for window in windows]
+    # To the last bit, and not only in the twelve digits that a fit keeps.
+    samples = [Sample(x.usage, np.nan_to_num(x.revenue)) for x in windows if len(x.resources) == 9]
+    for sample, among in zip(samples, robust(samples), strict=True):
+        (alone,) = robust([sample])
+        assert (alone.coefficients.tolist(), alone.outliers) == (among.coefficients.tolist(), among.outliers)
+
+
+def test_a_window_that_has_no_fit_does_not_stop_the_others():
+    usage = np.arange(1.0, 31)
+    unknown, huge, plain = (history(usage, usage * rate) for rate in (np.nan, 1e30, 3))
+    *without, found = cautious_fits([unknown, huge, plain])
+    assert without == [None, None]
+    assert value(found, 10) == pytest.approx(30)
 
 
 def test_quality_is_measured_on_days_that_the_fit_did_not_see():

@@ -69,7 +69,8 @@ def price(schedule, row):
 @each_report
 def test_a_stored_schedule_gives_the_solved_prices(scheme, report):
     weights = np.arange(1.0, 61)
-    built, summary = build(scheme, report, target=9.5, weights=weights, limit=Decimal(300))
+    built, summarise = build(scheme, report, target=9.5, weights=weights, limit=Decimal(300))
+    summary = summarise()
     schedule = Schedule.from_json(json.loads(json.dumps(built.to_json(), sort_keys=True)))
     assert (schedule, schedule.limit) == (built, 300)
     assert Summary.from_json(json.loads(json.dumps(summary.to_json()))) == summary

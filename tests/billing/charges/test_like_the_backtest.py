@@ -8,7 +8,7 @@ import pytest
 from billing.audit.run import audit
 from billing.prices.publish import create_price_list
 from billing.schedules.what_if import backtest_customer
-from customers.revenue import set_daily_revenue
+from customers.revenue import report_revenue, set_daily_revenue
 from tests.factories import (
     DAY,
     START,
@@ -16,6 +16,7 @@ from tests.factories import (
     bill_through,
     by_staff,
     make_contract,
+    make_price_list,
     make_resource,
     noon,
     report,
@@ -95,6 +96,26 @@ def test_any_list_and_terms(seed):
     assert sum(charge.list_amount for charge in charges if charge.kind == "adjustment") == 0
     assert terms["pay_ahead"] or min(charge.balance_after for charge in charges) >= 0
     assert not audit().differences
+
+
+def test_customers_whose_revenue_is_refitted_together():
+    rng, price_list, contracts = random.Random(0), make_price_list(cpu="1", gb="0.5"), []
+    for number, codes in enumerate([["cpu"], ["cpu", "gb"], ["cpu", "gb"], ["cpu"]]):
+        terms = {"review_threshold": None, "min_history_days": HISTORY, "window_days": 20 + 5 * number}
+        contracts.append(contract := make_contract(price_list=price_list, **terms))
+        usage = {code: [rng.randint(5, 25) for _ in range(DAYS)] for code in codes}
+        for code, quantities in usage.items():
+            use(contract.customer, START, *quantities, code=code)
+        earn(contract, {n: (9 + number) * used + rng.randint(0, 60) for n, used in enumerate(usage["cpu"])})
+        report_revenue(
+            customer=contract.customer, function={"form": "fit"}, **by_staff(START + DAY * HISTORY)
+        )
+    bill_through(START + DAY * (HISTORY - 1))
+    for contract in contracts:
+        agree(contract, START + DAY * HISTORY)
+    bill_through(START + DAY * (DAYS - 1))
+    for contract in contracts:
+        assert_like_the_backtest(contract)
 
 
 def test_a_month_gives_back_no_more_than_it_was_charged():
