@@ -5,7 +5,8 @@ of the day's charge, both below 0. So the balance keeps only what is not covered
 day is just a cheaper day. `pricing.promotion` has the sums.
 
 A promotion pays what has come to be owed since the last invoice. When a day's list price falls, the promotion has
-the difference back before the customer has any.
+the difference back before the customer has any. What the customer has had back, they pay again themselves if the
+price rises again. Otherwise a mistake that is undone would pay the promotion out.
 """
 
 from collections import defaultdict
@@ -16,13 +17,13 @@ from functools import reduce
 from operator import or_
 from typing import Any
 
-from django.db.models import F, OuterRef, Q, QuerySet, Subquery, Sum
+from django.db.models import F, Min, OuterRef, Q, QuerySet, Subquery, Sum
 from django.db.models.functions import Coalesce
 
 from billing.charges.ledger import Ledger
 from billing.charges.row import ChargeRow
 from billing.forgiveness.pools import AnyPosting, Pool, Posted, Postings, pools_of, read_postings
-from billing.models import Charge, Contract, Forgiveness, Promotion
+from billing.models import Charge, Contract, Forgiveness, Invoice, Promotion
 from billing.models.charge import Subject
 from customers.common.bulk import among
 from customers.days import month_of
@@ -87,16 +88,17 @@ class Promotions:
             return
         contracts = [ledger.contract for ledger in ledgers]
         stored, rows, waiting = read_postings([c.pk for c in contracts]), defaultdict(list), defaultdict(set)
-        for row in Forgiveness.objects.filter(contract__in=among(stored), subject=Subject.DAYS).order_by(
-            "id"
-        ):
+        forgiven = Forgiveness.objects.filter(contract__in=among(stored), subject=Subject.DAYS)
+        for row in forgiven.select_related("document").order_by("id"):
             rows[row.contract_id].append(row)
         latest = reduce(or_, (Q(contract=c, sequence__gt=c.invoiced_sequence) for c in contracts))
         for key, sequence in Charge.objects.filter(latest, lines=None).values_list("contract", "sequence"):
             waiting[key].add(sequence)
+        refunded = _refunded(stored)
         for ledger in ledgers:
             key, customer = ledger.contract.pk, ledger.contract.customer_id
-            groups = list(_groups(ledger, stored[key], rows[key], waiting[key], self._purses[customer]))
+            purses = self._purses[customer]
+            groups = list(_groups(ledger, stored[key], rows[key], waiting[key], refunded[key], purses))
             for group in groups:
                 group.give_back()
             for group in groups:
@@ -122,11 +124,40 @@ def covers_of(postings: Iterable[AnyPosting]) -> dict[tuple[date, int], tuple[De
     return covers
 
 
+def _refunded(stored: Mapping[int, Sequence[Posted]]) -> defaultdict[int, dict[date, Decimal]]:
+    """By contract and day: the list price that corrections have given the customer back, and not billed again."""
+    refunded: defaultdict[int, dict[date, Decimal]] = defaultdict(dict)
+    lowered = {
+        p.day for own in stored.values() for p in own if p.kind == Kind.ADJUSTMENT and p.list_amount < 0
+    }
+    if not lowered:
+        return refunded
+    charges = Charge.objects.filter(contract__in=among(stored), day__in=lowered, lines__isnull=False)
+    # A reissue bills the same lines again.
+    found = charges.annotate(invoice=Min("lines__invoice")).order_by("sequence")
+    together = defaultdict(list)
+    for key, invoice, *columns in found.values_list("contract", "invoice", *Posted._fields):
+        if (posted := Posted(*columns)).subject == Subject.DAYS:
+            together[key, posted.day, invoice].append(posted)
+    for (key, day, _), lines in together.items():
+        if any(line.kind == Kind.ADJUSTMENT for line in lines):
+            billed = sum(line.list_amount for line in lines)
+            refunded[key][day] = max(refunded[key].get(day, ZERO) - billed, ZERO)
+    return refunded
+
+
+def _reopens_days(row: Forgiveness) -> bool:
+    """It takes back a void, or a promotion of 1.1.0. Under a credit or a platform's void, days stay invoiced."""
+    void = row.document and row.document.stage == Invoice.Stage.VOID and not row.document.corrects_id
+    return bool(row.reinstates_id and (void or row.promotion_id))
+
+
 def _groups(
     ledger: Ledger,
     stored: Sequence[Posted],
     rows: Sequence[Forgiveness],
     waiting: Collection[int],
+    refunded: Mapping[date, Decimal],
     purses: Mapping[int, Purse],
 ) -> Iterator["_Group"]:
     """Days between which money moves: a pool, a month on a monthly list, or the new days of the next invoice."""
@@ -154,7 +185,7 @@ def _groups(
         if pool.rows or any(
             p.sequence in unbilled or (p.promotion_id and p.promotion_id not in purses) for p in postings
         ):
-            yield _Group(pool, postings, unbilled, now, purses)
+            yield _Group(pool, postings, unbilled, now, refunded, purses)
 
 
 class _Group:
@@ -164,13 +195,14 @@ class _Group:
         postings: Postings,
         unbilled: Container[int],
         now: Container[int],
+        refunded: Mapping[date, Decimal],
         purses: Mapping[int, Purse],
     ) -> None:
         """`unbilled` and `now` hold the sequences that are on no invoice yet, and that this pass has posted."""
         self._pool, self._postings, self._purses = pool, postings, purses
         self._invoiced = [posted for posted in postings if posted.sequence not in unbilled]
         self._days = {day: Day(day) for day in sorted({posted.day for posted in postings})}
-        self._waiting: defaultdict[date, Decimal] = defaultdict(Decimal)
+        self._waiting = {day: -refunded.get(day, ZERO) for day in self._days}
         self._changed: dict[date, Decimal] = {}
         for posted in postings:
             if posted.kind in Charge.PRICED:
@@ -214,7 +246,7 @@ class _Group:
         if not purses:
             return
         last = max((posted.sequence for posted in self._invoiced), default=0)
-        undone = [row for row in self._pool.rows if row.reinstates_id and row.after_sequence >= last]
+        undone = [row for row in self._pool.rows if _reopens_days(row) and row.after_sequence >= last]
         before = self._pool.without(undone).owed(self._invoiced, "list_amount")
         room = self._pool.owed(self._as_planned(), "list_amount") - max(before, ZERO)
         reopened = {day for row in undone for day in row.days}

@@ -1,0 +1,85 @@
+"""A mistake that is undone never turns a promotion into money."""
+
+from decimal import Decimal
+
+import pytest
+
+from tests.billing.accounts.test_not_gifts import CREDITS, RICH, VOLUME, account
+from tests.billing.office import day
+
+
+def standing(office):
+    return office.billed_tomorrow(), *account(office, "promotions")
+
+
+@pytest.mark.parametrize("prices", [None, VOLUME])
+@pytest.mark.parametrize(
+    ("steps", "left"), [([300], 1000), ([200, 300], 1000), ([450], 850), ([450, 320], 980)]
+)
+def test_a_paid_day_that_is_mended_down_and_up_is_covered_only_above_what_was_paid(
+    office, prices, steps, left
+):
+    office.open(prices)
+    office.do(f"{office.use(300)}/payments")
+    office.mend(1, 100)
+    office.wait()
+    office.do(CREDITS, amount="1000")
+    for units in steps:
+        office.mend(1, units)
+        office.wait()
+    assert standing(office) == (300, left)
+
+
+@pytest.mark.parametrize(("then", "left"), [(300, 0), (250, 50)])
+def test_a_day_gets_back_the_cover_that_it_had(office, then, left):
+    office.open()
+    office.do(CREDITS, amount="100")
+    office.use(300)
+    office.mend(1, 0)
+    assert standing(office) == (0, 100)
+    office.mend(1, 300)
+    office.mend(1, then)
+    assert standing(office) == (200, left)
+
+
+def test_a_day_that_was_mended_before_its_invoice_was_never_refunded(office):
+    office.open(invoice_period="weekly")
+    office.use(300)
+    office.mend(1, 100)
+    office.wait(7)
+    office.do(CREDITS, amount="1000")
+    office.mend(1, 300)
+    office.wait(7)
+    assert standing(office) == (100, 800)
+
+
+def test_an_end_that_is_withdrawn_uses_no_later_promotion(office):
+    office.open()
+    office.use(100, 300)
+    office.do(f"{office.contract}/end", ends_on=day(2), backdate=True)
+    assert office.billed_tomorrow() == 100
+    office.do(CREDITS, amount="1000")
+    office.api.ok("DELETE", f"{office.contract}/end")
+    assert standing(office) == (400, 1000)
+
+
+def test_a_credit_that_is_taken_back_uses_no_later_promotion(office):
+    office.open()
+    office.do(f"{(invoice := office.use(300))}/payments")
+    note = office.do(f"{invoice}/credit")
+    office.do(CREDITS, amount="1000")
+    office.do(f"invoices/{note['id']}/reinstate")
+    assert standing(office) == (300, 1000)
+
+
+def test_a_discount_on_a_rich_day_that_is_covered_in_part_is_shown_and_settled(office):
+    """The promotion has the 50 back, so 400 of 450 pay their share of 1,700: 1,511.11, where it was 1,360."""
+    office.open_scheduled()
+    office.do(CREDITS, amount="100")
+    office.use(RICH)
+    terms = {"discount_percent": 10, "price_list_from": day(1), "backdate": True}
+    (shown,) = office.api.ok("PATCH", office.contract, terms | {"preview": True})["changes"]
+    assert Decimal(shown["change"]) == Decimal("151.11")
+    office.api.ok("PATCH", office.contract, terms)
+    office.end()
+    assert standing(office) == (400, 50)
