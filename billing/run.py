@@ -8,8 +8,7 @@ from billing.charges.holds import billable, run_or_hold
 from billing.closing.days import charge_customers, charging_due, customers_with_changes
 from billing.closing.periods import INVOICING_DUE, invoice_customers
 from billing.common.pause import refuse_if_paused
-from billing.invoices.exchange import customers_with_a_rate_now
-from billing.invoices.waiting import issue_waiting
+from billing.invoices.waiting import customers_to_issue, issue_waiting
 from billing.models import Sweep
 from billing.schedules.due import recompute_due
 from billing.schedules.propose import recompute_customers
@@ -34,7 +33,7 @@ def due_chunks(now: datetime) -> list[list[int]]:
         {
             *due.values_list("customer_id", flat=True),
             *customers_with_changes(),
-            *customers_with_a_rate_now(now),
+            *customers_to_issue(now),
         }
     )
     size = options().CHUNK_SIZE
@@ -57,7 +56,7 @@ def bill_customers(*, customer_ids: Sequence[int], now: datetime, tally: Billed 
         )
         tally.charges += run_or_hold(charge_customers, behind, doing="charging", now=now)
         behind = list(ids.filter(charging_due(now) | recompute_due(now)))
-    if waiting := customers_with_a_rate_now(now, customer_ids):
+    if waiting := customers_to_issue(now, customer_ids):
         run_or_hold(issue_waiting, waiting, doing="invoicing", now=now)
     tally.invoices += run_or_hold(invoice_customers, customer_ids, doing="invoicing", now=now)
     return tally

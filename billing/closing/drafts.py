@@ -2,12 +2,12 @@
 
 from datetime import datetime
 
-from django.db.models import Min
+from django.db.models import Min, Q
 
 from billing.closing.days import correct_customers
 from billing.invoices.handling import handling
 from billing.invoices.lines import Draft, read_lines, write_lines
-from billing.invoices.order import gives_back
+from billing.invoices.order import HELD_BACK, gives_back
 from billing.invoices.paying import apply_credit
 from billing.invoices.rates import add_tax
 from billing.invoices.stamp import publish, stamp
@@ -42,16 +42,21 @@ def issue_invoice(*, invoice: Invoice, actor: str, now: datetime) -> Invoice:
 
 
 def discard_draft(*, invoice: Invoice, actor: str, now: datetime) -> None:
-    """Its lines go on the contract's next invoice. It had no number, so it leaves no gap."""
+    """Its lines go on the contract's next invoice. It had no number, so it leaves no gap.
+
+    The drafts that were held back behind it go with it.
+    """
     with handling(invoice) as invoice:
         _check_draft(invoice)
         contract = invoice.contract
-        first = invoice.lines.aggregate(first=Min("charge__sequence"))["first"]
+        drafts = contract.invoices.filter(Q(pk=invoice.pk) | (HELD_BACK & Q(pk__gt=invoice.pk)))
+        first = drafts.aggregate(first=Min("lines__charge__sequence"))["first"]
         contract.invoiced_sequence = min(contract.invoiced_sequence, first - 1)
         contract.next_invoice_on = contract.next_invoice_on or contract.next_day
         contract.save(update_fields=["invoiced_sequence", "next_invoice_on"])
-        record("invoice.discarded", invoice, actor=actor, now=now)
-        invoice.delete()
+        for draft in drafts.order_by("id"):
+            record("invoice.discarded", draft, actor=actor, now=now)
+            draft.delete()
 
 
 def _check_order(draft: Draft) -> None:

@@ -14,7 +14,7 @@ from billing.closing.promotions import cover_with_promotions
 from billing.closing.waiting import not_invoiced
 from billing.common.periods import next_close, open_periods
 from billing.invoices.lines import Draft, Line, add_up, write_lines
-from billing.invoices.order import held_back
+from billing.invoices.order import hold_back
 from billing.invoices.paying import apply_credit
 from billing.invoices.rates import add_tax
 from billing.invoices.stamp import publish, stamp
@@ -58,8 +58,8 @@ def invoice_customers(customer_ids: Sequence[int], now: datetime) -> int:
     update_all([one for one in contracts if not one.closed_until], (*_INVOICED, "next_invoice_on"))
     update_all([one for one in contracts if one.closed_until], (*_INVOICED, *CLOSING_PROGRESS))
     unreviewed = [one for one in invoices if not one.contract.review_invoices or one.books_nothing]
-    held = held_back([draft for draft in drafts if not draft.invoice.contract.review_invoices])
-    stamp([one for one in unreviewed if one.pk not in held], may_wait=True, now=now)
+    hold_back([draft for draft in drafts if not draft.invoice.contract.review_invoices])
+    stamp([one for one in unreviewed if not one.awaits_draft], may_wait=True, now=now)
     insert_all(invoices)
     publish(invoices, now=now)
     apply_credit([contract.customer_id for contract in contracts], now=now)

@@ -2,33 +2,35 @@
 
 from collections.abc import Sequence
 
-from django.db.models import Min
+from django.db.models import Exists, Min, OuterRef, Q
 
 from billing.invoices.lines import Draft, sums_by_day
-from billing.models import Invoice, InvoiceLine
+from billing.models import Invoice
 from customers.common.bulk import among
+
+HELD_BACK = Q(stage=Invoice.Stage.DRAFT, awaits_draft=True)
+_FOR_STAFF = Q(stage=Invoice.Stage.DRAFT, awaits_rate=False, awaits_draft=False)
+# Those before it have been issued.
+RELEASED = HELD_BACK & ~Exists(
+    Invoice.objects.filter(_FOR_STAFF, contract=OuterRef("contract"), pk__lt=OuterRef("pk"))
+)
 
 
 def gives_back(draft: Draft) -> bool:
     return any(billed < 0 for billed in sums_by_day(draft.lines).values())
 
 
-def held_back(drafts: Sequence[Draft]) -> set[int]:
-    """The ids of those that give money back while an earlier draft waits for staff. Staff issue them after it.
+def hold_back(drafts: Sequence[Draft]) -> None:
+    """In memory: one that gives money back while an earlier draft waits for staff `awaits_draft`.
 
     Drafts that wait for an exchange rate keep their order by themselves.
     """
+    for invoice, _ in drafts:
+        invoice.awaits_draft = False
     giving = [draft for draft in drafts if gives_back(draft) and not draft.invoice.books_nothing]
     if not giving:
-        return set()
-    waiting = InvoiceLine.objects.filter(
-        invoice__contract__in=among(invoice.contract_id for invoice, _ in giving),
-        invoice__stage=Invoice.Stage.DRAFT,
-        invoice__awaits_rate=False,
-    )
-    first = dict(waiting.values_list("invoice__contract").annotate(Min("charge__sequence")))
-    return {
-        invoice.pk
-        for invoice, lines in giving
-        if first.get(invoice.contract_id, lines[0].sequence) < lines[0].sequence
-    }
+        return
+    waiting = Invoice.objects.filter(_FOR_STAFF, contract__in=among(one.contract_id for one, _ in giving))
+    first = dict(waiting.values_list("contract").annotate(Min("lines__charge__sequence")))
+    for invoice, lines in giving:
+        invoice.awaits_draft = first.get(invoice.contract_id, lines[0].sequence) < lines[0].sequence

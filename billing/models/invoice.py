@@ -151,6 +151,8 @@ class Invoice(models.Model):
     exchange_day = models.DateField(null=True, blank=True)
     # A draft that billing will issue once there is a rate.
     awaits_rate = models.BooleanField(default=False, db_default=False)
+    # A draft that gives money back, and that billing will issue once staff have issued those before it.
+    awaits_draft = models.BooleanField(default=False, db_default=False)
 
     # A credit note against an invoice has these, and no lines.
     corrects = models.ForeignKey(

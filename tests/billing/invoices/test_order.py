@@ -3,24 +3,54 @@
 import pytest
 
 from billing.models import Invoice
+from billing.run import due_chunks
 from tests.billing.invoices.test_tax_bounds import VOLUME
+from tests.factories import noon
 
 
-@pytest.mark.parametrize("first_is", ["issued", "discarded"])
-def test_a_credit_note_waits_for_an_older_draft_though_review_is_off(office, first_is):
+def documents():
+    return list(Invoice.objects.order_by("id").values_list("stage", "total"))
+
+
+@pytest.mark.parametrize(("first_is", "totals"), [("issued", [1000, -450, 10]), ("discarded", [10, 550])])
+def test_a_credit_note_waits_for_an_older_draft_though_review_is_off_and_follows_it(office, first_is, totals):
     office.open(VOLUME, review_invoices=True)
     first = office.use(1000)
     office.api.ok("PATCH", office.contract, {"review_invoices": False})
     second = office.use(100)
     office.use(20)
-    found = Invoice.objects.order_by("id").values_list("stage", "total")
-    assert list(found) == [("draft", 1000), ("draft", -450), ("issued", 10)]
+    assert not due_chunks(noon(office.today))
+    assert documents() == [("draft", 1000), ("draft", -450), ("issued", 10)]
     assert "Issue that one first" in office.refusal("POST", f"{second}/issue")
 
     if first_is == "issued":
         office.do(f"{first}/issue")
+        office.sweep()
     else:
         assert office.api("DELETE", first).status_code == 204
         office.wait()
-    office.do(f"{second}/issue")
-    assert office.billed() == 560
+    assert documents() == [("issued", total) for total in totals]
+
+
+def test_credit_notes_follow_in_order_when_the_last_draft_before_them_is_issued(office):
+    office.open(review_invoices=True)
+    drafts = [office.use(100), office.use(200)]
+    office.api.ok("PATCH", office.contract, {"review_invoices": False})
+    office.use(300, 300)
+    for number, units in ((3, 250), (4, 100)):
+        office.mend(number, units)
+        office.wait()
+    for draft, stage in zip(drafts, ("draft", "issued"), strict=True):
+        office.do(f"{draft}/issue")
+        office.sweep()
+        assert documents()[4:] == [(stage, -50), (stage, -200)]
+    assert list(Invoice.objects.order_by("id").values_list("sequence", flat=True))[4:] == [1, 2]
+
+
+def test_a_credit_note_that_was_made_for_review_stays_for_staff(office):
+    office.open(VOLUME, review_invoices=True)
+    first, _ = office.use(1000), office.use(100)
+    office.api.ok("PATCH", office.contract, {"review_invoices": False})
+    office.do(f"{first}/issue")
+    office.sweep()
+    assert documents() == [("issued", 1000), ("draft", -450)]
