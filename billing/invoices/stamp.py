@@ -16,6 +16,7 @@ from billing.words.parties import FRENCH_LATE_PAYMENT
 from customers.common.errors import Conflict
 from customers.days import DAY
 from customers.models import Customer
+from customers.models.rules import ERASED
 
 Stage = Invoice.Stage
 _PRINTED = ("name", "address", "tax_id", "email")
@@ -34,6 +35,13 @@ def _printed(party: Seller | Customer, own: str, *optional: str) -> dict[str, st
     return details | {
         name: value for name in ("country", "town", "postcode", *optional) if (value := getattr(party, name))
     }
+
+
+def _buyer_before_erasure(invoice: Invoice) -> dict[str, str] | None:
+    """A correction must name its buyer, as the documents that it corrects still do."""
+    earlier = invoice.corrects or invoice.replaces
+    earlier = earlier or invoice.contract.invoices.exclude(stage=Stage.DRAFT).order_by("id").last()
+    return earlier.buyer | {"email": ""} if earlier else None
 
 
 def stamp(invoices: Sequence[Invoice], *, may_wait: bool = False, now: datetime) -> None:
@@ -56,6 +64,8 @@ def stamp(invoices: Sequence[Invoice], *, may_wait: bool = False, now: datetime)
             )
         customer = invoice.customer
         invoice.seller, invoice.buyer = printed_details(seller, customer)
+        if customer.name == ERASED:
+            invoice.buyer = _buyer_before_erasure(invoice) or invoice.buyer
         invoice.issued_at, invoice.issued_on = now, customer.calendar.day_of(now)
         if invoice.books_nothing:
             invoice.stage = Stage.NOTHING_DUE

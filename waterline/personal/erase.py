@@ -13,6 +13,7 @@ from django.db.models import BooleanField, Q, QuerySet
 from django.db.models.expressions import RawSQL
 
 from billing.accounts.summary import account_of
+from billing.corrections.previews import post_corrections
 from billing.models import Delivery, Invoice
 from billing.models.account import WAITING, Transfer
 from customers.audit_record import record
@@ -45,6 +46,8 @@ def erase_customer(*, customer: Customer, preview: bool = False, actor: str, now
     """It can be repeated, and never taken back. With `preview`, it runs and is rolled back."""
     with locked([customer.pk]):
         customer = Customer.objects.get(pk=customer.pk)
+        # A correction that waits is still to be invoiced.
+        post_corrections([customer.pk], now)
         _check_can_erase(customer, now)
         Erasure.objects.update_or_create(customer=customer, defaults={"at": now})
         usernames = _usernames(customer)
