@@ -11,7 +11,7 @@ from django.db import connection
 from django.db.models.functions import Now
 from django.utils import timezone
 
-from billing.models.sweep import WrongClock
+from billing.models.sweep import Sweep, WrongClock
 from customers.common.options import options
 
 logger = logging.getLogger("waterline.billing")
@@ -30,6 +30,15 @@ def check_clock() -> WrongClock | None:
         return None
     fault = {"seconds_ahead": round(ahead.total_seconds()), "seen_at": theirs}
     return WrongClock.objects.update_or_create(pk=1, defaults=fault)[0]
+
+
+def by_a_sure_clock(now: datetime) -> datetime:
+    """No later than Postgres's time, if billing has just run by that same time: then a later clock is the wrong one.
+
+    It is for a web server, whose clock is not checked. A test that moves the clock moves billing's too.
+    """
+    agreeing = Sweep.objects.filter(name="billing", ran_at__range=(Now() - TOLERANCE, Now() + TOLERANCE))
+    return min([now, *agreeing.values_list(Now(), flat=True)]) if options().CHECK_CLOCK else now
 
 
 def wrong_clock() -> WrongClock | None:

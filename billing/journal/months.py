@@ -10,6 +10,7 @@ from django.db.models import Min
 
 from billing.charges.holds import billable
 from billing.common.by_index import by_index
+from billing.common.clock import by_a_sure_clock
 from billing.common.pause import is_paused
 from billing.journal.ageing import store_ageing
 from billing.journal.earned import store_accruals
@@ -74,7 +75,9 @@ def _next_to_close(closed: Closed, now: datetime) -> date | None:
     if starts_on is None or starts_on >= _this_month(now) or now < closed.stays_open_until(starts_on):
         return None
     behind = billable().filter(next_close_at__isnull=False, next_day__lt=month_of(starts_on)[1])
-    return None if is_paused() or behind.exists() else starts_on
+    if is_paused() or behind.exists() or by_a_sure_clock(now) < closed.stays_open_until(starts_on):
+        return None
+    return starts_on
 
 
 def _close_next(closed: Closed, now: datetime) -> bool:

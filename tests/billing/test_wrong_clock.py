@@ -10,10 +10,13 @@ from django.db import connection
 
 from billing import tasks
 from billing.common.clock import check_clock, wrong_clock
+from billing.contracts.end import end_contract
+from billing.journal.months import month_end
 from billing.models import Charge, Sweep
+from billing.run import run_billing
 from tests.clock import handed_to_subprocesses
 from tests.commands import wait_for
-from tests.factories import DAY, START, make_contract, noon, use
+from tests.factories import DAY, START, by_staff, make_contract, noon, use
 from tests.waterline.console.site import make_staff, url
 from tests.waterline.health.scrape import scrape
 
@@ -75,3 +78,16 @@ def test_rows_dated_in_the_future_raise_a_notice_a_metric_and_a_warning(db, clie
         page, count, said = reported()
     warning = "Dated in the future: 1 invoice, 1 closed month, 1 charged contract."
     assert (warning in page, "On time" in page, count, warning in said) == (True, False, 3, True)
+
+
+def test_a_fast_web_server_closes_no_month_while_billing_runs_on_time(db):
+    now = postgres_time()
+    first, fast = now.date().replace(day=1), now + DAY * 45
+    with time_machine.travel(noon(first)):
+        end_contract(contract=make_contract(starts_on=first), ends_on=first + DAY, **by_staff(noon(first)))
+    run_billing(now=now + DAY * 2)
+    Sweep.mark("billing", now=now)
+    assert month_end(starts_on=first, now=fast).closed_at is None
+    # As in a host's test, which moves the clock for both.
+    run_billing(now=fast)
+    assert month_end(starts_on=first, now=fast).closed_at == fast
