@@ -6,7 +6,7 @@ from jsonschema import Draft202012Validator
 
 from billing.contracts.recompute import recompute
 from billing.contracts.terms import change_terms
-from billing.models import Contract
+from billing.models import Contract, Delivery
 from tests.factories import DAY, START, agree, by_staff, make_contract
 from tests.rollback import undone
 from tests.waterline.api.world import (
@@ -60,6 +60,14 @@ def _special_objects(name, api, mine):
     """For the operations that no ordinary account gives cause for."""
     if name == "reinstate":
         api.ok("POST", f"invoices/{mine.ids['invoice']}/void", {"reason": "A sample."})
+    if name == "bill_again":
+        voided = {
+            "invoice": mine.ids["invoice"],
+            "platform_status": "void",
+            "endpoint": None,
+            "status": "sent",
+        }
+        Delivery.objects.filter(pk=mine.ids["delivery"]).update(**voided)
     if name in ("give_revenue_total", "ask_for_costs"):
         terms = {"scheme": "costs_first", "monthly_costs": "9", "invoice_period": "monthly"}
         api.ok("PATCH", f"contracts/{mine.contract.pk}", terms)

@@ -222,6 +222,8 @@ def sound_call(path, operation, ids):
         "invite": {"email": "new@sample.example"},
         "change_member": {"role": "owner"},
         "create_endpoint": {"url": "https://sample.example/hook"},
-        **dict.fromkeys(["reject_schedule", "void_invoice", "credit_invoice", "resolve_delivery"], reason),
+        **dict.fromkeys(
+            ["reject_schedule", "void_invoice", "credit_invoice", "resolve_delivery", "bill_again"], reason
+        ),
     }
     return path.format(**ids), bodies.get(name, bodies.get(f"/{path}"))

@@ -134,6 +134,12 @@ def retry_delivery(call: Call, delivery: Delivery) -> Delivery:
     return retry.retry_delivery(delivery=delivery, **call.by)
 
 
+@routes.add("POST", "deliveries/{delivery}/bill-again", body=Reason, reply=DeliverySerializer)
+def bill_again(call: Call, delivery: Delivery) -> Delivery:
+    """Send a statement or a credit again, after the platform voided its invoice."""
+    return retry.bill_again(delivery=delivery, **call.data, **call.by)
+
+
 @routes.add("POST", "deliveries/{delivery}/resolve", body=Reason, reply=DeliverySerializer)
 def resolve_delivery(call: Call, delivery: Delivery) -> Delivery:
     """Mark a delivery that has failed, or that needs staff, as handled by hand."""

@@ -11,11 +11,10 @@ from billing.models import Invoice
 from billing.models.outbox import Delivery, PlatformAccount
 from billing.outgoing.outbox.deliver import deliver_due
 from billing.outgoing.outbox.read_back import read_back_due
-from billing.outgoing.outbox.retry import bill_again
 from tests.billing.closing.shop import Shop
 from tests.billing.outgoing.outbox.fakes import through
 from tests.billing.simulation.shrink import seeds
-from tests.factories import START, by_staff
+from tests.factories import START
 
 
 class Desk(Shop):
@@ -49,12 +48,8 @@ class Desk(Shop):
         return Decimal(sum(item["amount"] for item in self.stripe.items if item["invoice"] not in void)) / 100
 
     def again(self, delivery):
-        if delivery.invoice.corrects_id:
-            # As the console does. In the API, to reinstate a credit note is to take the credit back.
-            bill_again(delivery=delivery, reason="Owed", **by_staff(timezone.now()))
-        else:
-            self.do(f"invoices/{delivery.invoice_id}/reinstate")
-            self.refusal("POST", f"invoices/{delivery.invoice_id}/reinstate")
+        self.do(path := f"deliveries/{delivery.pk}/bill-again", reason="Owed")
+        assert "is void can be billed again" in self.refusal("POST", path, reason="Owed")
 
 
 @pytest.fixture
@@ -93,6 +88,31 @@ def test_lagos_first_invoice_counts_when_it_is_issued_anew_and_the_second_is_voi
     assert "is void can be billed again" in desk.refusal("POST", again)
     desk.mend(1, 10)
     assert desk.billed_tomorrow() == 10
+
+
+@pytest.mark.parametrize(("credit_is", "owed"), [("sent again", 70), ("left", 70), ("taken back", 100)])
+def test_a_credit_on_a_void_invoice_is_given_once_unless_it_is_taken_back(desk, platforms, credit_is, owed):
+    desk.begin("list", platforms["stripe"])
+    note = desk.do(f"{desk.use(100)}/credit", amount="30")
+    desk.close("void")
+    statement, credit = void_ones()
+    desk.again(statement)
+    if credit_is == "sent again":
+        desk.again(credit)
+    elif credit_is == "taken back":
+        desk.do(f"invoices/{note['id']}/reinstate")
+    desk.wait()
+    assert desk.held() == owed
+
+
+def test_a_statement_that_is_billed_again_uses_no_later_promotion(desk, platforms):
+    desk.begin("list", platforms["stripe"])
+    desk.use(100)
+    desk.close("void")
+    desk.do("customers/sample/credits", amount="40")
+    desk.again(*void_ones())
+    desk.wait()
+    assert desk.held() == 100
 
 
 class Story:
