@@ -80,15 +80,19 @@ def effect_of(
     """What `run` would do, in words. Its `seen`, sent with the same `data`, confirms it."""
     (change,) = preview(run, [customer.pk], bill=bill, now=visit.now).changes
     sentences = in_words(change)
-    given = {name: getattr(value, "pk", value) for name, value in data.items()}
-    seen = hashlib.sha256(repr([given, sentences, change.held_reason]).encode()).hexdigest()
     return {
         "sentences": sentences,
         "deferred": CORRECTED_UNDER_A_SCHEDULE if correction and _moved(change) else "",
         "held": change.held_reason,
         "invoices": change.invoices,
-        "seen": seen,
+        "seen": seal(data, sentences, change.held_reason),
     }
+
+
+def seal(data: Data, *shown: object) -> str:
+    """Sent back with the form, it shows that staff confirm this very data and what was said of it."""
+    given = {name: getattr(value, "pk", value) for name, value in data.items()}
+    return hashlib.sha256(repr([given, *shown]).encode()).hexdigest()
 
 
 def _moved(change: BillChange) -> Decimal:

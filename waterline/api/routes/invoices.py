@@ -1,5 +1,6 @@
 """Invoices and credit notes, with their payments, PDFs and exports."""
 
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
@@ -10,6 +11,8 @@ from rest_framework import serializers
 from billing.accounts import pay
 from billing.closing import drafts, periods
 from billing.corrections import documents
+from billing.corrections.previews import Preview
+from billing.corrections.warnings import warnings_about
 from billing.documents import e_invoice, pdf, spreadsheet
 from billing.models import Charge, Contract, Invoice, Payment
 from billing.models.outbox import delivery_of
@@ -131,11 +134,11 @@ class NewPayment(StrictSerializer):
     )
 
 
-class Void(Reason):
+class Void(Reason, Previewed):
     reissue = serializers.BooleanField(default=False, help_text="Bill the same lines on a new invoice.")
 
 
-class Credit(Reason):
+class Credit(Reason, Previewed):
     amount = Exact(required=False, help_text="Tax included. By default, all that is still billed.")
 
 
@@ -237,22 +240,30 @@ def record_payment(call: Call, invoice: Invoice) -> Payment:
     return pay.record_payment(invoice=invoice, **call.data, **call.by)
 
 
+def _do_or_warn(call: Call, action: Callable[..., object], invoice: Invoice) -> object:
+    done = call.do(action, invoice.customer, invoice=invoice)
+    if isinstance(done, Preview):
+        del call.data["preview"]
+        done.warnings = warnings_about(action, invoice=invoice, **call.data, **call.by)
+    return done
+
+
 @routes.add("POST", "invoices/{invoice}/void", body=Void, reply=InvoiceSerializer)
-def void_invoice(call: Call, invoice: Invoice) -> Invoice:
+def void_invoice(call: Call, invoice: Invoice) -> object:
     """Void an unpaid invoice.
 
     Its sum is forgiven, unless it is reissued.
     """
-    return documents.void_invoice(invoice=invoice, **call.data, **call.by)
+    return _do_or_warn(call, documents.void_invoice, invoice)
 
 
 @routes.add("POST", "invoices/{invoice}/credit", body=Credit, reply=InvoiceSerializer, status=201)
-def credit_invoice(call: Call, invoice: Invoice) -> Invoice:
+def credit_invoice(call: Call, invoice: Invoice) -> object:
     """Issue a credit note against an invoice.
 
     The reply is the credit note.
     """
-    return documents.credit_invoice(invoice=invoice, **call.data, **call.by)
+    return _do_or_warn(call, documents.credit_invoice, invoice)
 
 
 @routes.add("POST", "invoices/{invoice}/reinstate", body=Reinstatement, reply=InvoiceSerializer)
@@ -261,7 +272,7 @@ def reinstate(call: Call, invoice: Invoice) -> object:
 
     The next invoice bills it again. A statement that Stripe or Lago voided is sent there again.
     """
-    return call.do(reinstate_or_bill_again, invoice.customer, invoice=invoice)
+    return _do_or_warn(call, reinstate_or_bill_again, invoice)
 
 
 @routes.add("GET", "exports/invoices.csv", query=ExportFilters, responses=_file("text/csv"), customer=True)

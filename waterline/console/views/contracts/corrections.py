@@ -13,6 +13,7 @@ from billing.contracts.extras import MAX_DESCRIPTION, add_extra, withdraw_extra
 from billing.corrections.documents import reinstate as reinstate_invoice
 from billing.corrections.mend import mend_contract
 from billing.corrections.usage import correct_usage
+from billing.corrections.warnings import warnings_about
 from billing.models import Charge, Contract, Invoice
 from customers.common.money import format_money
 from customers.common.quantities import format_usage
@@ -132,6 +133,7 @@ def reinstate(visit: Visit, pk: int) -> HttpResponse:
         button=_SEE,
         notice=f"The {what} is taken back.",
         lead=f"{invoice} stays as it is. The next invoice bills what it forgave, at what those days cost now.",
+        warn=lambda data: warnings_about(reinstate_invoice, invoice=invoice, **data, **visit.by),
         back=(invoice, url("invoice", pk)),
     )
 

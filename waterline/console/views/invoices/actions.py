@@ -10,10 +10,12 @@ from django.shortcuts import get_object_or_404
 from billing.accounts.pay import record_payment
 from billing.closing.drafts import discard_draft, issue_invoice
 from billing.corrections.documents import credit_invoice, left_to_forgive, void_invoice
+from billing.corrections.warnings import warnings_about
 from billing.models import Invoice
 from billing.words.invoices import name_of
 from customers.common.errors import Refused
 from customers.common.money import format_money, money_text
+from waterline.console.effects import seal
 from waterline.console.navigation import url
 from waterline.console.pages import Visit, staff_page
 from waterline.presentation.forms.fields import form_of, reason_field
@@ -27,7 +29,14 @@ def _ask(
     invoice = get_object_or_404(Invoice, pk=pk)
     button, lead, notice = words
 
+    form, back = form_of(visit.posted, **fields), (name_of(invoice), url("invoice", pk))
+
     def act(data: dict[str, Any]) -> HttpResponse:
+        if action in (void_invoice, credit_invoice):
+            warnings = warnings_about(action, invoice=invoice, **data, **visit.by)
+            if warnings and visit.request.POST.get("seen") != (seen := seal(data, warnings)):
+                effect = {"sentences": [f"{button} all the same?"], "seen": seen}
+                return visit.show("effect", button, form=form, warnings=warnings, effect=effect, back=back)
         action(invoice=invoice, **data, **visit.by)
         if action is discard_draft:
             return visit.redirect("invoices", notice=notice)
@@ -36,12 +45,12 @@ def _ask(
     total, due = (format_money(amount, invoice.currency) for amount in (invoice.total, invoice.amount_due))
     left = f", with {due} left to pay" if invoice.stage == "issued" else ""
     return visit.ask(
-        form_of(visit.posted, **fields),
+        form,
         act,
         button,
         button=button,
         lead=f"{name_of(invoice)} for {invoice.customer} comes to {total}{left}. {lead}",
-        back=(name_of(invoice), url("invoice", pk)),
+        back=back,
     )
 
 

@@ -6,7 +6,7 @@ from django.db import migrations, models
 class Migration(migrations.Migration):
 
     dependencies = [
-        ('waterline_billing', '0029_seller_brand'),
+        ('waterline_billing', '0030_spare_triggers'),
     ]
 
     operations = [
