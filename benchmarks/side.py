@@ -43,7 +43,7 @@ with running_site() as site:
         return {f"{kind}_rows": rate for kind, rate in imports.import_rates(site).items() if kind != "copy"}
 
     def preview() -> dict[str, float]:
-        """Of a back-dated price, for customers on a schedule."""
+        """Of a price that is back-dated over days which were charged at list price."""
         site.use_copy("empty")
         population.populate(customers, hurry=True)
         population.add_history(BACK_DATED_DAYS)
