@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal, localcontext
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +14,7 @@ from pricing.arrays import Floats
 from pricing.backtest.measures import Profit, money, variance_ratio
 from pricing.charge import Posting
 from pricing.exact import CONTEXT, ZERO, text
+from pricing.history import consecutive_days
 
 # Whether a day is the first of its period. Weeks begin on Monday, as invoices' do.
 _BEGINS: dict[str, Callable[[date], bool]] = {
@@ -61,9 +63,13 @@ def ends_period(day: date, period: str) -> bool:
 
 def periods_of(days: Sequence[date], period: str) -> list[slice]:
     """The positions of each invoice period among consecutive days. The first and the last may be part periods."""
-    begins = _BEGINS[period]
-    firsts = [i for i, day in enumerate(days) if not i or begins(day)]
-    return [slice(first, end) for first, end in pairwise([*firsts, len(days)])]
+    return list(_periods(days[0], len(days), period)) if days else []
+
+
+@lru_cache(maxsize=8)  # a backtest asks several times, and a book's customers mostly have the same days
+def _periods(first: date, count: int, period: str) -> tuple[slice, ...]:
+    starts = [i for i, day in enumerate(consecutive_days(first, count)) if not i or _BEGINS[period](day)]
+    return tuple(slice(start, end) for start, end in pairwise([*starts, count]))
 
 
 def ended_periods(days: Sequence[date], period: str) -> list[slice]:

@@ -1,8 +1,9 @@
 """Bill a history day by day, with the same policy and charge function that bill real customers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import cache
 
 import numpy as np
 
@@ -45,15 +46,16 @@ def replay(
     dates, month = history.days, None
     schedule: Schedule | None = None
     balance, idle, dormant, due = ZERO, 0, False, terms.min_history_days
+    window = cache(lambda day: history.slice(max(0, day - terms.window_days), day))
     refitted = revenue.form == "fit" if revenue else terms.basis == "usage"
-    fits = _coming_fits(history, due, terms) if refitted else {}
+    fits = _coming_fits(window, range(due, len(history), terms.recompute_days)) if refitted else {}
     for day, (quantities, costs) in enumerate(zip(usage, list_costs, strict=True)):
         if day >= due and not dormant:
-            window = _window(history, day, terms)
-            if planned := _recompute(window, list_price, revenue, terms, balance, schedule, fits.get(day)):
+            planned = _recompute(window(day), list_price, revenue, terms, balance, schedule, fits.get(day))
+            if planned:
                 plans[day], schedule, due = planned, planned.schedule, day + terms.recompute_days
                 if refitted and due not in fits:  # a late start, or dormancy, has moved the days
-                    fits |= _coming_fits(history, due, terms)
+                    fits |= _coming_fits(window, range(due, len(history), terms.recompute_days))
         posting = charge(
             schedule=schedule,
             list_price=list_price,
@@ -79,14 +81,9 @@ def replay(
     return Replay(tuple(postings), tuple(limits), plans, settlements)
 
 
-def _window(history: History, day: int, terms: Terms) -> History:
-    return history.slice(max(0, day - terms.window_days), day)
-
-
-def _coming_fits(history: History, due: int, terms: Terms) -> dict[int, RevenueFunction | None]:
+def _coming_fits(window: Callable[[int], History], days: range) -> dict[int, RevenueFunction | None]:
     """For each day on which a schedule will be due. A fit rests on its window alone, and not on the balance."""
-    days = range(due, len(history), terms.recompute_days)
-    return dict(zip(days, cautious_fits([_window(history, day, terms) for day in days]), strict=True))
+    return dict(zip(days, cautious_fits([window(day) for day in days]), strict=True))
 
 
 def _recompute(

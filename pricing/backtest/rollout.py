@@ -64,15 +64,16 @@ class Rollout:
     reserves: list[tuple[float, float]] = field(default_factory=list)
 
     def add(self, result: Backtest, *, on_schedule: bool) -> None:
-        outcome, before = result.compared[result.option] if on_schedule else result.at_list, ZERO
+        outcome = result.compared[result.option] if on_schedule else result.at_list
+        was_lent = was_prepaid = ZERO
         for day, posting in zip(result.days, outcome.postings, strict=True):
             total, balance = self.days[day], posting.balance_after
+            lent, prepaid = (balance, ZERO) if balance > ZERO else (ZERO, -balance)
             total.listed += posting.list_amount
             total.charged += posting.amount
-            if balance != before:
-                total.lent += max(balance, ZERO) - max(before, ZERO)
-                total.prepaid += min(before, ZERO) - min(balance, ZERO)
-                before = balance
+            total.lent += lent - was_lent
+            total.prepaid += prepaid - was_prepaid
+            was_lent, was_prepaid = lent, prepaid
         cash = outcome.cash
         self.customers += on_schedule
         self.fees += sum(closing.fee for closing in outcome.closings.values())
