@@ -33,8 +33,7 @@ def set_exchange_rates(invoices: Sequence[Invoice], seller: Seller, *, now: date
     if not foreign:
         return
     rates = _recent(seller.tax_currency, {one.currency for one in foreign}, now.date())
-    notes = [one for one in foreign if one.kind == Invoice.Kind.CREDIT_NOTE or one.only_moves_tax]
-    lowered = lowered_by([note for note in notes if not note.corrects_id], at=now)
+    lowered = lowered_by(foreign, at=now)
     others = Invoice.objects.filter(AWAITING, contract__in=among(one.contract_id for one in foreign))
     others = others.exclude(pk__in=among(one.pk for one in invoices if one.pk))
     first_waiting = dict(others.values_list("contract").annotate(Min("id")))
@@ -64,7 +63,8 @@ def set_exchange_rates(invoices: Sequence[Invoice], seller: Seller, *, now: date
 
 
 def _take_over(note: Invoice, lowered: Mapping[Invoice, Decimal]) -> None:
-    """Of several invoices, the mean by what each is lowered. One that stated no rate is lowered without one."""
+    """Of several invoices, the mean by the tax taken off each. One that stated no rate is lowered without one."""
+    lowered = {one: less for one, less in lowered.items() if less > 0} or dict.fromkeys(lowered, Decimal(1))
     latest = max(lowered, key=lambda invoice: invoice.pk)
     rates = [
         (one.exchange_rate, less)

@@ -1,47 +1,73 @@
-"""The invoices that a credit note lowers."""
+"""The invoices that a credit note lowers.
+
+A day is billed 100 on one invoice, and 60 more on a second. A refund of 80 lowers the second by 60 and the first by 20.
+No invoice is lowered by more than is left of it. The rest, like a settlement, lowers the contract's other invoices,
+the latest first.
+"""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 
-from django.db.models import F
-
-from billing.invoices.lines import read_lines
-from billing.models import Charge, Invoice
-from billing.models.charge import Subject
+from billing.invoices.lines import Draft, read_lines, sums_by_day
+from billing.models import Invoice
 from customers.common.bulk import among
+from pricing.exact import ZERO
+from pricing.latest_first import take_off
 
-_ONE = Decimal(1)
+# By document, in the order of issue.
+Sums = dict[Invoice, Decimal]
 
 
-def lowered_by(notes: Sequence[Invoice], *, at: datetime) -> dict[int, dict[Invoice, Decimal]]:
-    """By note id: the invoices that stood `at` that time, and the sum that it lowers each by. Its lines are stored.
+def _is_note(document: Invoice) -> bool:
+    """It lowers invoices, but was not issued against one."""
+    return not document.corrects_id and (document.kind == Invoice.Kind.CREDIT_NOTE or document.only_moves_tax)
 
-    A correction lowers its day's invoice. Anything else, such as a settlement, lowers the contract's latest.
+
+def lowered_by(documents: Sequence[Invoice], *, at: datetime) -> dict[int, Sums]:
+    """By id, for each note among `documents`: the invoices that stood `at` that time, and the tax taken off each.
+
+    `documents` are issued then, and their lines are stored.
     """
-    if not notes:
+    contracts = {one.contract_id for one in documents if _is_note(one)}
+    if not contracts:
         return {}
-    drafts = read_lines(notes)
-    standing = Invoice.objects.filter(
-        contract__in=among(note.contract_id for note in notes), kind=Invoice.Kind.INVOICE, issued_at__lte=at
-    )
+    standing = Invoice.objects.filter(contract__in=among(contracts), issued_at__lte=at)
     standing = standing.exclude(number="").exclude(voided_at__lte=at)
-    days = {line.day for _, lines in drafts for line in lines}
-    with_days = standing.filter(lines__charge__kind=Charge.Kind.DAY, lines__charge__day__in=days)
-    of_day: dict[tuple[int, date], Invoice] = {
-        (one.contract_id, one.day): one for one in with_days.annotate(day=F("lines__charge__day"))
-    }
-    latest = {one.contract_id: one for one in standing.order_by("contract_id", "-id").distinct("contract_id")}
-    found = {}
-    for note, lines in drafts:
-        sums: defaultdict[Invoice, Decimal] = defaultdict(Decimal)
-        last = latest.get(note.contract_id)
-        for line in lines:
-            own = of_day.get((note.contract_id, line.day)) if line.subject == Subject.DAYS else None
-            if invoice := own or (last if line.billed < 0 else None):
-                sums[invoice] -= line.billed
-        found[note.pk] = {one: less for one, less in sums.items() if less > 0} or (
-            {last: _ONE} if last else {}
-        )
-    return found
+    by_id = {one.pk: one for one in (*standing, *documents) if one.contract_id in contracts}
+    histories = defaultdict(list)
+    for document in read_lines(sorted(by_id.values(), key=lambda one: (one.issued_at or at, one.pk))):
+        histories[document.invoice.contract_id].append(document)
+    return {key: taxes for history in histories.values() for key, taxes in _replay(history)}
+
+
+def _replay(documents: Sequence[Draft]) -> Iterator[tuple[int, Sums]]:
+    """Of one contract. What is left of each document is kept before tax: by day, and by tax and rate."""
+    of_day, of_tax = defaultdict[tuple[str, date], Sums](dict), defaultdict[object, Sums](dict)
+    latest: Sums = {}
+    for document, lines in documents:
+        own = defaultdict[Invoice, Decimal](Decimal)
+        for key, billed in sums_by_day(lines).items():
+            for one, part in _book(of_day[key], document, billed, {}).items():
+                own[one] += part
+        taxes = defaultdict[Invoice, Decimal](Decimal)
+        for tax in document.taxes:
+            left = of_tax[tax.key]
+            if document.corrects_id:
+                own.update({one: -tax.base for one in left if one.pk == document.corrects_id})
+            for one, part in _book(left, document, tax.base, own).items():
+                taxes[one] += part * tax.amount / tax.base
+        if _is_note(document):
+            # A host's engine may give back a tax that no invoice printed.
+            yield document.pk, taxes or own or latest
+        elif not document.corrects_id:
+            latest = {document: ZERO}
+
+
+def _book(left: Sums, document: Invoice, amount: Decimal, first: Sums) -> Sums:
+    """Add a sale to what is `left`, or take a refund off it."""
+    if amount < 0:
+        return take_off(left, -amount, first)
+    left[document] = amount
+    return {}
