@@ -8,7 +8,7 @@ from typing import Any
 from billing.audit.compare import differences
 from billing.models import Charge, Invoice
 from billing.models.invoice import BOUNDED_TAX
-from customers.common.money import round_money
+from customers.common.money import decimals, format_money, round_money
 from pricing.exact import ZERO
 
 # A line's `tax_rate` and `tax_terms`, as stored.
@@ -67,3 +67,29 @@ def check_credited_taxes(invoice: Invoice, notes: Sequence[Invoice]) -> Iterator
             left[tax.key] += tax.amount
     if credited == gross and any(left.values()):
         yield f"{invoice}: it is credited in full, but not each of its taxes is."
+
+
+def check_tax_currency(issued: Sequence[Invoice]) -> Iterator[str]:
+    """Of one contract, in order. Once credit notes have given all tax back, none is left in the tax currency.
+
+    A document has one exchange rate. So that need not hold where one both charges tax and gives some back, or where an
+    invoice was voided or credited after a refund.
+    """
+    taxed = [one for one in issued if any(tax.amount for tax in one.taxes)]
+    standing = [one for one in taxed if one.stage != "void"]
+    refunded = next((one.issued_at for one in taxed if one.total < 0 and not one.corrects_id), None)
+    if not refunded or sum(one.tax for one in standing) or len({one.tax_currency for one in standing}) > 1:
+        return
+    for one in taxed:
+        forgiven = one.issued_at if one.corrects_id else one.voided_at
+        mixed = any(tax.amount and (tax.amount < 0) != (one.total < 0) for tax in one.taxes)
+        if not one.exchange_rate or mixed or one.only_moves_tax or (forgiven and forgiven >= refunded):
+            return
+    contract, currency, code = taxed[0].contract, taxed[0].currency, standing[0].tax_currency
+    # Each tax is rounded in both currencies.
+    ours, theirs = (Decimal(1).scaleb(-decimals(each)) for each in (currency, code))
+    slack = (ours * max(one.exchange_rate or ZERO for one in taxed) + theirs) * sum(
+        len(one.taxes) for one in issued
+    )
+    if abs(left := sum((one.tax_in_tax_currency or ZERO for one in standing), ZERO)) > slack:
+        yield f"{contract}: all its tax is given back, but in {code} it comes to {format_money(left, code)}."

@@ -6,7 +6,8 @@ from datetime import date
 from decimal import Decimal
 
 from billing.audit.sums import Finding
-from billing.audit.tax import LineTax
+from billing.audit.tax import LineTax, check_tax_currency
+from billing.invoices.unnumbered import unnumbered
 from billing.models import Charge, Invoice
 from billing.models.contract import WATERLINE
 from billing.models.invoice import BOUNDED_TAX
@@ -27,15 +28,18 @@ def check_tax_refunds(
     by_id = {charge.pk: charge for charge in charges}
     ours = [invoice for invoice in invoices if invoice.issuer == WATERLINE and invoice.issued_at]
     issued = sorted(ours, key=lambda one: (one.issued_at, one.pk))
-    for one in issued:
-        if not one.number and any(tax.amount for tax in one.taxes):
-            message = f"{one}: it books tax, but has no number. Tell whoever makes your tax return."
-            yield Finding(message, inherited=one.tax_rules < BOUNDED_TAX)
+    for one in unnumbered(issued):
+        message = (
+            f"{one}: it books tax, but has no number. Tell whoever makes your tax return,"
+            " and then mend the books to clear this."
+        )
+        yield Finding(message, inherited=one.tax_rules < BOUNDED_TAX)
     if any(invoice.tax_engine for invoice in ours):
         return
     own = {one.pk: [(by_id[key], tax) for key, tax in lines[one.pk].items() if key in by_id] for one in ours}
     yield from map(Finding, _check_corrections(issued, own))
     yield from map(Finding, _check_rounding(issued))
+    yield from map(Finding, check_tax_currency(issued))
     invoiced = {key for one in invoices if one.issued_at for key in lines[one.pk]}
     # The document that a correction waits for will put the rates right.
     if not any(_corrects(charge) and charge.pk not in invoiced for charge in charges):
@@ -52,14 +56,15 @@ def _corrects(charge: Charge) -> bool:
 
 
 def _billed_again(issued: Sequence[Invoice], own: _Own) -> set[int]:
-    """The offsets that bill a day whose invoice is void. They are taxed anew."""
+    """The offsets and adjustments that bill a day whose invoice is void. They are taxed anew."""
     void, found = set[date](), set[int]()
     for one in issued:
         charges = [charge for charge, _ in own[one.pk] if charge.subject == "days"]
         sums = defaultdict[date, Decimal](Decimal)
         for charge in charges:
             sums[charge.day] += charge.billed
-        found |= {c.pk for c in charges if c.kind == "offset" and c.day in void and sums[c.day] > 0}
+        again = (charge for charge in charges if charge.kind in ("offset", "adjustment"))
+        found |= {charge.pk for charge in again if charge.day in void and sums[charge.day] > 0}
         days = {charge.day for charge in charges if charge.kind == "day"}
         void = void | days if one.stage == "void" else void - days
     return found
@@ -105,10 +110,9 @@ def _check_bounds(issued: Sequence[Invoice], own: _Own) -> Iterator[str]:
         for tax in one.taxes:
             bases[tax.rate, tax.name, tax.additional] += tax.base
     # A credit note rounds its share of each rate, and a line carries what the one before it rounded off.
-    slack, sold = Decimal(len(standing)).scaleb(-decimals(currency)), _taxes_with_sales(issued, own)
+    slack, (sold, cost) = Decimal(len(standing)).scaleb(-decimals(currency)), _sales(issued, own)
     # A write-off that an earlier release counted as forgiven stays on its invoice, whatever its days cost now.
-    cost = {c.pk: c.billed for one in issued for c, _ in own[one.pk] if c.kind != "offset"}
-    has_room = sum(one.subtotal for one in standing) <= sum(cost.values()) + slack
+    has_room = sum(one.subtotal for one in standing) <= cost + slack
     for (rate, name, additional), base in bases.items():
         words = (
             f"{contract}: {format_money(base, currency)} is billed at {TaxLine(rate, base, ZERO, name).label}"
@@ -119,15 +123,17 @@ def _check_bounds(issued: Sequence[Invoice], own: _Own) -> Iterator[str]:
             yield f"{words}, though the days at that rate now cost nothing."
 
 
-def _taxes_with_sales(issued: Sequence[Invoice], own: _Own) -> set[_Tax]:
+def _sales(issued: Sequence[Invoice], own: _Own) -> tuple[set[_Tax], Decimal]:
+    """The taxes of all that costs anything, and that cost. A day's includes what it deferred."""
     reissued, again = {one.replaces_id for one in issued}, _billed_again(issued, own)
     priced = defaultdict[date, list[Charge]](list)
     costs, taxes = defaultdict[object, Decimal](Decimal), defaultdict[object, set[_Tax]](set)
+    listed, settlements = defaultdict[object, list[Decimal]](list), []
     for one in issued:
         for charge, (rate, rest) in own[one.pk] if one.pk not in reissued else ():
             key = charge.day if charge.subject == "days" and rate is not None else charge.pk
             key = charge.day if charge.kind == "day" else key
-            costs[key] += ZERO if charge.kind == "offset" else charge.billed
+            costs[key] += ZERO if charge.kind in ("offset", "closing") else charge.billed
             if charge.kind == "day":
                 taxes[key] = set()
             if charge.pk in again or not taxes[key]:
@@ -137,14 +143,21 @@ def _taxes_with_sales(issued: Sequence[Invoice], own: _Own) -> set[_Tax]:
                 }
             if charge.kind in Charge.PRICED:
                 priced[charge.day].append(charge)
+                listed[key] += [charge.list_amount] if rate is not None or charge.billed else []
+            settlements += [key] if charge.kind == "settlement" and charge.billed > 0 else []
+    costs |= {key: max(costs[key], sum(amounts, ZERO)) for key, amounts in listed.items()}
+    # Where days bore a settlement's taxes, only they can keep those standing.
+    of_days = {frozenset(taxes[key]) for key, amounts in listed.items() if max(amounts, default=ZERO) > 0}
+    costs |= {key: ZERO for key in settlements if taxes[key] in of_days}
+    cost = sum(costs.values(), ZERO)
     # On a monthly list, what stays on a day with no usage and no fee is really its month's other days'.
     idle = {day for day, own in priced.items() if _is_idle(own)}
     in_use = {day: day.replace(day=1) for day in priced.keys() - idle if taxes[day]}
     months = {day.replace(day=1) for day in idle} & set(in_use.values())
     for day in idle:
         costs[day] -= sum(charge.list_amount for charge in priced[day]) * (day.replace(day=1) in months)
-    sold = {key for key, cost in costs.items() if cost > 0} | {day for day in in_use if in_use[day] in months}
-    return {tax for key in sold for tax in taxes[key]}
+    sold = {key for key in costs if costs[key] > 0} | {day for day in in_use if in_use[day] in months}
+    return {tax for key in sold for tax in taxes[key]}, cost
 
 
 def _is_idle(postings: Sequence[Charge]) -> bool:

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from billing.audit.compare import differences
 from billing.audit.records import Records
-from billing.models import Forgiveness, Invoice, WriteOff
+from billing.models import Charge, Forgiveness, Invoice, WriteOff
 from pricing.exact import ZERO, text
 
 _Found = Iterator[tuple[int, str]]
@@ -53,30 +53,42 @@ def check_write_offs(
 def _check_credits(
     written: WriteOff, rows: Sequence[WriteOff], invoices: Mapping[int, Invoice], records: Records
 ) -> _Found:
-    """While some of it stands, each later credit note takes it back, and so does a refund line for its days."""
+    """While some of it stands, each later credit note takes it back, and so does a refund line for its days.
+
+    Where its closing line repays what earlier days deferred, those count as its days too.
+    """
     invoice, used = invoices[written.invoice_id], {row.document_id for row in rows}
-    days = _billed_by_day(invoice, records)
+    own = _charges_on(invoice, records)
+    days = {(charge.subject, charge.day) for charge in own}
+    repaid = max((c.day for c in own if c.kind == "closing" and c.billed > 0), default=date.min)
+    days |= {("days", charge.day) for charge in records.charges[invoice.contract_id] if charge.day <= repaid}
     for other in invoices.values():
         is_later = other.stage == "issued" and other.issued_at and other.issued_at > written.created_at
         if other.customer_id != invoice.customer_id or not is_later or other.replaces_id or other.pk in used:
             continue
-        later = _billed_by_day(other, records, corrections=True)
+        later = _corrections(_charges_on(other, records))
         if other.total < 0 and invoices[other.corrects_id or other.pk].amount_due < 0:
             yield invoice.customer_id, f"{other}: it is owed to the customer, while {invoice} is written off."
         # Where it also bills more for earlier days, the two may have cancelled.
         elif (
             other.contract_id == invoice.contract_id
             and max(later.values(), default=ZERO) <= 0
-            and sum(later[key] for key in later.keys() & days.keys()) < 0
+            and sum(later[key] for key in later.keys() & days) < 0
         ):
             yield invoice.customer_id, f"{other}: it refunds days of {invoice}, and takes no write-off back."
 
 
-def _billed_by_day(
-    invoice: Invoice, records: Records, *, corrections: bool = False
-) -> dict[tuple[str, date], Decimal]:
+def _charges_on(invoice: Invoice, records: Records) -> list[Charge]:
+    return [
+        charge for charge in records.charges[invoice.contract_id] if charge.pk in records.lines[invoice.pk]
+    ]
+
+
+def _corrections(charges: Sequence[Charge]) -> dict[tuple[str, date], Decimal]:
+    """By subject and day, what an invoice bills beside its own days and their closing line."""
     billed: defaultdict[tuple[str, date], Decimal] = defaultdict(Decimal)
-    for charge in records.charges[invoice.contract_id]:
-        if charge.pk in records.lines[invoice.pk] and not (corrections and charge.kind == "day"):
+    own_days = {charge.day for charge in charges if charge.kind == "day"}
+    for charge in charges:
+        if charge.kind not in ("day", "closing") or charge.day not in own_days:
             billed[charge.subject, charge.day] += charge.billed
     return billed

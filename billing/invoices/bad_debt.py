@@ -39,8 +39,7 @@ def bears_on(line: Line, billed: Draft) -> bool:
         return line.billed < 0 and any(own.day.replace(day=1) == month for own in lines)
     if line.subject == Subject.SETTLEMENTS and invoice.subtotal > invoice.list_total:
         return True
-    # A closing line that repays bills what earlier days deferred.
-    repaid = (own.day for own in lines if own.kind == Charge.Kind.CLOSING and own.billed > 0)
+    repaid = (own.day for own in lines if own.repays)
     if line.subject == Subject.DAYS and line.day <= max(repaid, default=date.min):
         return True
     return any((own.subject, own.day) == (line.subject, line.day) for own in lines)
@@ -92,9 +91,13 @@ class _TakingBack:
         ]
         bearing = {one.invoice.pk: [line for line in lines if bears_on(line, one)] for one in read_lines(own)}
         ids = {line.charge_id for own in bearing.values() for line in own}
-        # Tax may have been moved between rates, so start from the document's own sums.
-        others, their_tax = refund.of(line for line in lines if line.charge_id not in ids)
-        amount, tax = -document.total - others, -document.tax - their_tax
+        others = [line for line in lines if line.charge_id not in ids]
+        # What was moved between tax rates goes with the refund, unless it is there for a repayment.
+        if document.moved and any(line.repays for line in others):
+            amount, tax = refund.of(line for line in lines if line.charge_id in ids)
+        else:
+            theirs, their_tax = refund.of(others)
+            amount, tax = -document.total - theirs, -document.tax - their_tax
         most = {key: refund.of(line for line in own if line.billed < 0)[0] for key, own in bearing.items()}
         written = [one for one in self._standing if most.get(one.invoice_id)]
         for one in written:

@@ -90,7 +90,7 @@ def items_by_tax(invoice: Invoice, records: InvoiceRecords) -> dict[TaxLine, lis
     for tax, own in items.items():
         if moved := tax.base - sum(charge.billed for charge in groups[tax]):
             own.append(
-                _lump("correction", "Moved between tax rates", moved, "Tax is given back as it was charged.")
+                _lump("correction", "Moved between tax rates", moved, "A sum is taxed as its days are.")
             )
     return items
 

@@ -39,6 +39,11 @@ class Line:
     def subject(self) -> str:
         return Charge.subject_of(self.kind, self.against)
 
+    @property
+    def repays(self) -> bool:
+        """It is a closing line that bills what earlier days deferred."""
+        return self.kind == Charge.Kind.CLOSING and self.billed > 0
+
 
 class Draft(NamedTuple):
     invoice: Invoice

@@ -167,12 +167,10 @@ def _terms_of_void_days(drafts: Sequence[Draft], days: set[tuple[int, date]]) ->
     """Of those that were billed again. None where one of `drafts` does that."""
     if not days:
         return {}
-    offsets = InvoiceLine.objects.filter(
-        charge__contract__in=among(key for key, _ in days),
-        charge__day__in={day for _, day in days},
-        charge__kind=Charge.Kind.OFFSET,
+    lines = InvoiceLine.objects.filter(
+        charge__contract__in=among(key for key, _ in days), charge__day__in={day for _, day in days}
     )
-    issued = Invoice.objects.filter(pk__in=offsets.values("invoice"), issuer=WATERLINE)
+    issued = Invoice.objects.filter(pk__in=lines.values("invoice"), issuer=WATERLINE)
     documents = defaultdict(list)
     for document in (*read_lines(list(issued.exclude(stage=Stage.DRAFT))), *drafts):
         documents[document.invoice.contract_id].append(document)
@@ -180,7 +178,7 @@ def _terms_of_void_days(drafts: Sequence[Draft], days: set[tuple[int, date]]) ->
         (key, day): None if invoice.stage == Stage.DRAFT else line.tax
         for key, own in documents.items()
         for day, (invoice, line) in taxing_lines(own).items()
-        if (key, day) in days and line.kind == Charge.Kind.OFFSET
+        if (key, day) in days and line.kind != Charge.Kind.DAY
     }
 
 

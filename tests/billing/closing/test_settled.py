@@ -79,6 +79,20 @@ def test_a_refund_line_takes_back_the_write_off_of_its_repayment(shop):
     assert Decimal(shop.api.ok("GET", "customers/sample/account")["due"]) == 3000
 
 
+@pytest.mark.parametrize("april", [14000, 10500], ids=["all", "half"])
+def test_the_audit_finds_a_written_off_repayment_that_is_not_taken_back(shop, monkeypatch, april):
+    shop.start().month(7500)
+    shop.month(april, pay=False)
+    shop.do(f"{shop.invoice()}/write-offs")
+    monkeypatch.setattr("billing.invoices.bad_debt.bears_on", lambda *_: False)
+    with undone():
+        shop.mend(1, 1000)
+        shop.month(14000, pay=False)
+        assert audit().differences == [
+            "sample: INV-000003: it refunds days of INV-000002, and takes no write-off back."
+        ]
+
+
 def test_the_audit_finds_a_settled_contract_that_is_billed_below_nothing(shop, monkeypatch):
     monkeypatch.setattr(Closed, "set_off_refunds", lambda *_, **__: None)
     with undone():

@@ -8,6 +8,7 @@ from billing.audit.run import audit
 from billing.models import ExchangeRate, Invoice
 from tests.billing.audit.nights import damage
 from tests.billing.invoices.test_tax import change
+from tests.billing.invoices.test_tax_bounds import VOLUME
 from tests.billing.office import day
 from tests.factories import make_customer, make_invoice
 from tests.rollback import undone
@@ -62,6 +63,81 @@ def test_what_lowers_an_invoice_uses_its_rate_however_old(office):
     office.set(2, 100)
     # 50 at 0.9 and 100 at 0.6.
     assert stated(office, office.use(0)) == ("-19.95", "0.7")
+
+
+def in_euros():
+    return [one.tax_in_tax_currency for one in Invoice.objects.filter(stage="issued").order_by("id")]
+
+
+def euros(*sums):
+    return [Decimal(each) for each in sums]
+
+
+def billed_twice(office):
+    """The first day: 100 at 0.9, and 100 more at 0.5."""
+    rate(office, 1, "0.9")
+    rate(office, 3, "0.5")
+    office.open()
+    office.use(100)
+    office.set(1, 200)
+    office.use(0)
+
+
+@pytest.mark.parametrize(
+    ("steps", "notes"), [([0], ["-26.60"]), ([100, 0], ["-9.50", "-17.10"]), ([50, 0], ["-18.05", "-8.55"])]
+)
+def test_a_day_that_was_billed_twice_lowers_both_invoices_the_latest_first(office, steps, notes):
+    billed_twice(office)
+    for units in steps:
+        office.set(1, units)
+        office.use(0)
+    assert in_euros() == euros("17.10", "9.50", *notes)
+
+
+def test_an_invoice_is_lowered_by_no_more_than_it_asked_for(office):
+    """The second bills 300 and refunds the first's 100. So the refund of 300 lowers it by 200, and the first by 100."""
+    rate(office, 1, "0.9")
+    rate(office, 3, "0.5")
+    office.open()
+    office.use(100)
+    office.set(1, 0)
+    office.use(300)
+    office.set(2, 0)
+    office.use(0)
+    assert in_euros() == euros("17.10", "19.00", "-36.10")
+
+
+def test_the_mean_is_weighted_by_tax(office):
+    rate(office, 1, "0.9")
+    rate(office, 3, "0.5")
+    change(office, tax_rate="0", tax_rate_from=day(2))
+    office.open()
+    office.use(100, 100)
+    office.set(1, 0)
+    office.set(2, 0)
+    assert stated(office, office.use(0)) == ("-17.10", "0.9")
+
+
+def test_a_note_lowers_an_invoice_of_the_same_run(office):
+    """After an outage, the second day costs 900 and the third -400, since it crosses the tier."""
+    rate(office, 1, "0.9")
+    rate(office, 3, "0.5")
+    office.open(VOLUME)
+    office.use(100)
+    office.set(2, 900)
+    office.set(3, 200)
+    office.wait(2)
+    assert in_euros() == euros("17.10", "85.50", "-38.00")
+
+
+def test_the_audit_finds_tax_that_stays_in_the_tax_currency_alone(office):
+    billed_twice(office)
+    office.set(1, 0)
+    office.use(0)
+    with undone():
+        damage("UPDATE {invoice} SET exchange_rate = 0.9 WHERE kind = 'credit_note'")
+        (found,) = audit().differences
+        assert "all its tax is given back, but in EUR it comes to -€7.60" in found
 
 
 @pytest.mark.parametrize(("number", "status"), [(-29, "issued"), (-30, "draft"), (3, "draft")])

@@ -75,6 +75,21 @@ def test_a_second_tax_that_begins_later_is_not_given_back(office):
     assert standing() == {"GST 5": (500, 25)}
 
 
+@pytest.mark.parametrize(("units", "charged"), [(80, 20), (60, 0)])
+def test_a_settlement_keeps_its_own_rate_until_the_days_there_are_mended_to_nothing(office, units, charged):
+    """The first day defers 60, and the second is charged its list price."""
+    change(office, tax_rate="20", tax_rate_from=day(2))
+    office.open_scheduled()
+    office.use(units, 100)
+    office.end()
+    settled = standing()
+    assert (settled["20"], office.billed()) == ((160, 32), 160 + charged)
+    office.mend(2, 0)
+    assert standing() == {"0": (units, 0)}
+    office.mend(2, 100)
+    assert standing() == settled
+
+
 def credited_over_two_rates(office):
     two_rates(office, invoice_period="weekly")
     office.do(f"{office.use(100, 100)}/credit", amount="110")
@@ -194,6 +209,41 @@ def test_a_reinstated_day_takes_along_a_correction_on_another_invoice(office):
     office.do(f"{first}/reinstate")
     office.wait()
     assert standing() == {"10": (160, 16), "20": (500, 100)}
+
+
+def test_a_void_day_that_is_mended_upward_is_taxed_anew(office):
+    change(office, tax_rate="20")
+    office.open()
+    first = office.use(100)
+    office.do(f"{first}/void")
+    change(office, tax_rate="10", tax_rate_from=day(1))
+    office.set(1, 160)
+    office.use(0)
+    assert standing() == {"10": (60, 6)}
+    change(office, tax_rate="5", tax_rate_from=day(1))
+    office.set(1, 140)
+    office.use(0)
+    assert standing() == {"10": (40, 4)}
+    office.do(f"{first}/reinstate")
+    office.wait()
+    assert standing() == {"5": (140, 7)}
+
+
+@pytest.mark.parametrize("reissued", ["day", "correction"])
+def test_a_reissue_mends_the_tax_of_what_stands_of_a_void_day(office, reissued):
+    change(office, tax_rate="20")
+    office.open()
+    first = office.use(100)
+    office.set(1, 160)
+    second = office.use(0)
+    change(office, tax_rate="10")
+    if reissued == "day":
+        office.do(f"{first}/void", reissue=True)
+        office.do(f"invoices/{Invoice.objects.latest('id').pk}/void")
+    else:
+        office.do(f"{first}/void")
+        office.do(f"{second}/void", reissue=True)
+    assert standing() == {"10": (60, 6)}
 
 
 def test_a_credit_that_is_taken_back_keeps_the_tax_of_its_invoice(office):
@@ -362,10 +412,17 @@ class TestWrongBooks:
         assert standing() == {"0": (100, 0)}
 
     def test_tax_with_no_number(self, office, monkeypatch):
-        with undone(), monkeypatch.context() as fault:
+        with monkeypatch.context() as fault:
             fault.setattr(Invoice, "books_nothing", property(lambda invoice: not invoice.total))
             refund_beside_a_taxed_day(office, 120, 100)
-            self.found(office, "it books tax, but has no number")
+        assert "nothing to mend" in office.refusal("POST", f"{office.contract}/mend")
+        self.found(office, "it books tax, but has no number")
+        books = office.books()
+        office.do(f"{office.contract}/mend", preview=True)
+        assert audit().warnings
+        office.do(f"{office.contract}/mend")
+        assert (audit().warnings, office.books()[:2]) == ([], books[:2])
+        assert "nothing to mend" in office.refusal("POST", f"{office.contract}/mend")
 
     def test_a_refund_with_another_tax_than_its_rate_gives(self, office, monkeypatch):
         change(office, tax_rate="20")

@@ -1,0 +1,99 @@
+"""What is deferred keeps the taxes of its days. Each month lists at 3,000."""
+
+from decimal import Decimal
+
+import pytest
+
+from billing.audit.run import audit
+from billing.invoices.moved_tax import Billed
+from tests.billing.closing.shop import APRIL
+from tests.billing.invoices.test_tax import change
+from tests.billing.invoices.test_tax_bounds import standing
+from tests.rollback import undone
+
+
+def two_rates(shop, march, april):
+    change(shop, tax_rate=march)
+    change(shop, tax_rate=april, tax_rate_from=str(APRIL))
+    return shop.start()
+
+
+@pytest.mark.parametrize("revenue", [7500, 0])
+@pytest.mark.parametrize(("march", "april"), [(0, 20), (20, 0), (10, 20)])
+def test_a_repayment_is_taxed_as_the_days_that_deferred_it(shop, march, april, revenue):
+    """March defers 2,000, or all of its 3,000."""
+    two_rates(shop, march, april).month(revenue)
+    shop.month(14000)
+    of_march = {str(march): (3000, 30 * march)}
+    assert standing() == of_march | {str(april): (3000, 30 * april)}
+    shop.mend(32, 0)
+    shop.month(0, listed=0)
+    assert standing() == of_march
+
+
+def test_a_settlement_leaves_a_rate_whose_days_are_mended_to_nothing(shop):
+    two_rates(shop, 0, 20).month(7500)
+    shop.month(9500)
+    shop.end()
+    assert standing() == {"0": (1000, 0), "20": (5000, 1000)}
+    shop.mend(32, 0)
+    assert standing() == {"0": (3000, 0)}
+
+
+@pytest.mark.parametrize(("march", "april"), [(0, 20), (20, 0)])
+def test_the_tax_of_a_repayment_takes_no_write_off_back(shop, march, april):
+    """March's 1,000 is written off, and 100 of it is refunded. April's 3,000 and the 2,000 that it repays are due."""
+    two_rates(shop, march, april).month(7500, pay=False)
+    shop.do(f"{shop.invoice()}/write-offs")
+    shop.mend(1, 2900)
+    shop.month(14000, pay=False)
+    assert Decimal(shop.api.ok("GET", "customers/sample/account")["due"]) == 5000 + 20 * march + 30 * april
+
+
+@pytest.mark.parametrize("revenue", [14000, 9500], ids=["repaid", "settled"])
+def test_the_audit_finds_tax_that_stays_on_what_was_deferred(shop, monkeypatch, revenue):
+    two_rates(shop, 0, 20).month(7500)
+    with undone(), monkeypatch.context() as fault:
+        fault.setattr(Billed, "moves_for", lambda *_: {})
+        shop.month(revenue)
+        shop.end()
+        shop.mend(32, 0)
+        (found,) = audit().differences
+        assert "$2,000.00 is billed at Tax (20%), though the days at that rate now cost nothing" in found
+
+
+@pytest.mark.parametrize(
+    ("how", "body", "left"),
+    [
+        ("credit", {"amount": "2800"}, {"0": (2000, 0), "20": (1500, 300)}),
+        ("credit", {}, {"0": (1000, 0)}),
+        ("void", {}, {"0": (1000, 0)}),
+    ],
+)
+def test_a_credit_of_a_repayment_gives_back_the_tax_that_it_bore(shop, how, body, left):
+    two_rates(shop, 0, 20).month(7500)
+    shop.month(14000, pay=False)
+    shop.do(f"{shop.invoice()}/{how}", **body)
+    assert standing() == left
+    if not body:
+        shop.month(14000)
+        assert standing() == {"0": (3000, 0), "20": (3000, 600)}
+
+
+def test_a_forgiven_period_leaves_a_repayment_as_it_is(shop):
+    """April defers 1,000 more, and is void. May repays March."""
+    two_rates(shop, 0, 20).month(7500)
+    shop.month(8500, pay=False)
+    shop.do(f"{shop.invoice()}/void")
+    shop.month(14000)
+    assert standing() == {"0": (3000, 0), "20": (3000, 600)}
+
+
+def test_a_rate_that_ends_within_the_period_that_defers(shop):
+    """March's usage is all at 20%, though its closing line stands on a day with no tax."""
+    change(shop, tax_rate=20)
+    change(shop, tax_rate=0, tax_rate_from="2025-03-15")
+    shop.start().month(7500)
+    assert standing() == {"20": (1000, 200)}
+    shop.month(14000)
+    assert standing() == {"20": (3000, 600), "0": (3000, 0)}
