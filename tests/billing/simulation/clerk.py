@@ -12,6 +12,7 @@ LISTS = {
     "volume": {"period": "month", "rates": {"cpu": {"model": "volume", "tiers": TIERS}}},
 }
 UNITS = [0, "30.004", 80, 80, 100, 500, 500]
+EXCHANGE_RATES = ["0.9", "0.5", "1.234567", "0.7", "2"]
 ACCOUNT = "customers/sample"
 
 
@@ -25,6 +26,8 @@ class Clerk:
         self.gifts = {}
         self.cash, self.corrected, self.told = 0, False, []
         office.api.ok("PATCH", ACCOUNT, {"tax_rate": tax_rate})
+        office.api.ok("PATCH", "seller", {"tax_currency": "EUR"})
+        self.give_a_rate(1)
         if scheme == "steady":
             office.open_scheduled(prices=LISTS[prices], day_cap=3, **terms)
         elif scheme == "costs_first":
@@ -39,6 +42,10 @@ class Clerk:
     def today(self):
         """Day 1 is the contract's first."""
         return (self.office.today - START).days + 1
+
+    def give_a_rate(self, number):
+        rate = EXCHANGE_RATES[number % len(EXCHANGE_RATES)]
+        self.office.do("exchange-rates", currency="USD", day=day(number), rate=rate)
 
     def get(self, path):
         found = self.office.api.ok("GET", path)
@@ -85,6 +92,7 @@ def a_day_passes(clerk, random):
     clerk.usage[clerk.today] = units = Decimal(random.choice(UNITS))
     clerk.told.append(f"day {clerk.today}: {units} units")
     clerk.office.set(clerk.today, units)
+    clerk.give_a_rate(clerk.today + 1)
     # Weeks would seldom end, a day at a time.
     clerk.office.wait(days := random.choice([1, 4]) if clerk.weekly else 1)
     monday = clerk.today - clerk.office.today.weekday()

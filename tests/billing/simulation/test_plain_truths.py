@@ -11,9 +11,11 @@ from typing import NamedTuple
 import pytest
 
 from billing.audit.run import audit
+from billing.models import InvoiceLine
 from tests.billing.office import day
 from tests.billing.simulation.clerk import (
     ACCOUNT,
+    EXCHANGE_RATES,
     GIVING,
     MOVES,
     Clerk,
@@ -105,6 +107,48 @@ def check_tax(documents):
         assert abs(taxes[rate] - base * rate / 100) <= CENT * len(documents), f"Tax: {taxes[rate]} on {base}"
 
 
+def check_exchange(documents):
+    """All tax is stated in the tax currency, at a rate that was given or at a mean of some."""
+    low, *_, high = sorted(map(Decimal, EXCHANGE_RATES))
+    for one in documents:
+        if Decimal(one["tax"]):
+            assert low <= Decimal(one["exchange_rate"] or 0) <= high, f"Exchange: {one['exchange_rate']}"
+
+
+def mend_to_nothing(clerk, days):
+    usage = [{"day": one, "usage": {"cpu": "0"}} for one in sorted(days)]
+    assert not usage or clerk.attempt(f"{ACCOUNT}/usage", days=usage)
+    return settle(clerk)
+
+
+def check_nothing_stays(clerk):
+    """A rate whose days are all mended to nothing keeps no tax. Once all are, nor does the tax currency."""
+    if clerk.extras or not any(Decimal(one["tax"]) for one in clerk.documents()):
+        return
+    documents, lines = (
+        clerk.documents(),
+        InvoiceLine.objects.exclude(charge__kind__in=["settlement", "extra"]),
+    )
+    slack = CENT * (len(documents) + 2)
+    if rate := max(lines.filter(charge__list_amount__gt=0).values_list("tax_rate", flat=True), default=0):
+        days = {str(line.charge.day) for line in lines.filter(tax_rate=rate).select_related("charge")}
+        taxes = (tax for one in mend_to_nothing(clerk, days) for tax in one["taxes"])
+        left = sum(Decimal(tax["amount"]) for tax in taxes if Decimal(tax["rate"]) == rate)
+        assert abs(left) <= slack, f"Stays: {left} at {rate}%"
+    standing = mend_to_nothing(clerk, map(day, clerk.usage))
+    assert abs(left := sum(Decimal(one["tax"]) for one in standing)) <= slack, f"Stays: {left}"
+    # A document has one exchange rate, which cannot undo two taxes, or a void or credit that follows a refund.
+    rates = {tax["rate"] for one in standing for tax in one["taxes"] if Decimal(tax["base"])}
+    if len(rates) == 1 and not any(one["corrects"] or one["status"] == "void" for one in documents):
+        left = sum(Decimal(one["tax_in_tax_currency"] or 0) for one in standing)
+        assert abs(left) <= slack * 2, f"Stays: {left} in the tax currency"
+
+
+def check_audit():
+    found = audit()
+    assert not found.differences + found.warnings, f"Audit: {found.differences + found.warnings}"
+
+
 def check_cash(clerk, documents):
     """The customer is owed no more than they paid, and cannot be refunded more."""
     account = {
@@ -120,7 +164,7 @@ def check_cash(clerk, documents):
         clerk.paid(clerk.attempt(f"{ACCOUNT}/payments", amount=str(-credit)))
 
 
-def live(office, set_up, steps, told):
+def live(office, set_up, steps, told, *, twin=False):
     """From the first day to the settlement. Nothing stays stored."""
     office.wait((START - office.today).days, sweep=False)
     with undone():
@@ -132,9 +176,12 @@ def live(office, set_up, steps, told):
         documents = settle(clerk)
         outcome = check_cost(clerk, documents)
         check_tax(documents)
+        check_exchange(documents)
         check_cash(clerk, documents)
-        found = audit()
-        assert not found.differences + found.warnings, f"Audit: {found.differences + found.warnings}"
+        check_audit()
+        if not twin:
+            check_nothing_stays(clerk)
+            check_audit()
     return outcome
 
 
@@ -146,10 +193,10 @@ def failure_of(office, set_up, steps):
         # Only one twin can leave. That invoices its days early, before a later promotion could cover them.
         if promote in moves and not moves & {*GIVING, leave}:
             other = "steady" if set_up["scheme"] == "list" else "list"
-            twin = live(office, set_up | {"scheme": other}, steps, told)
+            twin = live(office, set_up | {"scheme": other}, steps, told, twin=True)
             assert outcome == twin, f"Promotion: {outcome}, and under {other} {twin}"
         if discount in moves and not moves & GIVING:
-            twin = live(office, set_up, [step for step in steps if step[0] is not discount], told)
+            twin = live(office, set_up, [step for step in steps if step[0] is not discount], told, twin=True)
             # On a volume list, a promotion pays for a day whose price a later day takes back. With that day
             # discounted, the promotion is not spent, and the customer still holds that much of it.
             unspent = max(twin.covered - outcome.covered, 0) if set_up["prices"] == "volume" else 0
