@@ -83,3 +83,15 @@ def test_a_discount_on_a_rich_day_that_is_covered_in_part_is_shown_and_settled(o
     office.api.ok("PATCH", office.contract, terms)
     office.end()
     assert standing(office) == (400, 50)
+
+
+@pytest.mark.parametrize(("discount", "ends_with"), [(0, (215, 0)), (100, (250, 100))])
+def test_on_a_volume_list_a_free_day_leaves_the_promotion_unspent(office, discount, ends_with):
+    """630 units cost 315, of which it pays the second day's 100. With that day free, 500 invoiced units cost 250."""
+    tiers = [{"up_to": "600", "rate": "1"}, {"up_to": None, "rate": "0.5"}]
+    office.open({"period": "month", "rates": {"cpu": {"model": "volume", "tiers": tiers}}})
+    office.use(500)
+    office.api.ok("PATCH", office.contract, {"discount_percent": discount})
+    office.do(CREDITS, amount="100")
+    office.use(100, 30)
+    assert standing(office) == ends_with
