@@ -1,5 +1,6 @@
 """The clock and real servers for the tests. Postgres is embedded unless TEST_DATABASE_URL names another one."""
 
+import gc
 import os
 import shutil
 import ssl
@@ -29,6 +30,12 @@ def pytest_make_collect_report():
     """For the constants that a test file works out as it is imported."""
     with at_the_instant():
         return (yield)
+
+
+def pytest_collection_finish():
+    """What is loaded by now lives to the end, so no collection need walk it."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -1,5 +1,6 @@
 """The standalone site's settings, on a database that tests/conftest.py provides."""
 
+import gc
 import os
 
 # Nothing in the caller's environment may point the tests, or their subprocesses, at real servers or data.
@@ -12,6 +13,7 @@ if "WATERLINE_TESTING" not in os.environ:
     os.environ["SECRET_KEY"] = "only-for-tests-0123456789-abcdefghijklmnopqrstuvwxyz-0123456789"
     os.environ["WATERLINE_SITE_URL"] = "http://testserver"
     os.environ["WATERLINE_TESTING"] = "1"
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads would spin on the other workers' cores
 
 from waterline.site.settings import *  # noqa: F403
 from waterline.site.settings import DATABASES, LOGGING
@@ -21,3 +23,6 @@ PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
 EMAIL_BACKEND = "django.core.mail.backends.locmem.EmailBackend"
 WHITENOISE_AUTOREFRESH = True  # or each test client would first list every static file
 LOGGING["loggers"]["waterline.requests"] = {"level": "WARNING"}  # type: ignore[index]
+
+# At Python's default, the collector takes a quarter of the time to migrate.
+gc.set_threshold(50_000)

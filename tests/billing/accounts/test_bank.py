@@ -7,17 +7,23 @@ from billing.audit.run import audit
 from billing.models import Invoice, Receipt
 from billing.models.account import Transfer
 from tests.factories import DAY, START, bill_through, by_staff, make_contract, make_customer, use
+from tests.remembered import remembered
 from tests.waterline.api.world import Api, problem
 
 HEADER = "Date,Amount,Currency,Payer,Reference"
 
 
-@pytest.fixture
-def api(db):
+@remembered
+def bill_two_customers():
     """Invoices of 100: INV-000001 and 2 are Acme's, INV-000003 and 4 are Bolt's."""
     for key, name in [("acme-01", "Sample Acme Ltd."), ("cloud", "Sample Bolt")]:
         use(make_contract(make_customer(key, name=name)).customer, START, 100, 100)
         bill_through(START + DAY)
+
+
+@pytest.fixture
+def api(db):
+    bill_two_customers()
     yield Api()
     assert audit().differences == []
 

@@ -11,6 +11,7 @@ from billing.audit.run import audit
 from billing.contracts.end import end_contract
 from billing.corrections.documents import credit_invoice, void_invoice
 from tests.factories import DAY, START, bill_through, by_staff, coin, make_customer, noon, use
+from tests.remembered import remembered
 
 pytestmark = pytest.mark.django_db
 TABLES = {
@@ -27,6 +28,7 @@ TABLES = {
 
 
 @pytest.fixture
+@remembered
 def books():
     """Nine days of the coin under two schedules, with one of everything that can happen to an invoice."""
     contract = coin(make_customer(tax_rate=10))

@@ -1,7 +1,10 @@
 import pytest
 import time_machine
 
+from tests.remembered import first, remembered
 from tests.waterline.api.world import NOW, Api, make_account
+
+account_of = remembered(make_account)
 
 
 @pytest.fixture
@@ -11,16 +14,17 @@ def clock():
 
 
 @pytest.fixture
-def api(db, clock):
+def api(db, clock, request):
     """A client with a full key."""
+    first(request, "mine", "theirs")
     return Api()
 
 
 @pytest.fixture
 def mine(db, clock):
-    return make_account("mine")
+    return account_of("mine")
 
 
 @pytest.fixture
 def theirs(mine):
-    return make_account("theirs")
+    return account_of("theirs")

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.remembered import first
 from tests.waterline.console.site import make_site, make_staff
 
 
@@ -9,6 +10,7 @@ def site(db):
 
 
 @pytest.fixture
-def boss(db, client):
+def boss(db, client, request):
+    first(request, "site", "books")
     client.force_login(make_staff("superuser"))
     return client

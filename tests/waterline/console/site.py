@@ -14,6 +14,7 @@ from billing.models.outbox import Delivery, WebhookEndpoint
 from billing.run import run_billing
 from tests.billing.accounts.bank import BANK_FILE, waiting_transfer
 from tests.factories import DAY, make_contract, make_customer, per_unit, proposed_coin, use
+from tests.remembered import remembered
 from waterline.access.keys import create_key
 from waterline.access.members import add_member, invite
 from waterline.console.roles import GROUPS
@@ -82,6 +83,7 @@ def account_rows():
     }
 
 
+@remembered
 def make_site():
     contract = proposed_coin(make_customer(name=MARKUP), days_ago(3))
     customer = contract.customer

@@ -13,6 +13,7 @@ from billing.corrections.documents import void_invoice
 from billing.models import Invoice
 from customers.models import Customer
 from tests.factories import DAY, START, bill_through, make_contract, make_customer, use
+from tests.remembered import remembered
 from tests.waterline.console.reading import column, follow, rows, words
 from tests.waterline.console.site import MARKUP, by, url
 from waterline.console import filters, tables
@@ -23,6 +24,11 @@ DAYS = [START + DAY * offset for offset in range(5)]
 
 @pytest.fixture
 def books(db):
+    return make_books()
+
+
+@remembered
+def make_books():
     """Three daily invoices each, issued on DAYS[1:4]. Bolt has paid, and North has paid 25."""
     north = make_customer("north", name=MARKUP)
     bolt = make_customer("bolt", name="Sample Bolt Works")
