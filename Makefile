@@ -9,13 +9,14 @@ export PYTHONPATH := $(CURDIR)
 # Packages are compiled on first use. Without that cache, every process takes seconds longer to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help install demo serve test lint bench chaos fuzz requirements
+.PHONY: help install demo serve test test-all lint bench chaos fuzz requirements
 
 help:
 	@echo "make install       install the command .venv/bin/waterline"
 	@echo "make demo          run everything on sample customers (ARGS='--port 8080')"
 	@echo "make serve         run everything on your own data"
-	@echo "make test          run the tests (ARGS='tests/pricing -x')"
+	@echo "make test          run all but the long tests, or those you name (ARGS='tests/pricing -x')"
+	@echo "make test-all      also run the long tests of the whole system (only those: ARGS='-m system')"
 	@echo "make lint          check style, types, imports and migrations"
 	@echo "make bench         measure speed beside the peers"
 	@echo "make chaos         kill processes during billing, then audit"
@@ -27,8 +28,12 @@ install: $(VENV)/run.installed
 demo serve: $(VENV)/run.installed
 	@exec $(PY) -m waterline $@ $(ARGS)
 
+PYTEST = $(PY) -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile --no-loadscope-reorder
 test: $(VENV)/dev.installed
-	$(PY) -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile --no-loadscope-reorder $(ARGS)
+	$(PYTEST) $(ARGS)
+
+test-all: $(VENV)/dev.installed
+	$(PYTEST) tests $(ARGS)
 
 lint: $(VENV)/dev.installed
 	$(PY) -m ruff check .

@@ -11,6 +11,7 @@ import pytest
 import trustme
 from django.db import connection, connections
 
+from tests import whole_system
 from tests.clock import at_the_instant
 from waterline.site.environment import database_from_url
 from waterline.site.servers.application import Worker
@@ -22,6 +23,7 @@ CHROMIUM_FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-netwo
 
 
 def pytest_configure(config):
+    config.pluginmanager.register(whole_system)
     config.addinivalue_line("markers", "real_clock(why): for a whole file, whose tests pass at any real time")
 
 
