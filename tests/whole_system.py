@@ -5,7 +5,7 @@ So `make test` leaves them out, and `make test-all` and `make test ARGS=tests/ho
 
 import pytest
 
-# How their ids begin, after "tests/". They run first and in this order, so that no worker is left alone with a long one.
+# How their ids begin, after "tests/". They run first, in this order, so that the workers end together.
 WHOLE_SYSTEM = (
     "billing/simulation/test_year.py",
     "waterline/site/test_life_cycle.py",

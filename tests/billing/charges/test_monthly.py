@@ -130,7 +130,7 @@ def bill(contract, day):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_after_any_corrections_each_month_sums_to_a_second_formula(seed):
-    rng, usage = random.Random(seed), {}
+    rng = random.Random(seed)
     scheme = ["steady", "linear", "monotone", "list"][seed % 4]
     prices, discount = random_list(rng), rng.choice([0, Decimal("12.5")])
     start, end = date(2025, 10, rng.randint(1, 20)), date(2025, 12, rng.randint(2, 6))
@@ -139,8 +139,9 @@ def test_after_any_corrections_each_month_sums_to_a_second_formula(seed):
     contract = contract_on(prices, start, **terms)
     report(contract.customer, start, cpu="4", gb="1")
     last = end + DAY * 3
-    for day in days_between(start, last):
-        set_day(contract, usage, day, random_usage(rng))
+    usage = {day: random_usage(rng) for day in days_between(start, last)}
+    for code in CODES:
+        use(contract.customer, start, *(used.get(code, 0) for used in usage.values()), code=code)
     day = start
     while day < last - DAY:
         day = min(day + DAY * rng.randint(2, 12), last - DAY)

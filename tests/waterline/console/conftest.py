@@ -11,6 +11,6 @@ def site(db):
 
 @pytest.fixture
 def boss(db, client, request):
-    first(request, "site", "books")
+    first(request, "site", "books", "ours")
     client.force_login(make_staff("superuser"))
     return client

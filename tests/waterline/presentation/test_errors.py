@@ -11,7 +11,7 @@ from django.test import Client
 from django.test.utils import CaptureQueriesContext
 
 from billing.schedules.decide import approve_schedule
-from tests.factories import proposed_coin
+from tests.factories import DAY, START, noon, proposed_coin
 from tests.waterline.console.site import PASSWORD, billed, every_path, make_site, make_staff, url
 from tests.waterline.portal import accounts as portal
 from tests.waterline.portal.routes import arguments_of, routes
@@ -110,7 +110,8 @@ def test_no_expired_or_wrong_form_of_the_console_acts_or_loses_what_was_typed(bo
     assert expire_each(boss, every_path(site).values()) > 40
 
 
-def test_no_form_of_the_portal_does_either():
+def test_no_form_of_the_portal_does_either(time_machine):
+    time_machine.move_to(noon(START + DAY * 2))  # or the page for leaving would first bill all the days since
     account = portal.make_account()
     paths = [*dict(routes(account, arguments_of(account))).values(), portal.url("sign_in")]
     assert expire_each(strict(portal.client_of(account.owner)), paths) > 8

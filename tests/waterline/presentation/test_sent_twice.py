@@ -14,6 +14,7 @@ from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from billing.accounts.pay import record_payment
+from tests.factories import DAY, START, noon
 from tests.rollback import undone
 from tests.waterline.console.site import PASSWORD, billed, days_ago, every_path, make_site, make_staff, url
 from tests.waterline.portal import accounts as portal
@@ -123,7 +124,8 @@ def test_every_form_of_the_console(boss):
     assert acted >= {"pay", "credit", "void", "approve", "recompute", "run_billing", "new_key", "new_import"}
 
 
-def test_every_form_of_the_portal():
+def test_every_form_of_the_portal(time_machine):
+    time_machine.move_to(noon(START + DAY * 2))  # or the page for leaving would first bill all the days since
     account = portal.make_account()
     paths = dict(routes(account, arguments_of(account))) | {"reset": portal.url("reset_password")}
     acted = walk(portal.client_of(account.owner), paths, leaving={portal.url("sign_out")})

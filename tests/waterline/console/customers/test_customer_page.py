@@ -13,12 +13,18 @@ from customers.events.checks import Event
 from customers.events.intake import record_events
 from customers.models import AuditEntry, Customer
 from tests.factories import coin, make_contract, make_customer, make_resource, noon, proposed_coin, use
+from tests.remembered import remembered
 from tests.waterline.console.reading import column, follow, rows, words
 from tests.waterline.console.site import MARKUP, by, days_ago, failed_delivery, make_staff, url
 
 
 @pytest.fixture
 def ours(db):
+    return make_ours()
+
+
+@remembered
+def make_ours():
     """Was invoiced 100 twenty days ago, which is overdue, and 7 lately."""
     make_resource(name="Compute")
     customer = make_customer("ours", name=MARKUP)
