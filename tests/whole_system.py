@@ -13,7 +13,19 @@ WHOLE_SYSTEM = (
     "waterline/api/test_schema.py::test_schemathesis",
     "host/",
     "waterline/console/test_browser.py",
+    "billing/simulation/test_mistakes.py",
+    "billing/simulation/test_plain_truths.py",
+    "billing/simulation/test_costs_first.py",
+    "billing/simulation/test_earned.py",
+    "journeys/",
+    "waterline/site/test_pooler.py",
+    "waterline/site/test_upgrade_postgres.py",
+    "waterline/site/test_backups.py::TestNumbers",
+    "waterline/api/test_bad_input.py::test_no_odd_value_in_any_field",
+    "waterline/sample/test_sample.py::test_the_sample_leaves_work",
 )
+# So is each test that starts one of these.
+PROCESSES = {"worker", "browser"}
 
 
 def place_of(item):
@@ -22,7 +34,8 @@ def place_of(item):
 
 
 def pytest_itemcollected(item):
-    if place_of(item) < len(WHOLE_SYSTEM):
+    listed = place_of(item) < len(WHOLE_SYSTEM)
+    if (listed or PROCESSES & set(item.fixturenames)) and not item.get_closest_marker("deployment"):
         item.add_marker("system")
 
 
