@@ -149,5 +149,5 @@ def mend(visit: Visit, pk: int) -> HttpResponse:
         "Mend the books",
         notice="The books are mended.",
         lead="An earlier release forgot a void or a credit, or left tax at the wrong rate. One posting or document"
-        " puts that right, and nothing stored is changed.",
+        " puts that right, and nothing stored is changed. A statement with tax and no number is only noted as seen.",
     )
