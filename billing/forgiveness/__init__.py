@@ -47,6 +47,7 @@ Where things are
 
     void.py, credit.py   what each refuses, and the document that it makes
     left.py              how much of an invoice is left to forgive, and the rows that forgive it
+    fellows.py           which days are forgiven as one
     pools.py             applies the rule, `pricing.forgiven`. An invoice's days share what was forgiven: a *pool*
     offsets.py           working out the offsets, and the days on which they stand
     undo.py              taking any of it back

@@ -1,15 +1,16 @@
 """Which days a void or a credit forgives, and how much of an invoice is left to forgive."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import ROUND_UP, Decimal
 from typing import Any
 
+from billing.forgiveness.fellows import fellow_days
 from billing.forgiveness.pools import Pool, Posted, pools_of, read_postings
 from billing.invoices.lines import Line, read_lines
-from billing.models import Charge, Forgiveness, Invoice, InvoiceLine
+from billing.models import Charge, Forgiveness, Invoice
 from billing.models.charge import Subject
 from billing.prices.lookup import PriceLists
 from customers.common.money import decimals
@@ -56,21 +57,18 @@ class Forgivable:
         row.after_sequence = self._invoice.contract.last_sequence
         of_days = (posted for posted in self._postings if posted.subject == subject == Subject.DAYS)
         priced = [posted for posted in of_days if posted.day in days and not posted.against]
-        deferred = sum((posted.list_amount - posted.amount for posted in priced), ZERO)
-        deferred -= sum(
-            earlier.deferred for earlier in self._rows if priced and set(earlier.days) <= set(days)
-        )
-        own = any(line.kind == Charge.Kind.DAY for line in lines)
-        if not own:
-            # Of another invoice's days, only what these corrections deferred. An offset defers nothing.
-            shown = {line.sequence for line in lines}
-            deferred = min(
-                deferred, sum((p.list_amount - p.amount for p in priced if p.sequence in shown), ZERO)
-            )
-        part = _Part(row, own, sum((line.billed for line in lines), ZERO), deferred)
+        own = {line.day for line in lines if line.kind == Charge.Kind.DAY}
+        shown = {line.sequence for line in lines}
+        # Of another invoice's days, only what these corrections deferred. An offset defers nothing.
+        deferred = _deferred(posted for posted in priced if posted.day in own or posted.sequence in shown)
+        earlier = [one for one in self._rows if priced and set(one.days) <= set(days)]
+        if own:
+            deferred -= sum(one.deferred for one in earlier if own.intersection(one.days))
+        else:
+            deferred = min(deferred, _deferred(priced) - sum(one.deferred for one in earlier))
+        part = _Part(row, bool(own), sum((line.billed for line in lines), ZERO), deferred)
         if subject == Subject.EXTRAS:
-            here = {line.sequence for line in lines}
-            gone = (p for p in self._postings if p.withdraws in here and p.sequence not in here)
+            gone = (p for p in self._postings if p.withdraws in shown and p.sequence not in shown)
             part.withdrawn = -sum((posted.billed for posted in gone), ZERO)
         return part
 
@@ -172,23 +170,19 @@ class Forgivable:
                 )
 
 
+def _deferred(postings: Iterable[Posted]) -> Decimal:
+    return sum((posted.list_amount - posted.amount for posted in postings), ZERO)
+
+
 def _lines_by_days(
     invoice: Invoice, postings: Sequence[Posted]
 ) -> list[tuple[tuple[str, tuple[date, ...]], list[Line]]]:
     """Its own days come first. A correction belongs with the days of the invoice that first billed its day."""
     ((_, lines),) = read_lines([invoice])
-    of_days = InvoiceLine.objects.filter(charge__kind=Charge.Kind.DAY)
-    sources = of_days.filter(
-        charge__customer=invoice.customer_id,
-        charge__contract=invoice.contract_id,
-        charge__day__in={line.day for line in lines},
-    )
-    by_invoice = defaultdict(list)
-    for key, day in of_days.filter(invoice__in=sources.values("invoice")).values_list(
-        "invoice", "charge__day"
-    ):
-        by_invoice[key].append(day)
-    fellows = {day: tuple(sorted(days)) for days in by_invoice.values() for day in days}
+    fellows = fellow_days(invoice, lines, postings)
+    if first := next((line for line in lines if line.kind == Charge.Kind.DAY), None):
+        # Corrections that its closing line has deferred are one part with its own days.
+        fellows |= dict.fromkeys(fellows[first.day], fellows[first.day])
     # The refund of another invoice's extra is a part of its own, so that a void does not lose it.
     here = {line.sequence for line in lines}
     foreign = {

@@ -217,11 +217,13 @@ class Account:
         """Rule 2. For each invoice whose days this one bills, its own first: the gift that a void would be, and
         how much of that is still billed.
         """
-        shares = defaultdict(list)
+        shares, days = defaultdict(list), {line.on for line in lines if line.own}
+        ours = self.invoiced_with[min(days)] if days else ()
         for line in sorted(lines, key=lambda line: not line.own):
             # The refund of another invoice's extra is not lost in a void.
             if line.on != "extras" or line.amount > 0 or any(line.withdraws == one.sequence for one in lines):
-                shares[self.invoiced_with.get(line.on, frozenset([line.on]))].append(line)
+                on = ours if line.on in ours else self.invoiced_with.get(line.on, frozenset([line.on]))
+                shares[on].append(line)
         withdrawn = {line.sequence for line in lines} - {line.withdraws for line in lines}
         withdrawn = sum(self.withdrawn.get(sequence, 0) for sequence in withdrawn)
         parts, pots, settlements, taken = self.parts(shares), self.pots(shares), self.settlements(), []
@@ -231,10 +233,11 @@ class Account:
             # A credit note stands, even once what it forgave is taken back.
             credits = (event for event in self.history if isinstance(event, Gift) and credits_count)
             amount -= sum(gift.amount for gift in credits if gift.invoice == invoice and gift.on & on)
-            deferred = sum(self.net(day, at_list=True) - self.net(day) for day in on & self.cost.keys())
-            deferred -= sum(gift.deferred for gift in earlier)
-            if not (own := its_lines[0].own):
-                deferred = min(deferred, sum(line.listed - line.amount for line in its_lines)) * (amount >= 0)
+            first = days if (own := its_lines[0].own) else on
+            deferred = sum(self.net(day, at_list=True) - self.net(day) for day in first & self.cost.keys())
+            deferred -= sum(gift.deferred for gift in earlier if gift.on & first and gift.on <= on)
+            corrected = sum(line.listed - line.amount for line in its_lines if line.on not in days)
+            deferred = deferred + corrected if own else min(deferred, corrected) * (amount >= 0)
             part, pot = (next((days for days in among if days & on), on) for among in (parts, pots))
             in_part, in_pot = (
                 self.billed_on(days) - sum(amount for other, amount in taken if other & days)
