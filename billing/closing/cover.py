@@ -94,7 +94,7 @@ class Promotions:
         latest = reduce(or_, (Q(contract=c, sequence__gt=c.invoiced_sequence) for c in contracts))
         for key, sequence in Charge.objects.filter(latest, lines=None).values_list("contract", "sequence"):
             waiting[key].add(sequence)
-        refunded = _refunded(stored)
+        refunded = _refunded(stored, rows)
         for ledger in ledgers:
             key, customer = ledger.contract.pk, ledger.contract.customer_id
             purses = self._purses[customer]
@@ -124,8 +124,13 @@ def covers_of(postings: Iterable[AnyPosting]) -> dict[tuple[date, int], tuple[De
     return covers
 
 
-def _refunded(stored: Mapping[int, Sequence[Posted]]) -> defaultdict[int, dict[date, Decimal]]:
-    """By contract and day: the list price that corrections have given the customer back, and not billed again."""
+def _refunded(
+    stored: Mapping[int, Sequence[Posted]], rows: Mapping[int, Sequence[Forgiveness]]
+) -> defaultdict[int, dict[date, Decimal]]:
+    """By contract and day: the list price that corrections have given the customer back, and not billed again.
+
+    A fall that was set against a credit counts too, since the credit gave it back. One set against a void does not.
+    """
     refunded: defaultdict[int, dict[date, Decimal]] = defaultdict(dict)
     lowered = {
         p.day for own in stored.values() for p in own if p.kind == Kind.ADJUSTMENT and p.list_amount < 0
@@ -136,8 +141,12 @@ def _refunded(stored: Mapping[int, Sequence[Posted]]) -> defaultdict[int, dict[d
     # A reissue bills the same lines again.
     found = charges.annotate(invoice=Min("lines__invoice")).order_by("sequence")
     together = defaultdict(list)
+    never_billed = {
+        (key, day) for key, own in rows.items() for row in filter(_unbills, own) for day in row.days
+    }
     for key, invoice, *columns in found.values_list("contract", "invoice", *Posted._fields):
-        if (posted := Posted(*columns)).subject == Subject.DAYS:
+        posted = Posted(*columns)
+        if posted.subject == Subject.DAYS and (not posted.against or (key, posted.day) in never_billed):
             together[key, posted.day, invoice].append(posted)
     for (key, day, _), lines in together.items():
         if any(line.kind == Kind.ADJUSTMENT for line in lines):
@@ -146,10 +155,10 @@ def _refunded(stored: Mapping[int, Sequence[Posted]]) -> defaultdict[int, dict[d
     return refunded
 
 
-def _reopens_days(row: Forgiveness) -> bool:
-    """It takes back a void, or a promotion of 1.1.0. Under a credit or a platform's void, days stay invoiced."""
+def _unbills(row: Forgiveness) -> bool:
+    """It is of a void, or of a promotion of 1.1.0. Under a credit or a platform's void, days stay invoiced."""
     void = row.document and row.document.stage == Invoice.Stage.VOID and not row.document.corrects_id
-    return bool(row.reinstates_id and (void or row.promotion_id))
+    return bool(void or row.promotion_id)
 
 
 def _groups(
@@ -246,7 +255,11 @@ class _Group:
         if not purses:
             return
         last = max((posted.sequence for posted in self._invoiced), default=0)
-        undone = [row for row in self._pool.rows if _reopens_days(row) and row.after_sequence >= last]
+        undone = [
+            row
+            for row in self._pool.rows
+            if row.reinstates_id and _unbills(row) and row.after_sequence >= last
+        ]
         before = self._pool.without(undone).owed(self._invoiced, "list_amount")
         room = self._pool.owed(self._as_planned(), "list_amount") - max(before, ZERO)
         reopened = {day for row in undone for day in row.days}

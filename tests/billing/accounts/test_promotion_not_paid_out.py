@@ -95,3 +95,22 @@ def test_on_a_volume_list_a_free_day_leaves_the_promotion_unspent(office, discou
     office.do(CREDITS, amount="100")
     office.use(100, 30)
     assert standing(office) == ends_with
+
+
+@pytest.mark.parametrize(
+    ("taken_back", "units", "ends_with"),
+    [(False, 300, (200, 1000)), (False, 400, (200, 900)), (True, 300, (300, 1000))],
+)
+def test_a_credited_day_that_is_mended_down_and_up_is_covered_only_above_its_first_price(
+    office, taken_back, units, ends_with
+):
+    office.open()
+    office.do(f"{(invoice := office.use(300))}/payments")
+    note = office.do(f"{invoice}/credit", amount="100")
+    office.mend(1, 0)
+    office.wait()
+    office.do(CREDITS, amount="1000")
+    if taken_back:
+        office.do(f"invoices/{note['id']}/reinstate")
+    office.mend(1, units)
+    assert standing(office) == ends_with
