@@ -7,7 +7,7 @@ from django.db.models import Min, Q
 from billing.closing.days import correct_customers
 from billing.invoices.handling import handling
 from billing.invoices.lines import Draft, read_lines, write_lines
-from billing.invoices.order import HELD_BACK, gives_back
+from billing.invoices.order import HELD_BACK, drafts_in_order, gives_back, place_of
 from billing.invoices.paying import apply_credit
 from billing.invoices.rates import add_tax
 from billing.invoices.stamp import publish, stamp
@@ -61,16 +61,16 @@ def discard_draft(*, invoice: Invoice, actor: str, now: datetime) -> None:
 
 def _check_order(draft: Draft) -> None:
     """Nothing is given back before it was billed."""
-    invoice, lines = draft
+    invoice, place = draft.invoice, place_of(draft)
     if not gives_back(draft):
         return
-    earlier = invoice.contract.charges.filter(sequence__lt=lines[0].sequence)
-    waiting = invoice.contract.invoices.filter(stage=Stage.DRAFT, lines__charge__in=earlier)
-    if first := waiting.order_by("lines__charge__sequence").first():
+    waiting = drafts_in_order(invoice.contract.invoices.filter(stage=Stage.DRAFT))
+    if first := next((one.invoice for one in waiting if place_of(one) < place), None):
         raise Conflict(
             f"This draft gives money back, and an earlier one still waits: {first}, for"
             f" {format_money(first.total, first.currency)} (invoice {first.pk}). Issue that one first."
         )
+    earlier = invoice.contract.charges.filter(sequence__lt=place)
     if earlier.filter(sequence__gt=invoice.contract.invoiced_sequence, billed__gt=0, lines=None).exists():
         raise Conflict(
             "This draft gives money back, and an earlier one was discarded."

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from django.db.models import Exists, Min, OuterRef, Q
+from django.db.models import Exists, OuterRef, Q, QuerySet
 
-from billing.invoices.lines import Draft, sums_by_day
-from billing.models import Invoice
+from billing.invoices.lines import Draft, read_lines, sums_by_day
+from billing.models import Charge, Invoice
 from customers.common.bulk import among
 
 HELD_BACK = Q(stage=Invoice.Stage.DRAFT, awaits_draft=True)
@@ -20,6 +20,17 @@ def gives_back(draft: Draft) -> bool:
     return any(billed < 0 for billed in sums_by_day(draft.lines).values())
 
 
+def place_of(draft: Draft) -> int:
+    """Among its contract's documents. A credit note stands at its last day: its first may be a discarded draft's."""
+    invoice, lines = draft
+    days = [line for line in lines if line.kind == Charge.Kind.DAY]
+    return (days[-1] if days and invoice.subtotal < 0 else lines[0]).sequence
+
+
+def drafts_in_order(found: QuerySet[Invoice]) -> list[Draft]:
+    return sorted(read_lines(list(found)), key=place_of)
+
+
 def hold_back(drafts: Sequence[Draft]) -> None:
     """In memory: one that gives money back while an earlier draft waits for staff `awaits_draft`.
 
@@ -31,6 +42,7 @@ def hold_back(drafts: Sequence[Draft]) -> None:
     if not giving:
         return
     waiting = Invoice.objects.filter(_FOR_STAFF, contract__in=among(one.contract_id for one, _ in giving))
-    first = dict(waiting.values_list("contract").annotate(Min("lines__charge__sequence")))
-    for invoice, lines in giving:
-        invoice.awaits_draft = first.get(invoice.contract_id, lines[0].sequence) < lines[0].sequence
+    first = {one.invoice.contract_id: place_of(one) for one in reversed(drafts_in_order(waiting))}
+    for draft in giving:
+        place = place_of(draft)
+        draft.invoice.awaits_draft = first.get(draft.invoice.contract_id, place) < place

@@ -54,3 +54,21 @@ def test_a_credit_note_that_was_made_for_review_stays_for_staff(office):
     office.do(f"{first}/issue")
     office.sweep()
     assert documents() == [("issued", 1000), ("draft", -450)]
+
+
+@pytest.mark.parametrize("review", [False, True])
+def test_the_lines_of_a_discarded_draft_take_no_credit_note_past_a_later_draft(office, review):
+    """The days cost 10, 990 and -450."""
+    office.open(VOLUME, review_invoices=True)
+    first, second = office.use(10), office.use(990)
+    office.api.ok("PATCH", office.contract, {"review_invoices": review})
+    for draft in (office.use(100), first):
+        office.api("DELETE", draft)
+    note = office.use(0)
+    assert documents() == [("draft", 990), ("draft", -440)]
+    assert "Issue that one first" in office.refusal("POST", f"{note}/issue")
+    office.do(f"{second}/issue")
+    if review:
+        office.do(f"{note}/issue")
+    office.sweep()
+    assert documents() == [("issued", 990), ("issued", -440)]
