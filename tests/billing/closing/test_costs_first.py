@@ -280,3 +280,11 @@ def test_a_chunk_closes_in_a_fixed_number_of_queries(shop):
         shop.api.ok("POST", "contracts", TERMS | {"customer": name, "price_list": "list-0"})
         shop.decide()
     assert queries_to_close(MAY, JUNE) <= few
+
+
+def test_a_promotion_pays_the_days_of_an_invoice_that_waits_for_revenue(shop):
+    shop.start()
+    assert shop.month(None) is None
+    shop.do("customers/sample/credits", amount="1000")
+    shop.end()
+    assert shop.billed_tomorrow() == 2000

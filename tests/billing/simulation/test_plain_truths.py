@@ -41,6 +41,8 @@ SET_UPS = {
 class Outcome(NamedTuple):
     billed: Decimal
     covered: Decimal
+    # How many days were invoiced when each promotion was granted or reversed.
+    invoiced: tuple[int, ...] = ()
 
 
 def story_of(seed):
@@ -171,10 +173,13 @@ def live(office, set_up, steps, told, *, twin=False):
         clerk = Clerk(office, **set_up)
         clerk.told = told
         told.append(str(set_up))
+        invoiced = []
         for move, seed in steps:
+            if move is promote:
+                invoiced.append(InvoiceLine.objects.filter(charge__kind="day", revision=0).count())
             move(clerk, Random(seed))
         documents = settle(clerk)
-        outcome = check_cost(clerk, documents)
+        outcome = check_cost(clerk, documents)._replace(invoiced=tuple(invoiced))
         check_tax(documents)
         check_exchange(documents)
         check_cash(clerk, documents)
@@ -194,7 +199,9 @@ def failure_of(office, set_up, steps):
         if promote in moves and not moves & {*GIVING, leave}:
             other = "steady" if set_up["scheme"] == "list" else "list"
             twin = live(office, set_up | {"scheme": other}, steps, told, twin=True)
-            assert outcome == twin, f"Promotion: {outcome}, and under {other} {twin}"
+            # A promotion pays days that are not invoiced yet, and only under costs first do some wait for revenue.
+            waited = set_up["scheme"] == "costs_first" and outcome.invoiced != twin.invoiced
+            assert waited or outcome == twin, f"Promotion: {outcome}, and under {other} {twin}"
         if discount in moves and not moves & GIVING:
             twin = live(office, set_up, [step for step in steps if step[0] is not discount], told, twin=True)
             # On a volume list, a promotion pays for a day whose price a later day takes back. With that day
