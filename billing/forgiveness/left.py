@@ -26,6 +26,8 @@ class _Part:
     billed: Decimal
     # Below 0 where its days paid ahead.
     deferred: Decimal
+    # Some of its days were closed on another invoice. What that deferred stays owed, even if it billed nothing.
+    closed_before: bool = False
     # Its extras that were withdrawn after it was issued.
     withdrawn: Decimal = ZERO
     # What is still billed here, as far as this invoice has not been credited for it.
@@ -67,6 +69,7 @@ class Forgivable:
         else:
             deferred = min(deferred, _deferred(priced) - sum(one.deferred for one in earlier))
         part = _Part(row, bool(own), sum((line.billed for line in lines), ZERO), deferred)
+        part.closed_before = any(p.kind == Charge.Kind.CLOSING and p.day not in own for p in priced)
         if subject == Subject.EXTRAS:
             gone = (p for p in self._postings if p.withdraws in shown and p.sequence not in shown)
             part.withdrawn = -sum((posted.billed for posted in gone), ZERO)
@@ -87,7 +90,7 @@ class Forgivable:
                 if printed <= 0 and (part.own or part.left) and own.days == set(part.row.days):
                     # Nothing else bills these days, so not even a fraction of a cent may be left of them.
                     part.remainder = max(exact - part.left, ZERO)
-                    if own.subject == Subject.DAYS:
+                    if own.subject == Subject.DAYS and not part.closed_before:
                         part.deferred = own.owed(postings, "list_amount") - exact
 
     def _taken_off(self, like: Forgiveness) -> Decimal:

@@ -61,3 +61,14 @@ def test_each_invoice_can_be_voided_after_a_further_correction(shop, april, void
     for index in voided:
         shop.do(f"{shop.invoice(index)}/void")
     assert in_the_end(shop) == billed
+
+
+@pytest.mark.parametrize("action", ["void", "credit"])
+def test_a_small_correction_does_not_take_its_periods_deferral_into_a_later_void(shop, action):
+    """All of March is deferred, and April's invoice would have repaid it."""
+    shop.start()
+    assert shop.month(0) == 0
+    shop.use_on(START, 3010)
+    assert shop.month(RICH, listed=300, pay=False) == 3310
+    shop.do(f"{shop.invoice()}/{action}")
+    assert in_the_end(shop) == 3000

@@ -247,7 +247,8 @@ class Account:
             taken.append((on, left))
             remainder = 0
             if part == on and are_days(on) and in_part - left < HALF_CENT and (own or left):
-                deferred, remainder = self.deferred_on(on), max(0, in_part - left)
+                deferred = deferred if (on - days) & self.closed.keys() else self.deferred_on(on)
+                remainder = max(0, in_part - left)
             yield Gift(invoice, on, max(0, amount), max(0, deferred), settlements[on], remainder), left
 
     def void(self, invoice, lines):
