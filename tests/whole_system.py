@@ -14,7 +14,6 @@ WHOLE_SYSTEM = (
     "host/",
     "waterline/console/test_browser.py",
     "billing/simulation/test_mistakes.py",
-    "billing/simulation/test_plain_truths.py",
     "billing/simulation/test_costs_first.py",
     "billing/simulation/test_earned.py",
     "journeys/",
@@ -24,8 +23,8 @@ WHOLE_SYSTEM = (
     "waterline/api/test_bad_input.py::test_no_odd_value_in_any_field",
     "waterline/sample/test_sample.py::test_the_sample_leaves_work",
 )
-# So is each test that starts one of these.
-PROCESSES = {"worker", "browser"}
+# These make a test long too: they start a real worker or Chromium, or migrate a release's whole database.
+FIXTURES = {"worker", "browser", "old_books"}
 
 
 def place_of(item):
@@ -35,7 +34,7 @@ def place_of(item):
 
 def pytest_itemcollected(item):
     listed = place_of(item) < len(WHOLE_SYSTEM)
-    if (listed or PROCESSES & set(item.fixturenames)) and not item.get_closest_marker("deployment"):
+    if (listed or FIXTURES & set(item.fixturenames)) and not item.get_closest_marker("deployment"):
         item.add_marker("system")
 
 
