@@ -23,6 +23,7 @@ Kind = Charge.Kind
 _LUMPS = ("correction", "closing", "extra", "schedule", "rounding", "settlement", "offset", "credit")
 ITEM_KINDS = (*KINDS, *_LUMPS)
 _ONE, _CLOSE = Decimal(1), Decimal("1e-7")
+_WHY_MOVED = "What is paid later, or given back, bears the tax rate of the days that it is for."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,9 +90,7 @@ def items_by_tax(invoice: Invoice, records: InvoiceRecords) -> dict[TaxLine, lis
     items = {tax: _items_for(invoice, groups[tax], balances, records) for tax in taxes.values()}
     for tax, own in items.items():
         if moved := tax.base - sum(charge.billed for charge in groups[tax]):
-            own.append(
-                _lump("correction", "Moved between tax rates", moved, "A sum is taxed as its days are.")
-            )
+            own.append(_lump("correction", "Moved between tax rates", moved, _WHY_MOVED))
     return items
 
 

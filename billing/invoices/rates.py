@@ -11,9 +11,10 @@ from django.db.models import OuterRef, Q, Subquery
 from django.utils.module_loading import import_string
 
 from billing.invoices.lines import Draft, Line, read_lines
-from billing.invoices.moved_tax import Bases, Billed
+from billing.invoices.moved_tax import Billed
 from billing.invoices.rebilled import taxing_lines
 from billing.invoices.tax import TaxEngine
+from billing.invoices.tax_moves import Bases
 from billing.models import Charge, Invoice, InvoiceLine
 from billing.models.charge import FIRST_RULES, Subject
 from billing.models.contract import WATERLINE

@@ -5,6 +5,7 @@ from decimal import Decimal
 import pytest
 
 from billing.audit.run import audit
+from billing.invoices import moved_tax
 from billing.invoices.moved_tax import Billed
 from tests.billing.closing.shop import APRIL
 from tests.billing.invoices.test_tax import change
@@ -97,3 +98,55 @@ def test_a_rate_that_ends_within_the_period_that_defers(shop):
     assert standing() == {"20": (1000, 200)}
     shop.month(14000)
     assert standing() == {"20": (3000, 600), "0": (3000, 0)}
+
+
+def test_a_reissue_of_the_invoice_that_deferred_moves_no_tax(shop):
+    """May defers 2,000 at its own rate, after March was repaid and reissued."""
+    two_rates(shop, 10, 20).month(7500, pay=False)
+    march = shop.invoice()
+    shop.month(14000, pay=False)
+    shop.do(f"{march}/void", reissue=True)
+    shop.month(7500)
+    assert standing() == {"10": (3000, 300), "20": (4000, 800)}
+
+
+def test_a_repayment_follows_the_rate_that_a_reissue_mends(shop):
+    two_rates(shop, 10, 20).month(7500, pay=False)
+    march = shop.invoice()
+    shop.month(14000, pay=False)
+    change(shop, tax_rate=20)
+    shop.do(f"{march}/void", reissue=True)
+    assert standing() == {"20": (6000, 1200)}
+
+
+@pytest.mark.parametrize("how", ["void", "credit"])
+@pytest.mark.parametrize(
+    ("month", "revenues"),
+    [(0, [7500]), (0, [7500, 14000]), (1, [7500, 14000])],
+    ids=["deferral", "repaid deferral", "repayment"],
+)
+def test_a_void_or_credit_that_is_taken_back_changes_no_tax(shop, how, month, revenues):
+    two_rates(shop, 10, 20)
+    for revenue in revenues:
+        shop.month(revenue, pay=False)
+    document = shop.do(f"{shop.invoice(month)}/{how}")
+    shop.do(f"invoices/{document['id']}/reinstate")
+    shop.month(20000)
+    assert standing() == {"10": (3000, 300), "20": (3000 * len(revenues), 600 * len(revenues))}
+
+
+def test_a_close_at_one_rate_reads_no_earlier_document(shop, monkeypatch):
+    change(shop, tax_rate=20, tax_name="VAT")
+    monkeypatch.setattr(moved_tax, "read_lines", lambda _: pytest.fail("It read the history."))
+    shop.start()
+    assert [shop.month(revenue) for revenue in (0, 7500, 14000)] == [0, 3000, 6000]
+
+
+def test_a_repayment_takes_no_rate_beyond_what_its_days_cost(shop):
+    """March defers all of its 3,000, and is mended to 2,000. May's invoice refunds that, and has no closing line."""
+    two_rates(shop, 20, 10).month(0)
+    shop.month(0)
+    shop.mend(1, 2000)
+    assert shop.month(0) == 2000
+    shop.month(20000)
+    assert standing() == {"20": (2000, 400), "10": (9000, 900)}
