@@ -22,6 +22,7 @@ from pricing.latest_first import take_off
 # A day, a subject or the kind `closing`, and their taxes.
 Key = tuple[date, str, TaxTerms]
 Keyed = tuple[Key, Line]
+Document = tuple[Invoice, Sequence[Keyed]]
 
 
 def reinstated_invoices(contract_ids: Iterable[int]) -> set[int]:
@@ -33,22 +34,12 @@ def reinstated_invoices(contract_ids: Iterable[int]) -> set[int]:
     return {key for key, reinstatement in last.items() if reinstatement}
 
 
-def closing_shares(
-    documents: Iterable[tuple[Invoice, Sequence[Keyed]]], reinstated: set[int]
-) -> Iterator[Keyed]:
+def closing_shares(documents: Iterable[Document], reinstated: set[int]) -> Iterator[Keyed]:
     """Pairs of lines, which take a sum from a closing line's own taxes to those of its days."""
-    closed = [
-        (invoice, lines, closings)
-        for invoice, lines in documents
-        if (closings := [(key, line) for key, line in lines if line.kind == Charge.Kind.CLOSING])
-    ]
     deferred: dict[TaxTerms, Decimal] = {}
-    # In the order of posting, since a reissue is younger than the invoices that repay it.
-    for invoice, lines, closings in sorted(closed, key=lambda one: one[2][0][1].sequence):
+    for invoice, lines, closings in _by_period(documents):
         (day, subject, own), line = closings[-1]
-        stands = invoice.stage != Invoice.Stage.VOID
-        # A void, or a credit of it all, forgives what it deferred, and what it repaid is owed again.
-        forgiven = not stands or bool(invoice.credited and invoice.credited == invoice.total)
+        stands, forgiven = invoice.stage != Invoice.Stage.VOID, _is_forgiven(invoice)
         again = forgiven and invoice.pk in reinstated
         left = deferred.copy() if forgiven and not again else deferred
         amount = sum((line.billed for _, line in closings), ZERO)
@@ -58,6 +49,29 @@ def closing_shares(
         for terms, part in parts.items():
             yield (day, subject, own), replace(line, billed=-part * times)
             yield (day, subject, terms), replace(line, billed=part * times)
+
+
+def _is_forgiven(invoice: Invoice) -> bool:
+    """A void, or a credit of it all, forgives what it deferred, and what it repaid is owed again."""
+    return invoice.stage == Invoice.Stage.VOID or bool(invoice.credited and invoice.credited == invoice.total)
+
+
+def _by_period(documents: Iterable[Document]) -> list[tuple[Invoice, Sequence[Keyed], list[Keyed]]]:
+    """Each period's first document, and its closing lines. A back-dated end posts more, on later documents.
+
+    They are in the order of posting, since a reissue is younger than the invoices that repay it.
+    """
+    closings = [
+        (invoice, lines, (key, line))
+        for invoice, lines in documents
+        for key, line in lines
+        if line.kind == Charge.Kind.CLOSING
+    ]
+    periods: dict[object, tuple[Invoice, Sequence[Keyed], list[Keyed]]] = {}
+    for invoice, lines, (key, line) in sorted(closings, key=lambda one: one[2][1].sequence):
+        period = key, _is_forgiven(invoice) and invoice.pk
+        periods.setdefault(period, (invoice, lines, []))[2].append((key, line))
+    return list(periods.values())
 
 
 def _defer(

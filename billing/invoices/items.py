@@ -23,6 +23,7 @@ Kind = Charge.Kind
 _LUMPS = ("correction", "closing", "extra", "schedule", "rounding", "settlement", "offset", "credit")
 ITEM_KINDS = (*KINDS, *_LUMPS)
 _ONE, _CLOSE = Decimal(1), Decimal("1e-7")
+_MOVED = "correction", "Moved between tax rates"
 _WHY_MOVED = "What is paid later, or given back, bears the tax rate of the days that it is for."
 
 
@@ -50,11 +51,13 @@ def items_of(invoice: Invoice, records: InvoiceRecords | None = None) -> list[It
     For many invoices, give the `records` of them all.
     """
     by_tax = items_by_tax(invoice, records or InvoiceRecords([invoice]))
-    return [
+    items = [
         replace(item, detail=f"{tax.label}. {item.detail}".strip()) if len(by_tax) > 1 else item
         for tax, items in by_tax.items()
         for item in items
     ]
+    # Together, a reader sees that they cancel.
+    return sorted(items, key=lambda item: (item.kind, item.description) == _MOVED)
 
 
 def list_items(charge: Charge) -> list[Item]:
@@ -90,7 +93,7 @@ def items_by_tax(invoice: Invoice, records: InvoiceRecords) -> dict[TaxLine, lis
     items = {tax: _items_for(invoice, groups[tax], balances, records) for tax in taxes.values()}
     for tax, own in items.items():
         if moved := tax.base - sum(charge.billed for charge in groups[tax]):
-            own.append(_lump("correction", "Moved between tax rates", moved, _WHY_MOVED))
+            own.append(_lump(*_MOVED, moved, _WHY_MOVED))
     return items
 
 

@@ -7,7 +7,7 @@ import pytest
 from billing.audit.run import audit
 from billing.invoices import moved_tax
 from billing.invoices.moved_tax import Billed
-from tests.billing.closing.shop import APRIL
+from tests.billing.closing.shop import APRIL, JUNE
 from tests.billing.invoices.test_tax import change
 from tests.billing.invoices.test_tax_bounds import standing
 from tests.rollback import undone
@@ -150,3 +150,28 @@ def test_a_repayment_takes_no_rate_beyond_what_its_days_cost(shop):
     assert shop.month(0) == 2000
     shop.month(20000)
     assert standing() == {"20": (2000, 400), "10": (9000, 900)}
+
+
+def test_an_end_that_is_withdrawn_changes_no_tax(shop):
+    """At 10%, April repays March's 2,000, and May defers as much. June, at 20%, repays that."""
+    change(shop, tax_rate=10)
+    change(shop, tax_rate=20, tax_rate_from=str(JUNE))
+    shop.start().month(7500)
+    shop.month(14000)
+    shop.do(f"{shop.contract}/end", ends_on="2025-04-15", backdate=True)
+    shop.sweep()
+    shop.api.ok("DELETE", f"{shop.contract}/end")
+    shop.month(7500)
+    shop.month(14000)
+    assert standing() == {"10": (9000, 900), "20": (3000, 600)}
+
+
+def test_what_is_moved_stands_together_after_the_other_items(shop):
+    two_rates(shop, 10, 20).month(7500)
+    shop.month(14000)
+    assert [item[:2] for item in shop.items()] == [
+        ("resource", 3000),
+        ("closing", 2000),
+        ("correction", 2000),
+        ("correction", -2000),
+    ]
