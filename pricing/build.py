@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from decimal import Decimal
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +26,14 @@ from pricing.summary import Summary
 from pricing.terms import SCHEMES
 
 
+class Filled(NamedTuple):
+    """Each day's revenue under the report, and what `fill_to_caps` makes of it."""
+
+    values: Floats
+    prices: Floats
+    level: float
+
+
 def build_schedule(
     *,
     scheme: str,
@@ -37,6 +46,7 @@ def build_schedule(
     cap: Cap | None = None,
     anchor: Decimal | None = None,
     pay_ahead: bool = True,
+    filled: Filled | None = None,
 ) -> tuple[Schedule, Callable[[], Summary]]:
     """The schedule whose expected price over `history` is `target`, by default the expected list price.
 
@@ -44,12 +54,15 @@ def build_schedule(
 
     `weights` says how likely each day is, in any unit; by default all are alike. With a `cap`, the
     other days make up for what it takes off the dearest: by a lower level, or a linear schedule's daily fee.
-    `anchor` and `pay_ahead` are only stored.
+    `anchor` and `pay_ahead` are only stored. `filled` is for these same arguments, where the caller has
+    worked it out.
     """
     parse.choice(scheme, "scheme", SCHEMES)
     if not len(history):
         raise PricingError("history", "is empty: there is no history to price")
     probability = _probability(weights, len(history))
+    if probability is not weights:
+        filled = None  # scaling the weights, however slightly, can move the level's last digit
     fair = max(0.0, float(probability @ history.list_price)) if target is None else read_target(target)
     if limit is not None:
         limit = amount(parse.number(limit, "limit", power=parse.PARAMETER))
@@ -57,7 +70,7 @@ def build_schedule(
     used = (probability @ history.usage).tolist()
     resources = tuple(sorted(code for code, mean in zip(history.resources, used, strict=True) if mean))
     usage = arrays.select(resources, history.resources, history.usage)
-    values = revenue.of_checked(resources, usage)
+    values = filled.values if filled else revenue.of_checked(resources, usage)
     caps = cap.over(history.list_price) if cap else None
     # Equal rows have equal revenue here, so only the isotonic fit needs them merged.
     points = Points(usage, history.list_price, values, probability, fair)
@@ -78,7 +91,7 @@ def build_schedule(
 
     envelope = None
     if scheme == "steady" or revenue.rising:
-        prices, level = fill_to_caps(values, probability, fair, caps)
+        _, prices, level = filled or Filled(values, *fill_to_caps(values, probability, fair, caps))
     else:
         distinct = points.pooled().distinct()
         if len(distinct.revenue) > MAX_POINTS:
@@ -113,7 +126,7 @@ def _probability(weights: ArrayLike | None, days: int) -> Floats:
     total = given.sum()
     if not total:
         raise PricingError("weights", "must not all be 0")
-    return given / total
+    return given if total == 1 else given / total
 
 
 def _excess_rates(largest: dict[str, Decimal], list_price: ListPrice, points: Points) -> dict[str, Decimal]:

@@ -44,7 +44,7 @@ def fill_to_caps(
     If the caps do not leave room for the target, every price is at its cap.
     """
     prices, level = fill(values, probability, target)
-    if caps is None or (prices <= caps).all():
+    if caps is None or not np.count_nonzero(prices > caps):
         return prices, level
 
     def expected(level: float) -> float:

@@ -12,7 +12,8 @@ from pricing.list_price import ListPrice
 from pricing.schedule import Schedule
 
 
-@dataclass(frozen=True)
+# Nothing changes a posting. It is not frozen only because that takes five times as long to make.
+@dataclass(unsafe_hash=True)
 class Posting:
     """One day's charge, to 12 places, and the balance that it leaves."""
 
@@ -93,12 +94,9 @@ def charge(
     if not schedule.pay_ahead:
         amount = min(amount, most_without_paying_ahead(list_amount, balance))
     estimated = schedule.basis == "revenue" and revenue is None
-    return Posting(
-        *_floored(list_amount, scheduled, amount, balance, month),
-        uncapped=price if scheduled < price else None,
-        level=None if estimated and schedule.revenue is None else schedule.level_at(balance),
-        estimated=estimated,
-    )
+    uncapped = price if scheduled < price else None
+    level = None if estimated and schedule.revenue is None else schedule.level_at(balance)
+    return Posting(*_floored(list_amount, scheduled, amount, balance, month), uncapped, level, estimated)
 
 
 def most_without_paying_ahead(list_amount: Decimal, balance: Decimal) -> Decimal:

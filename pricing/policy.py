@@ -21,7 +21,7 @@ import numpy as np
 
 from pricing import parse
 from pricing.arrays import Floats, mean
-from pricing.build import build_schedule
+from pricing.build import Filled, build_schedule
 from pricing.cap import Cap, fill_to_caps
 from pricing.errors import NotEnoughHistory, PricingError
 from pricing.exact import amount, from_float
@@ -100,7 +100,7 @@ def plan(
         raise NotEnoughHistory("history", "is empty: there is no history to price")
     # A running contract from before the guards goes on being recomputed, as it was agreed.
     unguarded = previous and terms.basis == "usage" and terms.day_cap is None and terms.dormant_days is None
-    if not (window.usage.any() or window.used.any() or unguarded):
+    if not (np.count_nonzero(window.usage) or window.used.any() or unguarded):
         raise NotEnoughHistory(
             "history",
             f"has no usage from {window.start} to {window.days[-1]}, so there is nothing to base a schedule on",
@@ -121,9 +121,9 @@ def plan(
         return Plan(replace(schedule, revenue=report, pay_ahead=terms.pay_ahead), summary)
 
     revenue = _current(revenue, window, fitted)
-    weights = target = anchor = None
+    weights = target = anchor = filled = None
     if terms.carry:
-        weights, target, anchor = _steer(
+        weights, target, anchor, filled = _steer(
             window, revenue, terms, float(owed), limit, cap, _anchor(previous, revenue)
         )
     schedule, summarise = build_schedule(
@@ -137,6 +137,7 @@ def plan(
         cap=cap,
         anchor=anchor,
         pay_ahead=terms.pay_ahead,
+        filled=filled,
     )
     return Plan(schedule, summarise)
 
@@ -176,8 +177,8 @@ def _steer(
     limit: Decimal | None,
     cap: Cap | None,
     anchor: float | None,
-) -> tuple[Floats, float, Decimal]:
-    """The days' weights, the target, and the anchor to store."""
+) -> tuple[Floats, float, Decimal, Filled]:
+    """The days' weights, the target, the anchor to store, and the steady prices that meet the target."""
     days = len(window)
     period = period_of(terms)
     weights = recent_weights(days, period, DECAY)
@@ -199,9 +200,10 @@ def _steer(
     # Charging more than the expected revenue makes a loss. Only a list price that does so may be followed.
     ceiling = expected_revenue if usual_list <= mean(values) else max(expected_revenue, expected_list)
     target = max(0.0, min(expected_list + extra, ceiling))
-    level = fill_to_caps(values, weights, target, caps)[1] + recent_error
+    filled = Filled(values, *fill_to_caps(values, weights, target, caps))
+    level = filled.level + recent_error
     anchor += (level - anchor) * min(1.0, terms.recompute_days / ANCHOR_DAYS)
-    return weights, target, amount(from_float(anchor))
+    return weights, target, amount(from_float(anchor)), filled
 
 
 def _fit_errors(window: History, values: Floats, weights: Floats) -> tuple[float, float]:

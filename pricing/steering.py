@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pricing.arrays import Floats
+from pricing.arrays import Floats, least, most
 from pricing.terms import Terms
 
 
@@ -25,7 +25,7 @@ def recent_weights(days: int, period: int, decay: float) -> Floats:
 
 def within_reach(anchor: float, revenue: Floats, mean_list: float) -> float:
     """An anchor that no day comes near is left from a collapse, or from figures that were since corrected."""
-    return min(max(anchor, min(0.0, float(revenue.min()) - mean_list)), float(revenue.max()))
+    return min(max(anchor, min(0.0, least(revenue) - mean_list)), most(revenue))
 
 
 def within_room(extra: float, balance: float, limit: float, days: float) -> float:

@@ -108,7 +108,10 @@ def extremes(
     """A settlement for dormancy counts on its invoice, but it is not its day's price."""
     charged, listed = [each.amount for each in postings], [each.list_amount for each in postings]
     with localcontext(CONTEXT):
-        invoice = max([(sum(charged[part], ZERO), sum(listed[part], ZERO)) for part in periods])
+        if len(periods) == len(postings):  # each day is its own invoice
+            invoice = max(zip(charged, listed, strict=True))
+        else:
+            invoice = max([(sum(charged[part], ZERO), sum(listed[part], ZERO)) for part in periods])
         for i, settlement in settled.items():
             charged[i] -= settlement
         day = max(zip(charged, listed, strict=True))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricing.arrays import CACHE_CELLS, Floats, row_chunks
+from pricing.arrays import CACHE_CELLS, Floats, least, most, row_chunks
 from pricing.schemes.points import LevelSolution, read_points
 
 
@@ -31,10 +31,10 @@ def steady_profit(
 
 def fill(values: Floats, probability: Floats, target: float) -> tuple[Floats, float]:
     """The prices max(0, values − level) whose expectation is the target, and that level."""
-    occurs = slice(None) if probability.min() > 0 else probability > 0
+    occurs = slice(None) if least(probability) > 0 else probability > 0
     # Depths are measured from near the level, or a small target is lost in the rounding of large revenues.
     # The top is usually near enough. If it is not, the level that it gives is.
-    mark = float(values[occurs].max())
+    mark = most(values[occurs])
     for _ in range(2):
         depths = mark - values
         water = _water(depths[occurs], probability[occurs], target) if target else 0.0

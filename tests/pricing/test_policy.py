@@ -6,10 +6,12 @@ import pytest
 
 from benchmarks import policy as study
 from pricing import PricingError, revenue
+from pricing.build import build_schedule
 from pricing.errors import NotEnoughHistory
 from pricing.list_price import ListPrice
-from pricing.policy import plan
+from pricing.policy import DECAY, plan
 from pricing.schedule import Schedule
+from pricing.steering import recent_weights
 from pricing.terms import SCHEMES, Terms
 from tests.pricing.histories import UNIT_PRICE, business, history_of, rates
 
@@ -61,6 +63,25 @@ def test_a_repeating_week_with_no_balance_is_priced_fairly():
     assert result.summary.target == pytest.approx(8)
     # The five busy days pay the week's 56 between them.
     assert [float(p) for p in prices(result, 10, 3)] == pytest.approx([11.2, 0])
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("days", [77, 90])  # the weights of 77 days miss 1 by a rounding error
+def test_a_steered_schedule_is_the_one_built_afresh_for_its_target(scheme, days):
+    history = history_of(np.random.default_rng(days).lognormal(3, 1, days).round(2))
+    result = planned(history, balance=40, scheme=scheme)
+    afresh, summary = build_schedule(
+        scheme=scheme,
+        history=history,
+        revenue=TRIPLE,
+        list_price=UNIT_PRICE,
+        target=result.summary.target,
+        weights=recent_weights(days, 7, DECAY),
+        limit=result.schedule.limit,
+        cap=result.schedule.cap,
+        anchor=result.schedule.anchor,
+    )
+    assert (result.schedule, result.summary) == (afresh, summary())
 
 
 @pytest.mark.parametrize("balance", [-90, 90])
