@@ -1,5 +1,6 @@
 """`waterline book`: backtest every customer in a file, and add up what it would cost the provider."""
 
+import gc
 import time
 from contextlib import closing
 from decimal import Decimal
@@ -112,6 +113,7 @@ def book(
     )
     work = partial(backtest_part, terms=terms, scheme=tried, invoice_period=invoice_period.value)
     list_price = shared.read_list_price(price, daily_fee, price_list)
+    gc.freeze()  # or the collector would walk all that is imported again and again while rows are read
     found, console = Book(), Console(stderr=True)
     with (
         Progress(console=console, transient=True, disable=not console.is_terminal) as bar,

@@ -86,9 +86,9 @@ class Workers:
             self._pool.shutdown(cancel_futures=True)
 
     def _submit(self, job: Callable[[], T]) -> Future[T]:
-        self._pool = self._pool or ProcessPoolExecutor(
-            self._most, multiprocessing.get_context("spawn"), _start
-        )
+        if self._pool is None:
+            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads would spin on the others' cores
+            self._pool = ProcessPoolExecutor(self._most, multiprocessing.get_context("spawn"), _start)
         return self._pool.submit(job)
 
 
@@ -100,6 +100,7 @@ def _start() -> None:
 
 def _load_solver() -> None:
     import_module("scipy.optimize")
+    gc.freeze()  # or the collector would walk all of scipy again as the worker ends
 
 
 def _cores() -> int:

@@ -11,6 +11,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from functools import cache
 from itertools import repeat
 from typing import Any
 
@@ -148,6 +149,7 @@ def _keep(records: Records, store: sqlite3.Connection, progress: Callable[[float
         raise records.table.missing("column of customers", "customer_column")
     # Storing each row alone takes longer than reading it, so a customer's rows are gathered and stored together.
     held, count = defaultdict[object, list[Any]](list), 0
+    ordinal = cache(date.toordinal)  # so that a day's rows share one number in memory
 
     def store_held() -> None:
         packs = ((name, _pack(cells)) for name, cells in held.items())
@@ -156,7 +158,7 @@ def _keep(records: Records, store: sqlite3.Connection, progress: Callable[[float
 
     for batch in records.batches():
         resources, costs = batch.resources or repeat(None), batch.list_costs or repeat(None)
-        rows = zip(map(date.toordinal, batch.days), resources, batch.amounts, costs, strict=False)
+        rows = zip(map(ordinal, batch.days), resources, batch.amounts, costs, strict=False)
         for customer, row in zip(batch.customers, rows, strict=False):
             held[customer].extend(row)
         if (count := count + len(batch.amounts)) >= MOST_ROWS_HELD:
