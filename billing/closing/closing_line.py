@@ -111,7 +111,9 @@ class Lines:
             balance=balance + charged - listed,
             limit=limit,
         )
-        steps = sorted([*self.counted, *self.settled_within], key=lambda posted: -posted.sequence)
+        # Days at list price do not move the balance.
+        moving = (p for p in (*self.counted, *self.settled_within) if p.amount != p.list_amount)
+        steps = sorted(moving, key=lambda posted: -posted.sequence)
         return Workings(
             schedule=period.schedule.pk,
             since=period.since,

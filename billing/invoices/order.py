@@ -38,11 +38,12 @@ def hold_back(drafts: Sequence[Draft]) -> None:
     """
     for invoice, _ in drafts:
         invoice.awaits_draft = False
-    giving = [draft for draft in drafts if gives_back(draft) and not draft.invoice.books_nothing]
-    if not giving:
+    lowered = [draft for draft in drafts if any(line.billed < 0 for line in draft.lines)]
+    if not lowered:
         return
-    waiting = Invoice.objects.filter(_FOR_STAFF, contract__in=among(one.contract_id for one, _ in giving))
+    waiting = Invoice.objects.filter(_FOR_STAFF, contract__in=among(one.contract_id for one, _ in lowered))
     first = {one.invoice.contract_id: place_of(one) for one in reversed(drafts_in_order(waiting))}
-    for draft in giving:
-        place = place_of(draft)
-        draft.invoice.awaits_draft = first.get(draft.invoice.contract_id, place) < place
+    for draft in lowered:
+        invoice = draft.invoice
+        if invoice.contract_id in first and gives_back(draft) and not invoice.books_nothing:
+            invoice.awaits_draft = first[invoice.contract_id] < place_of(draft)
