@@ -90,7 +90,9 @@ def reinstate(*, invoice: Invoice, reason: str, actor: str, now: datetime) -> In
             raise Conflict(f"What {invoice} forgave has been taken back already.")
         undo(rows, now=now)
         post_offsets_of(invoice, now=now)
+        restate_tax(invoice.contract, now=now)
         record("invoice.reinstated", invoice, actor=actor, now=now, reason=reason)
+        apply_credit([invoice.customer_id], now=now)
     return invoice
 
 

@@ -3,18 +3,17 @@
 March defers 2,000 at 0%. April's closing line repays them, and stands on a day at 20%. So 2,000 move from 20% to 0%.
 """
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
-from django.db.models.functions import Coalesce
-
 from billing.invoices.lines import Line
-from billing.models import Charge, Forgiveness, Invoice
+from billing.models import Charge, Invoice
 from billing.models.charge import Subject
-from customers.common.bulk import among
+from customers.common.money import decimals
 from customers.tax_terms import TaxTerms
 from pricing.exact import ZERO
 from pricing.latest_first import take_off
@@ -25,30 +24,34 @@ Keyed = tuple[Key, Line]
 Document = tuple[Invoice, Sequence[Keyed]]
 
 
-def reinstated_invoices(contract_ids: Iterable[int]) -> set[int]:
-    """The ids of those whose void, or whose last credit, was taken back."""
-    rows = Forgiveness.objects.filter(
-        contract__in=among(contract_ids), cause=Forgiveness.Cause.DOCUMENT, reinstates=None
-    )
-    last = dict(rows.order_by("id").values_list(Coalesce("document__corrects", "document"), "reinstatement"))
-    return {key for key, reinstatement in last.items() if reinstatement}
-
-
-def closing_shares(documents: Iterable[Document], reinstated: set[int]) -> Iterator[Keyed]:
+def closing_shares(documents: Sequence[Document], reinstated: set[int]) -> Iterator[Keyed]:
     """Pairs of lines, which take a sum from a closing line's own taxes to those of its days."""
-    deferred: dict[TaxTerms, Decimal] = {}
+    # A settlement bills all that was deferred up to its day, so the periods after it start anew.
+    settled, stretches = _days_settled(documents), defaultdict[int, dict[TaxTerms, Decimal]](dict)
     for invoice, lines, closings in _by_period(documents):
         (day, subject, own), line = closings[-1]
+        deferred = stretches[bisect_left(settled, day)]
         stands, forgiven = invoice.stage != Invoice.Stage.VOID, _is_forgiven(invoice)
         again = forgiven and invoice.pk in reinstated
         left = deferred.copy() if forgiven and not again else deferred
         amount = sum((line.billed for _, line in closings), ZERO)
         parts = take_off(left, amount, {own: amount}) if amount > 0 else _defer(left, -amount, own, lines)
-        # A reinstatement bills a repayment once more, by an offset on the closing line's day.
-        times = stands + (again and amount > 0)
+        # A void that is taken back bills a repayment again, by an offset on the closing line's day.
+        counts = stands or (again and amount > 0)
         for terms, part in parts.items():
-            yield (day, subject, own), replace(line, billed=-part * times)
-            yield (day, subject, terms), replace(line, billed=part * times)
+            yield (day, subject, own), replace(line, billed=-part * counts)
+            yield (day, subject, terms), replace(line, billed=part * counts)
+
+
+def _days_settled(documents: Iterable[Document]) -> list[date]:
+    """Not those whose end was withdrawn. Their lines come to nothing, but for what each was rounded by."""
+    sums, slack = defaultdict[date, Decimal](Decimal), defaultdict[date, Decimal](Decimal)
+    for invoice, lines in documents:
+        for _, line in lines:
+            if line.kind == Charge.Kind.SETTLEMENT:
+                sums[line.day] += line.billed
+                slack[line.day] += Decimal(1).scaleb(-decimals(invoice.currency))
+    return sorted(day for day, amount in sums.items() if amount > slack[day])
 
 
 def _is_forgiven(invoice: Invoice) -> bool:

@@ -9,10 +9,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
-from django.db.models import Count, QuerySet, Sum
+from django.db.models import Count, F, QuerySet, Sum
 
-from billing.invoices.deferred_tax import reinstated_invoices
 from billing.invoices.lines import Draft, read_lines
+from billing.invoices.taken_back import TakenBack, read_taken_back
 from billing.invoices.tax_moves import moves_after, printed_taxes
 from billing.models import Charge, Invoice, InvoiceLine
 from billing.models.contract import WATERLINE
@@ -34,7 +34,7 @@ class Billed:
         self._printed: dict[int, dict[TaxKey, TaxLine]] = {key: {} for key in correcting}
         self._documents: dict[int, list[Draft]] = {}
         self._idle: set[int] = set()
-        self._reinstated: set[int] = set()
+        self._taken_back = TakenBack()
         if not correcting:
             return
         others = Invoice.objects.filter(contract__in=among(correcting), issuer=WATERLINE).exclude(
@@ -62,10 +62,7 @@ class Billed:
             del self._printed[key]
         self._documents = {key: [] for key in self._printed if len(sets[key]) > 1}
         if self._documents:
-            self._idle, self._reinstated = (
-                _idle_postings(self._documents),
-                reinstated_invoices(self._documents),
-            )
+            self._idle, self._taken_back = _idle_postings(self._documents), read_taken_back(self._documents)
             for document in read_lines(
                 list(others.filter(contract__in=among(self._documents)).order_by("id"))
             ):
@@ -82,7 +79,7 @@ class Billed:
             if document.invoice.stage != Stage.DRAFT or _waits_before(document, draft)
         ]
         invoice.stored_taxes = {}
-        return moves_after([*earlier, draft], self._idle, self._reinstated)
+        return moves_after([*earlier, draft], self._idle, self._taken_back)
 
     def evened_out(self, invoice: Invoice, taxes: Iterable[TaxLine]) -> Iterator[TaxLine]:
         """Documents are rounded one by one. Still, a refund gives back no more than was charged, and the last all."""
@@ -119,8 +116,8 @@ def _waits_before(other: Draft, draft: Draft) -> bool:
 
 
 def _terms_of_deferred(documents: QuerySet[Invoice]) -> set[tuple[int, TaxTerms]]:
-    """With the contract's id. A document that defers all of its list price prints no taxes, but its lines have them."""
-    deferring = documents.filter(subtotal=0, list_total__gt=0)
+    """With the contract's id. A document does not print a rate whose days it defers in full, but its lines have it."""
+    deferring = documents.filter(subtotal__lt=F("list_total"))
     lines = InvoiceLine.objects.filter(invoice__in=deferring)
     rows = lines.values_list("invoice__contract", "tax_rate", "tax_terms").distinct()
     return {(key, TaxTerms.read(rate, rest)) for key, rate, rest in rows if rate is not None}

@@ -7,9 +7,10 @@ from datetime import date
 from decimal import Decimal
 from itertools import chain
 
-from billing.invoices.deferred_tax import Key, closing_shares
+from billing.invoices.deferred_tax import Document, Key, closing_shares
 from billing.invoices.lines import Draft, Line
 from billing.invoices.rebilled import taxing_lines
+from billing.invoices.taken_back import Note, TakenBack, at_their_notes_rates
 from billing.models import Charge, Invoice
 from billing.models.charge import Subject
 from billing.models.tax_line import TaxLine
@@ -22,25 +23,20 @@ Stage, Kind = Invoice.Stage, Charge.Kind
 Bases = defaultdict[TaxTerms, Decimal]
 
 
-def moves_after(documents: Sequence[Draft], idle: set[int], reinstated: set[int]) -> dict[TaxTerms, Decimal]:
+def moves_after(documents: Sequence[Draft], idle: set[int], taken_back: TakenBack) -> dict[TaxTerms, Decimal]:
     """What should stand at each rate, less what these documents have there.
 
-    `idle` has the postings that leave their day with no usage and no fee. `reinstated` has ids of invoices.
+    `idle` has the postings that leave their day with no usage and no fee.
     """
+    reinstated, first_of, notes = taken_back.invoices, dict[int, int](), {}
     for invoice, _ in documents:
+        # What was forgiven stays with the first note, however often it is reissued.
+        first_of[invoice.pk] = first_of.get(invoice.replaces_id or 0, invoice.pk)
         if invoice.replaces_id in reinstated and invoice.credited:
             reinstated = reinstated | {invoice.pk}
     reissued = {invoice.replaces_id for invoice, _ in documents if invoice.replaces_id}
     documents = [document for document in documents if document.invoice.pk not in reissued]
     of_day = {day: line.tax for day, (_, line) in taxing_lines(documents).items()}
-    keyed = [
-        (invoice, [(_key(invoice, line, of_day), line) for line in lines]) for invoice, lines in documents
-    ]
-    standing = [lines for invoice, lines in keyed if invoice.stage != Stage.VOID]
-    shares = list(closing_shares(keyed, reinstated))
-    billed = defaultdict[Key, Decimal](Decimal)
-    for key, line in chain(*standing, shares):
-        billed[key] += line.billed
     sales: list[Sale[TaxTerms]] = []
     bases = defaultdict[int | None, Bases](lambda: defaultdict(Decimal))
     moved_on, last_day = set(), date.min
@@ -56,6 +52,17 @@ def moves_after(documents: Sequence[Draft], idle: set[int], reinstated: set[int]
             sales.append(Sale(invoice.last_day, terms, base, cancelled=max(base, ZERO)))
         for terms, base in own:
             bases[invoice.pk][terms] += base
+        if invoice.corrects_id:
+            notes[first_of[invoice.pk]] = Note(invoice, bases[invoice.pk])
+    keyed: list[Document] = [
+        (invoice, [(_key(invoice, line, of_day), line) for line in lines]) for invoice, lines in documents
+    ]
+    keyed = at_their_notes_rates(keyed, taken_back.credits, notes)
+    standing = [lines for invoice, lines in keyed if invoice.stage != Stage.VOID]
+    shares = list(closing_shares(keyed, reinstated))
+    billed = defaultdict[Key, Decimal](Decimal)
+    for key, line in chain(*standing, shares):
+        billed[key] += line.billed
     # A share adds to no cost, since its days' cost includes it.
     taken = [(key, replace(line, billed=min(line.billed, ZERO))) for key, line in shares]
     costs = _costs([*chain(*(lines for _, lines in keyed)), *taken], idle, documents[0].invoice.currency)

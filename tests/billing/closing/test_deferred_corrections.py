@@ -72,3 +72,22 @@ def test_a_small_correction_does_not_take_its_periods_deferral_into_a_later_void
     assert shop.month(RICH, listed=300, pay=False) == 3310
     shop.do(f"{shop.invoice()}/{action}")
     assert in_the_end(shop) == 3000
+
+
+@pytest.mark.parametrize(("units", "billed"), [(700, 1000), (500, 800), (0, 300)])
+def test_a_later_fall_is_set_against_all_that_the_days_share(shop, april, units, billed):
+    """As for the days of any one invoice: the 1,000 left standing is owed until March and April together cost less."""
+    shop.do(f"{april}/void")
+    shop.use_on(START, units)
+    assert in_the_end(shop) == billed
+
+
+@pytest.mark.parametrize("revenue", [0, RICH])
+@pytest.mark.parametrize("action", ["void", "credit"])
+def test_a_deferred_period_that_is_mended_down_and_up_before_the_next_close(shop, action, revenue):
+    shop.start().month(0)
+    shop.mend(1, 2000)
+    shop.mend(1, 3500)
+    shop.month(revenue, listed=300, pay=False)
+    shop.do(f"{shop.invoice()}/{action}")
+    assert in_the_end(shop) == 3000

@@ -175,3 +175,56 @@ def test_what_is_moved_stands_together_after_the_other_items(shop):
         ("correction", 2000),
         ("correction", -2000),
     ]
+
+
+@pytest.mark.parametrize("revenues", [[], [0]], ids=["billed at once", "deferred again"])
+@pytest.mark.parametrize("body", [{"amount": "1092"}, {}], ids=["part", "all"])
+@pytest.mark.parametrize(("march", "april"), [(0, 20), (20, 0)])
+def test_a_credit_of_a_repayment_that_is_taken_back_leaves_each_rate(shop, march, april, body, revenues):
+    two_rates(shop, march, april).month(7500)
+    shop.month(14000, pay=False)
+    note = shop.do(f"{shop.invoice()}/credit", **body)
+    shop.do(f"invoices/{note['id']}/reinstate")
+    for revenue in (*revenues, 30000):
+        shop.month(revenue)
+    months = 2 + len(revenues)
+    assert standing() == {str(march): (3000, 30 * march), str(april): (3000 * months, 30 * april * months)}
+
+
+def test_a_credit_that_is_taken_back_while_the_period_still_defers(shop):
+    """The credit is 390 at 0%, for a correction of March, and 130 at 20%. April has deferred 2,000 at 20%."""
+    two_rates(shop, 0, 20).month(14000)
+    shop.mend(1, 6000)
+    assert shop.month(10500, pay=False) == 4000
+    note = shop.do(f"{shop.invoice()}/credit", amount="546")
+    shop.do(f"invoices/{note['id']}/reinstate")
+    shop.month(10020)
+    assert standing() == {"0": (6000, 0), "20": (4000, 800)}
+
+
+def test_a_rate_whose_days_are_all_deferred_beside_another(shop):
+    """March has 1,000 at 0% and 2,000 at 20%, and defers the 2,000. No other day bears tax."""
+    change(shop, tax_rate=20, tax_rate_from="2025-03-15")
+    change(shop, tax_rate=0, tax_rate_from=str(APRIL))
+    shop.start().wait(20)
+    shop.set(20, 2000)
+    assert shop.month(7500, listed=1000) == 1000
+    shop.month(14000)
+    assert standing() == {"0": (4000, 0), "20": (2000, 400)}
+
+
+def test_what_was_settled_is_not_repaid_again(shop):
+    """March's 2,000 at 10% is settled. Then April defers 1,000 at 20% and May 500 at 10%, and June repays both."""
+    change(shop, tax_rate=10)
+    change(shop, tax_rate=20, tax_rate_from="2025-04-10")
+    change(shop, tax_rate=10, tax_rate_from="2025-05-01")
+    shop.start().month(7500)
+    shop.do(f"{shop.contract}/leave")
+    shop.wait(3)
+    assert shop.balance() == 0
+    shop.change(scheme="costs_first")
+    shop.decide()
+    shop.wait(14)
+    shop.set(45, 3000)
+    assert (shop.month(8500, listed=0), shop.month(9000), shop.month(14000))[1:] == (2500, 4500)
+    assert standing() == {"10": (9000, 900), "20": (3000, 600)}
