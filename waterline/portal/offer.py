@@ -138,6 +138,6 @@ def _table(examples: Examples, schedule: Schedule) -> Table:
 
 def _rest_on(examples: Examples) -> str:
     if examples.made_up:
-        return "Made-up figures, one after the other."
+        return f"Made-up figures, the lean {UNITS[examples.period]} first."
     estimated = " Revenue is estimated." * any(one.estimated for one in examples.pair)
     return f"As if your richest {UNITS[examples.period]} followed your leanest.{estimated}"
