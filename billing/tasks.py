@@ -62,10 +62,10 @@ def _start_mail() -> None:
     if not in_a_worker():
         send_due_mail(now=now)
         return
-    backlog = more_due_than(CHUNK, now=now)
-    if backlog:
+    if more_due_than(CHUNK, now=now):
         _fill_lanes()
-    if send_for(MAIL_TURN_SECONDS, now=now).cut_short and not backlog:
+    if send_for(MAIL_TURN_SECONDS, now=now).cut_short:
+        # The lanes may have ended while this task still held what it has now put back.
         _fill_lanes()
 
 

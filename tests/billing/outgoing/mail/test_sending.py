@@ -11,6 +11,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from pypdf import PdfReader
 
+from billing import tasks
 from billing.documents import pdf
 from billing.documents.typeset import compile_document
 from billing.invoices.items import items_of
@@ -165,6 +166,32 @@ def test_sweeps_add_no_task_while_the_lanes_are_full(settings):
     assert len(open_lanes(now=later)) == 2
     assert enter_lane(lost, now=later) is None
     assert enter_lane(following, now=later)
+
+
+def test_what_a_sweep_has_no_time_for_is_sent_though_the_lanes_ended_first(
+    mailoutbox, small_chunks, monkeypatch
+):
+    addresses, tickets, send_first = queue_invoices(5), [], send._send_first
+
+    def run_the_lanes():
+        while tickets:
+            tasks.send_more_mail(tickets.pop())
+
+    def slower_than_the_lanes(*arguments):
+        monkeypatch.setattr(send, "_send_first", send_first)
+        run_the_lanes()
+        return send_first(*arguments)
+
+    monkeypatch.setattr(send, "_send_first", slower_than_the_lanes)
+    monkeypatch.setattr(tasks, "in_a_worker", lambda: True)
+    monkeypatch.setattr(tasks, "CHUNK", 3)
+    monkeypatch.setattr(tasks, "MAIL_TURN_SECONDS", 0)
+    monkeypatch.setattr(tasks.send_more_mail, "delay", tickets.append)
+    tasks.send_mail()
+    # The sweep claimed three and had time for two. The lanes sent the other two.
+    assert len(mailoutbox) == 4
+    run_the_lanes()
+    assert sorted(message.to[0] for message in mailoutbox) == addresses
 
 
 def test_each_invoice_of_a_chunk_keeps_the_name_that_its_resource_had_at_issue():

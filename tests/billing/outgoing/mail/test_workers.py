@@ -33,6 +33,7 @@ def site_env(site_env, mailbox, tmp_path):
 def test_a_backlog_fans_out_goes_once_and_lets_billing_through(worker, mailbox):
     queue_invoices(2, days=60)
     Contract.objects.update(next_close_at=None, next_invoice_on=None)  # billing has nothing more to do
+    Sweep.objects.all().delete()  # the mark of the run that made the invoices
     mailbox.seconds = 0.25
     tasks.send_mail.delay()
     wait_for(lambda: len(mailbox.messages) >= 4)
