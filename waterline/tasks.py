@@ -19,7 +19,9 @@ from waterline.standalone import is_standalone
 @shared_task(name="waterline.run_job", ignore_result=True)
 @on_a_right_clock
 def run_job(job_id: str) -> None:
-    if run.run_job(UUID(job_id), now=timezone.now()) and not current_app.conf.task_always_eager:
+    run.run_job(UUID(job_id), now=timezone.now())
+    # Also if it was finished before: this task held a lane to learn that, and may have turned the next job away.
+    if not (current_app.conf.task_always_eager or queue.waiting().filter(pk=job_id).exists()):
         queue.send_next()
 
 

@@ -1,3 +1,4 @@
+from contextlib import contextmanager
 from uuid import uuid4
 
 import pytest
@@ -62,6 +63,25 @@ def test_a_worker_goes_back_to_the_queue_after_each_file(done, monkeypatch):
     assert (len(done), len(sent)) == (1, 1)
     tasks.run_job(str(sent[0].pk))
     assert (len(done), len(sent)) == (2, 2)
+
+
+def test_a_job_that_a_late_message_kept_from_its_lane_is_sent_again(done, monkeypatch):
+    sent, finished = [], upload("a")
+    run.run_job(finished.pk, in_request=True, now=NOW)
+    following = upload("b")
+
+    @contextmanager
+    def with_a_rival(job_id, lanes):
+        with job_lock(job_id, lanes=lanes) as free:
+            if job_id == finished.pk:
+                tasks.run_job(str(following.pk))
+                assert (done, sent) == (["a"], [])
+            yield free
+
+    monkeypatch.setattr(run, "job_lock", with_a_rival)
+    monkeypatch.setattr(queue, "send", sent.append)
+    tasks.run_job(str(finished.pk))
+    assert sent == [following]
 
 
 def test_under_cron_invoices_go_out_before_any_file_is_read(done, monkeypatch):
