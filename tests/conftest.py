@@ -71,6 +71,20 @@ def database_url(django_db_setup):
 
 
 @pytest.fixture
+def new_tables(db):
+    """For a test of plans or of rows read: Waterline's tables as a migration leaves them.
+
+    Earlier tests leave dead rows and statistics, and autovacuum changes both at any moment. The lock keeps it away.
+    """
+    ours = [name for name in connection.introspection.table_names() if name.startswith("waterline")]
+    with connection.cursor() as cursor:
+        cursor.execute(f"TRUNCATE {', '.join(ours)}")
+        cursor.execute(
+            "DELETE FROM pg_statistic USING pg_class WHERE starelid = oid AND relname LIKE 'waterline%'"
+        )
+
+
+@pytest.fixture
 def redis_url(tmp_path):
     """An empty Redis of this test's own, in Celery's form of URL."""
     with Redis(tmp_path / "redis") as redis:

@@ -7,7 +7,7 @@ FULL_OF_THE_DEAD = ("waterline_customers_usagechange", "waterline_invoice_owed",
 
 
 def rows_read(work):
-    """From each of Waterline's tables and indexes, by Postgres's own counts for this transaction."""
+    """From each of Waterline's tables and indexes, by Postgres's own counts for this transaction. Use `new_tables`."""
 
     def so_far():
         with connection.cursor() as cursor:

@@ -170,6 +170,7 @@ def test_one_unreadable_customer_stops_no_night():
     assert "cannot be read" in found.differences[0]
 
 
+@pytest.mark.usefixtures("new_tables")
 def test_a_nights_reading_does_not_grow_with_history(settings):
     settings.WATERLINE = {"AUDIT_DAYS_A_NIGHT": 20}
     prices, reads = make_price_list(), []

@@ -10,7 +10,7 @@ from tests.factories import DAY, START, bill_through, by_staff, make_contract, n
 from tests.reading import rows_read
 
 
-@pytest.mark.django_db
+@pytest.mark.usefixtures("new_tables")
 def test_its_reading_does_not_grow_with_history():
     customer, first, reads = make_contract().customer, START, []
     # One month lies before April, and four before July.

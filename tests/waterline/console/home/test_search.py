@@ -110,6 +110,7 @@ def scans(plan):
         yield from scans(part)
 
 
+@pytest.mark.usefixtures("new_tables")
 def test_no_query_scans_a_table(boss, paid):
     with CaptureQueriesContext(connection) as queries:
         for text in ("wire", "stranger", "sam", "1", paid.number, "x@example.com"):
