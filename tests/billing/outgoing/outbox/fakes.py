@@ -7,11 +7,16 @@ from base64 import b64encode
 from contextlib import suppress
 from datetime import UTC, datetime
 from decimal import Decimal
+from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from select import select
 from threading import Event, Lock, Thread
+from unittest import mock
 from urllib.parse import parse_qsl, unquote, urlsplit
 
-TIMEOUT = 2
+# No test waits this long, and no slow machine reaches it: see `Fake.hurrying`.
+TIMEOUT = 60
+STALL_SECONDS = 10
 
 
 def iso(seconds):
@@ -21,6 +26,8 @@ def iso(seconds):
 class Fake:
     def __init__(self):
         self.faults, self.days_passed, self.closing, lock = [], 0, Event(), Lock()
+        self.stalled = Event()
+        self.on_stall = self.stalled.set
         fake = self
 
         class Handler(BaseHTTPRequestHandler):
@@ -33,7 +40,8 @@ class Fake:
                     )
                     stall = fake.stall
                 if stall:
-                    fake.closing.wait(TIMEOUT * 5)
+                    fake.on_stall()
+                    fake.closing.wait(STALL_SECONDS)
                 with suppress(OSError):
                     self.send_response(status)
                     for name, value in headers.items():
@@ -49,11 +57,30 @@ class Fake:
         self.server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self.server.server_port}"
 
+    def hurrying(self, getresponse):
+        """A client's TIMEOUT runs out as soon as its request has been stored and stalls."""
+
+        def hurried(client):
+            if client.port == self.server.server_port and client.sock.gettimeout() == TIMEOUT:
+                while not select([client.sock], [], [], 0.01)[0]:
+                    if self.stalled.is_set():
+                        self.stalled.clear()
+                        client.sock.settimeout(0.001)
+                        break
+            return getresponse(client)
+
+        return hurried
+
     def __enter__(self):
+        self.hurry = mock.patch.object(
+            HTTPConnection, "getresponse", self.hurrying(HTTPConnection.getresponse)
+        )
+        self.hurry.start()
         Thread(target=self.server.serve_forever, args=[0.01]).start()
         return self
 
     def __exit__(self, *_):
+        self.hurry.stop()
         self.closing.set()
         self.server.shutdown()
         self.server.server_close()

@@ -22,7 +22,7 @@ from tests.factories import DAY, START, by_staff
 def stripe(platforms, settings):
     fake = platforms["stripe"]
     options = {"create_invoices": True, "invoice_settings": {"days_until_due": 14, "auto_advance": True}}
-    settings.WATERLINE = {"CONNECTORS": {"stripe": fake.settings | options | {"timeout": 0.5}}}
+    settings.WATERLINE = {"CONNECTORS": {"stripe": fake.settings | options}}
     return fake
 
 

@@ -96,7 +96,11 @@ def test_an_endpoint_gets_only_what_it_asked_for(receiver):
 
 @pytest.mark.parametrize("failure", [500, 404, 307, "stall"])
 def test_only_2xx_is_success_and_a_retry_keeps_its_id(receiver, endpoint, failure, monkeypatch):
-    monkeypatch.setattr("billing.outgoing.webhooks.send.TIMEOUT_SECONDS", 2)
+    def deadline(seconds, cut_off, arguments):
+        receiver.on_stall = lambda: cut_off(*arguments)
+        return Timer(seconds, cut_off, arguments)
+
+    monkeypatch.setattr("billing.outgoing.webhooks.send.Timer", deadline)
     make_invoice()
     receiver.statuses = [failure]
     assert [deliver_due(now=NOW + timedelta(seconds=later)) for later in (0, 59, 75, 999)] == [0, 0, 1, 0]
