@@ -1,6 +1,5 @@
 """Loaded by real Celery workers: a billing run that waits for a rival at the worst moment."""
 
-import time
 from contextlib import ExitStack, suppress
 from datetime import datetime
 from pathlib import Path
@@ -8,20 +7,25 @@ from unittest.mock import patch
 from uuid import uuid4
 
 from celery import shared_task
-from django.db import IntegrityError
+from django.db import IntegrityError, connection
 
 from billing.charges import price_days
 from billing.invoices import numbers
 from billing.models import NumberSeries
 from billing.run import bill_customers
+from tests.commands import wait_for
+
+
+def keeps_someone_waiting():
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT FROM pg_locks WHERE pg_backend_pid() = ANY(pg_blocking_pids(pid))")
+        return cursor.rowcount > 0
 
 
 def meet(folder):
-    """Wait for another worker to get here. A lock can keep it away, so give up after a while."""
+    """Wait until another worker gets here, or is kept away by a lock that this one holds."""
     Path(folder, f"arrived-{uuid4()}").touch()
-    give_up = time.monotonic() + 3
-    while len(list(Path(folder).glob("arrived-*"))) < 2 and time.monotonic() < give_up:
-        time.sleep(0.01)
+    wait_for(lambda: len(list(Path(folder).glob("arrived-*"))) > 1 or keeps_someone_waiting())
 
 
 @shared_task(name="race")

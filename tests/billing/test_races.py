@@ -1,6 +1,5 @@
 """Two real worker processes at once. Each test has a twin that takes the guards away and shows the race."""
 
-import time
 from contextlib import contextmanager
 
 import pytest
@@ -12,6 +11,7 @@ from billing.models import Charge, Contract, Invoice
 from billing.tasks import bill
 from customers.models import UsageChange
 from tests.billing.race_tasks import race
+from tests.commands import wait_for
 from tests.factories import DAY, START, bill_through, make_contract, noon, use
 
 pytestmark = pytest.mark.usefixtures("worker")
@@ -24,13 +24,6 @@ def site_env(site_env, tmp_path):
     )
     path = f"{site_env['PYTHONPATH']}:{tmp_path}"
     return site_env | {"DJANGO_SETTINGS_MODULE": "race_settings", "PYTHONPATH": path}
-
-
-def wait_for(condition):
-    give_up = time.monotonic() + 90
-    while not condition():
-        assert time.monotonic() < give_up, "the workers did not finish"
-        time.sleep(0.05)
 
 
 def run_at_once(chunks, folder, **how):

@@ -76,5 +76,7 @@ def test_nobody_is_chased_or_billed_before_the_lost_days_are_in(
         site.run(*resume)
         site.run("manage", "waterline_sweep")
         assert numbers() == ["INV-000001", "INV-001300"]
-        assert ("INV-001300" in mails(), "overdue" in mails().lower()) == (True, False)
+        # Beat runs too, so the site's worker may have claimed that mail first and still be writing it.
+        wait_for(lambda: "INV-001300" in mails())
+        assert "overdue" not in mails().lower()
         assert "passed" in site.run(*audit).stdout

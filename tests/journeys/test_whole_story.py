@@ -19,10 +19,12 @@ from tests.waterline.console.site import PASSWORD, make_staff, url
 
 def follow(page, name):
     page.get_by_role("link", name=name, exact=True).first.click()
+    page.wait_for_load_state()
 
 
 def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
+    page.wait_for_load_state()  # a click returns as the next page begins, before its text and styles are in
 
 
 def onboard(page, today):

@@ -25,6 +25,7 @@ def test_two_unknown_files_become_a_report_and_then_a_customer(page, tmp_path):
     page.get_by_label("Takings").select_option("Revenue")
     page.get_by_role("button", name="Read it this way").click()
     page.get_by_role("heading", name="What was read").wait_for()
+    page.wait_for_load_state()  # the heading can be there before the styles
     page.set_viewport_size({"width": 380, "height": 740})
     findings = Axe().run(page).response["violations"]
     assert [x["id"] for x in findings if x["impact"] in ("serious", "critical")] == []
