@@ -10,7 +10,7 @@ from stdnum.fr import siren, siret
 
 from billing.documents.factur_x import attach_xml
 from billing.invoices.items import Item, items_by_tax
-from billing.invoices.lowered import lowered_by
+from billing.invoices.lowered import first_invoices
 from billing.invoices.records import InvoiceRecords
 from billing.models import Invoice
 from billing.models.tax_line import TaxLine
@@ -113,8 +113,9 @@ def _terms(invoice: Invoice, records: InvoiceRecords) -> dict[str, Any]:
     note = "\n".join(filter(None, map(_plain, [invoice.reason, invoice.tax_note, exchange_words(invoice)])))
     terms = [{"BT-21": code, "BT-22": _plain(words)} for code, words in payment_terms(invoice.seller).items()]
     earlier = [each for each in (invoice.corrects, invoice.replaces) if each]
-    if french and sign < 0 and not earlier and invoice.issued_at:
-        earlier = list(lowered_by([invoice], at=invoice.issued_at)[invoice.pk])
+    if french and sign < 0:
+        # BR-FR-CO-05 asks for an earlier invoice, and the tax code (CGI 289 I 5) for the initial one.
+        earlier = first_invoices(invoice) or earlier
     # No VAT id may stand on an invoice that is outside the scope of VAT.
     with_vat, converted = not _is_outside_scope(invoice), invoice.tax_in_tax_currency
     at_issue = (

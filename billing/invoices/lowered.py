@@ -42,6 +42,24 @@ def lowered_by(documents: Sequence[Invoice], *, at: datetime) -> dict[int, Sums]
     return {key: taxes for history in histories.values() for key, taxes in _replay(history)}
 
 
+def first_invoices(note: Invoice) -> list[Invoice]:
+    """The invoices that an issued credit note goes back to.
+
+    An earlier credit note may have set a sale against a larger refund. Lowering that sale adds to the refund, so
+    that note stands for the invoices that it lowered. One that lowered none stands for itself.
+    """
+    if note.corrects:
+        return [note.corrects]
+    assert note.issued_at
+    found: dict[int, list[Invoice]] = {}
+    for key, lowered in lowered_by([note], at=note.issued_at).items():
+        found[key] = []
+        for one in lowered:
+            behind = found.get(one.pk) if one.kind == Invoice.Kind.CREDIT_NOTE else None
+            found[key] += [each for each in behind or [one.corrects or one] if each not in found[key]]
+    return found[note.pk]
+
+
 def _replay(documents: Sequence[Draft]) -> Iterator[tuple[int, Sums]]:
     """Of one contract. What is left of each document is kept before tax: by day, and by tax and rate."""
     of_day, of_tax = defaultdict[tuple[str, date], Sums](dict), defaultdict[object, Sums](dict)

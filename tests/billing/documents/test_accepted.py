@@ -14,6 +14,7 @@ from tests.rollback import undone
 
 IBAN = "DE89370400440532013000"
 FRENCH = {"country": "FR", "tax_id": "FR11123456782", "tax_currency": "EUR", "iban": IBAN}
+NAMED = "InvoiceReferencedDocument/IssuerAssignedID"
 
 
 def printed(office, path):
@@ -185,7 +186,26 @@ class TestFrance:
         accepted(f"invoices/{office.do(f'{path}/credit', amount='6')['id']}")
         office.use(500)
         office.mend(2, 80)
-        assert accepted(office.use(0))("InvoiceReferencedDocument/IssuerAssignedID") == ["INV-000002"]
+        assert accepted(office.use(0))(NAMED) == ["INV-000002"]
+
+    def test_a_credit_that_follows_a_reissue_names_only_the_new_invoice(self, office, accepted):
+        office.open()
+        path = office.use(100)
+        office.do(f"{path}/credit", amount="6")
+        office.do(f"{path}/void", reissue=True)
+        read = accepted(latest())
+        assert (read("ExchangedDocument/ID"), read(NAMED)) == (["CN-000002"], ["INV-000002"])
+
+    def test_a_refund_of_a_day_that_a_credit_note_billed_names_the_invoice_behind_it(self, office, accepted):
+        """The first note gives back 100 at 20%, and bills 30 at 10%. The second gives those 30 back."""
+        office.open()
+        office.use(100)
+        change(office, tax_rate="10")
+        office.mend(1, 0)
+        assert accepted(office.use(30))("GrandTotalAmount") == ["87.00"]
+        office.mend(2, 0)
+        read = accepted(office.use(0))
+        assert (read("GrandTotalAmount"), read(NAMED)) == (["33.00"], ["INV-000001"])
 
     def test_a_settlement_that_refunds(self, office, accepted):
         office.open_scheduled()
