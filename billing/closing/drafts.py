@@ -7,7 +7,7 @@ from django.db.models import Min, Q
 from billing.closing.days import correct_customers
 from billing.invoices.handling import handling
 from billing.invoices.lines import Draft, read_lines, write_lines
-from billing.invoices.order import HELD_BACK, drafts_in_order, gives_back, place_of
+from billing.invoices.order import HELD_BACK, draft_before, gives_back, place_of
 from billing.invoices.paying import apply_credit
 from billing.invoices.rates import add_tax
 from billing.invoices.stamp import publish, stamp
@@ -64,8 +64,7 @@ def _check_order(draft: Draft) -> None:
     invoice, place = draft.invoice, place_of(draft)
     if not gives_back(draft):
         return
-    waiting = drafts_in_order(invoice.contract.invoices.filter(stage=Stage.DRAFT))
-    if first := next((one.invoice for one in waiting if place_of(one) < place), None):
+    if first := draft_before(draft):
         raise Conflict(
             f"This draft gives money back, and an earlier one still waits: {first}, for"
             f" {format_money(first.total, first.currency)} (invoice {first.pk}). Issue that one first."

@@ -58,4 +58,4 @@ def _out_of_bounds(contract: Contract, before: Decimal) -> Iterator[str]:
         )
     elif limit is not None and not min(before, -limit) <= after <= max(before, limit):
         state = "deferred" if after > 0 else "paid ahead"
-        yield f"{money(abs(after))} will be {state}, which is past the limit of {money(limit)}."
+        yield f"In all, {money(abs(after))} will be {state}, which is past the limit of {money(limit)}."

@@ -31,6 +31,14 @@ def drafts_in_order(found: QuerySet[Invoice]) -> list[Draft]:
     return sorted(read_lines(list(found)), key=place_of)
 
 
+def draft_before(draft: Draft) -> Invoice | None:
+    """The one to issue first, if this one gives money back."""
+    if not gives_back(draft):
+        return None
+    waiting = drafts_in_order(draft.invoice.contract.invoices.filter(stage=Invoice.Stage.DRAFT))
+    return next((one.invoice for one in waiting if place_of(one) < place_of(draft)), None)
+
+
 def hold_back(drafts: Sequence[Draft]) -> None:
     """In memory: one that gives money back while an earlier draft waits for staff `awaits_draft`.
 

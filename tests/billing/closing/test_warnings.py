@@ -7,9 +7,10 @@ from billing.models import Invoice
 from tests.billing.closing.shop import APRIL
 from tests.waterline.console import site
 from tests.waterline.console.contracts.test_corrections import seen
+from tests.waterline.console.reading import words
 
 TOO = "This also forgives $3,000.00 that the invoice's days deferred."
-PAST = "$6,000.00 will be deferred, which is past the limit of $3,000.00."
+PAST = "In all, $6,000.00 will be deferred, which is past the limit of $3,000.00."
 
 
 def warned(office, path, **body):
@@ -88,4 +89,5 @@ def test_the_console_asks_again(shop):
     shop.month(0)
     clerk.force_login(staff)
     note = invoice.credit_notes.get()
-    assert PAST in clerk.post(site.url("reinstate", note.pk), {"reason": "It was held"}).text
+    said = words(clerk.post(site.url("reinstate", note.pk), {"reason": "It was held"}).text)
+    assert f"$3,000.00 more is deferred. {PAST} You may still go ahead." in said

@@ -6,6 +6,8 @@ from billing.models import Invoice
 from billing.run import due_chunks
 from tests.billing.invoices.test_tax_bounds import VOLUME
 from tests.factories import noon
+from tests.waterline.console.reading import follow, words
+from tests.waterline.console.site import make_staff, url
 
 
 def documents():
@@ -30,6 +32,23 @@ def test_a_credit_note_waits_for_an_older_draft_though_review_is_off_and_follows
         assert office.api("DELETE", first).status_code == 204
         office.wait()
     assert documents() == [("issued", total) for total in totals]
+
+
+@pytest.mark.parametrize("review", [False, True])
+def test_the_console_leads_to_the_draft_that_must_go_first(office, client, review):
+    office.open(VOLUME, review_invoices=True)
+    first = office.use(1000)
+    office.api.ok("PATCH", office.contract, {"review_invoices": review})
+    office.use(100)
+    earlier, note = Invoice.objects.order_by("id")
+    client.force_login(make_staff("clerk"))
+    page = client.get(url("invoice", note.pk))
+    assert "the earlier draft of $1,000.00 for 1 Mar 2025 must be issued first" in words(page.text)
+    assert ("follows by itself" in page.text, url("issue", note.pk) in page.text) == (not review, False)
+    assert url("issue", earlier.pk) in follow(client, page, "Open the earlier draft").text
+    office.do(f"{first}/issue")
+    page = client.get(url("invoice", note.pk)).text
+    assert ("next billing run issues" in page, url("issue", note.pk) in page) == (not review, True)
 
 
 def test_credit_notes_follow_in_order_when_the_last_draft_before_them_is_issued(office):

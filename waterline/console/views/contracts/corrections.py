@@ -123,7 +123,7 @@ def withdraw(visit: Visit, pk: int) -> HttpResponse:
 @staff_page("billing", FORM)
 def reinstate(visit: Visit, pk: int) -> HttpResponse:
     invoice = get_object_or_404(Invoice, pk=pk)
-    what = "credit" if invoice.corrects_id else "void"
+    what, stays = ("credit", "as it is") if invoice.corrects_id else ("void", "void")
     return ask_with_effect(
         visit,
         form_of(visit.posted, reason=reason_field()),
@@ -132,7 +132,7 @@ def reinstate(visit: Visit, pk: int) -> HttpResponse:
         f"Take back the {what}",
         button=_SEE,
         notice=f"The {what} is taken back.",
-        lead=f"{invoice} stays as it is. The next invoice bills what it forgave, at what those days cost now.",
+        lead=f"{invoice} stays {stays}. What the {what} forgave is owed again, at what those days cost now.",
         warn=lambda data: warnings_about(reinstate_invoice, invoice=invoice, **data, **visit.by),
         back=(invoice, url("invoice", pk)),
     )

@@ -14,6 +14,8 @@ from billing.documents.e_invoice import obstacle_to_xml, render_xml
 from billing.documents.lines import charges_of
 from billing.documents.pdf import file_name, render_pdf
 from billing.documents.spreadsheet import invoices_csv, lines_csv
+from billing.invoices.lines import read_lines
+from billing.invoices.order import draft_before
 from billing.invoices.paying import paid_from_account
 from billing.models import Forgiveness, Invoice, Payment
 from billing.models.invoice import AMOUNT_DUE, INVOICE_DATE
@@ -152,8 +154,9 @@ def _obstacle_to_xml(one: Invoice) -> str:
 def invoice(visit: Visit, pk: int) -> HttpResponse:
     one = get_object_or_404(Invoice.objects.select_related("customer", "corrects", "replaces"), pk=pk)
     actions = []
+    first = draft_before(read_lines([one])[0]) if one.stage == "draft" else None
     if one.stage == "draft":
-        actions = [("Issue", "issue"), ("Discard", "discard")]
+        actions = [("Discard", "discard")] if first else [("Issue", "issue"), ("Discard", "discard")]
     elif one.stage == "issued" and not one.corrects_id:
         actions = [("Record a payment", "pay")]
         if one.kind == "invoice":
@@ -172,6 +175,8 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
         buttons += visit.button("billing", "Send a reminder", "remind", one.customer_id)
     # The main action is the one that the invoice waits for, and otherwise its PDF.
     waits = one.stage == "draft" or (one.stage == "issued" and not one.corrects_id and one.amount_due > 0)
+    if first:
+        buttons.insert(0, ("Open the earlier draft", url("invoice", first.pk)))
     buttons.insert(1 if waits and buttons else 0, ("PDF", url("invoice_pdf", pk)))
     no_xml = _obstacle_to_xml(one)
     buttons += [] if no_xml else [("XML", url("invoice_xml", pk))]
@@ -188,6 +193,7 @@ def invoice(visit: Visit, pk: int) -> HttpResponse:
         back=("Invoices", url("invoices")),
         buttons=[*buttons, ("CSV", url("invoice_csv", pk))],
         invoice=one,
+        first=first and f"{format_money(first.total, first.currency)} for {_period(first)}",
         no_xml=no_xml if one.stage == "issued" else "",
         pay_ahead=ahead,
         exchange=exchange_words(one),
