@@ -10,9 +10,9 @@ from billing.contracts.end import end_contract
 from billing.prices.publish import publish_prices
 from billing.run import run_billing
 from customers.common.money import format_estimate
-from tests.factories import coin, make_contract, make_customer, make_price_list, noon, per_unit
+from tests.factories import coin, make_contract, make_customer, make_price_list, noon, per_unit, use
 from tests.waterline.console.contracts.test_corrections import seen
-from tests.waterline.console.site import billed, by, days_ago, url
+from tests.waterline.console.site import billed, by, days_ago, make_staff, url
 
 
 def test_a_correction_under_a_schedule_warns_against_a_credit_before_and_after(boss):
@@ -58,6 +58,21 @@ def test_a_plain_contract_is_offered_a_schedule(boss):
     assert reply.url == url("onboarding", contract.customer_id)
     contract.refresh_from_db()
     assert (contract.scheme, contract.monthly_costs) == ("costs_first", 1500)
+
+
+@pytest.mark.parametrize(("role", "may"), [("viewer", False), ("clerk", True), ("approver", True)])
+def test_a_plain_customer_leads_to_their_set_up(db, client, role, may):
+    contract = make_contract(starts_on=days_ago(2), scheme="list", invoice_period="daily")
+    client.force_login(make_staff(role))
+
+    def linked():
+        pages = (client.get(url(tab, contract.customer_id)) for tab in ("customer", "customer_contract"))
+        return [url("onboarding", contract.customer_id) in page.text for page in pages]
+
+    assert linked() == [may, may]
+    use(contract.customer, days_ago(2), 5)
+    run_billing(now=timezone.now())
+    assert linked() == [False, may]
 
 
 def test_the_preview_of_a_withdrawal_shows_the_prices_that_come_back(boss):
