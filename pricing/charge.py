@@ -58,7 +58,7 @@ def charge(
     list_costs: Mapping[str, Decimal] | None = None,
     revenue: Decimal | None = None,
     list_amount: Decimal | None = None,
-    month: Charged | None = None,
+    _month: Charged | None = None,
 ) -> Posting:
     """Charge one day: the schedule's price, then the day cap, then the limit on the balance.
 
@@ -67,7 +67,8 @@ def charge(
     With no schedule, the day is charged at list. `balance` is the one that the day opened with; a schedule's
     level can depend on it, so pass the same one when a day is priced again. A resource in `list_costs` costs
     that at list. `list_amount` is the day's list price where the caller has worked it out, as for a monthly
-    list; it may be negative. On such a list, `month` is the month's other days, and sets the `month_floor`.
+    list; it may be negative. On such a list, the month's other days are `_month`, which sets the `month_floor`
+    and is not public.
 
     `revenue` is the day's own, and counts only on the revenue basis. There, a day without it is an estimate:
     priced by the schedule's revenue report, or at list if there is none.
@@ -85,7 +86,7 @@ def charge(
         list_amount = list_price.price(usage, list_costs)
     list_amount, balance = _checked(list_amount, "list_amount"), _checked(balance, "balance")
     if schedule is None:
-        return Posting(*_floored(list_amount, list_amount, list_amount, balance, month))
+        return Posting(*_floored(list_amount, list_amount, list_amount, balance, _month))
     price = schedule.uncapped(
         usage, list_price, list_costs, revenue=revenue, balance=balance, list_amount=list_amount
     )
@@ -96,7 +97,7 @@ def charge(
     estimated = schedule.basis == "revenue" and revenue is None
     uncapped = price if scheduled < price else None
     level = None if estimated and schedule.revenue is None else schedule.level_at(balance)
-    return Posting(*_floored(list_amount, scheduled, amount, balance, month), uncapped, level, estimated)
+    return Posting(*_floored(list_amount, scheduled, amount, balance, _month), uncapped, level, estimated)
 
 
 def most_without_paying_ahead(list_amount: Decimal, balance: Decimal) -> Decimal:

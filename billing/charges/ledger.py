@@ -170,7 +170,7 @@ class Ledger:
             list_amount=listed,
             revenue=inputs.revenue,
             balance=balance,
-            month=month,
+            _month=month,
         )
 
     def post_day(

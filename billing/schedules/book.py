@@ -38,7 +38,7 @@ def backtest_book(
     The invoice period is by default each contract's.
     """
     lists = {price_list.currency: price_list for price_list in price_lists}
-    extra: dict[str, Any] = {"schemes": [scheme], "with_costs_first": False}
+    extra: dict[str, Any] = {"schemes": [scheme], "_with_costs_first": False}
     if invoice_period:
         extra["invoice_period"] = invoice_period
 

@@ -64,7 +64,7 @@ def replay(
             list_costs=costs,
             revenue=earned[day],
             list_amount=None if list_amounts is None else list_amounts[day],
-            month=(month := None if dates[day].day == 1 else month),
+            _month=(month := None if dates[day].day == 1 else month),
         )
         if list_price.period == "month":
             month = (month or Charged()).plus(posting.list_amount, posting.amount)

@@ -41,9 +41,9 @@ def backtest(
     usage: Sequence[Usage] | None = None,
     list_costs: Sequence[Mapping[str, Decimal] | None] | None = None,
     invoice_period: str = "daily",
-    list_amounts: Sequence[Decimal] | None = None,
     revenue_totals: Totals | None = None,
-    with_costs_first: bool = True,
+    _list_amounts: Sequence[Decimal] | None = None,
+    _with_costs_first: bool = True,
 ) -> Backtest:
     """What each scheme and the revenue basis would have charged, and done to cash and profit, without looking ahead.
 
@@ -56,8 +56,8 @@ def backtest(
     is the basis of `terms` it is always run, and a "steady" without "revenue" beside it means just that run.
 
     "costs_first" is among `compared` only where `schemes` or `terms` name it. Otherwise it is run just for the
-    answer on cash, unless `with_costs_first` is off. It takes monthly invoices in place of daily ones. The
-    customer's own costs are `fixed_cost`, or else those of `terms`, or else assumed.
+    answer on cash. It takes monthly invoices in place of daily ones. The customer's own costs are
+    `fixed_cost`, or else those of `terms`, or else assumed.
 
     `revenue_totals` maps a period's first day, and the first day after it, to what it earned. For cash and
     for `costs_first`, a total wins over its days.
@@ -66,8 +66,10 @@ def backtest(
     rests on that.
 
     `usage` and `list_costs` have an entry for each day, as `charge` takes them, and stand in for the history's
-    own. Give them where figures have more digits than floats hold. `list_amounts` are the days' list prices,
-    where the caller has worked them out.
+    own. Give them where figures have more digits than floats hold.
+
+    Two arguments save work for a whole book, and are not public: `_list_amounts` are the days' list prices,
+    already worked out, and `_with_costs_first=False` leaves out the run that nobody asked for.
 
     Raises `PricingError` for a history that is too short or has no revenue to measure.
 
@@ -95,7 +97,7 @@ def backtest(
         )
     usage = history.exact_usage() if usage is None else usage
     list_costs = history.exact_list_costs() if list_costs is None else list_costs
-    for name, given in (("usage", usage), ("list_costs", list_costs), ("list_amounts", list_amounts)):
+    for name, given in (("usage", usage), ("list_costs", list_costs), ("_list_amounts", _list_amounts)):
         if given is not None and len(given) != len(history):
             raise PricingError(name, f"must have one entry for each of {len(history)} days, not {len(given)}")
 
@@ -113,7 +115,7 @@ def backtest(
     days = history.days
     invoiced, whole = periods_of(days[first:], period), measured_periods(days[first:], income, period)
 
-    amounts = list_amounts or month_prices(
+    amounts = _list_amounts or month_prices(
         [ListedDay(day, list_price, usage[i], list_costs[i]) for i, day in enumerate(days)]
     )
     prices = np.array(amounts[first:], dtype=float)
@@ -212,7 +214,7 @@ def backtest(
         periods=tuple(slice(part.start + first, part.stop + first) for part in whole),
         bill_share=_bill_share(prices.tolist(), earned[first:]),
         costs=own_costs,
-        unasked={COSTS_FIRST: costs_first()} if with_costs_first and COSTS_FIRST not in compared else {},
+        unasked={COSTS_FIRST: costs_first()} if _with_costs_first and COSTS_FIRST not in compared else {},
     )
 
 

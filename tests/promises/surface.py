@@ -81,6 +81,7 @@ def _parameters(thing):
             "default": repr(given.default) if isinstance(given.default, str | int | float | None) else None,
         }
         for position, (name, given) in enumerate(inspect.signature(thing).parameters.items())
+        if not name.startswith("_")
     }
 
 

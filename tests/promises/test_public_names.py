@@ -9,7 +9,8 @@ import pytest
 
 import waterline
 import waterline.site.logs  # makes its logger
-from tests.promises.releases import each_release
+from tests.promises import surface
+from tests.promises.releases import RELEASES, each_release
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -55,6 +56,16 @@ def test_every_name_in_the_table_exists():
     tasks_and_loggers = {*waterline.BEAT_SCHEDULE, *logging.root.manager.loggerDict}
     for name in table() - tasks_and_loggers:
         pkgutil.resolve_name(name)
+
+
+def test_an_argument_that_is_new_since_the_last_release_is_in_the_manual():
+    """Or else it begins with an underscore. Once released, it stays."""
+    released = RELEASES[-1].recorded("signatures")
+    manual = "".join(page.read_text() for page in PAGES)
+    for name, arguments in surface.signatures(released).items():
+        assert [new for new in arguments.keys() - released[name].keys() if f"`{new}`" not in manual] == [], (
+            name
+        )
 
 
 @each_release

@@ -108,9 +108,6 @@ def backtest(
         bool, typer.Option(help="Let a charge take the balance below zero.", rich_help_panel=TERMS)
     ] = DEFAULTS.pay_ahead,
     deferral_fee_percent: Annotated[str, percent_option("For costs_first: a yearly fee.", TERMS)] = "0",
-    revenue_wait_days: Annotated[
-        int, _days("For costs_first: an invoice's wait for revenue. It changes no amount here.", least=0)
-    ] = DEFAULTS.revenue_wait_days,
     monthly_costs: Annotated[
         str | None, _amount("The customer's other costs, each month. By default they are assumed.", CASH)
     ] = None,
@@ -148,7 +145,6 @@ def backtest(
         pay_ahead=pay_ahead,
         monthly_costs=None if monthly_costs is None else parse.number(monthly_costs, "--monthly-costs"),
         costs_percent=parse.number(costs_percent, "--costs-percent"),
-        revenue_wait_days=revenue_wait_days,
         deferral_fee_percent=parse.number(deferral_fee_percent, "--deferral-fee-percent"),
     )
     cost = parse.number(fixed_cost, "--fixed-cost")

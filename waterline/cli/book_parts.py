@@ -36,12 +36,12 @@ def backtest_part(part: list[CustomerRows], *, terms: Terms, scheme: str, invoic
                 history=days.history,
                 usage=days.usage,
                 list_costs=days.list_costs,
-                list_amounts=days.list_amounts,
+                _list_amounts=days.list_amounts,
                 list_price=rows.list_price,
                 terms=terms,
                 schemes=[scheme],
                 invoice_period=invoice_period,
-                with_costs_first=False,
+                _with_costs_first=False,
             )
         except (FileError, PricingError) as error:
             book.skip(rows.customer, str(error))
