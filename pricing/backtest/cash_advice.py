@@ -11,6 +11,7 @@ from pricing.terms import COSTS_FIRST
 
 LEAST_SAVING = 0.5  # in days of list price; less is not worth a contract
 ASSUMED = f"Own costs are not known, and are assumed to leave {ASSUMED_MARGIN:.0%} of revenue."
+_UNIT = "days of list price"
 
 
 def least_cash(options: Mapping[str, Cash], costs: OwnCosts) -> Recommendation:
@@ -57,11 +58,9 @@ def more_cash(cash: Cash, costs: OwnCosts) -> str:
 def _needs(cash: Cash) -> str:
     ours, theirs = cash.needed, cash.at_list
     reserve = _compared(cash, "reserve", ours.reserve, theirs.reserve, _size(cash, ours.reserve), "a ")
-    # The unit is said once, with the first figure.
-    show = _figure if ours.reserve or theirs.reserve else _size
-    opening = _compared(
-        cash, "opening cash", ours.opening_cash, theirs.opening_cash, show(cash, ours.opening_cash)
-    )
+    # The unit is said in full only once.
+    size = _size(cash, ours.opening_cash, "days" if ours.reserve or theirs.reserve else _UNIT)
+    opening = _compared(cash, "opening cash", ours.opening_cash, theirs.opening_cash, size)
     return f"{reserve}, and {opening}"
 
 
@@ -76,8 +75,8 @@ def _compared(cash: Cash, name: str, ours: Decimal, theirs: Decimal, shown: str,
     return f"{article}{name} of {shown}, slightly {'more' if ours > theirs else 'less'} than at list price"
 
 
-def _size(cash: Cash, sum_of_money: Decimal) -> str:
-    return _figure(cash, sum_of_money) + " days of list price" * (cash.list_day > 0)
+def _size(cash: Cash, sum_of_money: Decimal, unit: str = _UNIT) -> str:
+    return _figure(cash, sum_of_money) + f" {unit}" * (cash.list_day > 0)
 
 
 def _figure(cash: Cash, sum_of_money: Decimal) -> str:

@@ -15,10 +15,19 @@ DAYS = "days of list price"
     ("ours", "theirs", "words"),
     [
         ((300, 0), (200, 0), f"a reserve of 3.0 {DAYS} instead of 2.0, and no opening cash either way"),
-        ((300, 50), (200, 50), f"a reserve of 3.0 {DAYS} instead of 2.0, and opening cash of 0.5 either way"),
-        ((300, 200), (300, 0), f"a reserve of 3.0 {DAYS} either way, and opening cash of 2.0 instead of 0.0"),
-        ((300, 52), (200, 50), "opening cash of 0.5, slightly more than at list price"),
-        ((300, 2), (200, 0), "opening cash of under 0.1 instead of 0.0"),
+        (
+            (300, 50),
+            (200, 50),
+            f"a reserve of 3.0 {DAYS} instead of 2.0, and opening cash of 0.5 days either way",
+        ),
+        (
+            (300, 200),
+            (300, 0),
+            f"a reserve of 3.0 {DAYS} either way, and opening cash of 2.0 days instead of 0.0",
+        ),
+        ((300, 52), (200, 50), "opening cash of 0.5 days, slightly more than at list price"),
+        ((300, 2), (200, 0), "opening cash of under 0.1 days instead of 0.0"),
+        ((0, 2), (0, 0), f"no reserve either way, and opening cash of under 0.1 {DAYS} instead of 0.0"),
         (
             (3, 0),
             (2, 0),

@@ -19,6 +19,7 @@ from waterline.presentation.backtests import (
     backtest_money,
     backtest_period,
     backtest_table,
+    profit_basis,
     shown_option,
 )
 from waterline.presentation.evidence import answers, cash_basis, cash_table
@@ -191,6 +192,7 @@ def backtest(
     shared.print_blocks(
         backtest_period(result),
         *backtest_assumptions(result, chosen or shown_option(result)),
+        profit_basis(result),
         backtest_table(result),
         cash_basis(result, money),
         cash_table(result, money, narrow=True),

@@ -10,6 +10,7 @@ from waterline.presentation.backtests import (
     backtest_assumptions,
     backtest_period,
     backtest_table,
+    profit_basis,
     shown_option,
     stakes,
 )
@@ -41,6 +42,7 @@ def shown_backtest(result: Backtest, currency: str, *, on_offer: bool = False) -
         "advice": result.verdict if on_offer else result.least_cash if result.least_cash.scheme else best,
         "replayed": SCHEME_TITLES[option],
         "replay": backtest_table(result, money, brief=True),
+        "profit_basis": profit_basis(result),
         "replay_chart": backtest_chart(result, option, currency),
         "stakes": stakes(result, option, money),
         "replay_notes": result.notes,

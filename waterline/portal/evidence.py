@@ -11,7 +11,7 @@ from pricing.exact import ZERO
 from waterline.access.shares import turn
 from waterline.portal import wording
 from waterline.portal.pages import Visit
-from waterline.presentation.backtests import backtest_period, backtest_table, stakes
+from waterline.presentation.backtests import backtest_period, backtest_table, profit_basis, stakes
 from waterline.presentation.charts.standard import backtest_chart
 from waterline.presentation.evidence import Answer, evidence, money_format
 from waterline.presentation.formats import MoneyFormat
@@ -41,6 +41,7 @@ def proposal_evidence(visit: Visit, schedule: Schedule) -> dict[str, Any]:
         "cash_differs": list(cash.needed.held) != list(cash.at_list.held),
         "backtest": backtest,
         "backtest_table": backtest_table(backtest, money, brief=True),
+        "profit_basis": profit_basis(backtest),
         "backtest_chart": backtest_chart(backtest, option, currency),
         "backtest_period": backtest_period(backtest),
         "stakes": [one for one in stakes(backtest, option, money) if one[1] != money(ZERO)],

@@ -47,6 +47,13 @@ def backtest_table(result: Backtest, money: MoneyFormat | None = None, *, brief:
     return Table([days, *header], cells)
 
 
+def profit_basis(result: Backtest) -> str:
+    """It goes beside every table of profit. The figures of cash, close by, are after own costs."""
+    if result.fixed_cost:
+        return f"Profit is after a fixed cost of {backtest_money(result)(result.fixed_cost)} a day."
+    return "Profit here is revenue less the charge, before own costs."
+
+
 def _rows(result: Backtest, amount: MoneyFormat) -> list[Row]:
     period, unit = result.invoice_period, UNITS[result.invoice_period]
     daily = [
@@ -150,8 +157,6 @@ def backtest_assumptions(result: Backtest, scheme: str) -> list[str]:
         )
     if result.bill_share is not None:
         notes.append(f"At list price the bill was {result.bill_share:.1%} of revenue.")
-    if result.fixed_cost:
-        notes.append(f"Profit is after a fixed cost of {money(result.fixed_cost)} a day.")
     if result.starting_cash is not None:
         notes.append(
             f"The chance of running out starts from {money(result.starting_cash)} in cash, and is estimated "

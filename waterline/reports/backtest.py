@@ -15,6 +15,7 @@ from waterline.presentation.backtests import (
     backtest_period,
     backtest_table,
     by_period,
+    profit_basis,
     shown_option,
     stakes,
 )
@@ -27,7 +28,7 @@ from waterline.reports.page import bullets, page, section, table, tiles, verdict
 CLOSE_UP_DAYS = 56
 
 GLOSSARY = (
-    "Profit is revenue less the charge. Its swing, or standard deviation, is the usual distance of a day "
+    "The swing of profit, or standard deviation, is the usual distance of a day "
     "from the mean. A drawdown is the deepest fall of accumulated profit."
 )
 CAUTION = (
@@ -65,7 +66,7 @@ def backtest_report(
                 cash_basis(result, money),
                 table(cash_table(result, money), label="Cash needed"),
             ),
-            section(f"{title} at a glance, before settlement", "", _tiles(result, scheme)),
+            section(f"{title} at a glance, before settlement", profit_basis(result), _tiles(result, scheme)),
             section(
                 "Before signing: the most that was at stake",
                 "",
@@ -78,7 +79,8 @@ def backtest_report(
                 "Costs first takes only what an invoice period earned above own costs. "
                 "Steady profit charges what a day earns above a set level. Linear is a daily fee and a rate "
                 "per unit. Monotone is the steadiest that never charges more for less usage. "
-                "The revenue basis is steady profit on the revenue that the customer sends for each day.",
+                "The revenue basis is steady profit on the revenue that the customer sends for each day. "
+                + profit_basis(result),
                 table(backtest_table(result), label="The schemes side by side", chosen=title),
             ),
             section(

@@ -41,7 +41,7 @@ def quote_grid(quote: Quote) -> Table:
     money = PlainMoney(quote.summary.target)
     both = (quote.summary.list, quote.summary.scheduled)
     return Table(
-        ["", "List price", SCHEME_TITLES[quote.scheme]],
+        ["Before own costs", "List price", SCHEME_TITLES[quote.scheme]],
         [
             ["Mean price", *(money(figures.expected_price) for figures in both)],
             ["Mean profit", *(money(figures.profit_mean) for figures in both)],

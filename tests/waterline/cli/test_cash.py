@@ -45,6 +45,26 @@ def test_the_text_and_the_report_give_cash_beside_list_prices(run):
     assert first_chart.startswith("Cash over time, with and without Waterline")
 
 
+@pytest.mark.parametrize(
+    ("given", "basis", "worst"),
+    [
+        ([], "before own costs.", "1,000.00"),
+        (["--fixed-cost=10"], "after a fixed cost of 10.00 a day.", "690.00"),
+    ],
+)
+def test_the_worst_month_says_which_costs_it_is_after(run, given, basis, worst):
+    """It is March: 4,000 less 3,000 at list price, and less 31 days of any fixed cost."""
+    out = run(*COSTS_FIRST, *given, "--html=report.html")
+    assert out.index(basis) < out.index(f"Worst month {worst}")
+    report = Path("report.html").read_text()
+    assert (
+        report.index(basis)
+        < report.index("Profit, worst month")
+        < report.rindex(basis)
+        < report.index("Worst month")
+    )
+
+
 def test_without_paying_ahead_no_scheme_needs_more_cash(run):
     # Cash at list price never falls, and the schedule collects ahead once revenue has stepped up.
     rows = [f"{date(2026, 1, 1) + timedelta(n)},100,{300 + 200 * (n % 2 + n // 60)}" for n in range(120)]

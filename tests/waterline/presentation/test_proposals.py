@@ -90,6 +90,7 @@ def test_an_offer_of_costs_first_is_judged_on_cash():
     for page in both_pages(proposal(scheme="costs_first", monthly_costs=7300, invoice_period="monthly")):
         assert "needed less cash? Yes." in page
         assert "own costs of $7,300.00 a month, as stated" in page
+        assert "Profit here is revenue less the charge, before own costs." in page
         assert "worst days" not in page
         assert "staying on list price" not in page
         assert "Dearest day" not in page
