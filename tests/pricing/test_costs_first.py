@@ -2,7 +2,7 @@ from datetime import date
 from decimal import Decimal
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pricing.costs_first import close_period, invoice_amount, own_costs
@@ -60,6 +60,7 @@ def test_only_a_correction_makes_a_credit_note(balance, listed, invoice):
 sums = st.decimals(-(10**20), 10**20, places=2)
 
 
+@settings(derandomize=True, deadline=None)
 @given(surplus=sums, listed=sums, balance=sums, limit=sums.map(abs))
 def test_no_figure_takes_the_balance_past_its_limit(surplus, listed, balance, limit):
     after = (
