@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from decimal import ROUND_UP, Decimal
+from math import inf
 from typing import NamedTuple
 
 from billing.models import Charge, Contract, Forgiveness, Invoice
@@ -108,7 +109,10 @@ def _check_documents(
             # The last of some days is forgiven with the fractions that rounding had not billed yet.
             # A void also forgives what its promotions had covered.
             most = step * len(charges) + sum(line.amount for line in given_back if line.day in row.days)
-            right = ZERO <= row.forgiven - max(row.removed, ZERO) < most
+            # Days that bill less than nothing because of their closing line lose that with what it deferred.
+            closed = any(charge.kind == "closing" and charge.day in row.days for charge in charges)
+            least = max(row.removed, -row.deferred * closed)
+            right = least <= row.forgiven < max(row.removed, ZERO) + most
         if not right:
             yield Finding(f"{row}: it forgives another sum than it took off the bill.")
     reissued = {invoice.replaces_id for invoice in invoices}
@@ -138,7 +142,8 @@ def _check_pool(
         right += _owed(own, forgiven, once_settled=False)
         right_once_settled += _owed(own, forgiven, once_settled=True)
     cost, listed = sum((c.amount for c in priced), ZERO), sum((c.list_amount for c in priced), ZERO)
-    right, right_once_settled = max(right, min(cost, ZERO)), max(right_once_settled, min(listed, ZERO))
+    right = max(right, min(cost + _deferred(priced), ZERO) - _still_deferred(priced, standing))
+    right_once_settled = max(right_once_settled, min(listed, ZERO))
     if subject == "extras":
         right = cost - sum(row.forgiven for row in standing)
     if subject != "days":
@@ -164,18 +169,38 @@ def _owed(charges: Sequence[Charge], rows: Sequence[Forgiveness], *, once_settle
     """Release 1.1.0's promotions come off their own days first, and other forgiven sums off what is left."""
     by_day = defaultdict(list)
     steps: list[_Step] = []
+    # What a closing line defers is no lower price. It is left out here, and comes off at the end.
+    closings = [] if once_settled else [charge for charge in charges if charge.kind == "closing"]
+    let_off = ZERO
     for charge in charges:
         amount = charge.list_amount if once_settled else charge.amount
+        if charge.kind == "closing":
+            amount += _deferred(closings, charge.sequence) - _deferred(closings, charge.sequence - 1)
         kind = "day" if charge.kind == "day" else "cover" if charge.promotion_id else "change"
         by_day[charge.day].append(_Step((charge.sequence, 0), kind, amount))
-    for row in rows:
-        forgiven = _Step((row.after_sequence, row.pk), "forgiven", row.forgiven + row.deferred * once_settled)
+    for row in sorted(rows, key=lambda row: (row.after_sequence, row.pk)):
+        deferred = max(min(row.deferred, _deferred(closings, row.after_sequence) - let_off), ZERO)
+        let_off += deferred
+        amount = row.forgiven + (row.deferred if once_settled else deferred)
+        forgiven = _Step((row.after_sequence, row.pk), "forgiven", amount)
         (by_day[row.days[0]] if row.cause == "promotion" else steps).append(forgiven)
     for own in by_day.values():
         steps += [
             step._replace(kind="change") if step.kind == "forgiven" else step for step in _less_forgiven(own)
         ]
-    return sum((step.amount for step in _less_forgiven(steps)), ZERO)
+    return sum((step.amount for step in _less_forgiven(steps)), ZERO) - _still_deferred(closings, rows)
+
+
+def _deferred(charges: Sequence[Charge], last: float = inf) -> Decimal:
+    """By the closing lines up to the sequence `last`: the most that those from some day on have taken off."""
+    closings = [charge for charge in charges if charge.kind == "closing" and charge.sequence <= last]
+    since = (-sum(other.amount for other in closings if other.day >= one.day) for one in closings)
+    return Decimal(max([ZERO, *since]))
+
+
+def _still_deferred(charges: Sequence[Charge], rows: Sequence[Forgiveness]) -> Decimal:
+    deferred = _deferred(charges)
+    return deferred and max(deferred - sum(row.deferred for row in rows), ZERO)
 
 
 def _less_forgiven(steps: Sequence[_Step]) -> Iterator[_Step]:

@@ -39,6 +39,9 @@ list column counts `deferred` as forgiven too:
 The offset is what is owed less what is on the bill. One is posted whenever the two differ, so a void's `deferred`
 leaves the balance at once. Step 4 invoices the balance, and the customer has paid the list column's `owed`.
 
+Under `costs_first`, a closing line may defer an earlier period's correction too. Days that list at 300 and defer
+3,000 then bill -2,700. Their void stores that as `removed` and `forgiven`, and 3,000 as `deferred`: 300 in all.
+
 A write-off is not forgiven: see `billing.invoices.bad_debt`. Nor is a promotion: its lines, which
 `billing.closing.cover` posts, are part of what a day costs here.
 
@@ -47,7 +50,6 @@ Where things are
 
     void.py, credit.py   what each refuses, and the document that it makes
     left.py              how much of an invoice is left to forgive, and the rows that forgive it
-    fellows.py           which days are forgiven as one
     pools.py             applies the rule, `pricing.forgiven`. An invoice's days share what was forgiven: a *pool*
     offsets.py           working out the offsets, and the days on which they stand
     undo.py              taking any of it back

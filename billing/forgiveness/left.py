@@ -7,10 +7,9 @@ from datetime import date, datetime
 from decimal import ROUND_UP, Decimal
 from typing import Any
 
-from billing.forgiveness.fellows import fellow_days
 from billing.forgiveness.pools import Pool, Posted, pools_of, read_postings
 from billing.invoices.lines import Line, read_lines
-from billing.models import Charge, Forgiveness, Invoice
+from billing.models import Charge, Forgiveness, Invoice, InvoiceLine
 from billing.models.charge import Subject
 from billing.prices.lookup import PriceLists
 from customers.common.money import decimals
@@ -26,8 +25,10 @@ class _Part:
     billed: Decimal
     # Below 0 where its days paid ahead.
     deferred: Decimal
-    # Some of its days were closed on another invoice. What that deferred stays owed, even if it billed nothing.
+    # Its days were closed on another invoice. What that deferred stays owed, even if it billed nothing.
     closed_before: bool = False
+    # What this invoice's own closing line deferred. If that includes corrections, its own days bill less than 0.
+    put_off: Decimal = ZERO
     # Its extras that were withdrawn after it was issued.
     withdrawn: Decimal = ZERO
     # What is still billed here, as far as this invoice has not been credited for it.
@@ -59,17 +60,16 @@ class Forgivable:
         row.after_sequence = self._invoice.contract.last_sequence
         of_days = (posted for posted in self._postings if posted.subject == subject == Subject.DAYS)
         priced = [posted for posted in of_days if posted.day in days and not posted.against]
-        own = {line.day for line in lines if line.kind == Charge.Kind.DAY}
-        shown = {line.sequence for line in lines}
-        # Of another invoice's days, only what these corrections deferred. An offset defers nothing.
-        deferred = _deferred(posted for posted in priced if posted.day in own or posted.sequence in shown)
+        own, shown = any(line.kind == Charge.Kind.DAY for line in lines), {line.sequence for line in lines}
         earlier = [one for one in self._rows if priced and set(one.days) <= set(days)]
+        deferred = _deferred(priced) - sum(one.deferred for one in earlier)
+        part = _Part(row, own, sum((line.billed for line in lines), ZERO), deferred)
         if own:
-            deferred -= sum(one.deferred for one in earlier if own.intersection(one.days))
+            part.put_off = max(min(Pool(subject, set(days), earlier).put_off(priced), deferred), ZERO)
         else:
-            deferred = min(deferred, _deferred(priced) - sum(one.deferred for one in earlier))
-        part = _Part(row, bool(own), sum((line.billed for line in lines), ZERO), deferred)
-        part.closed_before = any(p.kind == Charge.Kind.CLOSING and p.day not in own for p in priced)
+            # Of another invoice's days, only what these corrections deferred. An offset defers nothing.
+            part.deferred = min(deferred, _deferred(posted for posted in priced if posted.sequence in shown))
+            part.closed_before = any(posted.kind == Charge.Kind.CLOSING for posted in priced)
         if subject == Subject.EXTRAS:
             gone = (p for p in self._postings if p.withdraws in shown and p.sequence not in shown)
             part.withdrawn = -sum((posted.billed for posted in gone), ZERO)
@@ -77,21 +77,33 @@ class Forgivable:
 
     def _share_what_is_left(self, pool: Pool) -> None:
         postings = [posted for posted in self._postings if pool.holds(posted)]
-        in_all = pool.on_the_bill(postings, "billed")
-        for own in pool.parts or [pool]:
-            printed, exact = own.owed(postings, "billed") if pool.parts else in_all, own.owed(postings)
+        on_the_bill = pool.on_the_bill(postings, "billed")
+        in_all = on_the_bill + self._put_off_before(pool, postings)
+        # Days that bill less than 0 come first, since they leave more for the corrections that they deferred.
+        for own in sorted(
+            pool.parts or [pool], key=lambda own: not any(p.put_off for p in self._within(own))
+        ):
+            printed, exact = own.owed(postings, "billed") if pool.parts else on_the_bill, own.owed(postings)
             # A line that stands for the exact sum may have been rounded up.
             left = max(printed, exact.quantize(self._step, ROUND_UP)) if pool.parts else printed
-            for part in (part for part in self._parts if any(row is part.row for row in own.rows)):
-                part.left = max(
-                    min(part.billed - part.withdrawn - self._taken_off(part.row), left, in_all), ZERO
-                )
+            left += self._put_off_before(own, postings)
+            for part in self._within(own):
+                billed = part.billed - part.withdrawn - self._taken_off(part.row)
+                part.left = max(min(billed, left, in_all), -part.put_off if billed < 0 else ZERO)
                 left, printed, in_all = left - part.left, printed - part.left, in_all - part.left
                 if printed <= 0 and (part.own or part.left) and own.days == set(part.row.days):
                     # Nothing else bills these days, so not even a fraction of a cent may be left of them.
                     part.remainder = max(exact - part.left, ZERO)
                     if own.subject == Subject.DAYS and not part.closed_before:
                         part.deferred = own.owed(postings, "list_amount") - exact
+
+    def _within(self, pool: Pool) -> list[_Part]:
+        return [part for part in self._parts if any(row is part.row for row in pool.rows)]
+
+    def _put_off_before(self, pool: Pool, postings: Sequence[Posted]) -> Decimal:
+        """What other invoices deferred of these days is still owed, so a correction of them can be forgiven."""
+        here = sum(part.put_off for part in self._within(pool))
+        return max(pool.put_off(postings) - here, ZERO).quantize(self._step, ROUND_UP)
 
     def _taken_off(self, like: Forgiveness) -> Decimal:
         """By this invoice's earlier credits and write-offs."""
@@ -103,7 +115,7 @@ class Forgivable:
     @property
     def left(self) -> Decimal:
         """Before tax."""
-        return sum((part.left for part in self._parts), ZERO)
+        return max(sum((part.left for part in self._parts), ZERO), ZERO)
 
     @property
     def whole(self) -> bool:
@@ -120,7 +132,7 @@ class Forgivable:
         `uncovered` are the postings that have just given its promotions back. Their sums are forgiven too.
         """
         for part in self._parts:
-            part.row.removed, part.row.forgiven = part.billed, max(part.billed, ZERO)
+            part.row.removed, part.row.forgiven = part.billed, max(part.billed, -part.put_off)
         for line in uncovered:
             part = next(p for p in self._parts if p.row.subject == line.subject and line.day in p.row.days)
             part.row.forgiven += line.amount
@@ -129,9 +141,10 @@ class Forgivable:
         self._save(self._invoice, deferred_too=True, **about)
 
     def forgive(self, amount: Decimal, document: Invoice, *, deferred_too: bool) -> None:
-        """At most `left`, from the invoice's own days first."""
+        """At most `left`, from the invoice's own days first. Those below 0 count only once their deferral goes too."""
         for part in self._parts:
-            part.row.removed = part.row.forgiven = min(amount, part.left)
+            left = part.left if deferred_too else max(part.left, ZERO)
+            part.row.removed = part.row.forgiven = min(amount, left)
             amount -= part.row.removed
         self._save(document, deferred_too=deferred_too)
 
@@ -182,10 +195,18 @@ def _lines_by_days(
 ) -> list[tuple[tuple[str, tuple[date, ...]], list[Line]]]:
     """Its own days come first. A correction belongs with the days of the invoice that first billed its day."""
     ((_, lines),) = read_lines([invoice])
-    fellows = fellow_days(invoice, lines, postings)
-    if first := next((line for line in lines if line.kind == Charge.Kind.DAY), None):
-        # Corrections that its closing line has deferred are one part with its own days.
-        fellows |= dict.fromkeys(fellows[first.day], fellows[first.day])
+    of_days = InvoiceLine.objects.filter(charge__kind=Charge.Kind.DAY)
+    sources = of_days.filter(
+        charge__customer=invoice.customer_id,
+        charge__contract=invoice.contract_id,
+        charge__day__in={line.day for line in lines},
+    )
+    by_invoice = defaultdict(list)
+    for key, day in of_days.filter(invoice__in=sources.values("invoice")).values_list(
+        "invoice", "charge__day"
+    ):
+        by_invoice[key].append(day)
+    fellows = {day: tuple(sorted(set(days))) for days in by_invoice.values() for day in days}
     # The refund of another invoice's extra is a part of its own, so that a void does not lose it.
     here = {line.sequence for line in lines}
     foreign = {

@@ -89,10 +89,20 @@ class Pool:
         """Less what promotions pay."""
         return sum((getattr(p, column) for p in postings if not p.against and self.holds(p)), ZERO)
 
+    def put_off(self, postings: Postings, column: str = "amount") -> Decimal:
+        """What its closing lines deferred, as far as that is not forgiven."""
+        deferred = _deferred_by(filter(self.holds, postings), column)
+        return deferred and max(deferred - sum(row.deferred for row in self.rows), ZERO)
+
     def owed(self, postings: Postings, column: str = "amount") -> Decimal:
-        """By `amount` it is what is owed now, and by `list_amount` what is owed once the balance is settled."""
+        """By `amount` it is what is owed now, and by `list_amount` what is owed once the balance is settled.
+
+        A closing line that defers does not lower the price. So the rule runs without it, and what is still put off
+        comes off afterwards. Days that list at 3,000, deferred it all and are mended to 2,000 stand at -1,000.
+        """
         if self.parts:
-            return max(self.sum_of_parts(postings, column), min(self.cost(postings, column), ZERO))
+            cost = self.cost(postings, column) + _deferred_by(filter(self.holds, postings), column)
+            return max(self.sum_of_parts(postings, column), min(cost, ZERO) - self.put_off(postings, column))
         undone = {row.reinstates_id for row in self.rows}
         steps: list[tuple[int, int, AnyPosting | Forgiveness]] = [
             *((p.sequence, 0, p) for p in postings if not p.against and self.holds(p)),
@@ -104,8 +114,14 @@ class Pool:
         ]
         # A promotion of release 1.1.0 forgave its own day alone, and a void or credit shares what that leaves.
         debt, days = Debt(), defaultdict[date, Debt](Debt)
+        closings: list[AnyPosting] = []
+        deferred = let_off = ZERO
         for _, _, step in sorted(steps, key=lambda step: step[:2]):
-            if not isinstance(step, Forgiveness):
+            if not isinstance(step, Forgiveness) and step.kind == Kind.CLOSING:
+                closings.append(step)
+                before, deferred = deferred, _deferred_by(closings, column)
+                debt.correct(getattr(step, column) + deferred - before)
+            elif not isinstance(step, Forgiveness):
                 add = (
                     Debt.charge
                     if step.kind == Kind.DAY
@@ -117,8 +133,12 @@ class Pool:
             elif step.promotion_id:
                 debt.correct(days[step.days[0]].forgive(step.forgiven))
             else:
-                debt.forgive(step.forgiven + (step.deferred if column == "list_amount" else ZERO))
-        return debt.cost - debt.forgiven if self.subject == Subject.EXTRAS else debt.owed
+                of_closing = max(min(step.deferred, deferred - let_off), ZERO)
+                debt.forgive(step.forgiven + (step.deferred if column == "list_amount" else of_closing))
+                let_off += of_closing
+        if self.subject == Subject.EXTRAS:
+            return debt.cost - debt.forgiven
+        return debt.owed - self.put_off(closings, column)
 
     def without(self, rows: Sequence[Forgiveness]) -> "Pool":
         kept = [row for row in self.rows if row not in rows]
@@ -142,6 +162,17 @@ class Pool:
         if self.subject != Subject.DAYS:
             return amount, amount
         return self.owed(postings, "list_amount") - self.on_the_bill(postings, "list_amount"), amount
+
+
+def _deferred_by(postings: Iterable[AnyPosting], column: str) -> Decimal:
+    """What the closing lines among them have deferred, and no later one of them has repaid."""
+    periods, deferred = defaultdict[date, Decimal](Decimal), ZERO
+    for posted in postings:
+        if posted.kind == Kind.CLOSING:
+            periods[posted.day] += getattr(posted, column)
+    for day in sorted(periods):
+        deferred = max(deferred - periods[day], ZERO)
+    return deferred
 
 
 def pools_of(contract: Contract, rows: Iterable[Forgiveness], lists: PriceLists) -> list[Pool]:

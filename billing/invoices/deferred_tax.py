@@ -37,7 +37,13 @@ def closing_shares(documents: Sequence[Document], reinstated: set[int]) -> Itera
         amount = sum((line.billed for _, line in closings), ZERO)
         parts = take_off(left, amount, {own: amount}) if amount > 0 else _defer(left, -amount, own, lines)
         # A void that is taken back bills a repayment again, by an offset on the closing line's day.
-        counts = stands or (again and amount > 0)
+        # Of a deferral, such an offset holds only what was more than the period's own days.
+        counts = stands or again
+        if again and not stands and amount < 0:
+            earlier = [pair for pair in lines if pair[1].day < invoice.period_start]
+            of_own = (one for key, one in lines if key[1] == Subject.DAYS and one.day >= invoice.period_start)
+            beyond = -amount - sum(one.billed for one in of_own)
+            parts = _defer({}, beyond, own, earlier) if beyond > 0 else {}
         for terms, part in parts.items():
             yield (day, subject, own), replace(line, billed=-part * counts)
             yield (day, subject, terms), replace(line, billed=part * counts)

@@ -111,11 +111,12 @@ def _billed_again(
     credit: Undone, offsets: Iterable[tuple[int, Keyed]], free: dict[int, Decimal]
 ) -> Iterator[tuple[int, Keyed, Decimal]]:
     """Up to what the credit removed. An offset that cancelled a correction meanwhile has billed some of it already."""
-    taken = ZERO
+    # Days whose closing line deferred more than they cost are credited with a sum below 0.
+    taken, (low, high) = ZERO, sorted([ZERO, credit.removed])
     for index, (key, line) in offsets:
         if taken == credit.removed and line.sequence > credit.undone_after:
             return
-        if credit.offsets(line) and (part := max(min(free[line.sequence], credit.removed - taken), -taken)):
+        if credit.offsets(line) and (part := max(min(free[line.sequence], high - taken), low - taken)):
             taken += part
             free[line.sequence] -= part
             yield index, (key, line), part

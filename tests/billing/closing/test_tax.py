@@ -228,3 +228,21 @@ def test_what_was_settled_is_not_repaid_again(shop):
     shop.set(45, 3000)
     assert (shop.month(8500, listed=0), shop.month(9000), shop.month(14000))[1:] == (2500, 4500)
     assert standing() == {"10": (9000, 900), "20": (3000, 600)}
+
+
+@pytest.mark.parametrize("how", ["void", "credit"])
+@pytest.mark.parametrize("taken_back", [False, True])
+@pytest.mark.parametrize(("march", "april"), [(0, 20), (20, 0)])
+def test_a_deferred_correction_is_forgiven_and_billed_again_at_its_own_rate(
+    shop, march, april, how, taken_back
+):
+    """March is mended from 1,000 to 4,500. April lists at 300, and defers 3,000. May repays what is owed."""
+    two_rates(shop, march, april).month(14000, listed=1000)
+    shop.mend(1, 4500)
+    assert shop.month(0, listed=300, pay=False) == 800
+    shop.do(f"{shop.invoice()}/{how}")
+    if taken_back:
+        shop.do(f"{shop.invoice()}/reinstate")
+    shop.month(14000, listed=0)
+    everything = {str(march): (4500, 45 * march), str(april): (300, 3 * april)}
+    assert standing() == (everything if taken_back else {str(march): (1000, 10 * march)})

@@ -52,16 +52,6 @@ def as_line(charge):
     )
 
 
-def deferred_with(days, lines, invoiced_with):
-    """A closing line that defers more than its own days cost has deferred the corrections of these."""
-    sums = defaultdict(Fraction)
-    for line in lines:
-        if (on := as_line(line).on) in days or on in invoiced_with:
-            sums[invoiced_with.get(on, days)] += line["billed"]
-    closing = sum(line["billed"] for line in lines if line["kind"] == "closing" and line["day"] in days)
-    return [on for on, amount in sums.items() if amount > 0 > max(sums.get(days, 0), closing)]
-
-
 class Books:
     def __init__(self):
         self.charges, self.schedules = {}, {None: None}
@@ -96,9 +86,7 @@ class Books:
             account.invoiced_with = {}
         for lines in filter(None, self.lines.values()):
             days = frozenset(line["day"] for line in lines if line["kind"] == "day")
-            known = accounts[lines[0]["contract_id"]].invoiced_with
-            if not days & known.keys():
-                known.update(dict.fromkeys(days, days.union(*deferred_with(days, lines, known))))
+            accounts[lines[0]["contract_id"]].invoiced_with.update(dict.fromkeys(days, days))
 
     def note_charge(self, charge, accounts):
         self.charges[charge["id"]] = charge

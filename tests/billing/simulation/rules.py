@@ -31,6 +31,13 @@ class Line(NamedTuple):
     withdraws: int | None = None
 
 
+class Closing(NamedTuple):
+    """A closing line of costs first. Below 0 it defers."""
+
+    on: date
+    amount: Fraction
+
+
 class Gift(NamedTuple):
     """What one act forgave on some days, on the settlements or on the extras."""
 
@@ -92,6 +99,15 @@ def merged(sets):
     for days in sets:
         found = [other for other in found if not other & days] + [days.union(*(o for o in found if o & days))]
     return found
+
+
+def deferred_by(events, days):
+    """What the closing lines of these days deferred, and none of their later ones repaid."""
+    closings = sorted(event for event in events if isinstance(event, Closing) and event.on in days)
+    deferred = 0
+    for _, lines in groupby(closings, lambda line: line.on):
+        deferred = max(0, deferred - sum(line.amount for line in lines))
+    return deferred
 
 
 def days_of(year, month):
@@ -163,21 +179,31 @@ class Account:
     def covered(self, day, *, at_list=True):
         return -sum(line.listed if at_list else line.amount for line in self.covers_of.get(day, ()))
 
+    def put_off(self, days):
+        return max(0, deferred_by(self.history, days) - sum(gift.deferred for gift in self.given(days)))
+
     def owed(self, pot, cost, *, once_settled=False):
-        """Rules 1 and 3, for what promotions leave of the days."""
-        debt, gifts = Debt(), self.given(pot)
+        """Rules 1 and 3, for what promotions leave of the days. What a closing line defers is no lower cost."""
+        debt, gifts, closings, let_off = Debt(), self.given(pot), [], 0
         for event in self.history:
-            if isinstance(event, Line):
+            if isinstance(event, Closing):
+                if event.on in pot and not once_settled:
+                    before = deferred_by(closings, pot)
+                    closings.append(event)
+                    debt.change(event.amount + deferred_by(closings, pot) - before)
+            elif isinstance(event, Line):
                 if event.on in pot:
                     amount = event.listed if once_settled else event.amount
                     debt.change(amount, new=event.own, paid=bool(event.promotion) and amount < 0)
             elif any(event is gift for gift in gifts):
                 if not are_days(pot) and event.amount > 0:
                     debt.change(event.settlements - debt.cost)
-                debt.forgive(event.amount + event.deferred * once_settled)
+                of_closing = max(0, min(event.deferred, deferred_by(closings, pot) - let_off))
+                debt.forgive(event.amount + (event.deferred if once_settled else of_closing))
+                let_off += of_closing
         if not are_days(pot):
             debt.change(cost - debt.cost)
-        return debt.owed
+        return debt.owed - (self.put_off(pot) if closings else 0)
 
     def owed_on_days(self, days, *, once_settled=False):
         """Each part keeps what was forgiven on it, and a month never comes to less than nothing."""
@@ -187,7 +213,9 @@ class Account:
             if part <= days:
                 own = sum(costs[day] for day in part)
                 owed -= own - self.owed(part, own, once_settled=once_settled)
-        return max(owed, min(cost, 0))
+        if once_settled:
+            return max(owed, min(cost, 0))
+        return max(owed, min(cost + deferred_by(self.history, days), 0) - self.put_off(days))
 
     def deferred_on(self, days):
         """What a settlement would add to these days."""
@@ -217,13 +245,11 @@ class Account:
         """Rule 2. For each invoice whose days this one bills, its own first: the gift that a void would be, and
         how much of that is still billed.
         """
-        shares, days = defaultdict(list), {line.on for line in lines if line.own}
-        ours = self.invoiced_with[min(days)] if days else ()
+        shares, held = defaultdict(list), {}
         for line in sorted(lines, key=lambda line: not line.own):
             # The refund of another invoice's extra is not lost in a void.
             if line.on != "extras" or line.amount > 0 or any(line.withdraws == one.sequence for one in lines):
-                on = ours if line.on in ours else self.invoiced_with.get(line.on, frozenset([line.on]))
-                shares[on].append(line)
+                shares[self.invoiced_with.get(line.on, frozenset([line.on]))].append(line)
         withdrawn = {line.sequence for line in lines} - {line.withdraws for line in lines}
         withdrawn = sum(self.withdrawn.get(sequence, 0) for sequence in withdrawn)
         parts, pots, settlements, taken = self.parts(shares), self.pots(shares), self.settlements(), []
@@ -233,23 +259,32 @@ class Account:
             # A credit note stands, even once what it forgave is taken back.
             credits = (event for event in self.history if isinstance(event, Gift) and credits_count)
             amount -= sum(gift.amount for gift in credits if gift.invoice == invoice and gift.on & on)
-            first = days if (own := its_lines[0].own) else on
-            deferred = sum(self.net(day, at_list=True) - self.net(day) for day in first & self.cost.keys())
-            deferred -= sum(gift.deferred for gift in earlier if gift.on & first and gift.on <= on)
-            corrected = sum(line.listed - line.amount for line in its_lines if line.on not in days)
-            deferred = deferred + corrected if own else min(deferred, corrected) * (amount >= 0)
+            deferred = sum(self.net(day, at_list=True) - self.net(day) for day in on & self.cost.keys())
+            deferred -= sum(gift.deferred for gift in earlier)
+            if not (own := its_lines[0].own):
+                deferred = min(deferred, sum(line.listed - line.amount for line in its_lines)) * (amount >= 0)
+            # A closing line that defers corrections leaves its own days below nothing.
+            held[on] = max(0, min(self.put_off(on), deferred)) * own
             part, pot = (next((days for days in among if days & on), on) for among in (parts, pots))
             in_part, in_pot = (
                 self.billed_on(days) - sum(amount for other, amount in taken if other & days)
                 for days in (part, pot)
             )
-            left = max(0, min(amount - withdrawn * (on == EXTRAS), in_part, in_pot))
+            # What other invoices deferred of the days is owed, so their corrections can be forgiven.
+            room = (
+                billed + max(0, self.put_off(days) - sum(held[other] for other in held if other & days))
+                for billed, days in ((in_part, part), (in_pot, pot))
+            )
+            left = max(-held[on] * (amount < 0), min(amount - withdrawn * (on == EXTRAS), *room))
             taken.append((on, left))
             remainder = 0
             if part == on and are_days(on) and in_part - left < HALF_CENT and (own or left):
-                deferred = deferred if (on - days) & self.closed.keys() else self.deferred_on(on)
+                deferred = deferred if not own and on & self.closed.keys() else self.deferred_on(on)
                 remainder = max(0, in_part - left)
-            yield Gift(invoice, on, max(0, amount), max(0, deferred), settlements[on], remainder), left
+            yield (
+                Gift(invoice, on, max(-held[on], amount), max(0, deferred), settlements[on], remainder),
+                left,
+            )
 
     def void(self, invoice, lines):
         shares = self.shares(invoice, lines, credits_count=False)
@@ -258,7 +293,7 @@ class Account:
     def credit(self, note, invoice, lines, amount, *, whole):
         gifts = []
         for gift, left in self.shares(invoice, lines):
-            taken = min(amount, left)
+            taken = min(amount, left if whole else max(0, left))
             amount -= taken
             taken += gift.remainder * (whole and taken > left - HALF_CENT)
             gifts.append(gift._replace(amount=taken, deferred=gift.deferred * whole))

@@ -128,7 +128,7 @@ def credit(world):
     uncredited = stored["subtotal"] + sum(note["subtotal"] for note in notes)
 
     def most():
-        return min(uncredited, sum(left for _, left in account.shares(invoice.pk, lines)))
+        return min(uncredited, max(0, sum(left for _, left in account.shares(invoice.pk, lines))))
 
     allowed = None
     if world.swept and is_open(stored) and not stored["written_off"]:

@@ -8,18 +8,18 @@ from random import Random
 import pytest
 
 from billing.contracts.revenue_totals import give_revenue_total
-from billing.contracts.terms import change_terms
+from billing.contracts.terms import change_terms, open_contract
 from billing.revenue.totals import awaited
 from customers.days import days_between
 from tests.billing.office import day
 from tests.billing.simulation import clerk as moves
 from tests.billing.simulation import staff
 from tests.billing.simulation.books import Books, agree
-from tests.billing.simulation.rules import Line
+from tests.billing.simulation.rules import Closing
 from tests.billing.simulation.shrink import seeds, shrink
 from tests.billing.simulation.test_mistakes import Platform, play
 from tests.billing.simulation.test_plain_truths import failure_of, story_of
-from tests.billing.simulation.world import PRICING, World
+from tests.billing.simulation.world import PRICING, START, World
 
 SEEDS = seeds("COSTS_SEEDS", "0-2")
 TOTALS = [-20, 0, 200, 230, 300, 10**15]
@@ -37,7 +37,7 @@ class ClosedBooks(Books):
         account, given = accounts[charge["contract_id"]], charge["stored_workings"]
         if charge["kind"] == "closing":
             account.closed[charge["day"]] = account.closed.get(charge["day"], 0) + charge["amount"]
-            account.history.append(Line(charge["day"], False, 0, charge["amount"]))
+            account.history.append(Closing(charge["day"], charge["amount"]))
             if not (given["cut_short"] or given["taken_back"] or Fraction(given["set_off"])):
                 self.check_closing(charge, given)
         elif given and charge["withdraws"]:
@@ -73,12 +73,12 @@ class OnCostsFirst(World):
         super().open(starts_on)
 
 
-def answer(world):
+def answer(world, totals=TOTALS):
     """For a period that waits, or once more for one that was answered."""
     waiting = [(one.since, one.until) for one in awaited(list(world.books.contracts.values()))]
     again = [(first, last + timedelta(days=1)) for first, last in world.said]
     if periods := waiting or again:
-        (since, until), amount = world.random.choice(periods), world.random.choice(TOTALS)
+        (since, until), amount = world.random.choice(periods), world.random.choice(totals)
         world.said.setdefault((since, until - timedelta(days=1)), set()).add(amount)
         world.do(
             give_revenue_total, customer=world.customer, since=since, until=until, amount=amount, twice=True
@@ -105,11 +105,58 @@ def change_costs_terms(world):
 ACTIONS = staff.ACTIONS | {staff.days_pass: 0, days_pass: 45, answer: 6, change_costs_terms: 8, staff.end: 2}
 
 
+def a_week_passes(world):
+    """Mostly a lean one."""
+    for _ in range(7 - world.today.weekday()):
+        staff.set_usage(world, world.today, world.random.choice([1, 4, 10]))
+        world.now += timedelta(days=1)
+    world.sweep()
+    answer(world, [0, 0, 230, 10**15])
+    world.sweep()
+
+
+def mend_the_first_week(world):
+    """Down to nothing, or far up, so that it moves by more than it was invoiced."""
+    days = [START + timedelta(days=number) for number in range(min(4, (world.today - START).days))]
+    quantity = 0 if any(world.usage[one] for one in days) else world.random.choice([10, 25, 100])
+    for one in days:
+        staff.set_usage(world, one, quantity)
+    world.sweep()
+
+
+def mend_and_close(world):
+    mend_the_first_week(world)
+    a_week_passes(world)
+
+
+class WithRoomToDefer(OnCostsFirst):
+    def do(self, action, **arguments):
+        if action is open_contract:
+            arguments |= {"limit_amount": 500, "review_invoices": False}
+        return super().do(action, **arguments)
+
+
+# Few of the stories above forgive a correction that a closing line has deferred, or set against a deferral.
+MENDING = {
+    a_week_passes: 2,
+    mend_and_close: 8,
+    mend_the_first_week: 2,
+    staff.correct_usage: 2,
+    staff.end: 0.4,
+}
+MENDING |= {staff.void: 6, staff.credit: 6, staff.take_back: 3, staff.void_at_platform: 2, staff.promote: 1}
+
+
 @pytest.mark.django_db
 @pytest.mark.parametrize("seed", SEEDS)
-def test_mistakes_in_any_order_agree_with_the_model(seed, settings):
+@pytest.mark.parametrize(
+    "story",
+    [(range(45), OnCostsFirst, ACTIONS), (range(16), WithRoomToDefer, MENDING)],
+    ids=["any", "mending"],
+)
+def test_mistakes_in_any_order_agree_with_the_model(seed, story, settings):
     settings.WATERLINE = {"CONNECTORS": {"platform": {"class": f"{Platform.__module__}.Platform"}}}
-    world, error = play(seed, range(45), OnCostsFirst, ACTIONS)
+    world, error = play(seed, *story)
     if error:
         print(*world.story, *world.books.table(), sep="\n")
         raise error
