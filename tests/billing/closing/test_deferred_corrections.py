@@ -104,11 +104,12 @@ def test_a_deferred_period_that_is_mended_down_and_up_before_the_next_close(shop
     ("in_april", "in_may", "invoiced", "deferred"),
     [(0, RICH, 3600, 2300), (0, 0, 600, 2300), (RICH, RICH, 1300, 0)],
 )
+@pytest.mark.parametrize("period", ["day", "month"])
 def test_a_deferred_period_that_is_mended_down_and_up_after_the_next_close(
-    shop, action, in_april, in_may, invoiced, deferred
+    shop, period, action, in_april, in_may, invoiced, deferred
 ):
     """March defers 3,000 and falls to 2,000. April lists at 300. May's 300 and the rise of 1,000 are forgiven."""
-    shop.start().month(0)
+    shop.start({"period": period, "rates": {"cpu": {"model": "per_unit", "rate": "1"}}}).month(0)
     shop.mend(1, 2000)
     shop.month(in_april, listed=300)
     shop.mend(1, 3000)

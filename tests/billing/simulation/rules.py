@@ -289,6 +289,11 @@ class Account:
     def void(self, invoice, lines):
         shares = self.shares(invoice, lines, credits_count=False)
         self.give(invoice, [gift._replace(amount=gift.amount + gift.remainder) for gift, _ in shares])
+        # A refund that it held forgives nothing, but its days count as one from now on.
+        sums = defaultdict(Fraction)
+        for line in lines:
+            sums[self.invoiced_with.get(line.on)] += line.amount
+        self.together |= {days for days, amount in sums.items() if days and amount < 0}
 
     def credit(self, note, invoice, lines, amount, *, whole):
         gifts = []

@@ -118,28 +118,36 @@ def a_week_passes(world):
 def mend_the_first_week(world):
     """Down to nothing, or far up, so that it moves by more than it was invoiced."""
     days = [START + timedelta(days=number) for number in range(min(4, (world.today - START).days))]
-    quantity = 0 if any(world.usage[one] for one in days) else world.random.choice([10, 25, 100])
+    quantity = 0 if any(world.usage[one] for one in days) else world.random.choice([25, 100])
     for one in days:
         staff.set_usage(world, one, quantity)
     world.sweep()
 
 
 def mend_and_close(world):
-    mend_the_first_week(world)
-    a_week_passes(world)
+    for _ in range(2):
+        mend_the_first_week(world)
+        a_week_passes(world)
 
 
 class WithRoomToDefer(OnCostsFirst):
     def do(self, action, **arguments):
         if action is open_contract:
-            arguments |= {"limit_amount": 500, "review_invoices": False}
+            arguments |= {"limit_amount": self.random.choice([80, 200]), "review_invoices": False}
         return super().do(action, **arguments)
+
+    def an_invoice(self, wanted):
+        return super().an_invoice(lambda invoice: wanted(invoice) and invoice["total"])
+
+    def new_prices(self):
+        prices = super().new_prices()
+        return prices | {"minimum": "0", "rates": {"cpu": prices["rates"]["cpu"] | {"included": "0"}}}
 
 
 # Few of the stories above forgive a correction that a closing line has deferred, or set against a deferral.
 MENDING = {
     a_week_passes: 2,
-    mend_and_close: 8,
+    mend_and_close: 6,
     mend_the_first_week: 2,
     staff.correct_usage: 2,
     staff.end: 0.4,
