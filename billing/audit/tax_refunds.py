@@ -144,20 +144,19 @@ def _sales(issued: Sequence[Invoice], own: _Own) -> tuple[set[_Tax], Decimal]:
             if charge.kind in Charge.PRICED:
                 priced[charge.day].append(charge)
                 listed[key] += [charge.list_amount] if rate is not None or charge.billed else []
-            settlements += [key] if charge.kind == "settlement" and charge.billed > 0 else []
+            settlements += [key] if charge.kind == "settlement" else []
     costs |= {key: max(costs[key], sum(amounts, ZERO)) for key, amounts in listed.items()}
     # Where days bore a settlement's taxes, only they can keep those standing.
     of_days = {frozenset(taxes[key]) for key, amounts in listed.items() if max(amounts, default=ZERO) > 0}
     costs |= {key: ZERO for key in settlements if taxes[key] in of_days}
-    cost = sum(costs.values(), ZERO)
     # On a monthly list, what stays on a day with no usage and no fee is really its month's other days'.
     idle = {day for day, own in priced.items() if _is_idle(own)}
     in_use = {day: day.replace(day=1) for day in priced.keys() - idle if taxes[day]}
     months = {day.replace(day=1) for day in idle} & set(in_use.values())
-    for day in idle:
-        costs[day] -= sum(charge.list_amount for charge in priced[day]) * (day.replace(day=1) in months)
-    sold = {key for key in costs if costs[key] > 0} | {day for day in in_use if in_use[day] in months}
-    return {tax for key in sold for tax in taxes[key]}, cost
+    costs |= {day: ZERO for day in idle if day.replace(day=1) not in months}
+    sold = {key for key in costs.keys() - idle if costs[key] > 0}
+    sold |= {day for day in in_use if in_use[day] in months}
+    return {tax for key in sold for tax in taxes[key]}, sum(costs.values(), ZERO)
 
 
 def _is_idle(postings: Sequence[Charge]) -> bool:

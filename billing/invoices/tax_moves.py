@@ -97,9 +97,12 @@ def _costs(lines: Sequence[tuple[Key, Line]], idle: set[int], currency: str) -> 
         listed[key] += line.list_amount
     for key, list_price in listed.items():
         costs[key] = max(costs[key], round_money(list_price, currency))
-    for key, left in _left_on_idle_days(priced, idle):
-        costs[key] += round_money(left, currency)
-        listed[key] += left
+    for own, other, left in _left_on_idle_days(priced, idle):
+        cost = costs[own] if own else round_money(left, currency)
+        for taker, sign in ((own, -1), (other, 1)):
+            if taker:
+                costs[taker] += sign * cost
+                listed[taker] += sign * left
     in_use = {terms for (*_, terms), list_price in listed.items() if list_price > 0}
     # A settlement is taxed by its own day, even if no day ever had those taxes.
     mended = {terms for (*_, terms), line in taxed if line.list_amount > 0} - in_use
@@ -111,11 +114,13 @@ def _costs(lines: Sequence[tuple[Key, Line]], idle: set[int], currency: str) -> 
     return costs
 
 
-def _left_on_idle_days(lines: Iterable[tuple[Key, Line]], idle: set[int]) -> Iterator[tuple[Key, Decimal]]:
-    """What to add to days' costs, so that none stays on a day that was mended to nothing.
+def _left_on_idle_days(
+    lines: Iterable[tuple[Key, Line]], idle: set[int]
+) -> Iterator[tuple[Key | None, Key | None, Decimal]]:
+    """Each day that was mended to nothing and still has a list price, the day that takes its cost, and that price.
 
     A monthly list corrects the month as a whole. Two days at one peak cost 50 and 0, and still do once the first is
-    mended to nothing. The 50 then belong to the month's last day in use.
+    mended to nothing. The 50 then belong to the month's last day in use, if it has one.
     """
     listed, in_use, keys = defaultdict[date, Decimal](Decimal), {}, {}
     for key, line in sorted(lines, key=lambda pair: pair[1].sequence):
@@ -125,8 +130,8 @@ def _left_on_idle_days(lines: Iterable[tuple[Key, Line]], idle: set[int]) -> Ite
             keys[line.day] = key
     last_in_use = {day.replace(day=1): day for day in sorted(in_use) if in_use[day]}
     for day, left in listed.items():
-        if left and not in_use[day] and (other := last_in_use.get(day.replace(day=1))):
-            yield from ((keys[one], part) for one, part in ((day, -left), (other, left)) if one in keys)
+        if left and not in_use[day]:
+            yield keys.get(day), keys.get(last_in_use.get(day.replace(day=1), date.min)), left
 
 
 def _credited(note: Invoice, of_invoice: Bases) -> Iterator[tuple[TaxTerms, Decimal]]:
