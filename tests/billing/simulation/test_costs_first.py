@@ -21,7 +21,8 @@ from tests.billing.simulation.test_mistakes import Platform, play
 from tests.billing.simulation.test_plain_truths import failure_of, story_of
 from tests.billing.simulation.world import PRICING, START, World
 
-SEEDS = seeds("COSTS_SEEDS", "0-2")
+# Seed 39 forgives both a deferred correction, and a rise after a fall that was set against a deferral.
+SEEDS = seeds("COSTS_SEEDS", "0-2,39")
 TOTALS = [-20, 0, 200, 230, 300, 10**15]
 
 
