@@ -262,11 +262,29 @@ class _Group:
         ]
         before = self._pool.without(undone).owed(self._invoiced, "list_amount")
         room = self._pool.owed(self._as_planned(), "list_amount") - max(before, ZERO)
-        reopened = {day for row in undone for day in row.days}
+        uncovered = {day for row in undone if row.promotion_id for day in row.days}
+        again = self._given_back_by({row.reinstates_id for row in undone})
         for day, one in self._days.items():
-            due = one.listed if day in reopened else self._waiting[day] + self._freed(day)
+            due = one.listed if day in uncovered else self._waiting[day] + self._freed(day) + again[day]
             older = sum(row.forgiven for row in self._pool.rows if row.promotion_id and day in row.days)
             room -= one.draw(min(due, room, one.listed - one.covered - older), purses)
+
+    def _given_back_by(self, voids: Container[int | None]) -> defaultdict[date, Decimal]:
+        """By day, the cover that these rows' voids withdrew, less what the day has fallen by since."""
+        given, since = defaultdict[date, Decimal](Decimal), dict[date, int]()
+        rows = sorted(self._pool.rows, key=lambda row: row.pk)
+        for line in (posted for posted in self._invoiced if posted.withdraws):
+            # A void stores its rows right after its withdrawals.
+            if (
+                next((r.pk for r in rows if r.after_sequence >= line.sequence and line.day in r.days), 0)
+                in voids
+            ):
+                given[line.day] += line.list_amount
+                since.setdefault(line.day, line.sequence)
+        for day, first in since.items():
+            later = (p for p in self._invoiced if p.day == day and p.sequence > first and not p.withdraws)
+            given[day] = max(given[day] + min(sum((p.list_amount for p in later), ZERO), ZERO), ZERO)
+        return given
 
     def lines(self) -> Iterator[tuple[date, int, Decimal, Decimal]]:
         """What is to be posted: the day, the promotion, the list amount and the amount."""

@@ -114,3 +114,38 @@ def test_a_credited_day_that_is_mended_down_and_up_is_covered_only_above_its_fir
         office.do(f"invoices/{note['id']}/reinstate")
     office.mend(1, units)
     assert standing(office) == ends_with
+
+
+@pytest.mark.parametrize("prices", [None, VOLUME])
+@pytest.mark.parametrize(
+    ("units", "meanwhile", "left"),
+    [(300, 300, 1000), (450, 450, 850), (450, 400, 900), (450, 300, 1000), (450, 500, 800)],
+)
+def test_a_void_that_is_taken_back_leaves_a_refund_with_the_customer_to_pay(
+    office, prices, units, meanwhile, left
+):
+    office.open(prices)
+    office.do(f"{office.use(300)}/payments")
+    office.mend(1, 100)
+    office.wait()
+    office.do(CREDITS, amount="1000")
+    office.mend(1, units)
+    office.do(f"{(invoice := office.use(0))}/void")
+    office.mend(1, meanwhile)
+    office.wait()
+    office.do(f"{invoice}/reinstate")
+    assert standing(office) == (300, left)
+
+
+@pytest.mark.parametrize("first", [0, 100])
+def test_a_void_that_is_taken_back_twice_has_only_the_cover_that_it_had(office, first):
+    office.open()
+    if first:
+        office.do(CREDITS, amount=str(first))
+    invoice = office.use(300)
+    office.do(CREDITS, amount="1000")
+    for _ in range(2):
+        office.do(f"{invoice}/void")
+        office.do(f"{invoice}/reinstate")
+        invoice = office.use(0)
+        assert standing(office) == (300 - first, 1000)
