@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from django.db.models.functions import Coalesce
 
-from billing.invoices.deferred_tax import Document, Keyed
+from billing.invoices.deferred_tax import Document, Key, Keyed
 from billing.invoices.lines import Line
 from billing.models import Charge, Forgiveness, Invoice
 from customers.common.bulk import among
@@ -85,38 +85,82 @@ class Note:
         return shares
 
 
+@dataclass
+class _Offset:
+    # The place of its document. None where that is void.
+    index: int | None
+    key: Key
+    line: Line
+    # What no credit has claimed yet.
+    free: Decimal
+    # A void has forgiven it anew, so it returns nothing.
+    forgiven: bool = False
+
+
 def at_their_notes_rates(
-    documents: Sequence[Document], credits: Sequence[Undone], notes: Mapping[int, Note]
+    documents: Sequence[Document], taken_back: TakenBack, notes: Mapping[int, Note]
 ) -> list[Document]:
     """With further lines, which take what an offset bills again from its own taxes to those of the credit note."""
-    offsets = [
-        (index, (key, line))
-        for index, (invoice, lines) in enumerate(documents)
-        for key, line in lines
-        if line.kind == Charge.Kind.OFFSET and invoice.stage != Invoice.Stage.VOID
-    ]
-    offsets.sort(key=lambda one: one[1][1].sequence)
-    free = {line.sequence: line.billed for _, (_, line) in offsets}
+    credits = [credit for credit in taken_back.credits if credit.note_id in notes]
+    offsets = sorted(_offsets(documents, taken_back) if credits else (), key=lambda one: one.line.sequence)
+    places = {invoice.pk: index for index, (invoice, _) in enumerate(documents)}
     added = defaultdict[int, list[Keyed]](list)
-    for credit in (credit for credit in credits if credit.note_id in notes):
-        note = notes[credit.note_id]
-        for index, (key, line), part in _billed_again(credit, offsets, free):
-            added[index].append((key, replace(line, billed=-part)))
-            for terms, share in note.give_back(part).items():
-                added[index].append(((note.document.last_day, key[1], terms), replace(line, billed=share)))
+    for note_id, offset, part in _claims(credits, offsets):
+        note = notes[note_id]
+        lines = added[places[note.document.pk] if offset.index is None else offset.index]
+        lines.append((offset.key, replace(offset.line, billed=-part)))
+        for terms, share in note.give_back(part).items():
+            lines.append(((note.document.last_day, offset.key[1], terms), replace(offset.line, billed=share)))
     return [(invoice, [*lines, *added[index]]) for index, (invoice, lines) in enumerate(documents)]
 
 
-def _billed_again(
-    credit: Undone, offsets: Iterable[tuple[int, Keyed]], free: dict[int, Decimal]
-) -> Iterator[tuple[int, Keyed, Decimal]]:
+def _offsets(documents: Sequence[Document], taken_back: TakenBack) -> Iterator[_Offset]:
+    for index, (invoice, lines) in enumerate(documents):
+        if invoice.stage == Invoice.Stage.VOID:
+            yield from _of_void(lines, stands=invoice.pk not in taken_back.invoices)
+        else:
+            yield from (_Offset(index, key, line, line.billed) for key, line in lines if line.against)
+
+
+def _of_void(lines: Sequence[Keyed], *, stands: bool) -> Iterator[_Offset]:
+    """A void forgives only what a day's lines come to. The corrections among them still hold, as if offset."""
+    by_key = defaultdict[Key, list[Line]](list)
+    for key, line in lines:
+        by_key[key].append(line)
+    for key, own in by_key.items():
+        offset = sum((line.billed for line in own if line.against), ZERO)
+        change = sum((line.billed for line in own if not line.against), ZERO)
+        holds = max(-change, min(offset, ZERO))
+        last = max(own, key=lambda line: line.sequence)
+        line = replace(last, kind=Charge.Kind.OFFSET, against=last.subject)
+        yield _Offset(None, key, line, holds)
+        # Once the void is taken back, a later offset bills the rest.
+        if stands and offset > holds:
+            yield _Offset(None, key, line, offset - holds, forgiven=True)
+
+
+def _claims(credits: Sequence[Undone], offsets: Sequence[_Offset]) -> Iterator[tuple[int, _Offset, Decimal]]:
+    """With the note's id. Each row looks on its own days first. A monthly list may bill it on another row's."""
+    found, rests, days = [], [], [day for credit in credits for day in credit.days]
+    for credit in credits:
+        parts = list(_billed_again(credit, offsets))
+        found.append((credit, parts))
+        if rest := credit.removed - sum(part for _, part in parts):
+            rests.append(credit._replace(days=credit.days and days, removed=rest))
+    found += [(credit, list(_billed_again(credit, offsets))) for credit in rests]
+    for credit, parts in found:
+        yield from ((credit.note_id, offset, part) for offset, part in parts if not offset.forgiven)
+
+
+def _billed_again(credit: Undone, offsets: Iterable[_Offset]) -> Iterator[tuple[_Offset, Decimal]]:
     """Up to what the credit removed. An offset that cancelled a correction meanwhile has billed some of it already."""
     # Days whose closing line deferred more than they cost are credited with a sum below 0.
-    taken, (low, high) = ZERO, sorted([ZERO, credit.removed])
-    for index, (key, line) in offsets:
-        if taken == credit.removed and line.sequence > credit.undone_after:
+    taken, offered, sign = ZERO, ZERO, -1 if credit.removed < 0 else 1
+    for offset in offsets:
+        if taken == credit.removed and offset.line.sequence > credit.undone_after:
             return
-        if credit.offsets(line) and (part := max(min(free[line.sequence], high - taken), low - taken)):
-            taken += part
-            free[line.sequence] -= part
-            yield index, (key, line), part
+        if credit.offsets(offset.line):
+            offered = max(offered + sign * offset.free, ZERO)
+            if part := sign * min(offered, abs(credit.removed)) - taken:
+                taken, offset.free = taken + part, offset.free - part
+                yield offset, part

@@ -57,7 +57,7 @@ def moves_after(documents: Sequence[Draft], idle: set[int], taken_back: TakenBac
     keyed: list[Document] = [
         (invoice, [(_key(invoice, line, of_day), line) for line in lines]) for invoice, lines in documents
     ]
-    keyed = at_their_notes_rates(keyed, taken_back.credits, notes)
+    keyed = at_their_notes_rates(keyed, taken_back, notes)
     standing = [lines for invoice, lines in keyed if invoice.stage != Stage.VOID]
     shares = list(closing_shares(keyed, reinstated))
     billed = defaultdict[Key, Decimal](Decimal)

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.billing.invoices.test_tax import change
-from tests.billing.invoices.test_tax_bounds import standing, two_rates
+from tests.billing.invoices.test_tax_bounds import VOLUME, standing, two_rates
 from tests.billing.office import day
 
 
@@ -91,3 +91,49 @@ def test_an_extra_keeps_its_tax(office):
     assert standing() == {"0": (100, 0), "20": (100, 20)}
     take_back(office, office.do(f"{office.use()}/credit", amount="44"))
     assert standing() == {"0": (100, 0), "20": (100, 20)}
+
+
+def test_a_credit_that_is_forgiven_anew_takes_nothing_from_a_later_one(office, mixed):
+    """The first credit is 30 at 0% and 10 at 20%. The second is 20 at 20%, on a correction of the same day."""
+    first = office.do(f"{mixed}/credit", amount="42")
+    office.do(f"invoices/{first['id']}/reinstate")
+    office.do(f"{(again := office.use(0))}/void")
+    office.mend(2, 200)
+    take_back(office, office.do(f"{office.use(0)}/credit", amount="24"))
+    assert standing() == {"0": (370, 0), "20": (190, 38)}
+    office.do(f"{again}/reinstate")
+    office.wait()
+    assert standing() == {"0": (400, 0), "20": (200, 40)}
+
+
+@pytest.mark.parametrize("mended", [90, 50])
+@pytest.mark.parametrize("void_stands", [True, False])
+def test_the_correction_that_was_set_against_it_is_on_a_void_invoice(office, mended, void_stands):
+    """The credit is 30 at 20% and 10 at 0%. The void forgives the third day alone."""
+    two_rates(office, "20", "0")
+    office.use(100)
+    office.set(1, 400)
+    note = office.do(f"{office.use(100)}/credit", amount="46")
+    office.set(2, mended)
+    voided = office.do(f"{office.use(70)}/void")
+    take_back(office, note, *[voided] * (not void_stands))
+    assert standing() == {"20": (400, 80), "0": (mended + 70 * (not void_stands), 0)}
+
+
+@pytest.mark.parametrize("prices", [None, VOLUME])
+def test_a_credit_of_two_invoices_days_of_which_one_is_mended_down(office, prices):
+    two_rates(office, "20", "0", prices)
+    office.use(100)
+    office.set(1, 400)
+    note = office.do(f"{office.use(200)}/credit")
+    office.mend(2, 90)
+    office.wait()
+    take_back(office, note)
+    assert standing() == {"20": (400, 80), "0": (90, 0)}
+
+
+def test_a_void_of_a_correction_that_is_taken_back_first(office, mixed):
+    note = office.do(f"{mixed}/credit")
+    office.mend(2, 250)
+    take_back(office, office.do(f"{office.use(0)}/void"), note)
+    assert standing() == {"0": (400, 0), "20": (250, 50)}
