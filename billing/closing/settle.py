@@ -95,7 +95,9 @@ def _settle(ledger: Ledger, until: date, pools: Sequence[Pool], stored: Sequence
     postings: Postings = [*stored, *ledger.charges]
     closings = sorted({posted.day for posted in postings if posted.kind == Charge.Kind.SETTLEMENT})
     # A pool's offsets stand on any of its days, so all of it counts on its first.
-    first_of = {day: min(pool.days) for pool in pools if pool.subject == Subject.DAYS for day in pool.days}
+    # A month's pool may begin before the contract does.
+    of_days = (pool for pool in pools if pool.subject == Subject.DAYS)
+    first_of = {day: max(min(pool.days), contract.starts_on) for pool in of_days for day in pool.days}
     amounts: defaultdict[date | None, Decimal] = defaultdict(Decimal)
     last_day = max(min(until, contract.ends_on or date.max), contract.starts_on + DAY) - DAY
     for posted in postings:

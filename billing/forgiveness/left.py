@@ -78,14 +78,14 @@ class Forgivable:
     def _share_what_is_left(self, pool: Pool) -> None:
         postings = [posted for posted in self._postings if pool.holds(posted)]
         on_the_bill = pool.on_the_bill(postings, "billed")
-        in_all = on_the_bill + self._put_off_before(pool, postings)
+        in_all = self._at_most(on_the_bill, pool.on_the_bill(postings)) if pool.parts else on_the_bill
+        in_all += self._put_off_before(pool, postings)
         # Days that bill less than 0 come first, since they leave more for the corrections that they deferred.
         for own in sorted(
             pool.parts or [pool], key=lambda own: not any(p.put_off for p in self._within(own))
         ):
             printed, exact = own.owed(postings, "billed") if pool.parts else on_the_bill, own.owed(postings)
-            # A line that stands for the exact sum may have been rounded up.
-            left = max(printed, exact.quantize(self._step, ROUND_UP)) if pool.parts else printed
+            left = self._at_most(printed, exact) if pool.parts else printed
             left += self._put_off_before(own, postings)
             for part in self._within(own):
                 billed = part.billed - part.withdrawn - self._taken_off(part.row)
@@ -96,6 +96,10 @@ class Forgivable:
                     part.remainder = max(exact - part.left, ZERO)
                     if own.subject == Subject.DAYS and not part.closed_before:
                         part.deferred = own.owed(postings, "list_amount") - exact
+
+    def _at_most(self, printed: Decimal, exact: Decimal) -> Decimal:
+        """A line that stands for the exact sum may have been rounded up, and another line of its month down."""
+        return max(printed, exact.quantize(self._step, ROUND_UP))
 
     def _within(self, pool: Pool) -> list[_Part]:
         return [part for part in self._parts if any(row is part.row for row in pool.rows)]

@@ -29,6 +29,7 @@ class Line(NamedTuple):
     promotion: int | None = None
     sequence: int = 0
     withdraws: int | None = None
+    billed: Fraction = 0  # in whole cents
 
 
 class Closing(NamedTuple):
@@ -262,7 +263,11 @@ class Account:
             deferred = sum(self.net(day, at_list=True) - self.net(day) for day in on & self.cost.keys())
             deferred -= sum(gift.deferred for gift in earlier)
             if not (own := its_lines[0].own):
-                deferred = min(deferred, sum(line.listed - line.amount for line in its_lines)) * (amount >= 0)
+                # A refund forgives nothing. A fraction of a cent that prints as 0.00 is no refund.
+                refund = sum(line.billed for line in its_lines) < 0
+                deferred = (
+                    0 if refund else min(deferred, sum(line.listed - line.amount for line in its_lines))
+                )
             # A closing line that defers corrections leaves its own days below nothing.
             held[on] = max(0, min(self.put_off(on), deferred)) * own
             part, pot = (next((days for days in among if days & on), on) for among in (parts, pots))

@@ -7,7 +7,19 @@ from billing.audit.run import audit
 from billing.contracts.end import end_contract
 from billing.corrections.documents import credit_invoice, reinstate, void_invoice
 from billing.run import run_billing
-from tests.factories import DAY, START, agree, bill_through, by_staff, make_contract, noon, report, use
+from tests.billing.office import day
+from tests.factories import (
+    DAY,
+    START,
+    agree,
+    bill_through,
+    by_staff,
+    make_contract,
+    noon,
+    per_unit,
+    report,
+    use,
+)
 
 pytestmark = pytest.mark.django_db
 
@@ -77,3 +89,41 @@ def test_a_whole_credit_leaves_a_promotion_on_another_day_alone():
     charge(contract, 1, 50)
     credit_invoice(invoice=invoice, reason="Goodwill", **by_staff(START + DAY * 2))
     assert audit().differences == []
+
+
+MONTHLY = per_unit(cpu="1") | {"period": "month"}
+
+
+def test_leaving_on_the_first_day_settles_no_later_day_of_a_credited_month(office):
+    office.use(100, 0)
+    office.open_scheduled(prices=MONTHLY, starts_on=office.today)
+    office.do(f"{office.contract}/leave")
+    office.do(f"{office.use(10)}/credit")
+    office.api.ok("PATCH", office.contract, {"scheme": "steady"})
+    office.agree({"form": "rates", "base": "0", "rates": {"cpu": "4"}})
+    # Too lean to be charged anything.
+    office.use(30)
+    assert (office.billed(), office.balance()) == (0, 30)
+
+
+def test_a_cent_that_rounding_moved_within_a_month_does_not_stop_a_void(office):
+    """Days of 10.004 are billed 10.00 and 10.01. The first void forgives its 0.004 too, as a line of -0.01."""
+    office.open(MONTHLY)
+    for invoice in [office.use("10.004"), office.use("10.004")]:
+        office.do(f"{invoice}/void")
+    assert office.billed_tomorrow() == 0
+    assert audit().differences == []
+
+
+def test_a_settlement_does_not_lower_the_floor_of_its_month(office):
+    """50 units are deferred and settled. At 110 the month lists at 11, but its days were charged nothing."""
+    tiers = [{"up_to": "100", "rate": "1"}, {"up_to": None, "rate": "0.1"}]
+    office.open_scheduled()
+    prices = MONTHLY | {"rates": {"cpu": {"model": "volume", "tiers": tiers}}}
+    office.do(office.versions, prices=prices, starts_on=day(1), backdate=True)
+    office.use(50)
+    office.do(f"{office.contract}/leave")
+    office.use(60)
+    assert (office.billed(), office.balance()) == (50, -39)
+    office.end()
+    assert office.billed() == 11
