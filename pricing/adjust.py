@@ -5,9 +5,19 @@ schedule asks for 90. The adjustment adds 20 to its list price and 70 to its cha
 """
 
 from decimal import Decimal, localcontext
+from typing import NamedTuple
 
 from pricing.charge import Charged, Posting, month_floor, most_without_paying_ahead, post
 from pricing.exact import CONTEXT, ZERO
+
+
+class NeverAhead(NamedTuple):
+    """The contract before the correction, for a day whose schedule does not pay ahead."""
+
+    days: Charged  # all of them
+    # What was deferred and has left the balance without being repaid: it was settled, forgiven or covered by a
+    # promotion. Those postings follow the correction and give it back themselves.
+    taken_out: Decimal
 
 
 def adjust(
@@ -19,7 +29,7 @@ def adjust(
     balance: Decimal,
     limit: Decimal | None,
     month: Charged | None = None,
-    pay_ahead: bool = True,
+    never_ahead: NeverAhead | None = None,
 ) -> Posting:
     """The differences to post, on today's `balance`.
 
@@ -45,9 +55,12 @@ def adjust(
         if month:
             total = max(total, month_floor(month, new.list_amount))
         listed, amount = new.list_amount - was.list_amount, total - was.amount
-        if not pay_ahead:
+        if never_ahead:
+            days, taken_out = never_ahead
             # Later days may have repaid what this one deferred. That comes back too, even beyond the floor.
-            amount = min(amount, most_without_paying_ahead(listed, balance))
+            amount = min(amount, most_without_paying_ahead(listed, balance + taken_out))
+            # But only once: when the day that repaid it is mended too, the days stop at nothing in all.
+            amount = max(amount, min(days.amount, days.list_amount + listed, ZERO) - days.amount)
         return Posting(listed, wanted - was.amount, amount, balance + listed - amount)
 
 

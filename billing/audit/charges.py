@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from billing.audit.compare import differences
 from billing.audit.first_rules import adjust_as_in_1_0
+from billing.charges.history import Past
 from billing.charges.inputs import inputs_now, inputs_of
 from billing.charges.ledger import Ledger, schedule_on
 from billing.charges.month_so_far import MonthSoFar
@@ -33,13 +34,14 @@ def check_charges(
     lists: PriceLists,
     start: ContractCheckpoint,
     earlier: Sequence[ChargeRow],
+    history: Sequence[Past],
 ) -> Iterator[str]:
-    """`charges` are all that follow `start`. `earlier` are the older ones that the ledger needs for them."""
+    """`charges` are all that follow `start`. `earlier` and `history` are what the ledger needs for them."""
     replayed = copy(contract)
     for name in start.COPIED:
         setattr(replayed, name, getattr(start, name))
     replayed.month_so_far = None
-    ledger = Ledger(replayed, lists=lists, earlier=earlier, now=contract.created_at)
+    ledger = Ledger(replayed, lists=lists, earlier=earlier, history=history, now=contract.created_at)
     for stored in charges:
         total_before, ledger.rules = replayed.charged_total, stored.rules
         try:

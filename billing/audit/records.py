@@ -15,6 +15,7 @@ from django.db.models import Model, Sum
 
 from billing.audit.numbers import given_numbers
 from billing.audit.tax import LineTax
+from billing.charges.history import read_histories
 from billing.charges.records import rows_in_months
 from billing.models import Charge, Contract, Delivery, Forgiveness, Invoice, InvoiceLine, Payment, Schedule
 from billing.models.audit_run import ContractCheckpoint, CustomerCheckpoint
@@ -80,6 +81,13 @@ class Records:
         past = _rows(Schedule, "contract_id = key AND ends_on > after", days, kind="date")
         running = _rows(Schedule, "contract_id = key AND ends_on IS NULL", after)
         self.schedules = _grouped((one for one in (*past, *running) if one.starts_on), "version")
+        self.histories = read_histories(
+            {
+                key: [*self.schedules[key], *(row.schedule for row in self.earlier[key])]
+                for key in after
+                if any(charge.kind == Charge.Kind.ADJUSTMENT for charge in self.charges[key])
+            }
+        )
 
     def _looks_back(self, charge: Charge) -> bool:
         return charge.kind == Charge.Kind.ADJUSTMENT or self.lists.is_monthly(charge.price_list_version_id)

@@ -118,8 +118,10 @@ def _check_contract(contract: Contract, records: Records, found: Audit, *, whole
     charges, invoices = records.charges[key], records.invoices[key]
     differences: list[str] = []
     try:
-        start, earlier = records.starts[key], records.earlier[key]
-        differences += check_charges(contract, charges, records.schedules[key], lists, start, earlier)
+        start, earlier, history = records.starts[key], records.earlier[key], records.histories[key]
+        differences += check_charges(
+            contract, charges, records.schedules[key], lists, start, earlier, history
+        )
         differences += check_inputs(contract, charges, records.usage, records.revenue, records.changed, lists)
         differences += check_invoices(contract, records.invoiced[key], invoices, lines, records.paid)
         differences += check_given(invoices, records.given)

@@ -5,6 +5,7 @@ from decimal import Decimal
 from functools import partial
 
 from billing.charges.explain_month import month_steps
+from billing.charges.history import is_never_ahead
 from billing.charges.inputs import inputs_of, list_price_of
 from billing.charges.steps import Reworded, Step
 from billing.models import Charge
@@ -13,7 +14,7 @@ from billing.words.balance import balance_text
 from customers.common.money import format_money, round_money
 from customers.days import DAY
 from customers.models import Resource
-from pricing.charge import Posting, most_without_paying_ahead
+from pricing.charge import Posting
 from pricing.charge import charge as price
 from pricing.exact import text
 
@@ -147,13 +148,13 @@ def _move_step(charge: Charge) -> Step:
         so = f"{why}, so the charge was {moved}, toward list price, to {money(charge.amount)}."
         return Reworded(f"The difference from list price {so}", f"The balance {so}")
     why = "A month never gives back more than it was charged"
+    if charge.kind == Kind.ADJUSTMENT and is_never_ahead(charge.schedule):
+        why = "A month or a contract never gives back more than its days were charged"
     return f"{why}, so the charge was {moved}, to {money(charge.amount)}."
 
 
 def _kept_from_paying_ahead(charge: Charge) -> bool:
-    if charge.schedule is None or charge.schedule.pricing.pay_ahead or charge.limit_move >= 0:
-        return False
-    return charge.amount == most_without_paying_ahead(charge.list_amount, charge.balance_before)
+    return is_never_ahead(charge.schedule) and charge.limit_move < 0
 
 
 def _about_balance(sentence: str) -> Reworded:

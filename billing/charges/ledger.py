@@ -6,6 +6,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
+from billing.charges.history import Past, is_never_ahead, never_ahead
 from billing.charges.inputs import is_sharing, list_price_of, listed_day
 from billing.charges.month_so_far import MonthSoFar, has_total_before
 from billing.charges.row import ChargeRow
@@ -43,11 +44,18 @@ class Ledger:
     """Use it under `customers.common.locks.locked`, or another exact decimal context.
 
     `earlier` holds, in order, the postings of each month in which a day is adjusted or charged by the month.
-    For charging alone, the contract's running total will do in their place.
+    For charging alone, the contract's running total will do in their place. To adjust a day that does not pay
+    ahead, it needs the stored `history` too.
     """
 
     def __init__(
-        self, contract: Contract, *, lists: PriceLists, earlier: Iterable[ChargeRow] = (), now: datetime
+        self,
+        contract: Contract,
+        *,
+        lists: PriceLists,
+        earlier: Iterable[ChargeRow] = (),
+        history: Sequence[Past] = (),
+        now: datetime,
     ) -> None:
         self.contract = contract
         self.lists = lists
@@ -55,6 +63,7 @@ class Ledger:
         self.days: dict[date, ChargedDay] = {}
         # The first days of the months in which a day was ever priced by a monthly list.
         self._monthly: set[date] = set()
+        self._history = history
         self.now = now
         # The audit changes this, to replay each posting by the rules that made it.
         self.rules = RULES
@@ -105,6 +114,7 @@ class Ledger:
             return self.post_day(Kind.ADJUSTMENT, day, posting, inputs, schedule, limit)
 
         monthly = self.lists.is_monthly(inputs.version_id) or day.replace(day=1) in self._monthly
+        bounds = never_ahead(self._so_far(), day, monthly=monthly) if is_never_ahead(schedule) else None
         try:
             listed, month = self._in_month(day, inputs) if monthly else _ALONE
             opening = was.first.balance_before
@@ -116,7 +126,7 @@ class Ledger:
                 balance=balance,
                 limit=limit,
                 month=month,
-                pay_ahead=schedule.pricing.pay_ahead if schedule else True,
+                never_ahead=bounds,
             )
         except PricingError as error:
             raise _unpriceable(day, error) from error
@@ -128,6 +138,12 @@ class Ledger:
         """A settlement, an extra or an offset: no schedule prices it, and no limit moves it."""
         posting = Posting(list_amount, amount, amount, self.contract.balance + list_amount - amount)
         return self._post(kind, day, posting, **about)
+
+    def _so_far(self) -> list[Past | ChargeRow]:
+        """In the audit's replay, later postings are stored already."""
+        stored = [posted for posted in self._history if posted.sequence <= self.contract.last_sequence]
+        last = stored[-1].sequence if stored else 0
+        return [*stored, *(posted for posted in self.charges if posted.sequence > last)]
 
     def _month_of(self, day: date) -> tuple[dict[date, ChargedDay], int]:
         """Its charged days in order, and the rules that it began under."""

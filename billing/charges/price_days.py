@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from billing.charges.adjust import Changes, adjust_days, take_days_to_adjust
 from billing.charges.dormancy import is_unused, note_day
+from billing.charges.history import read_histories
 from billing.charges.inputs import inputs_now, rests_on_revenue
 from billing.charges.late_reports import late_reports
 from billing.charges.ledger import Ledger, schedule_on
@@ -49,6 +50,9 @@ def price_days(
         new = _closed_days(contract, reports.get(contract.pk), now) if new_days else []
         works.append(_Work(contract, own, old, new[:1] if contract.pk in day_by_day else new))
     earlier = rows_in_months(((work.contract, _needing_their_months(work, lists)) for work in works), lists)
+    histories = read_histories(
+        {c.pk: [row.schedule for row in earlier[c.pk]] for c, _, old, _ in works if old}
+    )
     schedules = schedules_from_next_day(contracts)
 
     changed = [span for c, _, old, _ in works for span in _spans(c.customer_id, old)]
@@ -64,7 +68,10 @@ def price_days(
 
     ledgers = []
     for contract, own, old, new in works:
-        ledgers.append(ledger := Ledger(contract, lists=lists, earlier=earlier[contract.pk], now=now))
+        ledger = Ledger(
+            contract, lists=lists, earlier=earlier[contract.pk], history=histories[contract.pk], now=now
+        )
+        ledgers.append(ledger)
         adjust_days(ledger, old, own, usage, revenue)
         _charge_days(ledger, new, schedules[contract.pk], usage, revenue)
     return ledgers

@@ -10,7 +10,7 @@ from django.db import connection
 from billing.models import Charge, Contract, Invoice, InvoiceLine, Schedule
 from tests.billing.simulation.list_prices import scheduled_price
 from tests.billing.simulation.model import half_up
-from tests.billing.simulation.rules import Line
+from tests.billing.simulation.rules import Line, month
 
 CENT, DUST = Fraction(1, 100), Fraction(1, 10**8)
 AMOUNTS = ("list_amount", "scheduled", "amount", "billed", "balance_after", "limit")
@@ -48,7 +48,17 @@ def as_line(charge):
         subject(on, charge["day"]),
         own,
         listed,
-        *itemgetter("amount", "promotion_id", "sequence", "withdraws")(charge),
+        *itemgetter("amount", "promotion_id", "sequence", "withdraws", "billed")(charge),
+    )
+
+
+def at_the_floor(charge, postings, *, by_month, pay_ahead):
+    """It was raised to just where its month, or a contract that does not pay ahead, has given back all it cost."""
+    so_far = [c for c in postings if c["sequence"] <= charge["sequence"]]
+    its_month = [c for c in so_far if month(c["day"]) == month(charge["day"])]
+    return charge["amount"] > charge["scheduled"] and any(
+        sum(c["amount"] for c in days) == min(0, sum(c["list_amount"] for c in days))
+        for days in [its_month] * by_month + [so_far] * (not pay_ahead)
     )
 
 
@@ -130,6 +140,7 @@ class Books:
         for charge in self.charges.values():
             if charge["contract_id"] == contract and charge["kind"] in ("day", "adjustment"):
                 postings[charge["day"]].append(charge)
+        priced = [charge for own in postings.values() for charge in own]
         for day, (first, *later) in postings.items():
             listed, cost, schedule = (
                 account.listed[day],
@@ -146,17 +157,41 @@ class Books:
             met = [
                 c for c in (first, *later) if c["limit"] is not None and abs(c["balance_after"]) >= c["limit"]
             ]
-            if schedule and schedule.get("pay_ahead") is False:
+            pay_ahead = not schedule or schedule.get("pay_ahead") is not False
+            floored = [
+                c for c in (first, *later) if at_the_floor(c, priced, by_month=by_month, pay_ahead=pay_ahead)
+            ]
+            if not pay_ahead:
                 for c in (first, *later):
                     lowered = c["amount"] > c["list_amount"] and c["price_list_version_id"]
-                    assert not (lowered and c["balance_after"] < 0), f"Paid ahead on {day}"
+                    assert not (lowered and c["balance_after"] < -self.never_repaid(c)), (
+                        f"Paid ahead on {day}"
+                    )
                 # A correction may hand back what later days repaid, so such a day has no lower bound.
                 if any(c["balance_after"] <= 0 for c in (first, *later)):
                     continue
-            if not met:
+            if postings[day][-1] in floored:
+                assert cost >= (min(price, listed) if met else price) - DUST, f"Cost of {day} at the floor"
+            elif not met + floored:
                 agree(f"Cost of {day}", cost, price)
             elif schedule and schedule.get("basis") != "revenue":
                 agree(f"Cost of {day} under the limit", cost, sorted([listed, cost, price])[1])
+
+    def never_repaid(self, correction):
+        """What settlements, promotions and gifts took out of the balance, for the corrected month and later ones.
+
+        A correction may undo that, since they then put it back.
+        """
+        taken = defaultdict(Fraction)
+        for c in self.charges.values() if correction["kind"] == "adjustment" else ():
+            earlier = c["contract_id"] == correction["contract_id"] and c["id"] < correction["id"]
+            if (
+                earlier
+                and c["kind"] in ("settlement", "offset")
+                and month(c["day"]) >= month(correction["day"])
+            ):
+                taken[c["kind"], c["day"]] += c["amount"] - c["list_amount"]
+        return sum(max(0, amount) for amount in taken.values())
 
     def check_limit(self, contract):
         """Rule 7: a new day, or new revenue alone, takes the balance no further past its limit."""
