@@ -13,6 +13,7 @@ from django.utils.module_loading import import_string
 from billing.invoices.lines import Draft, Line, read_lines
 from billing.invoices.moved_tax import Billed
 from billing.invoices.rebilled import taxing_lines
+from billing.invoices.taken_back import read_taken_back
 from billing.invoices.tax import TaxEngine
 from billing.invoices.tax_moves import Bases
 from billing.models import Charge, Invoice, InvoiceLine
@@ -172,13 +173,13 @@ def _terms_of_void_days(drafts: Sequence[Draft], days: set[tuple[int, date]]) ->
         charge__contract__in=among(key for key, _ in days), charge__day__in={day for _, day in days}
     )
     issued = Invoice.objects.filter(pk__in=lines.values("invoice"), issuer=WATERLINE)
-    documents = defaultdict(list)
+    documents, voids = defaultdict(list), read_taken_back(key for key, _ in days).voids
     for document in (*read_lines(list(issued.exclude(stage=Stage.DRAFT))), *drafts):
         documents[document.invoice.contract_id].append(document)
     return {
         (key, day): None if invoice.stage == Stage.DRAFT else line.tax
         for key, own in documents.items()
-        for day, (invoice, line) in taxing_lines(own).items()
+        for day, (invoice, line) in taxing_lines(own, voids).items()
         if (key, day) in days and line.kind != Charge.Kind.DAY
     }
 

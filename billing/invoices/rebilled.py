@@ -1,6 +1,6 @@
 """Which line sets a day's taxes: its own or, if that invoice is void, the line that bills the day again."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
 from billing.invoices.lines import Draft, Line, sums_by_day
@@ -10,23 +10,36 @@ from billing.models.charge import Subject
 Kind = Charge.Kind
 
 
-def taxing_lines(documents: Iterable[Draft]) -> dict[date, tuple[Invoice, Line]]:
+def taxing_lines(documents: Sequence[Draft], voids: Mapping[int, int]) -> dict[date, tuple[Invoice, Line]]:
     """Of one contract. For each day, the first line that bills it and stands, or else the last that did.
 
-    An adjustment comes last, so a day that is reinstated or reissued takes its earlier adjustments along.
+    Corrections come last, so a day that is reinstated or reissued takes its earlier corrections along.
+    `voids` is `TakenBack.voids`.
     """
     billing = [(document.invoice, line) for document in documents for line in _billing_a_day(document)]
+    whole = {line.sequence for _, line in billing if line.kind == Kind.DAY}
+    whole.update(_reinstating(documents, voids, [line for _, line in billing if line.against]))
+    billing.sort(key=lambda pair: (pair[1].sequence not in whole, pair[1].sequence, pair[1].revision))
     found: dict[date, tuple[Invoice, Line]] = {}
-    for invoice, line in sorted(billing, key=lambda pair: _rank(pair[1])):
+    for invoice, line in billing:
         before, _ = found.setdefault(line.day, (invoice, line))
-        taken_along = line.kind == Kind.ADJUSTMENT and invoice.pk and before.pk and invoice.pk < before.pk
+        taken_along = line.sequence not in whole and invoice.pk and before.pk and invoice.pk < before.pk
         if before.stage == Invoice.Stage.VOID and not taken_along:
             found[line.day] = invoice, line
     return found
 
 
-def _rank(line: Line) -> tuple[bool, int, int]:
-    return line.kind == Kind.ADJUSTMENT, line.sequence, line.revision
+def _reinstating(
+    documents: Sequence[Draft], voids: Mapping[int, int], offsets: Sequence[Line]
+) -> Iterator[int]:
+    """The sequence of each day's first offset after its void was taken back. Other offsets only correct the day."""
+    for invoice, lines in documents:
+        if invoice.pk in voids:
+            for day in {line.day for line in lines if line.subject == Subject.DAYS}:
+                later = [
+                    one.sequence for one in offsets if one.day == day and one.sequence > voids[invoice.pk]
+                ]
+                yield from sorted(later)[:1]
 
 
 def _billing_a_day(document: Draft) -> Iterator[Line]:

@@ -45,13 +45,15 @@ class TakenBack:
     # The ids of those whose void, or whose last credit, was taken back.
     invoices: set[int] = field(default_factory=set)
     credits: list[Undone] = field(default_factory=list)
+    # By the id of a void invoice, the posting after which the void was taken back.
+    voids: dict[int, int] = field(default_factory=dict)
 
 
 def read_taken_back(contract_ids: Iterable[int]) -> TakenBack:
     rows = Forgiveness.objects.filter(
         contract__in=among(contract_ids), cause=Forgiveness.Cause.DOCUMENT, reinstates=None
     )
-    last, credits = {}, []
+    last, credits, voids = {}, [], {}
     for invoice_id, rules, *cells in rows.order_by("id").values_list(
         *(Coalesce("document__corrects", "document"), "reinstatement__rules", "document"),
         *("subject", "days", "removed", "after_sequence", "reinstatement__after_sequence"),
@@ -59,8 +61,10 @@ def read_taken_back(contract_ids: Iterable[int]) -> TakenBack:
         last[invoice_id], row = rules, Undone(*cells)
         if rules and rules >= _RETURNING_RULES and row.note_id != invoice_id:
             credits.append(row)
+        if rules and row.note_id == invoice_id:
+            voids[invoice_id] = row.undone_after
     return TakenBack(
-        {key for key, rules in last.items() if rules}, sorted(credits, key=lambda c: c.undone_after)
+        {key for key, rules in last.items() if rules}, sorted(credits, key=lambda c: c.undone_after), voids
     )
 
 

@@ -36,7 +36,7 @@ def moves_after(documents: Sequence[Draft], idle: set[int], taken_back: TakenBac
             reinstated = reinstated | {invoice.pk}
     reissued = {invoice.replaces_id for invoice, _ in documents if invoice.replaces_id}
     documents = [document for document in documents if document.invoice.pk not in reissued]
-    of_day = {day: line.tax for day, (_, line) in taxing_lines(documents).items()}
+    of_day = {day: line.tax for day, (_, line) in taxing_lines(documents, taken_back.voids).items()}
     sales: list[Sale[TaxTerms]] = []
     bases = defaultdict[int | None, Bases](lambda: defaultdict(Decimal))
     moved_on, last_day = set(), date.min

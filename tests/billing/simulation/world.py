@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from datetime import date
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 from random import Random
 
 from django.db.models import Min
@@ -12,6 +12,7 @@ from billing.accounts.summary import account_of
 from billing.closing.drafts import issue_invoice
 from billing.contracts.end import end_contract
 from billing.contracts.terms import open_contract
+from billing.corrections.documents import reinstate
 from billing.corrections.previews import preview
 from billing.models import Invoice, Schedule
 from billing.prices.publish import create_price_list
@@ -20,8 +21,9 @@ from billing.schedules.decide import accept_schedule, approve_schedule
 from customers.common.errors import Refused
 from customers.revenue import set_daily_revenue
 from tests.billing.simulation.books import CENT, Books, agree, all_that_is_stored
-from tests.billing.simulation.model import DAY, half_up
+from tests.billing.simulation.model import DAY
 from tests.billing.simulation.rules import Account, PriceList
+from tests.billing.simulation.taxes import Taxes
 from tests.factories import by_staff, make_customer, make_resource, noon, report, use
 
 # A Thursday, so that the first weekly invoice is short and the second spans two months.
@@ -42,7 +44,7 @@ class World:
     def __init__(self, seed):
         self.random, self.now = Random(seed), noon(START)
         self.books, self.accounts, self.story, self.done = Books(), {}, [], Counter()
-        self.usage, self.revenue, self.tax_rates = defaultdict(int), {}, {}
+        self.usage, self.revenue = defaultdict(int), {}
         self.swept, self.idle_until, self.foretold = False, START, None
         self.cash, self.receipts = 0, []
         choose = self.random.choice
@@ -66,6 +68,10 @@ class World:
     @property
     def today(self):
         return self.now.date()
+
+    @cached_property
+    def taxes(self):
+        return Taxes(self.books)
 
     def tell(self, *words):
         self.story.append(" ".join(map(str, [self.today, *words])))
@@ -136,6 +142,8 @@ class World:
             return None
         assert allowed is not False, "Done, and the model refuses it"
         self.done[name] += 1
+        if action is reinstate:
+            self.taxes.take_back(arguments["invoice"].pk)
         self.swept = False
         if foretold:
             self.foretold = before[0] + Fraction(change.change), before[1] + Fraction(change.balance_change)
@@ -174,28 +182,7 @@ class World:
 
     def check_tax(self):
         """Rule 5, on each invoice as it is issued."""
-        books, today = self.books, Fraction(self.tax_rate)
-        for key, invoice in books.invoices.items():
-            if invoice["stage"] == "draft" or key in self.tax_rates or invoice["corrects_id"]:
-                continue
-            self.tax_rates[key], bases = None, defaultdict(Fraction)
-            lines = list(zip(books.lines[key], books.printed(key), strict=True))
-            for line, printed in lines:
-                day = invoice["contract_id"], printed.on
-                if printed.own:
-                    self.tax_rates[day] = today
-                if (
-                    isinstance(printed.on, date)
-                    and day in self.tax_rates
-                    and line["billed"]
-                    and not self.issuer
-                ):
-                    agree(f"Tax rate of {printed.on} on invoice {key}", line["tax_rate"], self.tax_rates[day])
-                bases[line["tax_rate"]] += line["billed"]
-            # A document that corrects anything may move sums between the contract's rates: see `check_rates`.
-            if lines and all(line["kind"] in ("day", "extra") and line["billed"] >= 0 for line, _ in lines):
-                tax = sum(half_up(base * rate / 100, 100) for rate, base in bases.items())
-                agree(f"Tax of invoice {key}", invoice["tax"], tax)
+        self.taxes.check(Fraction(self.tax_rate), ours=not self.issuer)
 
     def check_rates(self):
         """Over a contract, what is billed at each rate is never below zero, and its tax follows from that."""
