@@ -112,6 +112,9 @@ def _check_documents(
             # Days that bill less than nothing because of their closing line lose that with what it deferred.
             closed = any(charge.kind == "closing" and charge.day in row.days for charge in charges)
             least = max(row.removed, -row.deferred * closed)
+            # A platform's void does not forgive again the extras that were credited or withdrawn.
+            if (row.cause, row.subject) == ("platform", "extras"):
+                least = min(least, ZERO)
             right = least <= row.forgiven < max(row.removed, ZERO) + most
         if not right:
             yield Finding(f"{row}: it forgives another sum than it took off the bill.")

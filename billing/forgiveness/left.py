@@ -88,7 +88,7 @@ class Forgivable:
             left = self._at_most(printed, exact) if pool.parts else printed
             left += self._put_off_before(own, postings)
             for part in self._within(own):
-                billed = part.billed - part.withdrawn - self._taken_off(part.row)
+                billed = part.billed - part.withdrawn - sum(row.removed for row in self._earlier(part.row))
                 part.left = max(min(billed, left, in_all), -part.put_off if billed < 0 else ZERO)
                 left, printed, in_all = left - part.left, printed - part.left, in_all - part.left
                 if printed <= 0 and (part.own or part.left) and own.days == set(part.row.days):
@@ -109,12 +109,11 @@ class Forgivable:
         here = sum(part.put_off for part in self._within(pool))
         return max(pool.put_off(postings) - here, ZERO).quantize(self._step, ROUND_UP)
 
-    def _taken_off(self, like: Forgiveness) -> Decimal:
-        """By this invoice's earlier credits and write-offs."""
+    def _earlier(self, like: Forgiveness) -> list[Forgiveness]:
+        """Of this invoice's earlier credits and write-offs."""
         same = (row for row in self._rows if (row.subject, row.days) == (like.subject, like.days))
         ids = {each.pk for each in self._invoice.lineage}
-        own = (row for row in same if row.document and ids & {row.document_id, row.document.corrects_id})
-        return sum((row.removed for row in own), ZERO)
+        return [row for row in same if row.document and ids & {row.document_id, row.document.corrects_id}]
 
     @property
     def left(self) -> Decimal:
@@ -137,6 +136,10 @@ class Forgivable:
         """
         for part in self._parts:
             part.row.removed, part.row.forgiven = part.billed, max(part.billed, -part.put_off)
+            if part.row.subject == Subject.EXTRAS:
+                # A platform may void what was given back already. Days stop at nothing, but extras are a plain sum.
+                credited = sum(row.forgiven for row in self._earlier(part.row))
+                part.row.forgiven = max(part.billed - part.withdrawn - credited, ZERO)
         for line in uncovered:
             part = next(p for p in self._parts if p.row.subject == line.subject and line.day in p.row.days)
             part.row.forgiven += line.amount

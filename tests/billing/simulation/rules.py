@@ -242,6 +242,10 @@ class Account:
     def balance(self):
         return sum(self.deferred_on(pot) for pot in self.pots()) - sum(self.settlements().values())
 
+    def withdrawn_since(self, lines):
+        standing = {line.sequence for line in lines} - {line.withdraws for line in lines}
+        return sum(self.withdrawn.get(sequence, 0) for sequence in standing)
+
     def shares(self, invoice, lines, *, credits_count=True):
         """Rule 2. For each invoice whose days this one bills, its own first: the gift that a void would be, and
         how much of that is still billed.
@@ -251,8 +255,7 @@ class Account:
             # The refund of another invoice's extra is not lost in a void.
             if line.on != "extras" or line.amount > 0 or any(line.withdraws == one.sequence for one in lines):
                 shares[self.invoiced_with.get(line.on, frozenset([line.on]))].append(line)
-        withdrawn = {line.sequence for line in lines} - {line.withdraws for line in lines}
-        withdrawn = sum(self.withdrawn.get(sequence, 0) for sequence in withdrawn)
+        withdrawn = self.withdrawn_since(lines)
         parts, pots, settlements, taken = self.parts(shares), self.pots(shares), self.settlements(), []
         for on, its_lines in shares.items():
             earlier = self.given(on)
@@ -293,7 +296,12 @@ class Account:
 
     def void(self, invoice, lines):
         shares = self.shares(invoice, lines, credits_count=False)
-        self.give(invoice, [gift._replace(amount=gift.amount + gift.remainder) for gift, _ in shares])
+        gifts = [gift._replace(amount=gift.amount + gift.remainder) for gift, _ in shares]
+        # No extra is given back twice, even where a platform voids one that was credited or withdrawn.
+        back = self.withdrawn_since(lines) + sum(g.amount for g in self.given(EXTRAS) if g.invoice == invoice)
+        self.give(
+            invoice, [g._replace(amount=max(0, g.amount - back)) if g.on == EXTRAS else g for g in gifts]
+        )
         # A refund that it held forgives nothing, but its days count as one from now on.
         sums = defaultdict(Fraction)
         for line in lines:
