@@ -74,7 +74,7 @@ def play(seed, steps, kind=World, actions=ACTIONS):
 
 
 @pytest.mark.django_db
-@pytest.mark.parametrize("seed", seeds("MISTAKE_SEEDS", "0-5,31,145"))
+@pytest.mark.parametrize("seed", seeds("MISTAKE_SEEDS", "0-5,31,70,145,151"))
 def test_mistakes_in_any_order_agree_with_the_model(seed, settings):
     settings.WATERLINE = {"CONNECTORS": {"platform": {"class": f"{__name__}.Platform"}}}
     steps = list(range(STEPS))
