@@ -126,13 +126,20 @@ def credit(world):
     stored = world.books.invoices[invoice.pk]
     notes = [other for other in world.books.invoices.values() if other["corrects_id"] == invoice.pk]
     uncredited = stored["subtotal"] + sum(note["subtotal"] for note in notes)
+    before_tax = stored["subtotal"] / (stored["total"] or 1)
+    if stored["subtotal"] <= 0 < stored["total"]:
+        # It asks for nothing but tax. Its total is credited off what it sells: 0.60 at 20% forgives 0.50.
+        sold = [tax for tax in invoice.taxes if tax.base > 0]
+        net = sum(Fraction(tax.base) for tax in sold if not tax.additional)
+        before_tax = net and net / (net + sum(Fraction(tax.amount) for tax in sold))
+        uncredited = before_tax * (stored["total"] + sum(note["total"] for note in notes))
 
     def most():
         return min(uncredited, max(0, sum(left for _, left in account.shares(invoice.pk, lines))))
 
     allowed = None
     if world.swept and is_open(stored) and not stored["written_off"]:
-        wanted = Fraction(amount) * stored["subtotal"] / stored["total"] if amount else CENT
+        wanted = Fraction(amount) * before_tax if amount else CENT
         allowed = True if wanted < most() - CENT * 5 else False if wanted > most() + CENT * 5 else None
     note = world.do(
         credit_invoice, invoice=invoice, amount=amount, reason="Goodwill", allowed=allowed, twice=not share
