@@ -121,6 +121,7 @@ class Story:
     def __init__(self, desk, random):
         self.desk, self.random = desk, random
         self.usage, self.credited, self.granted, self.ended = {}, set(), 0, False
+        self.first_usage = {}
 
     def quantity(self):
         return self.random.choice([80, 90, 120, 200]) * (20 if self.desk.scheme == "costs_first" else 1)
@@ -129,7 +130,7 @@ class Story:
         desk, quantity = self.desk, self.quantity()
         if self.ended:
             return desk.wait()
-        self.usage[desk.today] = quantity
+        self.usage[desk.today] = self.first_usage[desk.today] = quantity
         if desk.scheme == "costs_first":
             return desk.month(self.random.choice([7500, 14000]), pay=False, listed=quantity)
         return desk.use(quantity)
@@ -144,7 +145,9 @@ class Story:
         day = self.random.choice(sorted(self.usage))
         invoice = Invoice.objects.get(lines__charge__kind="day", lines__charge__day=day)
         given_up = Delivery.objects.filter(platform_status__in=Delivery.GIVEN_UP)
-        if day not in self.credited and not given_up and invoice.total > 1:
+        # A month that deferred can be corrected down by more than its invoice, which leaves nothing to credit.
+        fall = max(self.first_usage[day] - self.usage[day], 0) if self.desk.scheme == "costs_first" else 0
+        if day not in self.credited and not given_up and invoice.total - fall > 1:
             self.desk.do(f"invoices/{invoice.pk}/credit", amount="1")
             self.credited.add(day)
 
