@@ -6,7 +6,7 @@ from decimal import Decimal
 from django.db import transaction
 
 from billing.closing.days import correct_customers
-from billing.closing.forgiving import forgiving, post_offsets_of
+from billing.closing.forgiving import check_not_below_nothing, forgiving, post_offsets_of
 from billing.closing.promotions import give_back_for_void
 from billing.forgiveness.credit import credit, left_to_credit
 from billing.forgiveness.left import Forgivable
@@ -44,6 +44,7 @@ def void_invoice(
             with forgiving(invoice, now=now) as forgivable:
                 uncovered = give_back_for_void(invoice, now=now)
                 void(invoice, forgivable, uncovered, reason=reason, actor=actor, now=now)
+            check_not_below_nothing(invoice.contract)
         restate_tax(invoice.contract, now=now)
         record("invoice.voided", invoice, actor=actor, now=now, reason=reason, reissue=reissue)
         apply_credit([invoice.customer_id], now=now)
@@ -58,6 +59,7 @@ def credit_invoice(
     with handling(invoice) as invoice:
         with forgiving(invoice, now=now) as forgivable:
             note = credit(invoice, forgivable, amount=amount, reason=reason, now=now)
+        check_not_below_nothing(invoice.contract)
         credited = money_text(-note.total, invoice.currency)
         record("invoice.credited", invoice, actor=actor, now=now, amount=credited, reason=reason, note=note)
         publish([note], now=now)

@@ -111,3 +111,16 @@ def test_a_repayment_comes_back_once_when_both_days_are_mended(office, order):
     for number in order:
         office.mend(number, 0)
     assert books(office) == (0, 0)
+
+
+@pytest.mark.parametrize("action", ["void", "credit"])
+def test_a_repayment_that_came_back_cannot_be_forgiven_too(office, action):
+    """The second day bills 560. Mending the first gave 60 of that back, so 500 is left to forgive."""
+    office.open_scheduled(pay_ahead=False)
+    second = office.use(80, 500)
+    office.mend(1, 0)
+    assert "$60.00 more" in office.refusal("POST", f"{second}/{action}")
+    office.do(f"{second}/credit", amount="500")
+    assert "$1.00 more" in office.refusal("POST", f"{second}/credit", amount="1")
+    office.end()
+    assert books(office) == (0, 0)
