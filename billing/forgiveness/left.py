@@ -29,6 +29,8 @@ class _Part:
     closed_before: bool = False
     # What this invoice's own closing line deferred. If that includes corrections, its own days bill less than 0.
     put_off: Decimal = ZERO
+    # How far its lines are below 0 by a deferral that is not `put_off` here: an end took it back.
+    displaced: Decimal = ZERO
     # Its extras that were withdrawn after it was issued.
     withdrawn: Decimal = ZERO
     # What is still billed here, as far as this invoice has not been credited for it.
@@ -70,6 +72,10 @@ class Forgivable:
             # Of another invoice's days, only what these corrections deferred. An offset defers nothing.
             part.deferred = min(deferred, _deferred(posted for posted in priced if posted.sequence in shown))
             part.closed_before = any(posted.kind == Charge.Kind.CLOSING for posted in priced)
+        if own and not part.put_off:
+            billed = part.billed - sum(one.removed for one in self._earlier(row))
+            closing = sum((line.billed for line in lines if line.kind == Charge.Kind.CLOSING), ZERO)
+            part.displaced = max(min(-billed, -closing), ZERO)
         if subject == Subject.EXTRAS:
             gone = (p for p in self._postings if p.withdraws in shown and p.sequence not in shown)
             part.withdrawn = -sum((posted.billed for posted in gone), ZERO)
@@ -149,10 +155,16 @@ class Forgivable:
 
     def forgive(self, amount: Decimal, document: Invoice, *, deferred_too: bool) -> None:
         """At most `left`, from the invoice's own days first. Those below 0 count only once their deferral goes too."""
-        for part in self._parts:
-            left = part.left if deferred_too else max(part.left, ZERO)
-            part.row.removed = part.row.forgiven = min(amount, left)
+        # As in a void, a displaced deferral comes off the bill too, so that the corrections in it can be forgiven.
+        displaced = [part for part in self._parts if deferred_too and part.displaced]
+        for part in displaced:
+            part.row.removed = -min(part.displaced, max(self.left - amount, ZERO))
             amount -= part.row.removed
+        for part in self._parts:
+            if not part.row.removed:
+                left = part.left if deferred_too else max(part.left, ZERO)
+                part.row.removed = part.row.forgiven = min(amount, left)
+                amount -= part.row.removed
         self._save(document, deferred_too=deferred_too)
 
     def _save(self, document: Invoice, *, deferred_too: bool, **about: Any) -> None:

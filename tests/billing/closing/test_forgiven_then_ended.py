@@ -50,3 +50,16 @@ def test_before_an_end_that_takes_its_closing_line_back(shop, april, action):
     assert shop.billed_tomorrow() == 1000
     shop.do(undo)
     assert shop.billed_tomorrow() == 4800
+
+
+def test_after_an_end_that_takes_its_closing_line_back(shop, april, action):
+    """The correction is forgiven. April's own 300 are on the end's invoice, and are credited there."""
+    shop.do(f"{shop.contract}/end", ends_on="2025-04-15", backdate=True)
+    shop.sweep()
+    last = shop.invoice()
+    undo = forgive(shop, april, action)
+    assert shop.billed_tomorrow() == 1300
+    forgive(shop, last, "credit")
+    assert shop.billed_tomorrow() == 1000
+    shop.do(undo)
+    assert shop.billed_tomorrow() == 4500
